@@ -1,0 +1,3 @@
+from epilatent.cli import main
+
+main()
