@@ -1,0 +1,324 @@
+"""The distributions that users name, as priors and as periods."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from epilatent.errors import InputError
+from epilatent.numerics.jit import Floats
+
+
+@dataclass(frozen=True, repr=False)
+class Distribution(ABC):
+    """A law on the non-negative numbers. A period may leave arguments out, to be estimated."""
+
+    needs: ClassVar[int]
+    """How many arguments determine the law."""
+    may_be_zero: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        for name, value in self.given.items():
+            self._check(name, value, name in self.may_be_zero)
+        if len(self.given) > self.needs:
+            raise InputError(f"{self} has too many arguments. Give at most {self.needs}.")
+
+    def _check(self, name: str, value: Any, may_be_zero: bool) -> None:
+        number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (number and 0 <= value < 1e300 and (value > 0 or may_be_zero)):
+            least = "0 or more" if may_be_zero else "above 0"
+            raise InputError(
+                f"{type(self).__name__}: {name} must be a finite number, {least}, not {value!r}."
+            )
+
+    @property
+    def given(self) -> dict[str, Any]:
+        arguments = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in arguments.items() if value is not None}
+
+    @property
+    def complete(self) -> bool:
+        return len(self.given) == self.needs
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @abstractmethod
+    def moments(self) -> tuple[float, float]:
+        """The mean, and the dispersion: variance over squared mean."""
+
+    @abstractmethod
+    def cdf(self, x: ArrayLike) -> Floats: ...
+
+    @abstractmethod
+    def quantile(self, p: ArrayLike) -> Floats: ...
+
+    def survival(self, x: ArrayLike) -> Floats:
+        return 1.0 - self.cdf(x)
+
+    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...] = ()) -> Floats:
+        return self.quantile(rng.random(size))
+
+    def spelled(self, digits: int | None = None) -> str:
+        """The text that parses back to this law, rounded to ``digits`` if they are given."""
+        keywords = {field.name for field in fields(self) if field.kw_only}
+        words = [
+            f"{name}={_number(value, digits)}" if name in keywords else _number(value, digits)
+            for name, value in self.given.items()
+        ]
+        return f"{type(self).__name__}({', '.join(words)})"
+
+    def __repr__(self) -> str:
+        return self.spelled()
+
+
+def _number(value: Any, digits: int | None) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{_number(k, digits)}: {_number(v, digits)}" for k, v in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    return repr(float(value if digits is None else f"{value:.{digits}g}")).removesuffix(".0")
+
+
+def mean_and_dispersion(known: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Solve for these from any two of mean, sd, shape, rate (shape / mean) and dispersion."""
+    mean, sd, rate = known.get("mean"), known.get("sd"), known.get("rate")
+    dispersion = 1.0 / known["shape"] if "shape" in known else known.get("dispersion")
+    if dispersion is None:
+        mean = known["sd"] ** 2 * rate if mean is None else mean
+        return mean, 1.0 / (mean * rate) if sd is None else (sd / mean) ** 2
+    if mean is None:
+        mean = 1.0 / (dispersion * rate) if sd is None else sd / np.sqrt(dispersion)
+    return mean, dispersion
+
+
+class _GammaLike(Distribution):
+    @property
+    def shape_and_rate(self) -> tuple[float, float]:
+        mean, dispersion = self.moments()
+        return 1.0 / dispersion, 1.0 / (dispersion * mean)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        shape, rate = self.shape_and_rate
+        return special.gammainc(shape, rate * np.maximum(x, 0.0))
+
+    def survival(self, x: ArrayLike) -> Floats:
+        shape, rate = self.shape_and_rate
+        return special.gammaincc(shape, rate * np.maximum(x, 0.0))
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        shape, rate = self.shape_and_rate
+        return special.gammaincinv(shape, p) / rate
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Gamma(_GammaLike):
+    """Given by any two of ``shape``, ``rate``, ``mean`` and ``sd``."""
+
+    shape: float | None = None
+    rate: float | None = None
+    mean: float | None = None
+    sd: float | None = None
+    needs = 2
+
+    def moments(self) -> tuple[float, float]:
+        return mean_and_dispersion(self.given)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Exponential(_GammaLike):
+    """Given by its ``mean`` or its ``rate``."""
+
+    mean: float | None = None
+    rate: float | None = None
+    needs = 1
+
+    def moments(self) -> tuple[float, float]:
+        return mean_and_dispersion({**self.given, "shape": 1.0})
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class LogNormal(Distribution):
+    """Given by ``median`` and ``sigma`` (the sd of its logarithm), or by ``mean`` and ``sd``."""
+
+    median: float | None = None
+    sigma: float | None = None
+    mean: float | None = None
+    sd: float | None = None
+    needs = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.median and (self.mean or self.sd):
+            raise InputError(f"{self} mixes two spellings. Give median and sigma, or mean and sd.")
+        if self.sigma and self.sigma > 25:
+            raise InputError(f"{self} is too wide to compute with. Keep sigma at 25 or below.")
+
+    def moments(self) -> tuple[float, float]:
+        known = self.given
+        if self.sigma is not None:
+            known["dispersion"] = math.expm1(self.sigma**2)
+            if self.median is not None:
+                known["mean"] = self.median * math.exp(self.sigma**2 / 2)
+        return mean_and_dispersion(known)
+
+    @property
+    def mu_and_sigma(self) -> tuple[float, float]:
+        mean, dispersion = self.moments()
+        variance = math.log1p(dispersion)
+        return math.log(mean) - variance / 2, math.sqrt(variance)
+
+    def _standardised(self, x: ArrayLike) -> Floats:
+        mu, sigma = self.mu_and_sigma
+        return (np.log(np.maximum(x, 1e-320)) - mu) / sigma
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return special.ndtr(self._standardised(x))
+
+    def survival(self, x: ArrayLike) -> Floats:
+        return special.ndtr(-self._standardised(x))
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        mu, sigma = self.mu_and_sigma
+        return np.exp(mu + sigma * special.ndtri(p))
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class HalfNormal(Distribution):
+    """The absolute value of a normal variable with mean 0 and standard deviation ``sd``."""
+
+    sd: float
+    needs = 1
+
+    def moments(self) -> tuple[float, float]:
+        return self.sd * math.sqrt(2 / math.pi), math.pi / 2 - 1
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return special.erf(np.maximum(x, 0.0) / (self.sd * math.sqrt(2)))
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        return self.sd * math.sqrt(2) * special.erfinv(p)
+
+
+@dataclass(frozen=True, repr=False)
+class Beta(Distribution):
+    """On (0, 1), with density proportional to x^(a - 1) (1 - x)^(b - 1)."""
+
+    a: float
+    b: float
+    needs = 2
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def moments(self) -> tuple[float, float]:
+        return self.a / (self.a + self.b), self.b / (self.a * (self.a + self.b + 1))
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return special.betainc(self.a, self.b, np.clip(x, 0.0, 1.0))
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        return special.betaincinv(self.a, self.b, p)
+
+    def spelled(self, digits: int | None = None) -> str:
+        return f"Beta(a={_number(self.a, digits)}, b={_number(self.b, digits)})"
+
+
+@dataclass(frozen=True, repr=False)
+class Uniform(Distribution):
+    """Flat between ``lower`` and ``upper``."""
+
+    lower: float
+    upper: float
+    needs = 2
+    may_be_zero = ("lower",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.lower >= self.upper:
+            raise InputError(f"{self} is empty. Its lower end must come first.")
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    def moments(self) -> tuple[float, float]:
+        mean = (self.lower + self.upper) / 2
+        return mean, ((self.upper - self.lower) / mean) ** 2 / 12
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return np.clip((np.asarray(x) - self.lower) / (self.upper - self.lower), 0.0, 1.0)
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        return self.lower + np.asarray(p, dtype=float) * (self.upper - self.lower)
+
+
+class Discrete(Distribution):
+    """A law on finitely many values."""
+
+    @property
+    @abstractmethod
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The values in order, and their probabilities."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        values, _ = self.atoms
+        return values[0], values[-1]
+
+    def moments(self) -> tuple[float, float]:
+        values, weights = self.atoms
+        mean = float(weights @ values)
+        return mean, float(weights @ (values / mean - 1) ** 2) if mean else 0.0
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        values, weights = self.atoms
+        steps = np.r_[0.0, weights.cumsum()[:-1], 1.0]
+        return steps[np.searchsorted(values, np.asarray(x), side="right")]
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        values, weights = self.atoms
+        return values[np.searchsorted(weights.cumsum()[:-1], np.asarray(p))]
+
+
+@dataclass(frozen=True, repr=False)
+class Fixed(Discrete):
+    """Always ``value``."""
+
+    value: float | None = None
+    needs = 1
+    may_be_zero = ("value",)
+
+    @property
+    def atoms(self) -> tuple[Floats, Floats]:
+        return np.array([self.value], dtype=float), np.ones(1)
+
+
+@dataclass(frozen=True, repr=False)
+class Empirical(Discrete):
+    """Values with their frequencies, such as ``Empirical({1: 7, 2: 1})``."""
+
+    frequencies: Mapping[float, float]
+    needs = 1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.frequencies, Mapping):
+            raise InputError("Empirical takes values with their frequencies, as in {1: 7, 2: 1}.")
+        for value, frequency in self.frequencies.items():
+            self._check("each value", value, may_be_zero=True)
+            self._check("each frequency", frequency, may_be_zero=True)
+        if not any(self.frequencies.values()):
+            raise InputError("Empirical needs at least one value with a frequency above 0.")
+
+    @property
+    def atoms(self) -> tuple[Floats, Floats]:
+        seen = sorted(pair for pair in self.frequencies.items() if pair[1])
+        values, frequencies = np.array(seen, dtype=float).T.copy()
+        return values, frequencies / frequencies.sum()

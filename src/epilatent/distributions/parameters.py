@@ -1,0 +1,138 @@
+"""A model's parameters with their priors, and the map from all real numbers onto their ranges."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epilatent.distributions.density import FIXED, encode, log_density
+from epilatent.distributions.laws import Distribution, Empirical, Fixed
+from epilatent.errors import InputError, unknown
+from epilatent.numerics.jit import Floats, Values, compiled
+
+_KIND, _A, _B, _LOWER, _UPPER = range(5)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A quantity between 0 and ``upper`` that has a prior."""
+
+    name: str
+    default: Distribution
+    upper: float = math.inf
+    may_be_zero: bool = False
+
+    def check(self, prior: Distribution) -> None:
+        """Refuse a prior, or a fixed value, that this parameter cannot have."""
+        if not prior.complete:
+            raise InputError(f"The prior {prior} on {self.name} lacks an argument. Give them all.")
+        if isinstance(prior, Empirical):
+            raise InputError(f"The prior on {self.name} must be continuous, or a single number.")
+        _, highest = prior.support
+        shown = f"{highest:g}" if isinstance(prior, Fixed) else f"the prior {prior}"
+        if highest > self.upper:
+            raise InputError(
+                f"{self.name} lies between 0 and {self.upper:g}, and {shown} goes beyond that. "
+                f"Give a value in that range, or a prior such as {self.default.spelled(3)}."
+            )
+        if highest == 0 and not self.may_be_zero:
+            raise InputError(f"{self.name} cannot be 0. Give a value above 0.")
+
+
+def stem(name: str) -> str:
+    """``susceptibility`` for ``susceptibility[child]``."""
+    return name.partition("[")[0]
+
+
+class Priors:
+    """Every parameter's prior. Samplers move the free ones, as a point with no bounds."""
+
+    def __init__(self, parameters: Sequence[Parameter], chosen: Mapping[str, Distribution]) -> None:
+        self.parameters = {parameter.name: parameter for parameter in parameters}
+        self.names = tuple(self.parameters)
+        for name in chosen:
+            if name not in self.parameters and name not in map(stem, self.names):
+                raise unknown("parameter", name, self.names)
+        self.laws: dict[str, Distribution] = {}
+        self.defaulted: set[str] = set()
+        for name, parameter in self.parameters.items():
+            prior = chosen.get(name, chosen.get(stem(name)))
+            if prior is None:
+                prior = parameter.default
+                self.defaulted.add(name)
+            parameter.check(prior)
+            self.laws[name] = prior
+        self.free = tuple(name for name in self.names if not isinstance(self.laws[name], Fixed))
+        self.columns = np.array([self.names.index(name) for name in self.free], dtype=np.int64)
+        self.table = np.array(
+            [(*encode(law), *law.support) for law in self.laws.values()], dtype=float
+        ).reshape(-1, 5)
+
+    def fixed_at(self, name: str) -> float | None:
+        law = self.laws[name]
+        return law.value if isinstance(law, Fixed) else None
+
+    def named(self, values: Floats) -> dict[str, Floats]:
+        """Split an array whose last axis runs over all parameters."""
+        return {name: values[..., i] for i, name in enumerate(self.names)}
+
+    def constrain(self, points: Floats) -> tuple[Floats, Floats]:
+        """For each point, the values of all parameters, and the log prior density of the point."""
+        values = np.empty((len(points), len(self.names)))
+        return values, _constrain_each(self.table, np.ascontiguousarray(points), values)
+
+    def unconstrain(self, values: Floats) -> Floats:
+        lower, upper = self.table[self.columns][:, [_LOWER, _UPPER]].T
+        free = values[..., self.columns]
+        room = np.where(np.isinf(upper), 1.0, upper - free)
+        return np.log(np.maximum(free - lower, 1e-300)) - np.log(np.maximum(room, 1e-300))
+
+    def sample(self, rng: np.random.Generator) -> Values:
+        return {name: float(law.sample(rng)) for name, law in self.laws.items()}
+
+    def dispersed(self, rng: np.random.Generator) -> Floats:
+        """A point from which to start a chain.
+
+        It comes from the default priors, which are scaled to the data, wherever the chosen ones
+        allow that: a draw from a flat prior could be many orders of magnitude away.
+        """
+        values = np.empty(len(self.names))
+        for i, (name, law) in enumerate(self.laws.items()):
+            level = rng.uniform(0.1, 0.9)
+            values[i] = self.parameters[name].default.quantile(level)
+            if not 0 < law.cdf(values[i]) < 0.999:
+                values[i] = law.quantile(level)
+        return self.unconstrain(values)
+
+
+@compiled
+def constrain(table: Floats, point: Floats, values: Floats) -> float:
+    """Fill in all parameters' values at a point. Returns the point's log prior density."""
+    total = 0.0
+    free = 0
+    for i in range(len(table)):
+        kind, lower, upper = int(table[i, _KIND]), table[i, _LOWER], table[i, _UPPER]
+        if kind == FIXED:
+            values[i] = lower
+            continue
+        z = point[free]
+        free += 1
+        if upper == np.inf:
+            values[i] = lower + math.exp(z)
+            total += z
+        else:
+            values[i] = lower + (upper - lower) / (1.0 + math.exp(-z))
+            total += math.log(upper - lower) - abs(z) - 2.0 * math.log1p(math.exp(-abs(z)))
+        if not lower < values[i] < upper:  # rounding has put it on a bound
+            total = -np.inf
+        total += log_density(kind, table[i, _A], table[i, _B], values[i])
+    return total
+
+
+@compiled
+def _constrain_each(table: Floats, points: Floats, values: Floats) -> Floats:
+    log_priors = np.empty(len(points))
+    for i in range(len(points)):
+        log_priors[i] = constrain(table, points[i], values[i])
+    return log_priors

@@ -1,0 +1,1 @@
+"""Compiled mathematics that knows nothing of epidemics or tables."""

@@ -1,0 +1,80 @@
+"""exp and log as branch-free polynomials, which LLVM vectorises where it cannot libm's.
+
+Each is within a few units in the last place.
+"""
+
+import math
+
+import numpy as np
+
+from epilatent.numerics.jit import Floats, compiled, inlined, vectorised
+
+_LOG2_HIGH = 0.6931471803691238  # 33 bits, so that its product with an exponent is exact
+_LOG2_LOW = 1.9082149292705877e-10
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, 0, -1))
+_ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the low bits
+SMALLEST = 2.2250738585072014e-308
+
+
+@inlined
+def _reduced_exp(x: float) -> tuple[float, float]:
+    """(s, p) such that e^x = s (1 + p), where s is a power of two."""
+    x = min(max(x, -708.0), 709.0)
+    rounded = np.float64(x * 1.4426950408889634 + _ROUNDER)
+    k = rounded - _ROUNDER
+    r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
+    p = 0.0
+    for coefficient in _EXP_SERIES:
+        p = p * r + coefficient
+    return np.int64((rounded.view(np.int64) + 1023) << 52).view(np.float64), float(p * r)
+
+
+@inlined
+def exp(x: float) -> float:
+    """e^x; 0 below -708, and capped at e^709."""
+    scale, p = _reduced_exp(x)
+    return scale * p + scale if x > -708.0 else 0.0
+
+
+@inlined
+def risk(hazard: float) -> float:
+    """1 - e^-hazard, accurate however small the hazard."""
+    scale, p = _reduced_exp(-hazard)
+    return (1.0 - scale) - scale * p
+
+
+@inlined
+def log(x: float) -> float:
+    """The logarithm of a finite number; -inf for anything below the smallest normal float."""
+    bits = np.float64(x).view(np.int64)
+    k = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (k << 52)).view(np.float64)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    square = s * s
+    p = 0.0
+    for coefficient in _ATANH_SERIES:
+        p = p * square + coefficient
+    return float(k * 0.6931471805599453 + s * p) if x >= SMALLEST else -np.inf
+
+
+@vectorised
+def dot(a: Floats, b: Floats) -> float:
+    """A dot product that, unlike BLAS, never starts threads of its own."""
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@compiled
+def log_add(a: float, b: float) -> float:
+    """log(e^a + e^b)."""
+    high, low = max(a, b), min(a, b)
+    return high if low == -np.inf else high + math.log1p(math.exp(low - high))
+
+
+@compiled
+def log_choose(n: float, k: float) -> float:
+    return math.lgamma(n + 1.0) - math.lgamma(k + 1.0) - math.lgamma(n - k + 1.0)

@@ -1,0 +1,94 @@
+"""How this package compiles its loops, and the array types that they take."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from threading import Lock
+from typing import Any, TypeVar
+
+import numpy as np
+from numba import njit
+from numba.core import event
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Values = Mapping[str, Any]
+"""Parameters by name. Each is a number, or an array with one entry for each draw."""
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def compiled(function: F) -> F:
+    """Compile with strict floating point."""
+    return njit(**_OPTIONS, fastmath=False)(function)
+
+
+def vectorised(function: F) -> F:
+    """Compile a loop whose sums may be reordered. Infinities keep their meaning."""
+    return njit(**_OPTIONS, fastmath={"reassoc", "contract", "nsz"})(function)
+
+
+def inlined(function: F) -> F:
+    """Compile a scalar function into its callers, so that their loops can vectorise."""
+    return njit(**_OPTIONS, fastmath={"contract"}, forceinline=True)(function)
+
+
+def spliced(function: F) -> F:
+    """Copy a function's body into each compiled caller.
+
+    Numba optimises a callee again within every caller, so this saves compilation for a thin layer
+    over heavy code. It also lets a cached caller pass in another compiled function.
+    """
+    return njit(**_OPTIONS, fastmath=False, inline="always")(function)
+
+
+class Stopwatch(event.Listener):  # type: ignore[misc]
+    """Wall time, less the time that Numba spends compiling or loading code."""
+
+    def __init__(self) -> None:
+        self._lock = Lock()
+        self._depth = 0
+        self._elapsed = 0.0
+        self._resumed = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return self._elapsed + (0.0 if self._depth else time.perf_counter() - self._resumed)
+
+    def on_start(self, _: object) -> None:
+        with self._lock:
+            self._elapsed = self.seconds
+            self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        with self._lock:
+            self._depth = max(self._depth - 1, 0)
+            self._resumed = time.perf_counter()
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    def __init__(self, tell: Callable[[], None]) -> None:
+        self.tell = tell
+
+    def on_start(self, _: object) -> None:
+        self.tell()
+
+    def on_end(self, _: object) -> None:
+        """Only the start of a compilation is news."""
+
+
+@contextmanager
+def stopwatch() -> Iterator[Stopwatch]:
+    with event.install_listener("numba:compiler_lock", Stopwatch()) as watch:
+        yield watch
+
+
+@contextmanager
+def on_compile(tell: Callable[[], None]) -> Iterator[None]:
+    """Call ``tell`` whenever a function that is not in the cache starts to compile."""
+    with event.install_listener("numba:compile", _Notice(tell)):
+        yield

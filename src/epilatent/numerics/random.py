@@ -1,0 +1,74 @@
+"""Random numbers for compiled loops: xoshiro256++ (Blackman and Vigna 2021).
+
+A stream is four words in an array, so it passes into compiled code for nothing, where a NumPy
+``Generator`` costs microseconds, and it saves like any other part of a sampler's state.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epilatent.numerics.jit import compiled
+
+Stream = NDArray[np.uint64]
+
+
+def new_stream(rng: np.random.Generator) -> Stream:
+    return rng.integers(1, 2**64, size=4, dtype=np.uint64)
+
+
+@compiled
+def _rotate(word: np.uint64, by: int) -> np.uint64:
+    return (word << np.uint64(by)) | (word >> np.uint64(64 - by))
+
+
+@compiled
+def uniform(stream: Stream) -> float:
+    """Uniform on the open interval (0, 1)."""
+    word = _rotate(stream[0] + stream[3], 23) + stream[0]
+    shifted = stream[1] << np.uint64(17)
+    stream[2] ^= stream[0]
+    stream[3] ^= stream[1]
+    stream[1] ^= stream[2]
+    stream[0] ^= stream[3]
+    stream[2] ^= shifted
+    stream[3] = _rotate(stream[3], 45)
+    return (float(word >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@compiled
+def below(stream: Stream, n: int) -> int:
+    """Uniform on 0, ..., n - 1."""
+    return int(uniform(stream) * n)
+
+
+@compiled
+def exponential(stream: Stream) -> float:
+    return -math.log(uniform(stream))
+
+
+@compiled
+def normal(stream: Stream) -> float:
+    return math.sqrt(2.0 * exponential(stream)) * math.cos(2.0 * math.pi * uniform(stream))
+
+
+@compiled
+def gamma(stream: Stream, shape: float) -> float:
+    """Gamma with rate 1 (Marsaglia and Tsang 2000)."""
+    boost = 1.0
+    if shape < 1.0:
+        boost = uniform(stream) ** (1.0 / shape)
+        shape += 1.0
+    d = shape - 1.0 / 3.0
+    while True:
+        z = normal(stream)
+        v = (1.0 + z / math.sqrt(9.0 * d)) ** 3
+        if v > 0.0 and -exponential(stream) < 0.5 * z * z + d * (1.0 - v + math.log(v)):
+            return boost * d * v
+
+
+@compiled
+def accepts(stream: Stream, log_ratio: float) -> bool:
+    """The Metropolis-Hastings test. A ratio that is not a number fails it."""
+    return -exponential(stream) < log_ratio
