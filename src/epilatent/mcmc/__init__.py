@@ -1,0 +1,1 @@
+"""Chains, moves, adaptation and stopping. Nothing here knows any epidemiology."""

@@ -1,0 +1,153 @@
+"""The sampler for a posterior whose likelihood can be computed, with no latent state.
+
+Most steps are independence proposals from a mixture fitted in warm-up. They do not depend on the
+chain, so a whole batch goes to the likelihood in one call, and most are accepted. Random-walk
+steps in between explore whatever the mixture has missed.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epilatent.distributions.parameters import Priors
+from epilatent.errors import InputError
+from epilatent.mcmc import walk
+from epilatent.mcmc.climb import LogDensity, climb
+from epilatent.mcmc.mixture import Mixture, defended, draw, fit_mixture, log_densities
+from epilatent.mcmc.sampler import Sampler
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, Values, compiled
+from epilatent.numerics.random import Stream
+
+LogLikelihood = Callable[[Values], Floats]
+"""From an array of values for each parameter, to an array of log-likelihoods."""
+
+
+@dataclass
+class Position:
+    stream: Stream
+    point: Floats
+    height: float
+    mixture: Mixture
+    walk: walk.Walk
+    walk_every: int = 8
+    steps: int = 0
+
+
+def log_density(priors: Priors, likelihood: LogLikelihood, with_prior: bool = True) -> LogDensity:
+    """The log posterior over unconstrained points, or the likelihood alone within the priors."""
+
+    def density(points: Floats) -> Floats:
+        values, heights = priors.constrain(points)
+        allowed = np.isfinite(heights)
+        if not with_prior:
+            heights[allowed] = 0.0
+        if allowed.any():
+            with np.errstate(all="ignore"):  # proposals from the far tails overflow, and fail
+                heights[allowed] += likelihood(priors.named(values[allowed]))
+        return np.where(np.isfinite(heights), heights, -np.inf)
+
+    return density
+
+
+def possible_point(priors: Priors, density: LogDensity, rng: np.random.Generator) -> Floats:
+    """A dispersed point at which the data are possible."""
+    for attempt in range(200):
+        point = priors.dispersed(rng) + rng.normal(size=len(priors.free)) * attempt / 40
+        if np.isfinite(density(point[None])[0]):
+            return point
+    raise InputError(
+        "The data are impossible under this model, at every value of the parameters that was "
+        "tried. Widen the priors, or free a parameter that is fixed."
+    )
+
+
+class MarginalSampler(Sampler[Position]):
+    first_window = 100
+    warmup_ess = 100
+
+    def __init__(self, priors: Priors, likelihood: LogLikelihood) -> None:
+        if not priors.free:
+            raise InputError("Every parameter is fixed, so there is nothing to fit. Free one.")
+        self.priors = priors
+        self.names = priors.names
+        self.density = log_density(priors, likelihood)
+
+    def start(self, rng: np.random.Generator) -> Position:
+        """Climb from a dispersed point to a mode, and step off it by two standard deviations."""
+        mode, covariance = climb(self.density, possible_point(self.priors, self.density, rng))
+        offset = 2 * np.linalg.cholesky(covariance) @ rng.normal(size=len(mode))
+        points = np.array([mode + offset, mode])
+        heights = self.density(points)
+        chosen = int(heights[0] < heights[1] - 50 * len(mode))
+        return Position(
+            random.new_stream(rng),
+            points[chosen],
+            heights[chosen],
+            defended(np.ones(1), mode[None], covariance[None]),
+            walk.new_walk(np.arange(len(mode)), covariance),
+        )
+
+    def advance(self, state: Position, steps: int, adapt: bool) -> Floats:
+        path = np.empty((steps, len(state.point)))
+        done = 0
+        while done < steps:
+            if state.steps % state.walk_every == 0:
+                self._walk(state, adapt)
+            batch = min(steps - done, state.walk_every - state.steps % state.walk_every)
+            self._jump(state, path[done : done + batch])
+            state.steps += batch
+            done += batch
+        return self.priors.constrain(path)[0]
+
+    def _walk(self, state: Position, adapt: bool) -> None:
+        proposal = walk.propose(state.walk, state.point, state.stream)
+        height = self.density(proposal[None])[0]
+        if walk.settle(state.walk, height - state.height, adapt, state.stream):
+            state.point, state.height = proposal, height
+
+    def _jump(self, state: Position, path: Floats) -> None:
+        points, thresholds = _proposals(state.mixture, state.point, len(path), state.stream)
+        heights = np.append(state.height, self.density(points[1:]))
+        weights = heights - log_densities(state.mixture, points)
+        last = _follow(points, weights, thresholds, path)
+        state.point, state.height = points[last], heights[last]
+
+    def tune(self, states: Sequence[Position], window: Floats) -> None:
+        points = self.priors.unconstrain(window)
+        moves = np.diff(points, axis=1).any(axis=2)
+        enough = moves.sum() > 20 * points.shape[2]
+        mixture = fit_mixture(points) if enough else None
+        for state in states:
+            state.walk_every = 64 if moves.mean() > 0.5 else 8 if moves.mean() > 0.3 else 1
+            if mixture:
+                state.mixture = mixture
+                walk.reshape(state.walk, walk.covariance_within(points))
+
+
+@compiled
+def _proposals(
+    mixture: Mixture, current: Floats, count: int, stream: Stream
+) -> tuple[Floats, Floats]:
+    """The current point and then ``count`` proposals, with the log of a uniform for each."""
+    points = np.empty((count + 1, current.size))
+    thresholds = np.zeros(count + 1)
+    for i in range(current.size):
+        points[0, i] = current[i]
+    for n in range(1, count + 1):
+        draw(mixture, stream, points[n])
+        thresholds[n] = -random.exponential(stream)
+    return points, thresholds
+
+
+@compiled
+def _follow(points: Floats, weights: Floats, thresholds: Floats, path: Floats) -> int:
+    """Run the chain through the proposals, by their log ratios of target to proposal density."""
+    at = 0
+    for n in range(1, len(points)):
+        if thresholds[n] < weights[n] - weights[at]:
+            at = n
+        for i in range(points.shape[1]):
+            path[n - 1, i] = points[at, i]
+    return at

@@ -1,0 +1,56 @@
+"""What the runner asks of a sampler."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epilatent.numerics.jit import Floats
+
+State = TypeVar("State")
+Arrays = dict[str, NDArray[Any]]
+
+
+class InaccurateError(Exception):
+    """A sampler's numerical shortcut is too coarse for the posterior that it found."""
+
+
+class Sampler(ABC, Generic[State]):
+    """A Markov chain's rules. All that changes is in a state, one for each chain.
+
+    A state is made of arrays and holds its own random stream, and 50 steps followed by 50 more
+    equal 100. So the runner may cut a run into pieces, and give them to any thread.
+    """
+
+    names: Sequence[str]
+    """What each step records: all parameters, then any summaries of the latent state."""
+    approximation: str | None = None
+    """For a method that is not exact, a sentence that says so."""
+    first_window: int = 50
+    """Steps in the first window of warm-up. Each later window is twice as long."""
+    warmup_ess: float = 10
+    """The effective draws from each chain that ``tune`` needs in the last window."""
+
+    @abstractmethod
+    def start(self, rng: np.random.Generator) -> State:
+        """A valid state, dispersed more widely than the posterior."""
+
+    @abstractmethod
+    def advance(self, state: State, steps: int, adapt: bool) -> Floats:
+        """Move the state in place, and return a row of ``names`` for each step."""
+
+    def tune(self, states: Sequence[State], window: Floats) -> None:
+        """Adapt the states' proposals to a window of warm-up, given as (chain, step, name)."""
+
+    def verify(self, draws: Floats) -> None:
+        """Raise ``InaccurateError`` unless numerical error is negligible at these rows."""
+
+    def snapshot(self, state: State) -> Arrays:
+        """A copy of the latent state. The runner keeps a bounded number of these."""
+        return {}
+
+    def tallies(self, state: State) -> Arrays:
+        """Sums that the state has kept since warm-up ended. The runner adds up the chains'."""
+        return {}

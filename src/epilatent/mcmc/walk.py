@@ -1,0 +1,74 @@
+"""Random-walk Metropolis that learns its covariance and its scale (Andrieu and Thoms 2008).
+
+The caller evaluates the target between ``propose`` and ``settle``, so the same move serves
+Python and compiled loops.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, Ints, compiled
+from epilatent.numerics.random import Stream
+
+
+class Walk(NamedTuple):
+    block: Ints
+    """The coordinates that it moves."""
+    factor: Floats
+    """A square root of their covariance."""
+    log_scale: Floats
+    tries: Floats
+
+
+def new_walk(block: Ints, covariance: Floats | None = None) -> Walk:
+    size = len(block)
+    factor = 0.1 * np.eye(size) if covariance is None else np.linalg.cholesky(covariance)
+    log_scale = math.log(2.38 / math.sqrt(max(size, 1)))
+    return Walk(np.asarray(block, dtype=np.int64), factor, np.array([log_scale]), np.zeros(1))
+
+
+def covariance_within(points: Floats) -> Floats:
+    """The covariance of (chain, step, coordinate) within chains, made positive definite."""
+    centred = (points - points.mean(axis=1, keepdims=True)).reshape(-1, points.shape[2])
+    covariance = centred.T @ centred / len(centred)
+    return covariance + np.diag(np.diag(covariance) / len(centred) + 1e-14)
+
+
+def reshape(walk: Walk, covariance: Floats, conditional: bool = False) -> None:
+    """Adopt the shape of the posterior's covariance, and keep the volume that is tuned so far.
+
+    With ``conditional``, the shape is that of the block given the other coordinates.
+    """
+    if not walk.block.size:
+        return
+    block = np.ix_(walk.block, walk.block)
+    shape = np.linalg.inv(np.linalg.inv(covariance)[block]) if conditional else covariance[block]
+    factor = np.linalg.cholesky(shape)
+    walk.log_scale[0] += np.log(np.diag(walk.factor) / np.diag(factor)).mean()
+    walk.factor[:] = factor
+    walk.tries[0] = 0.0
+
+
+@compiled
+def propose(walk: Walk, point: Floats, stream: Stream) -> Floats:
+    proposal = point.copy()
+    scale = math.exp(walk.log_scale[0])
+    for j in range(walk.block.size):
+        step = scale * random.normal(stream)
+        for i in range(j, walk.block.size):
+            proposal[walk.block[i]] += walk.factor[i, j] * step
+    return proposal
+
+
+@compiled
+def settle(walk: Walk, log_ratio: float, adapt: bool, stream: Stream) -> bool:
+    """Whether to accept the proposal. In warm-up, also steer toward the best acceptance rate."""
+    accepted = random.accepts(stream, log_ratio)
+    if adapt:
+        walk.tries[0] += 1.0
+        target = 0.234 + 0.206 / walk.block.size
+        walk.log_scale[0] += (accepted - target) / math.sqrt(walk.tries[0] + 1.0)
+    return accepted
