@@ -1,0 +1,1 @@
+"""Draws, their summaries, their storage, and the plots that every family has."""

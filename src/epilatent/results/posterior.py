@@ -1,0 +1,93 @@
+"""Draws from a posterior, and what a family concludes from them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from epilatent.mcmc.diagnostics import diagnose, mcse
+from epilatent.mcmc.sampler import Arrays
+from epilatent.numerics.jit import Floats
+
+INTERVAL = (0.025, 0.975)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    draws: dict[str, Floats]
+    """Each reported quantity, as (chain, draw)."""
+    fixed: dict[str, float]
+    latent: Arrays = field(default_factory=dict)
+    """Snapshots of the latent state as (chain, snapshot, ...), and the ``draw`` of each."""
+    tallies: Arrays = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return next(iter(self.draws.values())).shape
+
+    def spread(self, most: int = 400) -> dict[str, Floats]:
+        """Evenly spaced draws of all parameters, the fixed ones too."""
+        total = int(np.prod(self.shape))
+        at = np.linspace(0, total - 1, min(most, total)).astype(int)
+        fixed = {name: np.full(len(at), value) for name, value in self.fixed.items()}
+        return fixed | {name: draws.ravel()[at] for name, draws in self.draws.items()}
+
+    def each(self, most: int = 400) -> Iterator[dict[str, float]]:
+        spread = self.spread(most)
+        return (dict(zip(spread, row, strict=True)) for row in zip(*spread.values(), strict=True))
+
+    def central(self) -> dict[str, float]:
+        """The draw nearest the middle. Unlike the medians, it keeps to a ridge."""
+        spread = self.spread()
+        ranks = np.array([spread[name].argsort().argsort() for name in self.draws])
+        at = ((ranks - ranks.mean()) ** 2).sum(axis=0).argmin()
+        return {name: float(values[at]) for name, values in spread.items()}
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        rows = {name: _summarise(draws) for name, draws in self.draws.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+
+def _summarise(draws: Floats) -> dict[str, float]:
+    diagnosis = diagnose(draws)
+    with np.errstate(all="ignore"):  # a heavy tail may overflow a moment
+        lower, upper = np.quantile(draws, INTERVAL)
+        return {
+            "mean": draws.mean(),
+            "sd": draws.std(ddof=int(draws.size > 1)),
+            "median": float(np.median(draws)),
+            "lower": lower,
+            "upper": upper,
+            "mcse": mcse(draws),
+            "ess": diagnosis.bulk,
+            "ess_tail": diagnosis.tail,
+            "rhat": diagnosis.rhat,
+        }
+
+
+class Curve(NamedTuple):
+    """A function's posterior mean, with its pointwise central 95%."""
+
+    x: NDArray[Any]
+    mean: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, x: NDArray[Any], draws: NDArray[Any]) -> "Curve":
+        """From values as (draw, x)."""
+        return cls(x, draws.mean(axis=0), *np.quantile(draws, INTERVAL, axis=0))
+
+
+@dataclass(frozen=True)
+class Findings:
+    curves: dict[str, Curve] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    probabilities: dict[str, float] = field(default_factory=dict)
+    """Posterior probabilities of statements, such as 'R0 <= 1'."""
+    warnings: list[str] = field(default_factory=list)

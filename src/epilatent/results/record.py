@@ -1,0 +1,136 @@
+"""All that a fit knows, as plain data, and its two renderings: text and JSON."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epilatent.errors import plural
+from epilatent.results.posterior import Findings, Posterior
+from epilatent.tables.table import Table
+
+_WIDTH = 96
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How a posterior came about. Every field is JSON."""
+
+    family: str
+    options: dict[str, Any]
+    method: str
+    settings: dict[str, Any]
+    description: dict[str, str]
+    priors: dict[str, str]
+    converged: bool
+    seconds: float
+    sweeps: int
+    version: str
+
+
+@dataclass(frozen=True)
+class Record:
+    provenance: Provenance
+    table: Table
+    posterior: Posterior
+    findings: Findings
+
+    def plain(self) -> dict[str, Any]:
+        made, findings = self.provenance, self.findings
+        result = {
+            "family": made.family,
+            "method": made.method,
+            "seed": made.settings["seed"],
+            "converged": made.converged,
+            "seconds": {"sampling": made.seconds},
+            "description": made.description,
+            "priors": made.priors,
+            "parameters": {
+                name: {column: _finite(value) for column, value in row.items()}
+                for name, row in self.posterior.summary.iterrows()
+            },
+            "probabilities": findings.probabilities,
+            "curves": {
+                name: {part: _listed(values) for part, values in curve._asdict().items()}
+                for name, curve in findings.curves.items()
+            },
+            "warnings": findings.warnings,
+        }
+        return {key: value for key, value in result.items() if value != {}}
+
+    def text(self, warnings: bool = True) -> str:
+        made = self.provenance
+        chains, draws = self.posterior.shape
+        priors = [f"{name} {law}" for name, law in made.priors.items()]
+        run = (
+            f"{made.method} method, {plural(chains, 'chain')} of {plural(draws, 'draw')} in "
+            f"{made.seconds:.2g} s, seed {made.settings['seed']}"
+        )
+        verdict = "Converged" if made.converged else "NOT CONVERGED"
+        statements = [f"P({claim}) = {p:.3f}" for claim, p in self.findings.probabilities.items()]
+        blocks = [
+            [
+                *(_headed(head, line) for head, line in made.description.items()),
+                *(_headed("Priors" * (i == 0), line) for i, line in enumerate(priors)),
+            ],
+            self._rows(),
+            statements,
+            [f"{verdict}: {run}."],
+            [warning_text(warning) for warning in self.findings.warnings] * warnings,
+        ]
+        return "\n\n".join("\n".join(block) for block in blocks if block)
+
+    def _rows(self) -> list[str]:
+        rows = [["", "mean", "sd", "median", "2.5%", "97.5%", "ess", "R-hat"]]
+        for name, row in self.posterior.summary.iterrows():
+            spread = (row["upper"] - row["lower"]) / 4
+            values = (
+                _rounded(row[key], spread) for key in ("mean", "sd", "median", "lower", "upper")
+            )
+            rows.append([str(name), *values, f"{row['ess']:,.0f}", f"{row['rhat']:.3f}"])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return [
+            row[0].ljust(widths[0])
+            + "".join(
+                cell.rjust(width + 2) for cell, width in zip(row[1:], widths[1:], strict=True)
+            )
+            for row in rows
+        ]
+
+
+def warning_text(warning: str) -> str:
+    return _headed("Warning", warning)
+
+
+def _headed(head: str, line: str) -> str:
+    return textwrap.fill(
+        line,
+        _WIDTH,
+        initial_indent=f"{head:<9}",
+        subsequent_indent=" " * 9,
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
+def _rounded(value: float, spread: float) -> str:
+    """To the second digit of the posterior's spread, and to no fewer than two of its own."""
+    if not (math.isfinite(value) and math.isfinite(spread) and spread > 0 and value):
+        return f"{value:.4g}"
+    places = 1 - math.floor(math.log10(min(spread, abs(value))))
+    if places > 6 or abs(value) >= 1e9:
+        return f"{value:.2e}"
+    return f"{value:,.{max(places, 0)}f}"
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _listed(values: NDArray[Any]) -> list[Any]:
+    if values.dtype.kind == "M":
+        return [text.removesuffix("T00:00:00") for text in np.datetime_as_string(values, "s")]
+    return [_finite(value) for value in values]
