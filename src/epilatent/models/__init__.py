@@ -1,0 +1,21 @@
+"""One folder for each family. A family is known to the rest of the package by its line here."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from epilatent.errors import unknown
+
+if TYPE_CHECKING:
+    from epilatent.models.common.model import Model
+
+FAMILIES = {
+    "households": ("Households", "Who was infected in the end, in many households."),
+    "spatial": ("Spatial", "Farms, plants or people, with places and event times."),
+}
+
+
+def model_class(family: str) -> "type[Model[Any]]":
+    if family not in FAMILIES:
+        raise unknown("family", family, FAMILIES)
+    module = import_module(f"{__name__}.{family.replace('-', '_')}.model")
+    return getattr(module, FAMILIES[family][0])

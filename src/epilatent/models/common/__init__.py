@@ -1,0 +1,1 @@
+"""What families share: the model base class, its options, and covariates."""

@@ -1,0 +1,102 @@
+"""What every family provides, and so all that the workflow knows of one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from epilatent.distributions.laws import Distribution
+from epilatent.distributions.parameters import Parameter, Priors
+from epilatent.errors import InputError
+from epilatent.mcmc.marginal import LogLikelihood
+from epilatent.mcmc.sampler import Sampler
+from epilatent.models.common import options
+from epilatent.numerics.jit import Values
+from epilatent.results.canvas import Plot
+from epilatent.results.posterior import Findings, Posterior
+from epilatent.tables.table import Table
+
+Data = TypeVar("Data")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC, Generic[Data]):
+    """A family's options and priors. ``Data`` is its table, once read and checked."""
+
+    family: ClassVar[str]
+    methods: ClassVar[tuple[str, ...]] = ("exact",)
+    """The first is the default."""
+    zero_unless_set: ClassVar[tuple[str, ...]] = ()
+    """Parameters that a simulation may leave out."""
+
+    priors: Mapping[str, Any] = options.option(
+        (),
+        options.priors,
+        "NAME=SPEC, such as 'rate=Gamma(shape=2, rate=1)'. A number fixes the parameter.",
+        repeats=True,
+    )
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            try:
+                if value is not None or option.default is not None:
+                    value = option.metadata["read"](option.default if value is None else value)
+            except InputError as error:
+                raise InputError(f"{options.flag(option.name)}: {error}") from None
+            object.__setattr__(self, option.name, value)
+
+    def plain(self) -> dict[str, Any]:
+        """The options as JSON, from which the constructor rebuilds this model."""
+        return {option.name: options.plain(getattr(self, option.name)) for option in fields(self)}
+
+    def priors_for(self, data: Data) -> Priors:
+        chosen: Mapping[str, Distribution] = self.priors
+        return Priors(self.parameters(data), chosen)
+
+    def with_derived(self, data: Data, values: Values) -> dict[str, Any]:
+        return {**values, **self.derived(data, values)}
+
+    @abstractmethod
+    def read(self, table: Table) -> Data:
+        """Check a table of outcomes, and refuse it by row if it cannot be fitted."""
+
+    @abstractmethod
+    def read_design(self, table: Table) -> Data:
+        """Read a table that need not have outcomes, for simulation."""
+
+    @abstractmethod
+    def describe(self, data: Data) -> dict[str, str]:
+        """Headed lines that say what the model is, and how the data were understood."""
+
+    @abstractmethod
+    def parameters(self, data: Data) -> list[Parameter]:
+        """The quantities that have priors."""
+
+    def derived(self, data: Data, values: Values) -> dict[str, Any]:
+        """Functions of the parameters that are reported beside them."""
+        return {}
+
+    @abstractmethod
+    def likelihood(self, data: Data) -> LogLikelihood:
+        """The exact log-likelihood, or an ``InputError`` that says why there is none."""
+
+    @abstractmethod
+    def sampler(self, data: Data, priors: Priors, method: str, refinement: int) -> Sampler[Any]:
+        """``refinement`` counts the earlier samplers that proved numerically too coarse."""
+
+    @abstractmethod
+    def findings(self, data: Data, posterior: Posterior) -> Findings:
+        """Curves, tables and warnings that are particular to the family."""
+
+    @abstractmethod
+    def plots(self, data: Data, posterior: Posterior, findings: Findings) -> dict[str, Plot]: ...
+
+    @abstractmethod
+    def simulate(
+        self, table: Table, design: Data, values: Values, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        """An outbreak on the design, as a table that ``read`` takes."""

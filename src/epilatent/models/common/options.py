@@ -1,0 +1,100 @@
+"""A model's options. One declaration serves Python, the command line and the saved fit."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import field
+from typing import Any
+
+from epilatent.distributions.laws import Distribution
+from epilatent.distributions.parse import distribution
+from epilatent.errors import InputError, unknown
+
+Reader = Callable[[Any], Any]
+
+
+def option(default: Any, read: Reader, help: str, repeats: bool = False) -> Any:
+    """A field of a model.
+
+    ``read`` takes the value as Python, command-line text or JSON gives it, and returns it checked
+    and in one form. With ``repeats``, the flag may be given several times.
+    """
+    return field(default=default, metadata={"read": read, "help": help, "repeats": repeats})
+
+
+def flag(name: str) -> str:
+    return "--prior" if name == "priors" else "--" + name.replace("_", "-")
+
+
+def switch(value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{value!r} is neither True nor False.")
+    return bool(value)
+
+
+def choice(*choices: str) -> Reader:
+    def read(value: object) -> object:
+        if value not in choices:
+            raise unknown("choice", str(value), choices)
+        return value
+
+    return read
+
+
+def number(least: float, most: float = math.inf, whole: bool = False) -> Reader:
+    def read(value: Any) -> float:
+        try:
+            result = float(value)
+        except (TypeError, ValueError):
+            result = math.nan
+        if not (least <= result <= most and math.isfinite(result)) or (whole and result % 1):
+            limits = f"from {least:g} to {most:g}" if most < math.inf else f"{least:g} or more"
+            raise InputError(f"'{value}' is not a {'whole ' * whole}number, {limits}.")
+        return int(result) if whole else result
+
+    return read
+
+
+def names(value: str | Iterable[str]) -> tuple[str, ...]:
+    """Column names, as a sequence or separated by commas."""
+    items = [value] if isinstance(value, str) else list(value)
+    found = [name.strip() for item in items for name in str(item).split(",") if name.strip()]
+    return tuple(dict.fromkeys(found))
+
+
+def assignments(read: Reader) -> Reader:
+    """A mapping, or texts of the form NAME=VALUE."""
+
+    def read_all(value: Mapping[str, Any] | Iterable[str]) -> dict[str, Any]:
+        texts = [value] if isinstance(value, str) else value
+        pairs = value.items() if isinstance(value, Mapping) else map(_assignment, texts)
+        result = {}
+        for name, item in pairs:
+            if name in result:
+                raise InputError(f"{name} is given twice. Remove one.")
+            result[name] = read(item)
+        return result
+
+    return read_all
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    depth = 0
+    for at, character in enumerate(text):  # a name may hold = within its brackets
+        depth += (character in "[(") - (character in "])")
+        if character == "=" and depth == 0 and at:
+            return text[:at].strip(), text[at + 1 :].strip()
+    raise InputError(f"Cannot read '{text}'. Write it as NAME=VALUE.")
+
+
+def plain(value: Any) -> Any:
+    """An option's value as JSON, in a form that its reader takes back."""
+    if isinstance(value, Distribution):
+        return value.spelled()
+    if isinstance(value, Mapping):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return [plain(item) for item in value]
+    return value.plain() if hasattr(value, "plain") else value
+
+
+priors = assignments(distribution)

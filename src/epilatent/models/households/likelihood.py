@@ -1,0 +1,224 @@
+"""The exact likelihood of a study.
+
+Each distinct household is a sum over who was protected and what befell the untested. The terms
+of those sums are plain outcomes, which households share, and each is computed once.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from epilatent.distributions.laplace import Shape, hazard_for, shape_of, with_dispersion
+from epilatent.distributions.periods import Period
+from epilatent.errors import InputError
+from epilatent.models.common.covariates import factors
+from epilatent.models.households.data import Study
+from epilatent.numerics.elementary import log_add
+from epilatent.numerics.jit import Floats, Ints, Values, compiled, spliced
+from epilatent.theory.household import INFECTIVITY, MOST_SUBSETS, SUSCEPTIBILITY, log_outcome
+
+_MOST_TERMS = 20_000
+
+Kind = tuple[int, int, int, int, int]
+"""A pattern of covariates; its initial cases, other cases, escaped and untested members."""
+Household = tuple[Kind, ...]
+
+
+class Outcomes(NamedTuple):
+    """Outcome n has the kinds from ``bounds[n]`` up to ``bounds[n + 1]``."""
+
+    bounds: Ints
+    pattern: Ints
+    counts: Floats
+    """For each kind: initial cases, other cases, and members who escaped."""
+    contacts: Floats
+    """The household's size less one, with its protected members."""
+
+
+class Sums(NamedTuple):
+    """Sum n has the terms from ``bounds[n]`` up to ``bounds[n + 1]``."""
+
+    bounds: Ints
+    outcome: Ints
+    log_ways: Floats
+    protected: Floats
+    unprotected: Floats
+    seen: Floats
+    """How many households have this sum as their probability."""
+    missed: Floats
+    """How many would have gone unseen with this probability."""
+
+
+class Risks(NamedTuple):
+    community: float
+    household: float
+    protected: float
+    size_exponent: float
+
+
+class Likelihood:
+    def __init__(self, study: Study, period: Period, protection: bool) -> None:
+        self._period, self._shape = period, shape_of(period.law)
+        terms = np.hstack([study.susceptibility.terms, study.infectivity.terms])
+        _, first, pattern = np.unique(terms, axis=0, return_index=True, return_inverse=True)
+        self._covariates = [c.at(c.terms[first]) for c in (study.susceptibility, study.infectivity)]
+        self._outcomes, self._sums = _expand(study, pattern.ravel(), protection)
+        members = study.members
+        cases = members.infected - members.initial
+        escaped = members.size - members.infected - members.untested
+        ways = gammaln(cases + escaped + 1) - gammaln(cases + 1) - gammaln(escaped + 1)
+        self._log_ways = float(ways @ members.count)
+
+    def __call__(self, values: Values) -> Floats:
+        draws = len(values["household_risk"])
+        risks = np.zeros((draws, 4))
+        for at, name in enumerate(
+            ("community_risk", "household_risk", "protected", "size_exponent")
+        ):
+            risks[:, at] = values.get(name, 0.0)
+        dispersions = np.broadcast_to(self._period.moments(values)[1], draws).astype(float)
+        s, f = self._covariates
+        terms = s.terms, s.coefficients(values, draws), f.terms, f.coefficients(values, draws)
+        logs = _log_likelihoods(self._outcomes, self._sums, risks, self._shape, dispersions, terms)
+        return logs + self._log_ways
+
+
+def _households(study: Study, pattern: Ints) -> Iterator[tuple[int, Household, int]]:
+    members = study.members
+    cases = members.infected - members.initial
+    escaped = members.size - members.infected - members.untested
+    width = pattern.max() + 1
+    keys, entry = np.unique(study.household * width + pattern, return_inverse=True)
+    totals = [np.bincount(entry, x) for x in (members.initial, cases, escaped, members.untested)]
+    kinds = list(zip(*(x.astype(int).tolist() for x in (keys % width, *totals)), strict=True))
+    bounds = np.searchsorted(keys // width, np.arange(len(study.counts) + 1)).tolist()
+    for at, count in enumerate(study.counts.tolist()):
+        if count:
+            yield at, tuple(k for k in kinds[bounds[at] : bounds[at + 1]] if any(k[1:])), count
+
+
+def _fates(kind: Kind, protection: bool) -> list[tuple[tuple[int, ...], int, int]]:
+    """What may have befallen one kind: (its plain counts, the ways, how many are protected)."""
+    pattern, initial, cases, escaped, untested = kind
+    fates = []
+    for ill in range(untested + 1):
+        well = escaped + untested - ill
+        for protected in range(well + 1 if protection else 1):
+            ways = math.comb(untested, ill) * math.comb(well, protected)
+            fates.append(((pattern, initial, cases + ill, well - protected), ways, protected))
+    return fates
+
+
+def _expand(study: Study, pattern: Ints, protection: bool) -> tuple[Outcomes, Sums]:
+    seen: Counter[Household] = Counter()
+    missed: Counter[Household] = Counter()
+    for at, household, count in _households(study, pattern):
+        if household not in seen:
+            _check_cost(household, protection, study, at)
+        seen[household] += count
+        if study.ascertainment == "any-case":
+            missed[tuple((p, 0, 0, c + e, u) for p, _, c, e, u in household)] += count
+    outcomes: dict[tuple[int, tuple[tuple[int, ...], ...]], int] = {}
+    terms, bounds = [], [0]
+    households = list(seen | missed)
+    for household in households:
+        size = sum(sum(kind[1:]) for kind in household)
+        at_risk = size - sum(kind[1] for kind in household)
+        for fates in product(*(_fates(kind, protection) for kind in household)):
+            kinds, ways, protected = zip(*fates, strict=True)
+            outcome = outcomes.setdefault((size, kinds), len(outcomes))
+            terms.append(
+                (outcome, math.log(math.prod(ways)), sum(protected), at_risk - sum(protected))
+            )
+        bounds.append(len(terms))
+    rows = np.array([kind for _, kinds in outcomes for kind in kinds], dtype=np.int64)
+    outcome_of, *weights = np.array(terms, dtype=float).T.copy()
+    return Outcomes(
+        np.cumsum([0, *(len(kinds) for _, kinds in outcomes)]),
+        rows[:, 0].copy(),
+        rows[:, 1:].astype(float),
+        np.array([max(size - 1.0, 1.0) for size, _ in outcomes]),
+    ), Sums(
+        np.array(bounds),
+        outcome_of.astype(np.int64),
+        weights[0],
+        weights[1],
+        weights[2],
+        np.array([seen[household] for household in households], dtype=float),
+        np.array([missed[household] for household in households], dtype=float),
+    )
+
+
+def _check_cost(household: Household, protection: bool, study: Study, at: int) -> None:
+    subsets = math.prod(i + c + u + 1 for _, i, c, _, u in household)
+    terms = math.prod((u + 1) * ((e + u) * protection + 1) for *_, e, u in household)
+    if subsets > MOST_SUBSETS or terms > _MOST_TERMS:
+        raise InputError(
+            f"{study.place(at)}: this household has too many unlike members among its cases and "
+            "untested or protected people for the exact likelihood. Turn a numeric covariate "
+            "into a few categories."
+        )
+
+
+@spliced
+def _log_outcomes(
+    outcomes: Outcomes, risks: Risks, shape: Shape, susceptibility: Floats, infectivity: Floats
+) -> Floats:
+    community = min(-math.log1p(-risks.community), 1e100)
+    hazard = hazard_for(shape, risks.household)
+    bounds, pattern, counts, contacts = outcomes
+    logs = np.empty(contacts.size)
+    kinds = np.empty((pattern.size, 5))
+    for n in range(logs.size):
+        pair = hazard / contacts[n] ** risks.size_exponent if risks.size_exponent else hazard
+        for k in range(bounds[n], bounds[n + 1]):
+            for column in range(3):
+                kinds[k, column] = counts[k, column]
+            kinds[k, SUSCEPTIBILITY] = susceptibility[pattern[k]]
+            kinds[k, INFECTIVITY] = pair * infectivity[pattern[k]]
+        logs[n] = log_outcome(kinds[bounds[n] : bounds[n + 1]], community, shape)
+    return logs
+
+
+@spliced
+def _total(sums: Sums, logs: Floats, protected: float) -> float:
+    log_protected, log_unprotected = math.log(protected), math.log1p(-protected)
+    total = 0.0
+    for n in range(sums.seen.size):
+        log_sum = -np.inf
+        for t in range(sums.bounds[n], sums.bounds[n + 1]):
+            term = logs[sums.outcome[t]] + sums.log_ways[t]
+            term += sums.protected[t] * log_protected if sums.protected[t] else 0.0
+            term += sums.unprotected[t] * log_unprotected if sums.unprotected[t] else 0.0
+            log_sum = log_add(log_sum, term)
+        total += sums.seen[n] * log_sum if sums.seen[n] else 0.0
+        if sums.missed[n]:
+            if log_sum > -1e-12:  # the chance of any case is lost in rounding
+                return -np.inf
+            total -= sums.missed[n] * math.log(-math.expm1(log_sum))
+    return total
+
+
+@compiled
+def _log_likelihoods(
+    outcomes: Outcomes,
+    sums: Sums,
+    risks: Floats,
+    shape: Shape,
+    dispersions: Floats,
+    covariates: tuple[Floats, Floats, Floats, Floats],
+) -> Floats:
+    result = np.empty(len(risks))
+    for d in range(len(risks)):
+        at = Risks(risks[d, 0], risks[d, 1], risks[d, 2], risks[d, 3])
+        susceptibility = factors(covariates[0], covariates[1][d], False)
+        infectivity = factors(covariates[2], covariates[3][d], False)
+        period = with_dispersion(shape, dispersions[d])
+        logs = _log_outcomes(outcomes, at, period, susceptibility, infectivity)
+        result[d] = _total(sums, logs, at.protected)
+    return result

@@ -1,0 +1,72 @@
+"""Household outbreaks by Sellke's (1983) construction: ill once pressure passes a threshold."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.distributions.laplace import hazard_for, shape_of
+from epilatent.distributions.laws import Distribution
+from epilatent.errors import InputError
+from epilatent.models.households.data import Study
+from epilatent.numerics.jit import Bools, Floats, Ints, Values
+
+_MOST_TRIES = 100_000
+
+
+class People(NamedTuple):
+    """A study's members one by one, in the order of ``Members.people``."""
+
+    entry: Ints
+    household: Ints
+    initial: Bools
+    tested: Bools
+
+    @classmethod
+    def of(cls, study: Study) -> "People":
+        entry, copy, place = study.members.people()
+        first = study.counts.cumsum() - study.counts
+        return cls(
+            entry,
+            first[study.household[entry]] + copy,
+            place < study.members.initial[entry],
+            study.members.untested[entry] == 0,
+        )
+
+
+def outbreaks(
+    study: Study, people: People, period: Distribution, values: Values, rng: np.random.Generator
+) -> Bools:
+    """Who is infected. Where the study needed a case, a household is redrawn until it has one."""
+    household = people.household
+    contacts = np.maximum(np.bincount(household) - 1.0, 1.0)[household]
+    hazard = hazard_for(shape_of(period), float(values["household_risk"]))
+    infectivity = study.infectivity.factors(values)[people.entry] * hazard / period.moments()[0]
+    infectivity /= contacts ** values.get("size_exponent", 0.0)
+    susceptibility = study.susceptibility.factors(values)[people.entry]
+    community = -np.log(max(1 - values["community_risk"], 1e-300))
+
+    infected = np.zeros(len(household), dtype=bool)
+    who = np.arange(len(household))
+    for _ in range(_MOST_TRIES):
+        thresholds = rng.exponential(size=len(who)) / susceptibility[who] - community
+        thresholds[rng.random(len(who)) < values.get("protected", 0.0)] = np.inf
+        thresholds[people.initial[who]] = -np.inf
+        doses = infectivity[who] * period.sample(rng, len(who))
+        infected[who] = _spread(household[who], doses, thresholds)
+        found = np.bincount(household[who], (infected & people.tested)[who]) > 0
+        who = who[~found[household[who]]]
+        if study.ascertainment != "any-case" or not len(who):
+            return infected
+    raise InputError(
+        f"{study.table.place(int(study.members.row[people.entry[who[0]]]))}: a tested case here "
+        "is too unlikely for --ascertainment any-case to find. Raise community_risk."
+    )
+
+
+def _spread(household: Ints, doses: Floats, thresholds: Floats) -> Bools:
+    infected = thresholds < 0
+    while True:
+        reached = thresholds < np.bincount(household, doses * infected)[household]
+        if (reached == infected).all():
+            return infected
+        infected = reached

@@ -1,0 +1,1 @@
+"""Exact laws of epidemics, which need no fitting."""
