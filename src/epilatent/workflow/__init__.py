@@ -1,0 +1,1 @@
+"""What users do with a model: fit it, simulate from it, and calibrate it."""

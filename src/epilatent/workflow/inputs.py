@@ -1,0 +1,67 @@
+"""From what a user passes in to a model, its data and its parameters' values."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epilatent import examples
+from epilatent.distributions.laws import Fixed
+from epilatent.errors import InputError, listing
+from epilatent.models.common.model import Model
+from epilatent.numerics.jit import Values
+from epilatent.tables.table import Source, Table, read_table
+
+
+class Inputs(NamedTuple):
+    model: Model[Any]
+    table: Table
+    data: Any
+
+
+def prepare(
+    model: Model[Any], source: Source, columns: Mapping[str, str] | None, design: bool = False
+) -> Inputs:
+    """Read the table for the model, which takes an example's facts where it has none of its own."""
+    if not isinstance(model, Model):
+        raise InputError(f"{model!r} is not a model. Pass one first, such as Households().")
+    if example := examples.find(source):
+        facts = {k: v for k, v in example.facts.items() if getattr(model, k, False) is None}
+        model = replace(model, **facts)
+    table = read_table(source, columns)
+    data = model.read_design(table) if design else model.read(table)
+    table.check_roles()
+    return Inputs(model, table, data)
+
+
+def fixing(model: Model[Any], values: Mapping[str, float]) -> Model[Any]:
+    """The model with these values in place of its priors. What it had fixed stays fixed."""
+    fixed = {name: law for name, law in model.priors.items() if isinstance(law, Fixed)}
+    return replace(model, priors={**dict.fromkeys(model.zero_unless_set, 0.0), **fixed, **values})
+
+
+def fixed_values(model: Model[Any], data: Any) -> Values:
+    """The values of a model from ``fixing``, with those that follow from them.
+
+    A value given for a derived quantity, as in a draw from a fit, must agree with the others.
+    """
+    sampled = {parameter.name.partition("[")[0] for parameter in model.parameters(data)}
+    extra = {
+        name: law for name, law in model.priors.items() if name.partition("[")[0] not in sampled
+    }
+    kept = {name: law for name, law in model.priors.items() if name not in extra}
+    priors = replace(model, priors=kept).priors_for(data)
+    values = {name: priors.fixed_at(name) for name in priors.names}
+    complete = {} if priors.free else model.with_derived(data, values)
+    if extra.keys() - complete.keys():
+        model.priors_for(data)  # refuses the unknown name
+    if priors.free:
+        raise InputError(
+            f"No value is given for {listing(priors.free)}. Give each as a number, as in "
+            f"--set {priors.free[0]}=0.1."
+        )
+    for name, law in extra.items():
+        if not np.isclose(complete[name], law.moments()[0], rtol=1e-6, atol=0):
+            raise InputError(f"{name} follows from the other values, and differs. Leave it out.")
+    return complete

@@ -1,0 +1,59 @@
+"""The exact likelihood, for models and data that have one, and its maximum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epilatent.errors import InputError
+from epilatent.mcmc.climb import climb
+from epilatent.mcmc.marginal import log_density, possible_point
+from epilatent.models.common.model import Model
+from epilatent.tables.table import Source
+from epilatent.workflow.inputs import fixed_values, fixing, prepare
+
+_STARTS = 4
+
+
+def log_likelihood(
+    model: Model[Any],
+    data: Source,
+    values: Mapping[str, float],
+    *,
+    columns: Mapping[str, str] | None = None,
+) -> float:
+    """The log probability of the data at these values of the parameters."""
+    model, _, read = prepare(fixing(model, values), data, columns)
+    batch = {name: np.array([value]) for name, value in fixed_values(model, read).items()}
+    with np.errstate(divide="ignore"):
+        return float(model.likelihood(read)(batch)[0])
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The values at which the likelihood is highest, and its logarithm there."""
+
+    values: dict[str, float]
+    log_likelihood: float
+
+
+def maximum_likelihood(
+    model: Model[Any], data: Source, *, columns: Mapping[str, str] | None = None
+) -> Estimate:
+    """The maximum-likelihood estimate. Priors only fix parameters, or bound them."""
+    model, _, read = prepare(model, data, columns)
+    priors = model.priors_for(read)
+    if not priors.free:
+        raise InputError("Every parameter is fixed, so there is nothing to estimate. Free one.")
+    likelihood = model.likelihood(read)
+    posterior = log_density(priors, likelihood)
+    height = log_density(priors, likelihood, with_prior=False)
+    rng = np.random.default_rng(0)
+    # The posterior's mode is never on a boundary, so the way up from it is never flat.
+    modes = [climb(posterior, possible_point(priors, posterior, rng))[0] for _ in range(_STARTS)]
+    peaks = np.array([climb(height, mode, tolerance=1e-10)[0] for mode in modes])
+    heights = height(peaks)
+    values = priors.named(priors.constrain(peaks)[0][heights.argmax()])
+    complete = model.with_derived(read, values)
+    return Estimate({name: float(x) for name, x in complete.items()}, float(heights.max()))
