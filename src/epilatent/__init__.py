@@ -20,7 +20,6 @@ _HOMES = {
     "errors": ("InputError",),
     "models.households.model": ("Households",),
     "models.spatial.model": ("Spatial",),
-    "space.kernels": ("Kernel",),
     "workflow.fitting": ("fit",),
     "workflow.likelihood": ("log_likelihood", "maximum_likelihood"),
     "workflow.result": ("Fit", "load"),
@@ -40,7 +39,6 @@ if TYPE_CHECKING:
     from epilatent.errors import InputError as InputError
     from epilatent.models.households.model import Households as Households
     from epilatent.models.spatial.model import Spatial as Spatial
-    from epilatent.space.kernels import Kernel as Kernel
     from epilatent.workflow.fitting import fit as fit
     from epilatent.workflow.likelihood import log_likelihood as log_likelihood
     from epilatent.workflow.likelihood import maximum_likelihood as maximum_likelihood

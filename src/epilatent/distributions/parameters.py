@@ -77,6 +77,12 @@ class Priors:
         """Split an array whose last axis runs over all parameters."""
         return {name: values[..., i] for i, name in enumerate(self.names)}
 
+    def extremes(self, draws: Floats) -> list[dict[str, float]]:
+        """The rows in which some free parameter is at an end of its central 99%."""
+        ends = (np.array([0.005, 0.995]) * len(draws)).astype(int)
+        rows = np.unique(draws[:, self.columns].argsort(axis=0)[ends])
+        return [dict(zip(self.names, draws[row].tolist(), strict=False)) for row in rows]
+
     def constrain(self, points: Floats) -> tuple[Floats, Floats]:
         """For each point, the values of all parameters, and the log prior density of the point."""
         values = np.empty((len(points), len(self.names)))

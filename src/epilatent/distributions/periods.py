@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from epilatent.distributions.laws import (
     Distribution,
@@ -19,7 +20,7 @@ from epilatent.distributions.laws import (
 )
 from epilatent.distributions.parameters import Parameter
 from epilatent.errors import InputError
-from epilatent.numerics.jit import Values
+from epilatent.numerics.jit import Floats, Values
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,8 @@ class Period:
             raise InputError(f"The {self.name} period {self.law} has no length. Give one above 0.")
 
     def label(self, quantity: str) -> str:
-        special = (self.name, quantity) == ("infectious", "rate")
-        return "removal_rate" if special else f"{self.name}_{quantity}"
+        removal = (self.name, quantity) == ("infectious", "rate")
+        return "removal_rate" if removal else f"{self.name}_{quantity}"
 
     @cached_property
     def _known(self) -> dict[str, float]:
@@ -121,6 +122,31 @@ class Period:
             return Fixed(mean)
         kind = LogNormal if isinstance(self.law, LogNormal) else Gamma
         return kind(mean=mean, sd=mean * math.sqrt(dispersion))
+
+    def log_steps(self, values: Values, steps: Floats) -> tuple[Floats, Floats]:
+        """log P(K = steps) and log P(K > steps), where K is the period rounded up.
+
+        The values broadcast against the steps.
+        """
+        if isinstance(self.law, Exponential):
+            rate = 1 / self.moments(values)[0]
+            first = np.log(-np.expm1(-rate))
+            return np.where(steps > 0, first - rate * (steps - 1), -np.inf), -rate * steps
+        (below, above), (before, after) = (self._tails(values, k) for k in (steps, steps - 1))
+        with np.errstate(divide="ignore"):
+            return np.log(np.where(below < 0.5, below - before, after - above)), np.log(above)
+
+    def _tails(self, values: Values, x: Floats) -> tuple[Floats, Floats]:
+        if not self.free:
+            return self.law.cdf(x), self.law.survival(x)
+        mean, dispersion = self.moments(values)
+        ratio = np.maximum(x, 1e-300) / mean
+        if isinstance(self.law, LogNormal):
+            sigma = np.sqrt(np.log1p(dispersion))
+            z = np.log(ratio) / sigma + sigma / 2
+            return special.ndtr(z), special.ndtr(-z)
+        shape, scaled = 1 / dispersion, np.where(x > 0, ratio, 0) / dispersion
+        return special.gammainc(shape, scaled), special.gammaincc(shape, scaled)
 
     def __str__(self) -> str:
         return self.law.spelled(4) + (", estimated" if self.free else "")

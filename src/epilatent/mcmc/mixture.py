@@ -27,7 +27,7 @@ class Mixture(NamedTuple):
 
 
 def defended(weights: Floats, means: Floats, covariances: Floats) -> Mixture:
-    """These components, and a wide one over them all that bounds the ratio of target to proposal."""
+    """These components, and a wide one that bounds the ratio of target to proposal."""
     count, size = means.shape
     centre = weights @ means
     offsets = means - centre

@@ -52,6 +52,7 @@ def prior_doubts(posterior: Posterior, priors: Priors) -> list[str]:
             )
     if repeated:
         doubts.append(
-            f"The data say little about {listing(repeated)}: the posterior mostly repeats the prior."
+            f"The data say little about {listing(repeated)}. The posterior mostly repeats the "
+            "prior."
         )
     return doubts

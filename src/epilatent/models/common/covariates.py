@@ -11,7 +11,7 @@ from epilatent.distributions.laws import LogNormal
 from epilatent.distributions.parameters import Parameter
 from epilatent.errors import InputError, listing, unknown
 from epilatent.models.common import options
-from epilatent.numerics.jit import Floats, Values, compiled
+from epilatent.numerics.jit import Bools, Floats, Values, compiled
 from epilatent.tables.column import Column
 
 _MOST_LEVELS = 50
@@ -74,6 +74,18 @@ class Covariates:
     def factors(self, values: Values) -> Floats:
         """Each row's factor, at one value of each parameter."""
         return factors(self.terms, self.coefficients(values, 1)[0], self.linear)
+
+    def each(self, values: Values, draws: int) -> Floats:
+        """As (draw, row), from an array of values for each parameter."""
+        if not self.labels:
+            return np.ones((draws, len(self.terms)))
+        totals = np.einsum("dk,ik->di", self.coefficients(values, draws), self.terms)
+        return totals if self.linear else np.exp(totals)
+
+    @property
+    def positive(self) -> Bools:
+        """The rows whose factor is not 0."""
+        return self.terms.any(axis=1) | (not self.linear)
 
     def at(self, terms: Floats) -> "Covariates":
         return replace(self, terms=np.ascontiguousarray(terms))

@@ -1,0 +1,1 @@
+"""Hosts with places and event times (Malik et al. 2016)."""

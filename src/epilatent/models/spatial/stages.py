@@ -1,0 +1,96 @@
+"""The whole numbers of steps between a case's infection, its report and its removal."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epilatent.distributions.laws import Distribution, Exponential, Fixed
+from epilatent.distributions.parameters import Parameter
+from epilatent.distributions.parse import distribution
+from epilatent.distributions.periods import Period
+from epilatent.errors import InputError
+from epilatent.numerics.jit import Floats, Values
+
+_TYPICAL_STEPS = 4
+
+
+def steps(least: int) -> Any:
+    """A reader of options that are a period in steps."""
+
+    def read(spec: object) -> Distribution:
+        law = distribution(spec)
+        if isinstance(law, Fixed) and (law.value is None or law.value % 1):
+            raise InputError(f"{law} is not a whole number of steps. Give one, or a distribution.")
+        if least and law.complete and law.cdf(0) > 0:
+            raise InputError(f"{law} can be 0 steps. It must be at least 1.")
+        return law
+
+    return read
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A period rounded up to whole steps. A fixed one only fills gaps in the table."""
+
+    name: str
+    law: Distribution
+    period: Period | None
+    """None for a fixed stage."""
+
+    @classmethod
+    def of(cls, name: str, law: Distribution, priors: Collection[str]) -> "Stage":
+        if isinstance(law, Fixed):
+            return cls(name, law, None)
+        named = any(prior.startswith(f"{name}_") for prior in priors)
+        by_rate = name == "incubation" and isinstance(law, Exponential) and not named
+        return cls(name, law, Period(name, law, ["incubation_rate"] if by_rate else priors))
+
+    @property
+    def fixed(self) -> float | None:
+        return None if self.period else self.law.moments()[0]
+
+    def log_steps(self, values: Values, steps: Floats) -> tuple[Floats, Floats]:
+        """log P(length = steps) and log P(length > steps). Values broadcast against the steps."""
+        if self.period:
+            return self.period.log_steps(values, steps)
+        return np.where(steps == self.fixed, 0, -np.inf), np.where(steps < self.fixed, 0, -np.inf)
+
+    def sample(self, values: Values, rng: np.random.Generator, size: int) -> Floats:
+        law = self.period.at(values) if self.period else self.law
+        return np.maximum(np.ceil(law.sample(rng, size)), law.cdf(0) == 0)
+
+    def __str__(self) -> str:
+        return f"{self.name.replace('_', ' ')} {self.period or f'{self.fixed:g}'}"
+
+
+class Stages(NamedTuple):
+    """Those that the model has. A removal follows the infection or the report, not both."""
+
+    incubation: Stage | None
+    infectious: Stage | None
+    removal_delay: Stage | None
+
+    @property
+    def periods(self) -> list[Period]:
+        return [stage.period for stage in self if stage and stage.period]
+
+    def parameters(self) -> list[Parameter]:
+        return [p for period in self.periods for p in period.parameters(_TYPICAL_STEPS)]
+
+    def derived(self, values: Values) -> dict[str, Any]:
+        return {name: x for period in self.periods for name, x in period.derived(values).items()}
+
+    def log_likelihood(
+        self, values: Values, infected: Floats, reported: Floats, removed: Floats
+    ) -> Floats:
+        """Of the cases' stages whose ends are both known, for an array of each parameter."""
+        columns = {name: np.asarray(x)[..., None] for name, x in values.items()}
+        total: Any = 0.0
+        lengths = reported - infected, removed - infected, removed - reported
+        for stage, length in zip(self, lengths, strict=True):
+            if stage and stage.period:
+                distinct, counts = np.unique(length[np.isfinite(length)], return_counts=True)
+                total = total + (stage.log_steps(columns, distinct)[0] * counts).sum(axis=-1)
+        return total

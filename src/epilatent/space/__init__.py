@@ -1,0 +1,1 @@
+"""Places, distance kernels, and sums of a kernel over many pairs."""
