@@ -102,7 +102,10 @@ class MarginalSampler(Sampler[Position]):
         return self.priors.constrain(path)[0]
 
     def _walk(self, state: Position, adapt: bool) -> None:
-        proposal = walk.propose(state.walk, state.point, state.stream)
+        if state.steps // state.walk_every % 2:
+            proposal, adapt = _along_an_axis(state.point, state.stream), False
+        else:
+            proposal = walk.propose(state.walk, state.point, state.stream)
         height = self.density(proposal[None])[0]
         if walk.settle(state.walk, height - state.height, adapt, state.stream):
             state.point, state.height = proposal, height
@@ -120,10 +123,18 @@ class MarginalSampler(Sampler[Position]):
         enough = moves.sum() > 20 * points.shape[2]
         mixture = fit_mixture(points) if enough else None
         for state in states:
-            state.walk_every = 64 if moves.mean() > 0.5 else 8 if moves.mean() > 0.3 else 1
+            state.walk_every = 64 if moves.mean() > 0.5 else 16 if moves.mean() > 0.15 else 2
             if mixture:
                 state.mixture = mixture
                 walk.reshape(state.walk, walk.covariance_within(points))
+
+
+@compiled
+def _along_an_axis(point: Floats, stream: Stream) -> Floats:
+    """A long step in one coordinate, which is the way that a tail toward a boundary runs."""
+    proposal = point.copy()
+    proposal[random.below(stream, point.size)] += 2.5 * random.normal(stream)
+    return proposal
 
 
 @compiled

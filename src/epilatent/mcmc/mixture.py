@@ -13,7 +13,7 @@ from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, compiled, spliced
 from epilatent.numerics.random import Stream
 
-_MOST_COMPONENTS = 8
+_MOST_COMPONENTS = 32
 _MOST_POINTS = 2000
 _DEFENSIVE_WEIGHT = 0.06
 
@@ -36,7 +36,7 @@ def defended(weights: Floats, means: Floats, covariances: Floats) -> Mixture:
         np.append(weights * (1 - _DEFENSIVE_WEIGHT), _DEFENSIVE_WEIGHT),
         np.vstack([means, centre]),
         np.linalg.cholesky(np.concatenate([covariances, [2 * overall]])),
-        np.append(np.full(count, 8.0 + 2 * size), 3.0),
+        np.append(np.full(count, 8.0 + 2 * size if count < 4 else 2.0 + size), 3.0),
     )
 
 
@@ -65,7 +65,9 @@ def _expectation_maximisation(points: Floats, count: int) -> Mixture:
         means = shares @ points / totals[:, None]
         offsets = points - means[:, None]
         scatter = (offsets * shares[:, :, None]).transpose(0, 2, 1) @ offsets
-        covariances = (scatter + 2 * overall) / (totals + 2)[:, None, None]
+        # A component borrows from the others' average, and only a little from the whole ridge.
+        borrowed = scatter.sum(axis=0) / len(points) + 1e-6 * overall
+        covariances = (scatter + 0.5 * borrowed) / (totals + 0.5)[:, None, None]
         mixture = defended(totals / totals.sum(), means, covariances)
         log_shares = _component_log_densities(mixture, points)[:count]
         shares = np.exp(log_shares - log_shares.max(axis=0))

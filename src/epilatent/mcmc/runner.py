@@ -27,6 +27,7 @@ from epilatent.numerics.jit import Floats, Stopwatch
 _SLICE_SECONDS = 0.25
 _WARM_RHAT = 1.1
 _DRAWS_PER_ESS = 6  # thinning keeps about this many
+_SETBACK = 6
 _ESS_PER_CHAIN = 100  # the least at which R-hat can be trusted
 
 
@@ -42,7 +43,7 @@ class Settings:
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("chains", 1), ("draws", 1), ("threads", 1)):
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Integral) and value >= least):
+            if value is not None and not (isinstance(value, Integral) and int(value) >= least):
                 raise InputError(f"--{name} must be a whole number, {least} or more, not {value}.")
         for name in ("ess", "max_time"):
             value = getattr(self, name)
@@ -129,9 +130,10 @@ class _Runner:
     ess: float | None = None
 
     def run(self) -> Run:
-        steps_per_ess = self._warm_up()
-        if steps_per_ess is not None:
-            self._sample(steps_per_ess)
+        window = self.chains.sampler.first_window
+        while (steps_per_ess := self._warm_up(window)) and not self._sample(steps_per_ess):
+            window = self.chains.length * self.chains.thin // 4
+            self.chains.reset(adapt=True)
         chains, stopped = self.chains, self._stopped()
         if not stopped:
             self._verify()
@@ -144,11 +146,10 @@ class _Runner:
             self.sweeps,
         )
 
-    def _warm_up(self) -> float | None:
+    def _warm_up(self, window: int) -> float | None:
         """Adapt in doubling windows until the chains agree. Returns steps per effective draw."""
         sampler, settings = self.chains.sampler, self.settings
         budget = math.inf if settings.draws is None else max(1000, settings.draws // 2)
-        window = sampler.first_window
         while self._extend_to(window):
             diagnosis = self._diagnose()
             settled = diagnosis.meets(sampler.warmup_ess * settings.chains, _WARM_RHAT)
@@ -162,23 +163,30 @@ class _Runner:
             self.chains.reset(adapt=True)
         return None
 
-    def _sample(self, steps_per_ess: float) -> None:
+    def _sample(self, steps_per_ess: float) -> bool:
+        """False if the chains mix so much worse than in warm-up that it had better be resumed."""
         chains, settings = self.chains, self.settings
         if settings.draws is not None:
             chains.reset(adapt=False)
             self._extend_to(settings.draws)
-            return
+            return True
         thin = max(1, int(steps_per_ess * settings.chains / _DRAWS_PER_ESS))
         chains.reset(adapt=False, thin=thin)
         self.ess = None
-        goal = max(50, math.ceil(0.7 * settings.ess * steps_per_ess / thin))
+        goal = planned = max(50, math.ceil(0.7 * settings.ess * steps_per_ess / thin))
         while self._extend_to(goal):
             diagnosis = self._diagnose()
             if diagnosis.meets(settings.ess) or self._stopped():
-                return
+                break
+            if (
+                goal * thin > _SETBACK * max(planned * thin, 1000)
+                and diagnosis.ess < settings.ess / 2
+            ):
+                return False
             # Both 1 / ESS and R-hat's excess over 1 fall in proportion to the length.
             lack = settings.ess / max(diagnosis.ess, 1.0), (diagnosis.rhat - 1) / (RHAT_LIMIT - 1)
             goal = math.ceil(goal * np.clip(1.05 * max(lack), 1.1, 2.0))
+        return True
 
     def _extend_to(self, goal: int) -> bool:
         """Advance in slices, at least one. False if the run was stopped short."""

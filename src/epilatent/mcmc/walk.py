@@ -25,9 +25,11 @@ class Walk(NamedTuple):
 
 def new_walk(block: Ints, covariance: Floats | None = None) -> Walk:
     size = len(block)
-    factor = 0.1 * np.eye(size) if covariance is None else np.linalg.cholesky(covariance)
+    factor = np.linalg.cholesky(0.01 * np.eye(size) if covariance is None else covariance)
     log_scale = math.log(2.38 / math.sqrt(max(size, 1)))
-    return Walk(np.asarray(block, dtype=np.int64), factor, np.array([log_scale]), np.zeros(1))
+    return Walk(
+        np.asarray(block, dtype=np.int64), factor.astype(float), np.array([log_scale]), np.zeros(1)
+    )
 
 
 def covariance_within(points: Floats) -> Floats:

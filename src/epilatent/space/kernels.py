@@ -105,8 +105,8 @@ def kernel(spec: object) -> Kernel:
     if isinstance(spec, Mapping):
         return Kernel(spec["function"], tuple(spec["parameters"]), None)
     if callable(spec):
-        _, *arguments = [*inspect.signature(spec).parameters.values()] or [None]
-        names = tuple(a.name for a in arguments if a and a.default is a.empty)
+        arguments = list(inspect.signature(spec).parameters.values())[1:]
+        names = tuple(argument.name for argument in arguments if argument.default is argument.empty)
         for name in {"rate", "background"} & set(names):
             raise InputError(f"'{name}' belongs to the model. Rename the kernel's parameter.")
         return Kernel(getattr(spec, "__name__", "function"), names, spec)

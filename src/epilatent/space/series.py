@@ -52,7 +52,7 @@ class Series(NamedTuple):
         return result
 
     def errors(self, kernel: Callable[[Floats], Floats]) -> Floats:
-        """A bound on the error in each node's panel. Summed as a kernel, it bounds a sum's error."""
+        """A bound on the error in each node's panel. Summed as a kernel, it bounds a sum's."""
         at_nodes = kernel(self.distances[: self.panels * ORDER]).reshape(-1, ORDER)
         exact = kernel(self.spread(_PROBES).ravel()).reshape(self.panels, -1)
         worst = 1.25 * np.abs(at_nodes @ _AT_PROBES.T - exact).max(axis=1)

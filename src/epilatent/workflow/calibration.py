@@ -50,6 +50,7 @@ def calibrate(
     method: str | None = None,
     seed: int = 0,
     ess: float = 100,
+    draws: int | None = None,
 ) -> Calibration:
     """Draw from the priors, simulate on the design, fit, and rank the truth; many times over.
 
@@ -72,12 +73,12 @@ def calibrate(
             if refused > 20 * (fitted + 10):
                 raise
             continue
-        settings = Settings(int(rng.integers(2**32)), chains=2, ess=ess, threads=1)
+        settings = Settings(int(rng.integers(2**32)), chains=2, ess=ess, draws=draws, threads=1)
         run, _, _ = sample(model, data, priors, method, settings)
         truth = model.with_derived(data, values) | outbreak.attrs.get("truth", {})
-        for name, draws in run.draws.items():
+        for name, found in run.draws.items():
             if name in truth:
-                ranks.setdefault(name, []).append(_rank(draws, truth[name], rng))
+                ranks.setdefault(name, []).append(_rank(found, truth[name], rng))
         fitted += 1
     return Calibration({name: np.array(values) for name, values in ranks.items()}, refused)
 

@@ -27,7 +27,9 @@ def prepare(
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is not a model. Pass one first, such as Households().")
     if example := examples.find(source):
-        facts = {k: v for k, v in example.facts.items() if getattr(model, k, False) is None}
+        facts: dict[str, Any] = {
+            k: v for k, v in example.facts.items() if getattr(model, k, False) is None
+        }
         model = replace(model, **facts)
     table = read_table(source, columns)
     data = model.read_design(table) if design else model.read(table)

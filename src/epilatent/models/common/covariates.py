@@ -85,7 +85,7 @@ class Covariates:
     @property
     def positive(self) -> Bools:
         """The rows whose factor is not 0."""
-        return self.terms.any(axis=1) | (not self.linear)
+        return (self.terms.sum(axis=1) > 0) | (not self.linear)
 
     def at(self, terms: Floats) -> "Covariates":
         return replace(self, terms=np.ascontiguousarray(terms))

@@ -50,7 +50,7 @@ class Study:
         span = f"{sizes.min()}" + f" to {sizes.max()}" * int(sizes.max() > sizes.min())
         parts = [
             f"{plural(self.counts.sum(), 'household')} of {span}",
-            plural(members.size @ members.count, "person", "people"),
+            plural(int(members.size @ members.count), "person", "people"),
             f"{members.infected @ members.count:,} infected",
         ]
         if members.initial.any():

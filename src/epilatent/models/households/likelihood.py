@@ -105,7 +105,7 @@ def _households(study: Study, pattern: Ints) -> Iterator[tuple[int, Household, i
 def _fates(kind: Kind, protection: bool) -> list[tuple[tuple[int, ...], int, int]]:
     """What may have befallen one kind: (its plain counts, the ways, how many are protected)."""
     pattern, initial, cases, escaped, untested = kind
-    fates = []
+    fates: list[tuple[tuple[int, ...], int, int]] = []
     for ill in range(untested + 1):
         well = escaped + untested - ill
         for protected in range(well + 1 if protection else 1):

@@ -167,7 +167,7 @@ def _with_infections(outbreak: Outbreak) -> Outbreak:
     incubation, infectious, _ = outbreak.stages
     infected = outbreak.infected
     for stage, event in ((incubation, outbreak.reported), (infectious, outbreak.removed)):
-        if stage and stage.fixed:
+        if stage:
             gaps = np.isnan(infected) & np.isfinite(event)
             infected = np.where(gaps, event - stage.fixed, infected)
     outbreak.hosts.reject(
@@ -216,16 +216,14 @@ def _with_removals(outbreak: Outbreak) -> Outbreak:
     gaps = np.isnan(outbreak.removed) & (outbreak.infected != np.inf)
     filling = np.full(len(gaps), np.inf)
     if infectious:
-        filling = outbreak.infected + (infectious.fixed or np.nan)
+        filling = outbreak.infected + infectious.fixed
     if delay:
         unreported = np.isinf(outbreak.reported)
         outbreak.hosts.reject(
             gaps & unreported & (not outbreak.ongoing),
             "it has no report for --removal-delay to count from. Give its report or its removal.",
         )
-        filling = outbreak.reported + np.where(
-            unreported, 0, np.nan if delay.period else delay.fixed
-        )
+        filling = outbreak.reported + np.where(unreported, 0, delay.fixed)
     removed = np.where(
         gaps, filling, np.where(np.isnan(outbreak.removed), np.inf, outbreak.removed)
     )

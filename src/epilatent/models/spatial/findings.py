@@ -50,13 +50,13 @@ def late_cases_warning(
     infected: Floats,
     removed: Floats,
 ) -> list[str]:
-    """A window that runs on after observation stopped drags the rate down, and shows in this way."""
+    """A window that outlasts the observations drags the rate down, and shows in this way."""
     history, last = History.of(outbreak, infected, removed), infected[infected < np.inf].max()
     last = max(last, outbreak.start)
     history = history._replace(first=np.maximum(history.first, last))
     hazards = values["background"] * np.maximum(history.until - last, 0)
     factors = transmission.factors(values)
-    for at in np.flatnonzero(history.last > last):
+    for at in np.flatnonzero(history.last > last).tolist():
         hazards += history.overlaps(at) * transmission.hazards(history.sources[at], values, factors)
     expected = -np.expm1(-hazards).sum()
     if outbreak.ongoing or expected < _SURPRISING_CASES:

@@ -58,7 +58,7 @@ class Likelihood:
         pressure, _ = self.sums({name: np.array([x]) for name, x in values.items()}, 1)
         in_pressure, in_escaped = self.sums.errors(values)
         # The slope of log(1 - e^-h) is below 1 / h.
-        least = np.maximum(scale * (pressure - in_pressure) + values["background"], 1e-300)
+        least = np.maximum(scale * (pressure - in_pressure) + values["background"], 1e-200)
         in_escaped = self._transmission.rate(values) * in_escaped
         return float((scale * in_pressure / least).sum() + in_escaped[0])
 

@@ -55,7 +55,7 @@ def _waits(hazards: Floats, rng: np.random.Generator) -> Floats:
 def simulate_table(
     design: Outbreak, transmission: Transmission, values: Values, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """An outbreak as it would be seen. Where there are reports, ``true_infected`` holds the rest."""
+    """An outbreak as it would be seen. Beside reports, ``true_infected`` holds the rest."""
     infected, reported, removed = run_outbreak(design, transmission, values, rng)
     incubation, infectious, _ = design.stages
     culled = np.isinf(infected) & np.isfinite(removed)

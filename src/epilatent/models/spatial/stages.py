@@ -48,8 +48,9 @@ class Stage:
         return cls(name, law, Period(name, law, ["incubation_rate"] if by_rate else priors))
 
     @property
-    def fixed(self) -> float | None:
-        return None if self.period else self.law.moments()[0]
+    def fixed(self) -> float:
+        """NaN, the mark of a time to impute, unless the stage is fixed."""
+        return np.nan if self.period else self.law.moments()[0]
 
     def log_steps(self, values: Values, steps: Floats) -> tuple[Floats, Floats]:
         """log P(length = steps) and log P(length > steps). Values broadcast against the steps."""

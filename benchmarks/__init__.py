@@ -1,0 +1,1 @@
+"""Speed, memory and simulation studies. Run them on an idle machine with `make bench`."""

@@ -1,0 +1,75 @@
+"""Ways to time a fit."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+DATA = Path(__file__).parent.parent / "tests" / "data"
+BENCHMARKS = {}
+
+
+def benchmark(long=False):
+    def register(function):
+        family = function.__module__.rpartition(".")[2]
+        BENCHMARKS[f"{family}.{function.__name__}"] = function, long
+        return function
+
+    return register
+
+
+class Timed(NamedTuple):
+    seconds: float
+    """For the whole command."""
+    megabytes: float
+    result: dict
+
+    @property
+    def ess(self):
+        return min(min(row["ess"], row["ess_tail"]) for row in self.result["parameters"].values())
+
+    @property
+    def ess_per_second(self):
+        return self.ess / self.result["seconds"]["sampling"]
+
+    def __str__(self):
+        return (
+            f"{self.seconds:.1f} s ({self.result['seconds']['sampling']:.2f} s sampling), "
+            f"{self.megabytes:,.0f} MB, least ESS {self.ess:,.0f}, "
+            + ("converged" if self.result["converged"] else "NOT CONVERGED")
+        )
+
+    def beside(self, truth):
+        rows = pd.DataFrame(self.result["parameters"]).T[["median", "lower", "upper"]]
+        return rows.join(pd.Series(truth, name="truth"), how="inner").to_string()
+
+
+def command(family, data, *options, seed=1, cached=True):
+    """Time `epilatent fit` in a process of its own. ``data`` may be a DataFrame."""
+    with tempfile.TemporaryDirectory() as folder:
+        if isinstance(data, pd.DataFrame):
+            data.to_csv(path := Path(folder) / "table.csv", index=False)
+            data = path
+        line = [sys.executable, "-m", "epilatent", "fit", family, data, *options, "--seed", seed]
+        environment = os.environ | ({} if cached else {"NUMBA_CACHE_DIR": folder})
+        began = time.perf_counter()
+        with subprocess.Popen(
+            [*map(str, line), "--json"], stdout=subprocess.PIPE, env=environment
+        ) as process:
+            output = process.stdout.read()
+            usage = os.wait4(process.pid, 0)[2]
+        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        return Timed(time.perf_counter() - began, megabytes, json.loads(output))
+
+
+def typical(family, data, *options, by="seconds", runs=3):
+    """The median of several seeds' runs, after a short one that fills the cache of compiled code."""
+    command(family, data, *options, "--max-time", 1)
+    timings = [command(family, data, *options, seed=seed) for seed in range(1, runs + 1)]
+    return sorted(timings, key=lambda timed: getattr(timed, by))[runs // 2]
