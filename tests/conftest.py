@@ -12,7 +12,10 @@ def _cache_folder():
     digest = hashlib.sha256()
     for path in sorted((ROOT / "src").rglob("*.py")):
         source = path.read_bytes()
-        if any(mark in source for mark in (b"@compiled", b"@vectorised", b"@inlined", b"njit")):
+        if any(
+            mark in source
+            for mark in (b"@compiled", b"@vectorised", b"@inlined", b"@bare", b"njit")
+        ):
             digest.update(source)
     return str(ROOT / ".numba_cache" / digest.hexdigest()[:16])
 

@@ -47,12 +47,19 @@ def test_a_role_under_another_header():
         ("a,b\n1.5,2\n", "not a count"),
         ("a,b\n,2\n", "row 2, column 'a': the value is missing"),
         ("c,b\n1,2\n", "no column 'a'.*--column a=HEADER"),
+        ("b,a\nx,2\nTotal,2\n", "row 3: this is a row of totals"),
         ("a;b\n1.200;2\n", "thousands or a fraction"),
     ],
 )
 def test_bad_tables(text, message, write):
     with pytest.raises(ep.InputError, match=message):
         read_table(write(text))["a"].counts()
+
+
+def test_labels_that_almost_match_are_refused(write):
+    assert read_table(write("a,b\nZoë,1\nZoe\u0308,2\n"))["a"].category()[1] == ["Zoë"]
+    with pytest.raises(ep.InputError, match="row 3.*'Child' is almost 'child'"):
+        read_table(write("a,b\nchild,1\nChild,2\n"))["a"].category()
 
 
 def test_dates_become_days_and_come_back(write):

@@ -17,6 +17,16 @@ def _stride(draws: int) -> int:
     return 1 << ((draws - 1) // _MOST_SNAPSHOTS).bit_length()
 
 
+def _stacked(chains: list[list[Floats]]) -> Floats:
+    """As (chain, snapshot, entry). Snapshots that are shorter than the longest end in NaN."""
+    longest = max(len(snapshot) for chain in chains for snapshot in chain)
+    result = np.full((len(chains), len(chains[0]), longest), np.nan)
+    for at in np.ndindex(result.shape[:2]):
+        snapshot = chains[at[0]][at[1]]
+        result[at][: len(snapshot)] = snapshot
+    return result
+
+
 class Chains:
     """The states, and what they have recorded since the last ``reset``."""
 
@@ -66,7 +76,7 @@ class Chains:
         if not chains[0]:
             return {}
         stacked = {
-            name: np.array([[snapshot[name] for snapshot in chain] for chain in chains])
+            name: _stacked([[snapshot[name] for snapshot in chain] for chain in chains])
             for name in chains[0][0]
         }
         return {**stacked, "draw": np.array(list(self._snapshots[0])) - 1}

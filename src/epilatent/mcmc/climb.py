@@ -1,6 +1,7 @@
 """Find the mode of a log-density that is evaluated in batches, and the curvature there."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def climb(density: LogDensity, point: Floats, tolerance: float = 1e-2) -> tuple[
     axes = 0.1 * np.eye(size)
     height = density(point[None])[0]
     for iteration in range(200):
-        slope, curvature = _derivatives(density, point, height, axes)
+        slope, curvature = derivatives(density, point, axes)
         if not (np.isfinite(slope).all() and np.isfinite(curvature).all()):
             axes = axes / 4
             if iteration > 20:
@@ -47,15 +48,23 @@ def climb(density: LogDensity, point: Floats, tolerance: float = 1e-2) -> tuple[
     return point, covariance + np.diag(1e-10 * np.diag(covariance) + 1e-16)
 
 
-def _derivatives(
-    density: LogDensity, point: Floats, height: float, axes: Floats
-) -> tuple[Floats, Floats]:
-    size, h = len(point), 2e-3
-    i, j = np.triu_indices(size, 1)
-    steps = h * axes.T
-    heights = density(point + np.concatenate([steps, -steps, steps[i] + steps[j]])) - height
-    ahead, behind, across = heights[:size], heights[size : 2 * size], heights[2 * size :]
+def derivatives(density: LogDensity, point: Floats, axes: Floats) -> tuple[Floats, Floats]:
+    """The slope and curvature along the columns of ``axes``, from one batch of points."""
+    size = len(point)
+    offsets, weights = _stencil(size)
     with np.errstate(invalid="ignore"):
-        curvature = np.diag(ahead + behind)
-        curvature[i, j] = curvature[j, i] = across - ahead[i] - ahead[j]
-        return (ahead - behind) / (2 * h), curvature / h**2
+        heights = density(point + offsets @ axes.T)
+        both = weights @ (heights - heights[0])
+    return both[:size], both[size:].reshape(size, size)
+
+
+@cache
+def _stencil(size: int) -> tuple[Floats, Floats]:
+    """Offsets, and the weights that turn the rises there into the slope and the curvature."""
+    h, steps, (i, j) = 2e-3, np.eye(size), np.triu_indices(size, 1)
+    offsets = np.concatenate([np.zeros((1, size)), steps, -steps, steps[i] + steps[j]])
+    ahead, behind, across = np.split(np.eye(len(offsets))[1:], [size, 2 * size])
+    curvature = np.zeros((size, size, len(offsets)))
+    curvature[range(size), range(size)] = ahead + behind
+    curvature[i, j] = curvature[j, i] = across - ahead[i] - ahead[j]
+    return h * offsets, np.vstack([(ahead - behind) / (2 * h), *(curvature / h**2)])

@@ -220,4 +220,5 @@ class _Runner:
         return diagnosis
 
     def _verify(self) -> None:
-        self.chains.sampler.verify(self.chains.draws.reshape(-1, len(self.chains.sampler.names)))
+        sampler = self.chains.sampler
+        sampler.verify(self.chains.states, self.chains.draws.reshape(-1, len(sampler.names)))

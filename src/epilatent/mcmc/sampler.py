@@ -44,11 +44,11 @@ class Sampler(ABC, Generic[State]):
     def tune(self, states: Sequence[State], window: Floats) -> None:
         """Adapt the states' proposals to a window of warm-up, given as (chain, step, name)."""
 
-    def verify(self, draws: Floats) -> None:
+    def verify(self, states: Sequence[State], draws: Floats) -> None:
         """Raise ``InaccurateError`` unless numerical error is negligible at these rows."""
 
     def snapshot(self, state: State) -> Arrays:
-        """A copy of the latent state. The runner keeps a bounded number of these."""
+        """A copy of the latent state, as flat arrays. The runner keeps a bounded number of these."""
         return {}
 
     def tallies(self, state: State) -> Arrays:

@@ -20,6 +20,7 @@ Values = Mapping[str, Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_REORDER = {"reassoc", "contract", "nsz"}
 
 
 def compiled(function: F) -> F:
@@ -29,7 +30,15 @@ def compiled(function: F) -> F:
 
 def vectorised(function: F) -> F:
     """Compile a loop whose sums may be reordered. Infinities keep their meaning."""
-    return njit(**_OPTIONS, fastmath={"reassoc", "contract", "nsz"})(function)
+    return njit(**_OPTIONS, fastmath=_REORDER)(function)
+
+
+def bare(function: F) -> F:
+    """As ``vectorised``, for a function that makes no array and returns none.
+
+    It counts no references, so a call costs nothing however many arrays it is given.
+    """
+    return njit(**_OPTIONS, fastmath=_REORDER, _nrt=False)(function)
 
 
 def inlined(function: F) -> F:
@@ -44,6 +53,12 @@ def spliced(function: F) -> F:
     over heavy code. It also lets a cached caller pass in another compiled function.
     """
     return njit(**_OPTIONS, fastmath=False, inline="always")(function)
+
+
+@spliced
+def span(first: int, end: int) -> range:
+    """A range of indices that cannot be negative, which lets a loop over it vectorise."""
+    return range(np.uint64(first), np.uint64(max(first, end)))
 
 
 class Stopwatch(event.Listener):  # type: ignore[misc]

@@ -1,6 +1,7 @@
 """One column of text cells, read as the type that a model needs."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -103,5 +104,16 @@ class Column:
         """Each cell's code, and the labels in order of first appearance. An empty cell is -1."""
         if not optional:
             self.require()
-        codes, labels = pd.factorize(np.where(self.empty, None, self.cells))  # type: ignore[call-overload]
+        texts = self.convert(lambda text: unicodedata.normalize("NFKC", text), object)
+        codes, labels = pd.factorize(np.where(self.empty, None, texts))  # type: ignore[call-overload]
         return codes.astype(np.int64), list(labels)
+
+    def category(self, optional: bool = False) -> tuple[Ints, list[str]]:
+        """As ``levels``, but labels that look like slips for one another are refused."""
+        codes, labels = self.levels(optional)
+        seen: dict[str, str] = {}
+        for code, label in enumerate(labels):
+            earlier = seen.setdefault(" ".join(label.casefold().split()).strip(".,;\ufffd"), label)
+            if earlier != label:
+                self.reject(codes == code, f"'{{}}' is almost '{earlier}'. Spell them alike.")
+        return codes, labels

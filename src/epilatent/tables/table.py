@@ -17,6 +17,7 @@ from epilatent.tables import files
 from epilatent.tables.column import Column, Texts
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+_TOTALS = ("total", "totals", "grand total", "sum")
 
 
 def normalised(header: str) -> str:
@@ -125,6 +126,8 @@ def read_table(source: Source, columns: Mapping[str, str] | None = None) -> Tabl
                 f"{rows[0][0]} has {len(headers)}. Give each row one cell for each column, and "
                 "remove any title above the header."
             )
+    if next(filter(None, body[-1][1])).lower().rstrip(":") in _TOTALS:
+        raise InputError(f"{name}, row {body[-1][0]}: this is a row of totals. Remove it.")
     grid = np.array([row[: len(headers)] for _, row in body], dtype=object)
     cells = _by_header(name, headers, list(grid.T))
     return Table(name, cells, np.array([number for number, _ in body]), roles, decimal_comma)

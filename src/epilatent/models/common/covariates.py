@@ -178,7 +178,7 @@ def _amounts(column: Column) -> Floats:
 
 
 def _category(column: Column, reference: str | None) -> tuple[Any, list[str]]:
-    codes, levels = column.levels()
+    codes, levels = column.category()
     if reference is not None and reference not in levels:
         raise unknown(f"level of '{column.header}' in --reference:", reference, levels)
     if len(levels) > _MOST_LEVELS:

@@ -138,21 +138,26 @@ def read_outbreak(hosts: Hosts, stages: Stages, window: Window) -> Outbreak:
 
     # A case that is detected after the end may have been infected before it, as in an ongoing one.
     pending = np.isnan(infected) & (detected > end)
-    detects = stages.infectious if by_removal else stages.incubation
-    ongoing = bool(detects) and (ongoing_at is not None or bool(pending.any()))
     unseen = pending | (infected > end)
     case = ~np.isnan(np.fmin(infected, detected)) & ~unseen
+    if np.isnan(reported[case]).all():
+        stages = stages._replace(incubation=None)
+    detects = stages.infectious if by_removal else stages.incubation
+    ongoing = bool(detects) and (ongoing_at is not None or bool(pending.any()))
+    removal = stages.infectious or stages.removal_delay
     outbreak = Outbreak(
         hosts,
         axis,
-        stages if (case & ~np.isnan(reported)).any() else stages._replace(incubation=None),
+        stages,
         np.where(case, infected, np.inf),
         np.where(case & ~np.isnan(reported), reported, np.inf),
         np.where(unseen | (ongoing & (removed > end)), np.nan, removed),
         -np.inf,
         float(end),
         ongoing,
-        censors_removal=ongoing and table.has("removed"),
+        censors_removal=ongoing
+        and table.has("removed")
+        and (by_removal or bool(removal and removal.period)),
         unseen=int(unseen.sum()),
     )
     if not case.any():

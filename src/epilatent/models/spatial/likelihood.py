@@ -1,9 +1,11 @@
 """The likelihood when all times are known, and the sampler that it allows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc.marginal import MarginalSampler
+from epilatent.mcmc.marginal import MarginalSampler, Position
 from epilatent.mcmc.sampler import InaccurateError
 from epilatent.models.common.basis import Basis
 from epilatent.models.spatial.data import Outbreak
@@ -68,7 +70,7 @@ class KnownTimesSampler(MarginalSampler):
         super().__init__(priors, likelihood)
         self._likelihood = likelihood
 
-    def verify(self, draws: Floats) -> None:
+    def verify(self, states: Sequence[Position], draws: Floats) -> None:
         for values in self.priors.extremes(draws):
             if not self._likelihood.error(values) < TOLERANCE:
                 raise InaccurateError
