@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from epilatent.numerics.jit import compiled
+from epilatent.numerics.jit import Floats, compiled
 
 Stream = NDArray[np.uint64]
 
@@ -35,6 +35,14 @@ def uniform(stream: Stream) -> float:
     stream[2] ^= shifted
     stream[3] = _rotate(stream[3], 45)
     return (float(word >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@compiled
+def uniforms(stream: Stream, count: int) -> Floats:
+    result = np.empty(count)
+    for i in range(count):
+        result[i] = uniform(stream)
+    return result
 
 
 @compiled

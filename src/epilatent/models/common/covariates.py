@@ -11,7 +11,7 @@ from epilatent.distributions.laws import LogNormal
 from epilatent.distributions.parameters import Parameter
 from epilatent.errors import InputError, listing, unknown
 from epilatent.models.common import options
-from epilatent.numerics.jit import Bools, Floats, Values, compiled
+from epilatent.numerics.jit import Bools, Floats, Ints, Values, compiled
 from epilatent.tables.column import Column
 
 _MOST_LEVELS = 50
@@ -71,9 +71,12 @@ class Covariates:
             result[:, at] = values[name]
         return result if self.linear else np.log(result)
 
-    def factors(self, values: Values) -> Floats:
+    def factors(self, values: Values, rows: Ints | None = None) -> Floats:
         """Each row's factor, at one value of each parameter."""
-        return factors(self.terms, self.coefficients(values, 1)[0], self.linear)
+        if not self.labels:
+            return np.ones(len(self.terms if rows is None else rows))
+        terms = self.terms if rows is None else self.terms.take(rows, axis=0)
+        return factors(terms, self.coefficients(values, 1)[0], self.linear)
 
     def each(self, values: Values, draws: int) -> Floats:
         """As (draw, row), from an array of values for each parameter."""

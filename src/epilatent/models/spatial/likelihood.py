@@ -10,6 +10,7 @@ from epilatent.mcmc.sampler import InaccurateError
 from epilatent.models.common.basis import Basis
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.exposure import CollapsedSums, History, PlainSums
+from epilatent.models.spatial.stages import count_waits
 from epilatent.models.spatial.transmission import Transmission
 from epilatent.numerics.elementary import log, risk
 from epilatent.numerics.jit import Floats, Values, vectorised
@@ -24,13 +25,12 @@ _PLAIN_COST = 60  # multiplications that take as long as one pair of the plain s
 
 class Likelihood:
     def __init__(self, outbreak: Outbreak, transmission: Transmission, refinement: int) -> None:
-        self._outbreak, self._transmission = outbreak, transmission
+        self._transmission = transmission
         self._history = history = History.of(outbreak, outbreak.infected, outbreak.removed)
         hosts, kernel = outbreak.hosts, transmission.kernel
         self._susceptibility = hosts.susceptibility.at(hosts.susceptibility.terms[history.new])
-        self._times = [
-            x[outbreak.cases] for x in (outbreak.infected, outbreak.reported, outbreak.removed)
-        ]
+        counts = count_waits(outbreak.infected, outbreak.reported, outbreak.removed)
+        self._stages = outbreak.stages.likelihood(counts)
         self.sums: PlainSums | CollapsedSums = PlainSums(outbreak, history, kernel)
         if refinement < PLAIN and len(history.sources):
             series = Series.covering(hosts.spacing, refinement)
@@ -48,9 +48,7 @@ class Likelihood:
         pressure *= self._susceptibility.each(values, len(rate))
         total = _log_risks_each(pressure, np.array(rate), np.array(background))
         total -= rate * escaped + background * self._history.escaped_steps
-        if self._outbreak.stages.periods:
-            total += self._outbreak.stages.log_likelihood(values, *self._times)
-        return total
+        return total + self._stages(values)
 
     def error(self, values: Values) -> float:
         """A bound on the numerical error of the log-likelihood, at one value of each parameter."""

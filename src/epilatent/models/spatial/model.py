@@ -124,11 +124,15 @@ class Spatial(Model[Outbreak]):
         return Likelihood(data, self._transmission(data.hosts), refinement)
 
     def sampler(self, data: Outbreak, priors: Priors, method: str, refinement: int) -> Sampler[Any]:
+        if data.latent:
+            from epilatent.models.spatial.imputation.sampler import ImputationSampler
+
+            return ImputationSampler(data, self._transmission(data.hosts), priors, refinement)
         return KnownTimesSampler(priors, self.likelihood(data, refinement))
 
     def findings(self, data: Outbreak, posterior: Posterior) -> Findings:
         transmission = self._transmission(data.hosts)
-        late = findings.late_cases_warning(
+        late = [] if data.latent else findings.late_cases_warning(
             data, transmission, posterior.central(), data.infected, data.removed
         )
         return Findings(

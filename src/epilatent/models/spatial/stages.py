@@ -1,6 +1,6 @@
 """The whole numbers of steps between a case's infection, its report and its removal."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -83,15 +83,30 @@ class Stages(NamedTuple):
     def derived(self, values: Values) -> dict[str, Any]:
         return {name: x for period in self.periods for name, x in period.derived(values).items()}
 
-    def log_likelihood(
-        self, values: Values, infected: Floats, reported: Floats, removed: Floats
-    ) -> Floats:
-        """Of the cases' stages whose ends are both known, for an array of each parameter."""
-        columns = {name: np.asarray(x)[..., None] for name, x in values.items()}
-        total: Any = 0.0
-        lengths = reported - infected, removed - infected, removed - reported
-        for stage, length in zip(self, lengths, strict=True):
+    def likelihood(self, counts: Floats) -> Callable[[Values], Any]:
+        """From counts[stage, whether it outlasts the end, steps], for arrays of the parameters."""
+        terms = []
+        for stage, seen in zip(self, counts, strict=True):
             if stage and stage.period:
-                distinct, counts = np.unique(length[np.isfinite(length)], return_counts=True)
-                total = total + (stage.log_steps(columns, distinct)[0] * counts).sum(axis=-1)
-        return total
+                steps = np.flatnonzero(seen.any(axis=0))
+                terms.append((stage.period, steps.astype(float), seen[:, steps]))
+
+        def log_likelihood(values: Values) -> Any:
+            columns = {name: x[:, None] for name, x in values.items()}
+            total: Any = 0.0
+            for period, steps, seen in terms:
+                for logs, times in zip(period.log_steps(columns, steps), seen, strict=True):
+                    total = total + np.maximum(logs, -1e200) @ times
+            return np.where(total > -1e199, total, -np.inf)
+
+        return log_likelihood
+
+
+def count_waits(infected: Floats, reported: Floats, removed: Floats) -> Floats:
+    """The counts that ``Stages.likelihood`` takes, of the stages whose ends are both known."""
+    with np.errstate(invalid="ignore"):
+        waits = np.array([reported - infected, removed - infected, removed - reported])
+    known = np.isfinite(waits)
+    counts = np.zeros((3, 2, int(waits[known].max(initial=0)) + 1))
+    np.add.at(counts, (np.nonzero(known)[0], 0, waits[known].astype(int)), 1)
+    return counts

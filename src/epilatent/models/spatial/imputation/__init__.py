@@ -1,0 +1,1 @@
+"""The exact sampler for outbreaks in which some times are unknown."""

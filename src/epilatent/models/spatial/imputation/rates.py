@@ -1,0 +1,82 @@
+"""Moves of the rate and the background, which need no sum over pairs."""
+
+import numpy as np
+
+from epilatent.distributions.parameters import constrain
+from epilatent.mcmc import walk
+from epilatent.models.spatial.imputation import pairs
+from epilatent.models.spatial.imputation.engine import Engine
+from epilatent.models.spatial.imputation.waits import log_wait
+from epilatent.models.spatial.imputation.world import ESCAPED, INCUBATION, INFECTIOUS, DELAY, OPENING, World
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, Ints, Values, bare, compiled
+from epilatent.numerics.random import Stream
+
+_REPEATS = 6
+
+
+@compiled
+def move_rates(
+    world: World,
+    priors: Floats,
+    columns: Ints,
+    point: Floats,
+    stride: walk.Walk,
+    adapt: bool,
+    stream: Stream,
+) -> tuple[float, float]:
+    """Move the point in place, and return the rate and the background."""
+    values, escaped = np.empty(len(priors)), world.roster.totals[ESCAPED]
+    rate, background = world.rate, world.background
+    height = constrain(priors, point, values)
+    height += pairs.log_likelihood(world, escaped, rate, background)
+    unit = rate / values[columns[0]] if rate else 0.0  # the prior may be on a multiple of the rate
+    for _ in range(_REPEATS if stride.block.size else 0):
+        proposal = walk.propose(stride, point, stream)
+        proposed = constrain(priors, proposal, values)
+        rates = unit * values[columns[0]], values[columns[1]]
+        proposed += pairs.log_likelihood(world, escaped, *rates)
+        if walk.settle(stride, proposed - height, adapt, stream):
+            height, (rate, background) = proposed, rates
+            for k in stride.block:
+                point[k] = proposal[k]
+    return rate, background
+
+
+@bare
+def impossible_case(world: World) -> int:
+    """The first case whose infection or stages have no chance, or -1."""
+    roster, field = world.roster, world.field
+    for i in range(world.layout.cases):
+        hazard = world.rate * field.susceptibility[i] * field.pressure[i] + world.background
+        if roster.infected[i] > roster.totals[OPENING] and not hazard > 1e-300:
+            return i
+        if not np.isnan(world.layout.latest[i]):
+            chance = log_wait(world, INCUBATION, roster.infected[i], roster.reported[i])
+            if chance + log_wait(world, INFECTIOUS, roster.infected[i], roster.removed[i]) == -np.inf:
+                return i
+    return -1
+
+
+def birth_odds(engine: Engine, world: World, values: Values) -> Floats:
+    """Each host's chance of being proposed as an undetected case, and the running sum of those."""
+    roster, end, transmission = world.roster, world.layout.end, engine.transmission
+    stage = INCUBATION if world.laws.present[INCUBATION] else INFECTIOUS
+    undetected = np.exp(world.laws.beyond[stage, : int(end - roster.totals[OPENING])])
+    since = np.append(0.0, undetected.cumsum())  # over infections within so many steps of the end
+    first, last = (
+        np.clip(end - times[: world.layout.cases], 0, len(undetected)).astype(int)
+        for times in (roster.infected, roster.removed)
+    )
+    weights, factors = since[first] - since[last], transmission.factors(values)
+    hazards = np.full(world.layout.hosts, values["background"] * since[-1] + 1e-300)
+    for case in np.flatnonzero(weights > 0.01 * weights.max()):
+        hazards += weights[case] * transmission.hazards(roster.host[case], values, factors)
+    quiet = engine.outbreak.quiet
+    risks = -np.expm1(-hazards) * quiet
+    odds = 0.9 * risks / risks.sum() + 0.1 * quiet / quiet.sum()
+    return np.array([odds, odds.cumsum()])
+
+
+def draw_hosts(odds: Floats, count: int, stream: Stream) -> Ints:
+    return odds[1].searchsorted(random.uniforms(stream, count) * odds[1, -1])
