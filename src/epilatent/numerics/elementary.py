@@ -11,8 +11,8 @@ from epilatent.numerics.jit import Floats, compiled, inlined, vectorised
 
 _LOG2_HIGH = 0.6931471803691238  # 33 bits, so that its product with an exponent is exact
 _LOG2_LOW = 1.9082149292705877e-10
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, 0, -1))
-_ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(1, 13))
+_ATANH_SERIES = tuple(2 / k for k in range(1, 20, 2))
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the low bits
 SMALLEST = 2.2250738585072014e-308
@@ -25,9 +25,12 @@ def _reduced_exp(x: float) -> tuple[float, float]:
     rounded = np.float64(x * 1.4426950408889634 + _ROUNDER)
     k = rounded - _ROUNDER
     r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
-    p = 0.0
-    for coefficient in _EXP_SERIES:
-        p = p * r + coefficient
+    c, r2 = _EXP_SERIES, r * r  # Estrin's scheme, as Horner's would wait on each step
+    r4 = r2 * r2
+    low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2
+    middle = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2
+    high = (c[8] + c[9] * r) + (c[10] + c[11] * r) * r2
+    p = low + (middle + high * r4) * r4
     return np.int64((rounded.view(np.int64) + 1023) << 52).view(np.float64), float(p * r)
 
 
@@ -52,10 +55,12 @@ def log(x: float) -> float:
     k = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = np.int64(bits - (k << 52)).view(np.float64)
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    square = s * s
-    p = 0.0
-    for coefficient in _ATANH_SERIES:
-        p = p * square + coefficient
+    c, s2 = _ATANH_SERIES, s * s
+    s4 = s2 * s2
+    s8 = s4 * s4
+    low = (c[0] + c[1] * s2) + (c[2] + c[3] * s2) * s4
+    middle = (c[4] + c[5] * s2) + (c[6] + c[7] * s2) * s4
+    p = low + (middle + (c[8] + c[9] * s2) * s8) * s8
     return float(k * 0.6931471805599453 + s * p) if x >= SMALLEST else -np.inf
 
 

@@ -51,9 +51,14 @@ def attempt(world: World, i: int, new: Times, log_odds: float, stream: Stream) -
     first = pairs.first_touched(world, min(roster.infected[i], new.infected) - 1.0)
     fill_row(world, i, first, roster.size[0], world.work.row)
     effect = pairs.with_opening(world, i, new, pairs.effect_of(world, i, new, first))
-    accepted = random.accepts(stream, log_odds + pairs.log_ratio(world, i, new, effect))
+    margin = log_odds + pairs.own_log_ratio(world, i, new, effect) + random.exponential(stream)
+    shrinks = new.infected >= roster.infected[i] and new.removed <= roster.removed[i]
+    if margin == -np.inf or (margin < 0 and shrinks and effect.opening == roster.totals[OPENING]):
+        return False  # the other cases can only lose by it
+    count = pairs.find_touched(world, i, new, first)
+    accepted = margin + pairs.others_log_ratio(world, i, effect.opening, count) > 0.0
     if accepted:
-        pairs.apply(world, i, new, effect)
+        pairs.apply(world, i, new, effect, count)
     return accepted
 
 
@@ -104,7 +109,8 @@ def reflect_infection(world: World, i: int, low: float, high: float, stream: Str
         if level < 0.0:
             if step != at:
                 new = Times(low + step, roster.removed[i], low + step - 1.0)
-                pairs.apply(world, i, new, pairs.effect_of(world, i, new, first))
+                effect = pairs.effect_of(world, i, new, first)
+                pairs.apply(world, i, new, effect, pairs.find_touched(world, i, new, first))
             return
 
 
@@ -143,7 +149,8 @@ def _tabulate(world: World, i: int, low: float, count: int, first: int) -> None:
     by_step[:_WEIGHT, : count + 1] = 0.0
     later, last, high = 0.0, np.uint64(0), low + top
     for k in span(first, roster.size[0]):
-        later += s[k] * row[k] if until[k] >= high else 0.0
+        exposed = s[k] * row[k]
+        later += exposed if until[k] >= high else 0.0
         last = max(last, k if until[k] < high else np.uint64(0))
     touched, own_t, stop = 0, t[i], min(roster.removed[i], high - 1.0)
     for k in span(first, int(last) + 1):
@@ -156,12 +163,10 @@ def _tabulate(world: World, i: int, low: float, count: int, first: int) -> None:
             by_step[_OWN, int(arrives)] += t[k] * row[k]
             by_step[_OWN, int(leaves)] -= t[k] * row[k]
         if low <= step < stop and infected[k] < np.inf:
-            work.touched[touched], dose = k, own_t * row[k]
-            if infected[i] <= step:
-                work.before[touched] = field.pressure[k]
-                work.after[touched] = pairs.pressure_after(world, int(k), i, -dose)
-            else:
-                work.before[touched] = field.pressure[k] + dose
+            dose = own_t * row[k]
+            with_i = field.pressure[k] + (0.0 if infected[i] <= step else dose)
+            pairs.note(world, touched, int(k), i, with_i, -dose)
+            if infected[i] > step:
                 work.after[touched] = field.pressure[k]
             touched += 1
     by_step[_EXPOSED, count] = later

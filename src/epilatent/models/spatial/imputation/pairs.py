@@ -6,6 +6,7 @@ import numpy as np
 
 from epilatent.models.spatial.imputation.world import (
     ESCAPED,
+    LANES,
     OPENING,
     STEPS,
     Times,
@@ -13,7 +14,7 @@ from epilatent.models.spatial.imputation.world import (
     fill_row,
 )
 from epilatent.numerics.elementary import log, risk
-from epilatent.numerics.jit import Floats, bare, inlined, span
+from epilatent.numerics.jit import Floats, bare, inlined, span, spliced
 
 _CANCELLED = 1e-6  # a pressure that falls below this share of its peak is summed afresh
 
@@ -43,14 +44,16 @@ def sum_afresh(world: World) -> float:
         first, end = (j + 1, size) if j < layout.cases else (layout.cases, j)
         fill_row(world, j, first, end, row)
         own, start = Times(infected[j], removed[j], until[j]), layout.start
-        own_s, own_t, own_first, own_pressure = s[j], t[j], max(infected[j], start), 0.0
+        own_s, own_t, own_first = s[j], t[j], max(infected[j], start)
+        own_pressure = own_escaped = 0.0
         for k in span(first, end):
-            to_them = own_t * s[k] * overlap(own_first, own.removed, until[k])
-            from_them = own_s * t[k] * overlap(max(infected[k], start), removed[k], own.until)
-            escaped += row[k] * (to_them + from_them)
-            pressure[k] += own_t * row[k] if is_live(own.infected, own.removed, until[k]) else 0.0
-            own_pressure += t[k] * row[k] if is_live(infected[k], removed[k], own.until) else 0.0
+            given, taken = own_t * row[k], t[k] * row[k]
+            escaped += given * s[k] * overlap(own_first, own.removed, until[k])
+            own_escaped += taken * overlap(max(infected[k], start), removed[k], own.until)
+            pressure[k] += given if is_live(own.infected, own.removed, until[k]) else 0.0
+            own_pressure += taken if is_live(infected[k], removed[k], own.until) else 0.0
         pressure[j] += own_pressure
+        escaped += own_s * own_escaped
         for k in range(max(first, layout.listed), end):
             field.quiet[j] -= s[k] * row[k]
             field.quiet[k] -= own_s * row[k] if j >= layout.listed else 0.0
@@ -67,7 +70,8 @@ def log_likelihood(world: World, escaped: float, rate: float, background: float)
     total, opening, infected = 0.0, roster.totals[OPENING], roster.infected
     for k in span(0, roster.size[0]):
         explained = (opening < infected[k]) & (infected[k] < np.inf)
-        total += log(risk(rate * s[k] * pressure[k] + background) if explained else 1.0)
+        chance = risk(rate * s[k] * pressure[k] + background)
+        total += log(chance if explained else 1.0)
     return total - rate * escaped - background * roster.totals[STEPS]
 
 
@@ -91,17 +95,18 @@ def pressure_without(world: World, k: int, i: int) -> float:
     row[i] = 0.0
     total = 0.0
     for j in span(first, size):
-        total += t[j] * row[j] if is_live(roster.infected[j], roster.removed[j], step) else 0.0
+        dose = t[j] * row[j]
+        total += dose if is_live(roster.infected[j], roster.removed[j], step) else 0.0
     return total
 
 
-@bare
-def pressure_after(world: World, k: int, i: int, change: float) -> float:
-    """The pressure on k once i has begun or ceased to add to it."""
-    pressure = world.field.pressure[k] + change
-    if change < 0.0 and pressure < _CANCELLED * world.field.peak[k]:
-        return pressure_without(world, k, i)
-    return pressure
+@spliced
+def note(world: World, n: int, k: int, i: int, before: float, change: float) -> None:
+    """Enter k as the n-th touched case, with i beginning or ceasing to add to its pressure."""
+    after = before + change
+    if change < 0.0 and after < _CANCELLED * world.field.peak[k]:
+        after = pressure_without(world, k, i)
+    world.work.touched[n], world.work.before[n], world.work.after[n] = k, before, after
 
 
 @bare
@@ -111,17 +116,16 @@ def fill_ratios(world: World, count: int) -> None:
     before, after, ratios = work.before, work.after, work.ratios
     for n in range(count):
         ratios[n] = rate * s[work.touched[n]]
-    for n in range(count):
+    for n in range((count + LANES - 1) // LANES * LANES):  # a scalar remainder would cost more
         old = risk(ratios[n] * before[n] + background)
         ratios[n] = log(risk(ratios[n] * after[n] + background) / old)
 
 
 class Effect(NamedTuple):
-    """Of new times for one host. The pressures that they change are in the work arrays."""
+    """Of new times for one host: the change in X, its own pressure, the opening, and B."""
 
     escaped: float
     pressure: float
-    touched: int
     opening: float
     steps: float
 
@@ -129,42 +133,57 @@ class Effect(NamedTuple):
 @bare
 def effect_of(world: World, i: int, new: Times, first: int) -> Effect:
     """This needs i's row from ``first`` on. The opening is left as it is."""
-    layout, roster, field, work = world.layout, world.roster, world.field, world.work
-    infected, removed, until = roster.infected, roster.removed, roster.until
-    s, t, row, change = field.susceptibility, field.infectivity, work.row, work.change
-    old, start = Times(infected[i], removed[i], until[i]), layout.start
-    old_first, new_first, own_t = max(old.infected, start), max(new.infected, start), t[i]
-    to_them, from_them, pressure, last = 0.0, 0.0, 0.0, np.uint64(0)
-    for k in span(first, roster.size[0]):
-        step, their_first = until[k], max(infected[k], start)
-        more = overlap(new_first, new.removed, step) - overlap(old_first, old.removed, step)
-        to_them += s[k] * row[k] * more
-        more = overlap(their_first, removed[k], new.until)
-        from_them += t[k] * row[k] * (more - overlap(their_first, removed[k], old.until))
-        pressure += t[k] * row[k] if is_live(infected[k], removed[k], new.until) else 0.0
-        live = is_live(new.infected, new.removed, step)
-        flips = (live != is_live(old.infected, old.removed, step)) & (infected[k] < np.inf)
-        change[k] = (own_t if live else -own_t) * row[k] if flips else 0.0
-        last = max(last, k if flips else np.uint64(0))
-    more = overlap(new_first, new.removed, layout.end) - overlap(old_first, old.removed, layout.end)
-    escaped = own_t * (to_them + field.quiet[i] * more) + s[i] * from_them
-    count = _gather(world, i, change, first, int(last) + 1)
-    steps = roster.totals[STEPS] + new.until - old.until
-    return Effect(escaped, pressure, count, roster.totals[OPENING], steps)
+    roster, field = world.roster, world.field
+    spared = _exposure(world, i, roster.infected[i], new.infected, first)
+    spared -= _exposure(world, i, roster.removed[i], new.removed, first)
+    escaped, pressure = -field.infectivity[i] * spared, field.pressure[i]
+    if new.until != roster.until[i]:
+        low, high = min(new.until, roster.until[i]), max(new.until, roster.until[i])
+        infected, removed, t, row = roster.infected, roster.removed, field.infectivity, world.work.row
+        between, pressure, step = 0.0, 0.0, new.until
+        for k in span(first, roster.size[0]):
+            dose = t[k] * row[k]
+            between += dose * overlap(max(infected[k], low), removed[k], high)
+            pressure += dose if is_live(infected[k], removed[k], step) else 0.0
+        escaped += field.susceptibility[i] * (between if step == high else -between)
+    steps = roster.totals[STEPS] + new.until - roster.until[i]
+    return Effect(escaped, pressure, roster.totals[OPENING], steps)
 
 
 @bare
-def _gather(world: World, i: int, change: Floats, first: int, end: int) -> int:
-    work, field, count = world.work, world.field, np.uint64(0)
-    for k in span(first, end):
-        work.touched[count] = k
-        count += np.uint64(change[k] != 0.0)
-    for n in span(0, int(count)):
-        k = np.uint64(work.touched[n])
-        work.before[n], work.after[n] = field.pressure[k], field.pressure[k] + change[k]
-        if work.after[n] < _CANCELLED * field.peak[k]:
-            work.after[n] = pressure_after(world, int(k), i, change[k])
-    return int(count)
+def _exposure(world: World, i: int, one: float, other: float, first: int) -> float:
+    """The S K of all hosts, summed over the steps from one time to the other that they escaped."""
+    layout, until, s, row = world.layout, world.roster.until, world.field.susceptibility, world.work.row
+    low, high = max(min(one, other), layout.start), min(max(one, other), layout.end)
+    if low >= high:
+        return 0.0
+    total = world.field.quiet[i] * (high - low)
+    for k in span(first, world.roster.size[0]):
+        total += s[k] * row[k] * overlap(low, high, until[k])
+    return total if one < other else -total
+
+
+@bare
+def find_touched(world: World, i: int, new: Times, first: int) -> int:
+    """List the cases whose pressure the new times change, with its values before and after."""
+    roster, field, work = world.roster, world.field, world.work
+    until, touched, old = roster.until, work.touched, Times(roster.infected[i], roster.removed[i], 0.0)
+    low, high = min(old.infected, new.infected), max(old.infected, new.infected)
+    if old.removed != new.removed:
+        low = low if low < high else min(old.removed, new.removed)
+        high = max(old.removed, new.removed)
+    found, count = np.uint64(0), 0
+    for k in span(first, roster.size[0]):
+        touched[found] = k
+        found += np.uint64((low <= until[k]) & (until[k] < high))
+    for n in span(0, int(found)):
+        k = np.uint64(touched[n])
+        live = is_live(new.infected, new.removed, until[k])
+        if live != is_live(old.infected, old.removed, until[k]) and roster.infected[k] < np.inf and k != i:
+            change = field.infectivity[i] * (work.row[k] if live else -work.row[k])
+            note(world, count, int(k), i, field.pressure[k], change)
+            count += 1
+    return count
 
 
 @bare
@@ -182,31 +201,37 @@ def with_opening(world: World, i: int, new: Times, effect: Effect) -> Effect:
     for k in range(roster.size[0]):
         steps += max((new.until if k == i else roster.until[k]) - opening, 0.0)
     opening = opening if firsts == 1 else np.nan
-    return Effect(effect.escaped, effect.pressure, effect.touched, opening, steps)
+    return Effect(effect.escaped, effect.pressure, opening, steps)
 
 
 @bare
-def log_ratio(world: World, i: int, new: Times, effect: Effect) -> float:
-    """How much the effect changes the log-likelihood of transmission."""
-    roster, field, work = world.roster, world.field, world.work
-    opening, infected = roster.totals[OPENING], roster.infected
+def own_log_ratio(world: World, i: int, new: Times, effect: Effect) -> float:
+    """The change in the log-likelihood of transmission, but for the other cases' infections."""
+    roster = world.roster
     if np.isnan(effect.opening):
         return -np.inf
     total = -world.rate * effect.escaped - world.background * (effect.steps - roster.totals[STEPS])
     total += _log_risk(world, i, effect.pressure, new.infected, effect.opening)
-    total -= _log_risk(world, i, field.pressure[i], infected[i], opening)
-    fill_ratios(world, effect.touched)
-    if effect.opening != opening:  # a case that is first before or after is not explained then
+    pressure, opening = world.field.pressure[i], roster.totals[OPENING]
+    return total - _log_risk(world, i, pressure, roster.infected[i], opening)
+
+
+@bare
+def others_log_ratio(world: World, i: int, new_opening: float, count: int) -> float:
+    roster, pressure, work = world.roster, world.field.pressure, world.work
+    opening, infected, total = roster.totals[OPENING], roster.infected, 0.0
+    fill_ratios(world, count)
+    for n in range(count):
+        if infected[work.touched[n]] > max(opening, new_opening):
+            total += work.ratios[n]
+    if new_opening != opening:  # a case is explained, or no longer is, as it ceases to be first
         for k in range(roster.size[0]):
-            if k != i and infected[k] <= max(opening, effect.opening):
-                after = field.pressure[k]
-                for n in range(effect.touched):
-                    if work.touched[n] == k:
-                        after, work.ratios[n] = work.after[n], 0.0
-                total += _log_risk(world, k, after, infected[k], effect.opening)
-                total -= _log_risk(world, k, field.pressure[k], infected[k], opening)
-    for n in span(0, effect.touched):
-        total += work.ratios[n] if infected[work.touched[n]] > opening else 0.0
+            if k != i and infected[k] <= max(opening, new_opening):
+                after = pressure[k]
+                for n in range(count):
+                    after = work.after[n] if work.touched[n] == k else after
+                total += _log_risk(world, k, after, infected[k], new_opening)
+                total -= _log_risk(world, k, pressure[k], infected[k], opening)
     return total
 
 
@@ -218,9 +243,9 @@ def _log_risk(world: World, k: int, pressure: float, infected: float, opening: f
 
 
 @bare
-def apply(world: World, i: int, new: Times, effect: Effect) -> None:
+def apply(world: World, i: int, new: Times, effect: Effect, count: int) -> None:
     roster, field, work = world.roster, world.field, world.work
-    for n in span(0, effect.touched):
+    for n in span(0, count):
         k, after = np.uint64(work.touched[n]), work.after[n]
         afresh = after < _CANCELLED * field.peak[k]
         field.pressure[k], field.peak[k] = after, after if afresh else max(after, field.peak[k])

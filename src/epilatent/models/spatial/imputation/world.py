@@ -15,6 +15,7 @@ from epilatent.space.sites import Sites
 
 INCUBATION, INFECTIOUS, DELAY = range(3)
 ESCAPED, STEPS, OPENING = range(3)
+LANES = 8
 
 
 class Layout(NamedTuple):
@@ -77,7 +78,6 @@ class Work(NamedTuple):
     row: Floats
     other_row: Floats
     gauges: Floats
-    change: Floats
     touched: Ints
     before: Floats
     after: Floats
@@ -102,9 +102,9 @@ class Times(NamedTuple):
 
 
 def new_work(capacity: int, steps: int) -> Work:
-    row, other_row, gauges, change, before, after, ratios = np.zeros((7, capacity + 1))
+    row, other_row, gauges, before, after, ratios = np.zeros((6, capacity + LANES))
     touched = np.zeros(capacity + 1, dtype=np.int64)
-    return Work(row, other_row, gauges, change, touched, before, after, ratios, np.zeros((4, steps)))
+    return Work(row, other_row, gauges, touched, before, after, ratios, np.zeros((4, steps)))
 
 
 @bare
