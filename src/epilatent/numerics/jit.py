@@ -41,6 +41,11 @@ def bare(function: F) -> F:
     return njit(**_OPTIONS, fastmath=_REORDER, _nrt=False)(function)
 
 
+def merged(function: F) -> F:
+    """As ``bare``, and inlined, which saves copying a large tuple at every call."""
+    return njit(**_OPTIONS, fastmath=_REORDER, _nrt=False, forceinline=True)(function)
+
+
 def inlined(function: F) -> F:
     """Compile a scalar function into its callers, so that their loops can vectorise."""
     return njit(**_OPTIONS, fastmath={"contract"}, forceinline=True)(function)

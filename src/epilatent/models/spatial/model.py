@@ -132,8 +132,12 @@ class Spatial(Model[Outbreak]):
 
     def findings(self, data: Outbreak, posterior: Posterior) -> Findings:
         transmission = self._transmission(data.hosts)
-        late = [] if data.latent else findings.late_cases_warning(
-            data, transmission, posterior.central(), data.infected, data.removed
+        late = (
+            []
+            if data.latent
+            else findings.late_cases_warning(
+                data, transmission, posterior.central(), data.infected, data.removed
+            )
         )
         return Findings(
             findings.kernel_curves(transmission, posterior),

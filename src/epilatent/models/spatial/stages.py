@@ -93,7 +93,7 @@ class Stages(NamedTuple):
 
         def log_likelihood(values: Values) -> Any:
             columns = {name: x[:, None] for name, x in values.items()}
-            total: Any = 0.0
+            total: Any = np.zeros(1)
             for period, steps, seen in terms:
                 for logs, times in zip(period.log_steps(columns, steps), seen, strict=True):
                     total = total + np.maximum(logs, -1e200) @ times

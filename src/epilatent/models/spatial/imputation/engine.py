@@ -8,11 +8,16 @@ from epilatent.models.common.basis import Basis
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.exposure import History
 from epilatent.models.spatial.imputation import pairs
+from epilatent.models.spatial.imputation.moves import carry_infections
 from epilatent.models.spatial.imputation.quiet import QuietHosts
 from epilatent.models.spatial.imputation.starting import earliest_step
 from epilatent.models.spatial.imputation.undetected import Candidates
 from epilatent.models.spatial.imputation.world import (
     ESCAPED,
+    INCUBATION,
+    INFECTIOUS,
+    OPENING,
+    STEPS,
     Field,
     Laws,
     Layout,
@@ -23,6 +28,8 @@ from epilatent.models.spatial.imputation.world import (
 from epilatent.models.spatial.likelihood import PLAIN
 from epilatent.models.spatial.transmission import Transmission
 from epilatent.numerics.jit import Floats, Ints, Values
+from epilatent.numerics.random import Stream
+from epilatent.numerics.sets import new_sets
 from epilatent.space import rows
 from epilatent.space.series import Series
 from epilatent.space.sites import Sites
@@ -71,6 +78,12 @@ class Engine:
         gauges = np.empty((min(len(cases), MOST_GAUGES // len(self.listed)), len(self.listed)))
         for j, row in enumerate(gauges):
             rows.fill_gauges(rows.kind_of(self.transmission.kernel), sites, sites.point(j), 0, row)
+        codes, self._coded = np.empty((0, 0), dtype=np.uint16), np.empty(0)
+        if len(np.unique(gauges[:20])) < gauges[:20].size / 4:
+            distinct, inverse = np.unique(gauges, return_inverse=True)
+            if len(distinct) < min(2**16, gauges.size / 8):
+                codes, self._coded = inverse.reshape(gauges.shape).astype(np.uint16), distinct
+                gauges = np.empty((0, 0))
         imputed = np.append(np.isnan(outbreak.removed[cases]), bool(outbreak.stages.infectious))
         return Layout(
             len(outbreak.hosts),
@@ -83,6 +96,7 @@ class Engine:
             gone,
             imputed & (not outbreak.censors_removal),
             gauges,
+            codes,
         )
 
     def begin(self, infected: Floats, removed: Floats, values: Values) -> Trial:
@@ -101,14 +115,47 @@ class Engine:
             column(np.arange(len(infected))),
             Sites(column(sites.x), column(sites.y), column(sites.z), sites.radius),
             *map(column, (infected, outbreak.reported, removed, until)),  # type: ignore[call-overload]
+            new_sets(self.capacity, len(self.steps)),
             np.array([0.0, steps, opening]),
         )
         present = np.array([stage is not None for stage in outbreak.stages])
         laws = Laws(present, *np.zeros((2, 3, len(self.steps))))
-        work = new_work(self.capacity, len(self.steps) + 2)
+        work = new_work(self.capacity)
         world = World(self.layout, roster, None, laws, work, 0.0, 0.0)  # type: ignore[arg-type]
         self.set_laws(world, values)
-        return self.adopt(self.trial(world, values))
+        trial = self.adopt(self.trial(world, values))
+        pairs.enrol_cases(trial.world)
+        return trial
+
+    def carried(self, world: World, values: Values, stream: Stream) -> World | None:
+        """A copy under other stages, in which each imputed wait keeps its quantile, if it can.
+
+        Its field and cohorts are out of date.
+        """
+        old, size = world.roster, world.roster.size[0]
+        roster = old._replace(
+            infected=old.infected.copy(), until=old.until.copy(), totals=old.totals.copy()
+        )
+        laws = Laws(world.laws.present, world.laws.chance.copy(), world.laws.beyond.copy())
+        copy = world._replace(roster=roster, laws=laws)
+        self.set_laws(copy, values)
+        beyond = laws.beyond[INFECTIOUS if self.outbreak.stages.incubation is None else INCUBATION]
+        if not carry_infections(world._replace(roster=roster), beyond, stream):
+            return None
+        infected, until = roster.infected[:size], roster.until[:size]
+        if np.isinf(self.outbreak.start):
+            roster.totals[OPENING] = infected.min()
+            if (infected == infected.min()).sum() > 1:
+                return None
+        opening = roster.totals[OPENING]
+        quiet_steps = (self.layout.hosts - size) * (self.layout.end - opening)
+        roster.totals[STEPS] = quiet_steps + np.maximum(until - opening, 0).sum()
+        return copy
+
+    def _by_code(self, kernel: rows.RowKernel) -> Floats:
+        values = np.empty(len(self._coded))
+        rows.fill_kernel(kernel, self._coded, values)
+        return values
 
     def set_laws(self, world: World, values: Values) -> None:
         for at, stage in enumerate(self.outbreak.stages):
@@ -120,7 +167,7 @@ class Engine:
         listed = world.roster.host[: world.roster.size[0]]
         at_nodes = kernel(self.series.distances, values)
         row_kernel = rows.row_kernel(kernel, values, self.series, at_nodes)
-        field = Field(row_kernel, *np.empty((5, self.capacity)))
+        field = Field(row_kernel, self._by_code(row_kernel), *np.empty((5, self.capacity)))
         field.susceptibility[: len(listed)] = hosts.susceptibility.factors(values, listed)
         field.infectivity[: len(listed)] = hosts.infectivity.factors(values, listed)
         doses = self.quiet.doses(values, at_nodes)
@@ -154,8 +201,14 @@ class Engine:
         between = rows.series_kernel(self.series, bound * (not kernel.formula))
         if kernel.formula:
             between = between._replace(slope=0.0, offset=0.0)
-        escaped = pairs.sum_afresh(world._replace(field=errors._replace(kernel=between)))
+        escaped = pairs.sum_afresh(
+            world._replace(field=errors._replace(kernel=between, by_code=self._by_code(between)))
+        )
         scale = world.rate * field.susceptibility[:size]
-        least = np.maximum(scale * (field.pressure[:size] - errors.pressure) + world.background, 1e-200)
-        explained = np.isfinite(roster.infected[:size]) & (roster.infected[:size] > roster.totals[2])
+        least = np.maximum(
+            scale * (field.pressure[:size] - errors.pressure) + world.background, 1e-200
+        )
+        explained = np.isfinite(roster.infected[:size]) & (
+            roster.infected[:size] > roster.totals[OPENING]
+        )
         return float(world.rate * escaped + (scale * errors.pressure / least)[explained].sum())

@@ -5,7 +5,12 @@ import math
 import numpy as np
 
 from epilatent.models.spatial.imputation import pairs
-from epilatent.models.spatial.imputation.waits import draw_removal, draw_wait, log_wait
+from epilatent.models.spatial.imputation.waits import (
+    detection_stage,
+    draw_removal,
+    draw_wait,
+    log_wait,
+)
 from epilatent.models.spatial.imputation.world import (
     INCUBATION,
     INFECTIOUS,
@@ -15,23 +20,17 @@ from epilatent.models.spatial.imputation.world import (
     fill_row,
 )
 from epilatent.numerics import random
-from epilatent.numerics.elementary import exp, log, risk
-from epilatent.numerics.jit import Floats, bare, span
+from epilatent.numerics.jit import Floats, bare
 from epilatent.numerics.random import Stream
-
-_OWN, _EXPOSED, _LOSS, _WEIGHT = range(4)
 
 
 @bare
-def sweep(world: World, reach: int, share: float, stream: Stream) -> None:
-    """Propose every unknown time. A ``share`` of infections are reflected within ``reach`` steps."""
+def sweep(world: World, stream: Stream) -> None:
+    """Propose every unknown time."""
     layout, roster = world.layout, world.roster
     for i in range(layout.cases):
         if not np.isnan(layout.latest[i]):
-            if random.uniform(stream) < share:
-                reflect_infection(world, i, layout.latest[i] - reach + 1, layout.latest[i], stream)
-            else:
-                move_infection(world, i, stream)
+            move_infection(world, i, stream)
         if layout.imputed[i]:
             removed = draw_removal(world, i, roster.infected[i], stream)
             attempt(world, i, Times(roster.infected[i], removed, roster.until[i]), 0.0, stream)
@@ -55,7 +54,7 @@ def attempt(world: World, i: int, new: Times, log_odds: float, stream: Stream) -
     shrinks = new.infected >= roster.infected[i] and new.removed <= roster.removed[i]
     if margin == -np.inf or (margin < 0 and shrinks and effect.opening == roster.totals[OPENING]):
         return False  # the other cases can only lose by it
-    count = pairs.find_touched(world, i, new, first)
+    count = pairs.find_touched(world, i, new)
     accepted = margin + pairs.others_log_ratio(world, i, effect.opening, count) > 0.0
     if accepted:
         pairs.apply(world, i, new, effect, count)
@@ -67,7 +66,8 @@ def move_infection(world: World, i: int, stream: Stream) -> None:
     """Step by one, or count back from the detection by a fresh draw of its stage."""
     layout, roster, laws = world.layout, world.roster, world.laws
     old, reported, removed = roster.infected[i], roster.reported[i], roster.removed[i]
-    stage, detected = (INCUBATION, reported) if laws.present[INCUBATION] else (INFECTIOUS, removed)
+    stage = detection_stage(world)
+    detected = reported if stage == INCUBATION else removed
     fresh = i < layout.cases and random.uniform(stream) < 0.5
     if fresh:
         infected = detected - draw_wait(world, stage, stream)
@@ -88,91 +88,28 @@ def move_infection(world: World, i: int, stream: Stream) -> None:
 
 
 @bare
-def reflect_infection(world: World, i: int, low: float, high: float, stream: Stream) -> None:
-    """Find the law of an infection time from ``low`` to ``high``, and jump to its mirror quantile.
+def carry_infections(world: World, beyond: Floats, stream: Stream) -> bool:
+    """Move each imputed infection so that its wait keeps its quantile, under new log tails.
 
-    This is over-relaxed Gibbs sampling. The first case, and any outside the range, stay put.
+    False if that takes one out of its range.
     """
-    roster = world.roster
-    low, old = max(low, roster.totals[OPENING] + 1.0), roster.infected[i]
-    if not (low <= old and low < high):
-        return
-    first = pairs.first_touched(world, low - 1.0)
-    fill_row(world, i, first, roster.size[0], world.work.row)
-    count, at, weights = int(high - low) + 1, int(old - low), world.work.by_step[_WEIGHT]
-    _weigh(world, i, low, count, first)
-    level = random.uniform(stream) * weights[at]
-    for step in range(at):
-        level += weights[step]
-    for step in range(count - 1, -1, -1):
-        level -= weights[step]
-        if level < 0.0:
-            if step != at:
-                new = Times(low + step, roster.removed[i], low + step - 1.0)
-                effect = pairs.effect_of(world, i, new, first)
-                pairs.apply(world, i, new, effect, pairs.find_touched(world, i, new, first))
-            return
-
-
-@bare
-def _weigh(world: World, i: int, low: float, count: int, first: int) -> None:
-    """Set the weight of each of ``count`` infection times from ``low`` on."""
-    roster, field, by_step = world.roster, world.field, world.work.by_step
-    _tabulate(world, i, low, count, first)
-    own, exposed, loss, weights = by_step[_OWN], by_step[_EXPOSED], by_step[_LOSS], by_step[_WEIGHT]
-    for step in range(count - 1, -1, -1):
-        exposed[step] += exposed[step + 1]
-    pressure, so_far, highest = 0.0, 0.0, -np.inf
-    for step in range(count):
-        infected = low + step
-        pressure += own[step]
-        hazard = world.rate * field.susceptibility[i] * max(pressure, 0.0) + world.background
-        weights[step] = so_far + log(risk(hazard))
-        weights[step] += log_wait(world, INCUBATION, infected, roster.reported[i])
-        weights[step] += log_wait(world, INFECTIOUS, infected, roster.removed[i])
-        highest = max(highest, weights[step])
-        # A step later, it has escaped this hazard, and spared others one step of its own.
-        so_far += loss[step] - hazard
-        if infected < roster.removed[i]:
-            so_far += world.rate * field.infectivity[i] * (exposed[step + 1] + field.quiet[i])
-    for step in range(count):
-        weights[step] = exp(weights[step] - highest)
-
-
-@bare
-def _tabulate(world: World, i: int, low: float, count: int, first: int) -> None:
-    """By step from ``low``: rises in the pressure on i; the S K of hosts whose escape ends there;
-    and what the cases infected on the next step lose in log risk without i."""
-    roster, field, work = world.roster, world.field, world.work
-    infected, removed, until, row = roster.infected, roster.removed, roster.until, work.row
-    s, t, by_step, top = field.susceptibility, field.infectivity, work.by_step, float(count)
-    by_step[:_WEIGHT, : count + 1] = 0.0
-    later, last, high = 0.0, np.uint64(0), low + top
-    for k in span(first, roster.size[0]):
-        exposed = s[k] * row[k]
-        later += exposed if until[k] >= high else 0.0
-        last = max(last, k if until[k] < high else np.uint64(0))
-    touched, own_t, stop = 0, t[i], min(roster.removed[i], high - 1.0)
-    for k in span(first, int(last) + 1):
-        step = until[k]
-        if step >= high or row[k] == 0.0:
+    layout, roster, stage = world.layout, world.roster, detection_stage(world)
+    old = world.laws.beyond[stage]
+    for i in range(layout.cases):
+        if np.isnan(layout.latest[i]):
             continue
-        by_step[_EXPOSED, int(max(step - low, 0.0))] += s[k] * row[k]
-        arrives, leaves = max(infected[k] + 1.0 - low, 0.0), min(removed[k] + 1.0 - low, top)
-        if arrives < leaves:
-            by_step[_OWN, int(arrives)] += t[k] * row[k]
-            by_step[_OWN, int(leaves)] -= t[k] * row[k]
-        if low <= step < stop and infected[k] < np.inf:
-            dose = own_t * row[k]
-            with_i = field.pressure[k] + (0.0 if infected[i] <= step else dose)
-            pairs.note(world, touched, int(k), i, with_i, -dose)
-            if infected[i] > step:
-                work.after[touched] = field.pressure[k]
-            touched += 1
-    by_step[_EXPOSED, count] = later
-    pairs.fill_ratios(world, touched)
-    for n in range(touched):
-        by_step[_LOSS, int(until[work.touched[n]] - low)] += work.ratios[n]
+        detected = roster.reported[i] if stage == INCUBATION else roster.removed[i]
+        steps = int(detected - roster.infected[i])
+        level = old[steps - 1] + math.log1p(
+            random.uniform(stream) * math.expm1(old[steps] - old[steps - 1])
+        )
+        steps = 1
+        while steps < beyond.size and beyond[steps] >= level:
+            steps += 1
+        if not layout.earliest <= detected - steps <= layout.latest[i]:
+            return False
+        roster.infected[i], roster.until[i] = detected - steps, detected - steps - 1.0
+    return True
 
 
 @bare

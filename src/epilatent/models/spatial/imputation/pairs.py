@@ -1,5 +1,6 @@
 """The sums over pairs: all of them afresh, or their change when one host's times change."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from epilatent.models.spatial.imputation.world import (
     World,
     fill_row,
 )
+from epilatent.numerics import sets
 from epilatent.numerics.elementary import log, risk
-from epilatent.numerics.jit import Floats, bare, inlined, span, spliced
+from epilatent.numerics.jit import Ints, bare, inlined, merged, span
 
 _CANCELLED = 1e-6  # a pressure that falls below this share of its peak is summed afresh
 
@@ -75,7 +77,7 @@ def log_likelihood(world: World, escaped: float, rate: float, background: float)
     return total - rate * escaped - background * roster.totals[STEPS]
 
 
-@bare
+@merged
 def first_touched(world: World, step: float) -> int:
     """The cases before this one were all removed by the step, so nothing later concerns them."""
     gone, low, high = world.layout.gone, 0, world.layout.cases
@@ -100,27 +102,6 @@ def pressure_without(world: World, k: int, i: int) -> float:
     return total
 
 
-@spliced
-def note(world: World, n: int, k: int, i: int, before: float, change: float) -> None:
-    """Enter k as the n-th touched case, with i beginning or ceasing to add to its pressure."""
-    after = before + change
-    if change < 0.0 and after < _CANCELLED * world.field.peak[k]:
-        after = pressure_without(world, k, i)
-    world.work.touched[n], world.work.before[n], world.work.after[n] = k, before, after
-
-
-@bare
-def fill_ratios(world: World, count: int) -> None:
-    """For each touched case, the log ratio of its risks under the pressures after and before."""
-    work, s, rate, background = world.work, world.field.susceptibility, world.rate, world.background
-    before, after, ratios = work.before, work.after, work.ratios
-    for n in range(count):
-        ratios[n] = rate * s[work.touched[n]]
-    for n in range((count + LANES - 1) // LANES * LANES):  # a scalar remainder would cost more
-        old = risk(ratios[n] * before[n] + background)
-        ratios[n] = log(risk(ratios[n] * after[n] + background) / old)
-
-
 class Effect(NamedTuple):
     """Of new times for one host: the change in X, its own pressure, the opening, and B."""
 
@@ -130,7 +111,7 @@ class Effect(NamedTuple):
     steps: float
 
 
-@bare
+@merged
 def effect_of(world: World, i: int, new: Times, first: int) -> Effect:
     """This needs i's row from ``first`` on. The opening is left as it is."""
     roster, field = world.roster, world.field
@@ -139,7 +120,12 @@ def effect_of(world: World, i: int, new: Times, first: int) -> Effect:
     escaped, pressure = -field.infectivity[i] * spared, field.pressure[i]
     if new.until != roster.until[i]:
         low, high = min(new.until, roster.until[i]), max(new.until, roster.until[i])
-        infected, removed, t, row = roster.infected, roster.removed, field.infectivity, world.work.row
+        infected, removed, t, row = (
+            roster.infected,
+            roster.removed,
+            field.infectivity,
+            world.work.row,
+        )
         between, pressure, step = 0.0, 0.0, new.until
         for k in span(first, roster.size[0]):
             dose = t[k] * row[k]
@@ -150,10 +136,15 @@ def effect_of(world: World, i: int, new: Times, first: int) -> Effect:
     return Effect(escaped, pressure, roster.totals[OPENING], steps)
 
 
-@bare
+@merged
 def _exposure(world: World, i: int, one: float, other: float, first: int) -> float:
     """The S K of all hosts, summed over the steps from one time to the other that they escaped."""
-    layout, until, s, row = world.layout, world.roster.until, world.field.susceptibility, world.work.row
+    layout, until, s, row = (
+        world.layout,
+        world.roster.until,
+        world.field.susceptibility,
+        world.work.row,
+    )
     low, high = max(min(one, other), layout.start), min(max(one, other), layout.end)
     if low >= high:
         return 0.0
@@ -163,35 +154,49 @@ def _exposure(world: World, i: int, one: float, other: float, first: int) -> flo
     return total if one < other else -total
 
 
-@bare
-def find_touched(world: World, i: int, new: Times, first: int) -> int:
-    """List the cases whose pressure the new times change, with its values before and after."""
-    roster, field, work = world.roster, world.field, world.work
-    until, touched, old = roster.until, work.touched, Times(roster.infected[i], roster.removed[i], 0.0)
-    low, high = min(old.infected, new.infected), max(old.infected, new.infected)
-    if old.removed != new.removed:
-        low = low if low < high else min(old.removed, new.removed)
-        high = max(old.removed, new.removed)
-    found, count = np.uint64(0), 0
-    for k in span(first, roster.size[0]):
-        touched[found] = k
-        found += np.uint64((low <= until[k]) & (until[k] < high))
-    for n in span(0, int(found)):
-        k = np.uint64(touched[n])
-        live = is_live(new.infected, new.removed, until[k])
-        if live != is_live(old.infected, old.removed, until[k]) and roster.infected[k] < np.inf and k != i:
-            change = field.infectivity[i] * (work.row[k] if live else -work.row[k])
-            note(world, count, int(k), i, field.pressure[k], change)
-            count += 1
+@merged
+def find_touched(world: World, i: int, new: Times) -> int:
+    """List the cases whose pressure the new times change, with its values after."""
+    layout, roster, field, count = world.layout, world.roster, world.field, 0
+    infected, removed = roster.infected[i], roster.removed[i]
+    low, high = min(infected, new.infected), max(infected, new.infected)
+    if removed != new.removed:
+        low, high = low if low < high else min(removed, new.removed), max(removed, new.removed)
+    for step in range(int(max(low, layout.earliest - 1.0)), int(min(high, layout.end))):
+        sign = int(is_live(new.infected, new.removed, step)) - int(is_live(infected, removed, step))
+        k = sets.first_in(roster.cohorts, step - int(layout.earliest) + 1) if sign else -1
+        while k >= 0:
+            if k != i:
+                after = field.pressure[k] + sign * field.infectivity[i] * world.work.row[k]
+                if sign < 0 and after < _CANCELLED * field.peak[k]:
+                    after = pressure_without(world, k, i)
+                world.work.touched[count], world.work.after[count] = k, after
+                count += 1
+            k = roster.cohorts.following[k]
     return count
 
 
-@bare
+@merged
+def enrol(world: World, i: int) -> None:
+    """Put a host in the cohort of its infection, if the likelihood is to explain that."""
+    infected, earliest = world.roster.infected[i], world.layout.earliest
+    sets.move(
+        world.roster.cohorts, i, int(infected - earliest) if earliest <= infected < np.inf else -1
+    )
+
+
+@merged
 def with_opening(world: World, i: int, new: Times, effect: Effect) -> Effect:
     """Let the window open at the first case. The opening is NaN if two cases would tie for it."""
     roster, opening = world.roster, effect.opening
     if world.layout.start > -np.inf or min(roster.infected[i], new.infected) > opening:
         return effect
+    return _reopened(world, i, new, effect)
+
+
+@bare
+def _reopened(world: World, i: int, new: Times, effect: Effect) -> Effect:
+    roster = world.roster
     opening, firsts = new.infected, 1
     for k in range(roster.size[0]):
         if k != i and roster.infected[k] <= opening:
@@ -204,7 +209,7 @@ def with_opening(world: World, i: int, new: Times, effect: Effect) -> Effect:
     return Effect(effect.escaped, effect.pressure, opening, steps)
 
 
-@bare
+@merged
 def own_log_ratio(world: World, i: int, new: Times, effect: Effect) -> float:
     """The change in the log-likelihood of transmission, but for the other cases' infections."""
     roster = world.roster
@@ -216,33 +221,64 @@ def own_log_ratio(world: World, i: int, new: Times, effect: Effect) -> float:
     return total - _log_risk(world, i, pressure, roster.infected[i], opening)
 
 
-@bare
+@merged
 def others_log_ratio(world: World, i: int, new_opening: float, count: int) -> float:
+    """The change in the log risks of the touched cases."""
+    field, work, rate, background = world.field, world.work, world.rate, world.background
+    if new_opening != world.roster.totals[OPENING]:
+        return _others_one_by_one(world, i, new_opening, count)
+    old, new, padded = work.old_hazards, work.new_hazards, (count + LANES - 1) // LANES * LANES
+    for n in span(0, count):
+        k = np.uint64(work.touched[n])
+        scale = rate * field.susceptibility[k]
+        old[n], new[n] = scale * field.pressure[k], scale * work.after[n]
+    for n in span(count, padded):  # a scalar remainder would cost more than this padding
+        old[n] = new[n] = 1.0
+    ratio = 1.0
+    for n in span(0, padded):
+        ratio *= risk(new[n] + background) / risk(old[n] + background)
+    if 1e-100 < ratio < 1e100:
+        return math.log(ratio)
+    return _others_one_by_one(world, i, new_opening, count)
+
+
+@bare
+def _others_one_by_one(world: World, i: int, new_opening: float, count: int) -> float:
+    """This cannot overflow, and allows for a case that becomes the first, or ceases to be."""
     roster, pressure, work = world.roster, world.field.pressure, world.work
     opening, infected, total = roster.totals[OPENING], roster.infected, 0.0
-    fill_ratios(world, count)
     for n in range(count):
-        if infected[work.touched[n]] > max(opening, new_opening):
-            total += work.ratios[n]
-    if new_opening != opening:  # a case is explained, or no longer is, as it ceases to be first
+        k = work.touched[n]
+        total += _log_risk(world, k, work.after[n], infected[k], new_opening)
+        total -= _log_risk(world, k, pressure[k], infected[k], opening)
+    if new_opening != opening:
         for k in range(roster.size[0]):
-            if k != i and infected[k] <= max(opening, new_opening):
-                after = pressure[k]
-                for n in range(count):
-                    after = work.after[n] if work.touched[n] == k else after
-                total += _log_risk(world, k, after, infected[k], new_opening)
+            if (
+                k != i
+                and infected[k] <= max(opening, new_opening)
+                and not _among(k, work.touched[:count])
+            ):
+                total += _log_risk(world, k, pressure[k], infected[k], new_opening)
                 total -= _log_risk(world, k, pressure[k], infected[k], opening)
     return total
 
 
-@bare
+@merged
+def _among(item: int, items: Ints) -> bool:
+    found = False
+    for each in items:
+        found |= each == item
+    return found
+
+
+@merged
 def _log_risk(world: World, k: int, pressure: float, infected: float, opening: float) -> float:
     if not opening < infected < np.inf:
         return 0.0
     return log(risk(world.rate * world.field.susceptibility[k] * pressure + world.background))
 
 
-@bare
+@merged
 def apply(world: World, i: int, new: Times, effect: Effect, count: int) -> None:
     roster, field, work = world.roster, world.field, world.work
     for n in span(0, count):
@@ -251,5 +287,12 @@ def apply(world: World, i: int, new: Times, effect: Effect, count: int) -> None:
         field.pressure[k], field.peak[k] = after, after if afresh else max(after, field.peak[k])
     field.pressure[i] = field.peak[i] = effect.pressure
     roster.infected[i], roster.removed[i], roster.until[i] = new
+    enrol(world, i)
     roster.totals[ESCAPED] += effect.escaped
     roster.totals[STEPS], roster.totals[OPENING] = effect.steps, effect.opening
+
+
+@bare
+def enrol_cases(world: World) -> None:
+    for i in range(world.roster.size[0]):
+        enrol(world, i)

@@ -6,8 +6,14 @@ from epilatent.distributions.parameters import constrain
 from epilatent.mcmc import walk
 from epilatent.models.spatial.imputation import pairs
 from epilatent.models.spatial.imputation.engine import Engine
-from epilatent.models.spatial.imputation.waits import log_wait
-from epilatent.models.spatial.imputation.world import ESCAPED, INCUBATION, INFECTIOUS, DELAY, OPENING, World
+from epilatent.models.spatial.imputation.waits import detection_stage, log_wait
+from epilatent.models.spatial.imputation.world import (
+    ESCAPED,
+    INCUBATION,
+    INFECTIOUS,
+    OPENING,
+    World,
+)
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, Values, bare, compiled
 from epilatent.numerics.random import Stream
@@ -53,7 +59,10 @@ def impossible_case(world: World) -> int:
             return i
         if not np.isnan(world.layout.latest[i]):
             chance = log_wait(world, INCUBATION, roster.infected[i], roster.reported[i])
-            if chance + log_wait(world, INFECTIOUS, roster.infected[i], roster.removed[i]) == -np.inf:
+            if (
+                chance + log_wait(world, INFECTIOUS, roster.infected[i], roster.removed[i])
+                == -np.inf
+            ):
                 return i
     return -1
 
@@ -61,7 +70,7 @@ def impossible_case(world: World) -> int:
 def birth_odds(engine: Engine, world: World, values: Values) -> Floats:
     """Each host's chance of being proposed as an undetected case, and the running sum of those."""
     roster, end, transmission = world.roster, world.layout.end, engine.transmission
-    stage = INCUBATION if world.laws.present[INCUBATION] else INFECTIOUS
+    stage = detection_stage(world)
     undetected = np.exp(world.laws.beyond[stage, : int(end - roster.totals[OPENING])])
     since = np.append(0.0, undetected.cumsum())  # over infections within so many steps of the end
     first, last = (

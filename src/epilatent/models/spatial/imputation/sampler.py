@@ -1,7 +1,7 @@
 """The exact sampler with imputed times. A sweep moves every unknown time and every parameter.
 
 The slow direction is a common shift of the infection times together with the rate of their stage.
-Each side of that ridge is over-relaxed given the other, so the chain slides along it.
+The rate is drawn afresh given the times on every sweep, and a non-centred move shifts both at once.
 """
 
 from collections.abc import Sequence
@@ -11,8 +11,9 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc import guided, walk
-from epilatent.mcmc.climb import LogDensity, climb
+from epilatent.mcmc import guided, line, walk
+from epilatent.mcmc.climb import climb
+from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Arrays, InaccurateError, Sampler
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.imputation import moves, pairs, rates, waits
@@ -28,8 +29,7 @@ from epilatent.numerics.random import Stream
 
 _LAGS = 256
 _STARTS = 30
-PERSISTENCE = -0.9
-SHARE = 0.85
+_WORTHWHILE_SHIFT = np.log(0.3)  # in posterior standard deviations
 
 
 @dataclass
@@ -38,13 +38,12 @@ class Chain:
     point: Floats
     world: World
     doses: Floats
-    walks: list[walk.Walk]
-    """For all of transmission, for its two rates alone, and for the stages."""
-    anchor: Floats
-    """Typical values of the stages' parameters."""
-    regression: guided.Regression | None = None
-    reach: int = 1
-    share: float = 0.0
+    transmission: walk.Walk
+    rates: walk.Walk
+    stages: walk.Walk
+    shift: walk.Walk
+    shift_every: int = 2
+    guide: guided.Guide | None = None
     odds: Floats | None = None
     births: int = 0
     sweeps: int = 0
@@ -90,14 +89,20 @@ class ImputationSampler(Sampler[Chain]):
             return np.array([self._try(trial.world, each)[1] for each in points])
 
         if len(block):
-            point[block], covariance = climb(density, point[block], tolerance=0.5)
+            with np.errstate(all="ignore"):
+                point[block], covariance = climb(density, point[block], tolerance=0.5)
         world, _, doses = self._engine.adopt(self._try(trial.world, point)[0] or trial)
-        walks = [
-            walk.new_walk(block, covariance),
-            *map(walk.new_walk, (self._block(self._rates), self._staged)),
-        ]
-        chain = Chain(random.new_stream(rng), point, world, doses, walks, point[self._staged])
-        self._tune_times(chain)
+        chain = Chain(
+            random.new_stream(rng),
+            point,
+            world,
+            doses,
+            transmission=walk.new_walk(block, covariance),
+            rates=walk.new_walk(self._block(self._rates)),
+            stages=walk.new_walk(self._staged),
+            shift=walk.new_walk(np.union1d(self._staged, self._block(self._rates[:1]))),
+        )
+        self._tune_births(chain)
         return chain
 
     def _possible_start(self, rng: np.random.Generator) -> tuple[Floats, Trial]:
@@ -122,24 +127,27 @@ class ImputationSampler(Sampler[Chain]):
         values, log_prior = self._values(point)
         if log_prior == -np.inf:
             return None, -np.inf
-        with np.errstate(all="ignore"):
-            try:
-                trial = self._engine.trial(world, values)
-            except OverflowError:
-                return None, -np.inf
+        try:
+            trial = self._engine.trial(world, values)
+        except OverflowError:
+            return None, -np.inf
         height = log_prior + trial.log_likelihood
         return trial, height if height < np.inf else -np.inf
 
     def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
         rows = np.empty((steps, len(self.names)))
-        for row in rows:
-            state.sweeps += 1
-            moves.sweep(state.world, state.reach, state.share, state.stream)
-            self._move_undetected(state)
-            self._move_stages(state, adapt)
-            self._move_transmission(state, adapt)
-            self._move_rates(state, adapt)
-            self._record(state, row, adapt)
+        with np.errstate(all="ignore"):  # proposals from the far tails overflow, and fail
+            for row in rows:
+                state.sweeps += 1
+                moves.sweep(state.world, state.stream)
+                self._move_undetected(state)
+                if len(self._staged):
+                    self._move_stages(state)
+                    if state.sweeps % state.shift_every == 0:
+                        self._shift(state, adapt)
+                self._move_transmission(state, adapt)
+                self._move_rates(state, adapt)
+                self._record(state, row, adapt)
         return rows
 
     def _move_undetected(self, state: Chain) -> None:
@@ -150,63 +158,65 @@ class ImputationSampler(Sampler[Chain]):
         candidates = self._engine.candidates(drawn, state.odds[0], values, state.doses)
         births_and_deaths(state.world, candidates, state.stream)
 
+    def _height(self, state: Chain) -> float:
+        world, log_prior = state.world, self._priors.constrain(state.point[None])[1][0]
+        return log_prior + pairs.log_likelihood(world, world.roster.totals[ESCAPED], *world[-2:])
+
+    def _adopt(self, state: Chain, point: Floats, trial: Trial) -> None:
+        state.point = point
+        state.world, _, state.doses = self._engine.adopt(trial)
+
     def _move_transmission(self, state: Chain, adapt: bool) -> None:
-        world, block, stream = state.world, self._transmitting, state.stream
-        if len(block) == len(state.walks[1].block):
+        """By turns, a random walk and a fresh draw from the Gaussian that warm-up found."""
+        if len(self._transmitting) == len(state.rates.block):
             return
-        height = self._values(state.point)[1]
-        height += pairs.log_likelihood(world, world.roster.totals[ESCAPED], *world[-2:])
-        if state.regression and state.sweeps % 3:
-            guess = state.regression.guess(state.point)
-            proposal, hastings = guided.propose(guess, block, state.point, 0.0, stream)
-            trial, proposed = self._try(world, proposal)
-            accepted = random.accepts(stream, proposed - height + hastings)
+        stream, guide = state.stream, state.guide if state.sweeps % 2 else None
+        if guide:
+            proposal, hastings = guided.propose(guide, state.point, stream)
         else:
-            proposal = walk.propose(state.walks[0], state.point, stream)
-            trial, proposed = self._try(world, proposal)
-            accepted = walk.settle(state.walks[0], proposed - height, adapt, stream)
-        if accepted and trial:
-            state.point = proposal
-            state.world, _, state.doses = self._engine.adopt(trial)
+            proposal, hastings = walk.propose(state.transmission, state.point, stream), 0.0
+        trial, height = self._try(state.world, proposal)
+        ratio = height - self._height(state) + hastings
+        if walk.settle(state.transmission, ratio, adapt and not guide, stream) and trial:
+            self._adopt(state, proposal, trial)
 
     def _move_rates(self, state: Chain, adapt: bool) -> None:
         table, columns = self._priors.table, self._rate_columns
         rate, background = rates.move_rates(
-            state.world, table, columns, state.point, state.walks[1], adapt, state.stream
+            state.world, table, columns, state.point, state.rates, adapt, state.stream
         )
         state.world = state.world._replace(rate=rate, background=background)
 
-    def _stage_density(self, state: Chain) -> LogDensity:
+    def _stage_likelihood(self, world: World, carried: bool = False) -> LogLikelihood:
         counts = np.empty((3, 2, len(self._engine.steps)))
-        waits.count_waits(state.world, counts)
-        likelihood = self._outbreak.stages.likelihood(counts)
+        waits.count_waits(world, counts, carried)
+        return self._outbreak.stages.likelihood(counts)
 
-        def density(parts: Floats) -> Floats:
-            points = np.empty((len(parts), len(state.point)))
-            points[:], points[:, self._staged] = state.point, parts
-            values, heights = self._priors.constrain(points)
-            return heights + likelihood(self._priors.named(values))
+    def _move_stages(self, state: Chain) -> None:
+        """Given the times. Their parameters are then known to about 1 / sqrt(cases)."""
+        spacing = state.world.layout.cases**-0.5
+        points = line.points(state.stages, state.point, spacing, state.stream)
+        values, heights = self._priors.constrain(points)
+        heights += self._stage_likelihood(state.world)(self._priors.named(values))
+        chosen = line.choose(heights, state.stream)
+        state.point = points[chosen]
+        self._engine.set_laws(state.world, self._priors.named(values[chosen]))
 
-        return density
-
-    def _move_stages(self, state: Chain, adapt: bool) -> None:
-        block, stream = self._staged, state.stream
-        if not len(block):
-            return
-        density = self._stage_density(state)
-        with np.errstate(all="ignore"):
-            guess = guided.newton_guess(density, state.anchor) if state.regression else None
-            if guess and state.sweeps % 5:
-                proposal, hastings = guided.propose(guess, block, state.point, PERSISTENCE, stream)
-                old, new = density(np.array([state.point[block], proposal[block]]))
-                accepted = random.accepts(stream, new - old + hastings)
-            else:
-                proposal = walk.propose(state.walks[2], state.point, stream)
-                old, new = density(np.array([state.point[block], proposal[block]]))
-                accepted = walk.settle(state.walks[2], new - old, adapt, stream)
-            if accepted:
-                state.point = proposal
-                self._engine.set_laws(state.world, self._values(proposal)[0])
+    def _shift(self, state: Chain, adapt: bool) -> None:
+        """Move the stages' parameters and the rate, and carry all imputed infections along."""
+        proposal = walk.propose(state.shift, state.point, state.stream)
+        values, log_prior = self._values(proposal)
+        world = (
+            self._engine.carried(state.world, values, state.stream) if log_prior > -np.inf else None
+        )
+        trial, ratio = self._try(world, proposal) if world else (None, -np.inf)
+        if trial:
+            for sign, each, point in ((1, trial.world, proposal), (-1, state.world, state.point)):
+                named = self._priors.named(self._priors.constrain(point[None])[0])
+                ratio += sign * self._stage_likelihood(each, carried=True)(named).sum()
+        if walk.settle(state.shift, ratio - self._height(state), adapt, state.stream) and trial:
+            self._adopt(state, proposal, trial)
+            pairs.enrol_cases(state.world)
 
     def _record(self, state: Chain, row: Floats, adapt: bool) -> None:
         roster, layout, count = state.world.roster, state.world.layout, len(self._priors.names)
@@ -229,31 +239,31 @@ class ImputationSampler(Sampler[Chain]):
         layout, steps = self._engine.layout, len(self._engine.steps)
         hosts = np.zeros((2, layout.hosts * self._outbreak.ongoing))
         lags = np.zeros((layout.cases, min(steps, _LAGS)))
-        return {"sweeps": np.zeros(1), "lags": lags, "undetected": hosts[0], "undetected_times": hosts[1]}
+        return {
+            "sweeps": np.zeros(1),
+            "lags": lags,
+            "undetected": hosts[0],
+            "undetected_times": hosts[1],
+        }
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         points = self._priors.unconstrain(window[:, window.shape[1] // 2 :])
         for state, own in zip(states, points, strict=True):
             state.sums = None
-            self._tune_times(state)
+            self._tune_births(state)
             if not points.size:
                 continue
-            state.anchor = own.mean(axis=0)[self._staged]
             covariance = walk.covariance_within(points)
-            for each in state.walks:
+            for each in (state.transmission, state.rates, state.stages, state.shift):
                 walk.reshape(each, covariance, conditional=True)
-            state.regression = guided.Regression.of(self._transmitting, own.mean(axis=0), covariance)
+            state.guide = guided.Guide.of(self._transmitting, own.mean(axis=0), covariance)
+            # Where the data pin each time down, only tiny shifts pass, and few are worth trying.
+            state.shift_every = 2 if state.shift.log_scale[0] > _WORTHWHILE_SHIFT else 16
 
-    def _tune_times(self, state: Chain) -> None:
-        world, layout, stages = state.world, state.world.layout, self._outbreak.stages
-        lags = layout.latest - world.roster.infected[: layout.cases]
-        lags = lags[~np.isnan(lags)]
-        tied = bool(stages.infectious and not stages.infectious.period)
-        state.reach = int(min(np.quantile(lags, 0.98) + 3, len(self._engine.steps))) if len(lags) else 1
-        state.share = 0.0 if tied else SHARE
+    def _tune_births(self, state: Chain) -> None:
         if self._outbreak.ongoing and self._outbreak.quiet.any():
-            state.odds = rates.birth_odds(self._engine, world, self._values(state.point)[0])
-            state.births = 10 + 2 * int(world.roster.size[0] - layout.listed)
+            state.odds = rates.birth_odds(self._engine, state.world, self._values(state.point)[0])
+            state.births = 10 + 2 * int(state.world.roster.size[0] - state.world.layout.listed)
 
     def verify(self, states: Sequence[Chain], draws: Floats) -> None:
         for values in self._priors.extremes(draws):

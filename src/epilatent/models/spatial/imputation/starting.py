@@ -28,7 +28,9 @@ def starting_times(
     )
     stages, earliest = outbreak.stages, earliest_step(outbreak)
     with np.errstate(invalid="ignore"):
-        drawn = outbreak.reported - incubation if stages.incubation else outbreak.removed - infectious
+        drawn = (
+            outbreak.reported - incubation if stages.incubation else outbreak.removed - infectious
+        )
     drawn = np.clip(latest if cautious else drawn, earliest + np.isinf(outbreak.start), latest)
     infected = np.where(unknown, drawn, outbreak.infected)
     if np.isinf(outbreak.start):  # exactly one case comes first

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.models.spatial.imputation.moves import attempt
-from epilatent.models.spatial.imputation.waits import draw_removal, log_wait
-from epilatent.models.spatial.imputation.world import INCUBATION, INFECTIOUS, Times, World, fill_row
+from epilatent.models.spatial.imputation.pairs import enrol
+from epilatent.models.spatial.imputation.waits import detection_stage, draw_removal, log_wait
+from epilatent.models.spatial.imputation.world import INFECTIOUS, Times, World, fill_row
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, bare
 from epilatent.numerics.random import Stream
@@ -30,7 +31,7 @@ class Candidates(NamedTuple):
 def births_and_deaths(world: World, candidates: Candidates, stream: Stream) -> None:
     """A birth's time is proposed in proportion to its chance of being undetected at the end."""
     layout, roster = world.layout, world.roster
-    stage = INCUBATION if world.laws.present[INCUBATION] else INFECTIOUS
+    stage = detection_stage(world)
     total = 0.0
     for steps in range(int(layout.end - layout.earliest) + 1):
         total += math.exp(world.laws.beyond[stage, steps])
@@ -112,5 +113,8 @@ def _discharge(world: World, i: int) -> None:
     """Let the last on the roster take i's place."""
     roster, field, last = world.roster, world.field, world.roster.size[0] - 1
     roster.size[0], roster.host[i] = last, roster.host[last]
-    for column in (*roster.sites[:3], roster.infected, roster.removed, roster.until, *field[1:]):
+    for column in (*roster.sites[:3], roster.infected, roster.removed, roster.until, *field[2:]):
         column[i] = column[last]
+    roster.infected[last] = np.inf
+    enrol(world, last)
+    enrol(world, i)

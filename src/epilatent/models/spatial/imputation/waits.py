@@ -4,11 +4,17 @@ import numpy as np
 
 from epilatent.models.spatial.imputation.world import DELAY, INCUBATION, INFECTIOUS, World
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, bare
+from epilatent.numerics.jit import Floats, bare, merged
 from epilatent.numerics.random import Stream
 
 
-@bare
+@merged
+def detection_stage(world: World) -> int:
+    """Cases come to light by their report, or where there are no reports, by their removal."""
+    return INCUBATION if world.laws.present[INCUBATION] else INFECTIOUS
+
+
+@merged
 def log_wait(world: World, stage: int, since: float, event: float) -> float:
     """The log chance of the event's time. An infinite one stands for any time after the end."""
     laws = world.laws
@@ -19,7 +25,7 @@ def log_wait(world: World, stage: int, since: float, event: float) -> float:
     return laws.beyond[stage, int(world.layout.end - since)] if since <= world.layout.end else 0.0
 
 
-@bare
+@merged
 def draw_wait(world: World, stage: int, stream: Stream) -> float:
     """Infinite if it is longer than the window."""
     level, beyond = -random.exponential(stream), world.laws.beyond[stage]
@@ -29,7 +35,7 @@ def draw_wait(world: World, stage: int, stream: Stream) -> float:
     return np.inf
 
 
-@bare
+@merged
 def draw_removal(world: World, i: int, infected: float, stream: Stream) -> float:
     if world.laws.present[INFECTIOUS]:
         removed = infected + draw_wait(world, INFECTIOUS, stream)
@@ -39,19 +45,24 @@ def draw_removal(world: World, i: int, infected: float, stream: Stream) -> float
 
 
 @bare
-def count_waits(world: World, counts: Floats) -> None:
-    """Fill counts[stage, whether it outlasts the end, steps]."""
+def count_waits(world: World, counts: Floats, carried: bool) -> None:
+    """Fill counts[stage, whether it outlasts the end, steps].
+
+    With ``carried``, leave out the waits from imputed infections to their detection.
+    """
     roster, end = world.roster, world.layout.end
     counts[:] = 0.0
     for i in range(roster.size[0]):
         infected, reported, removed = roster.infected[i], roster.reported[i], roster.removed[i]
         awaited = reported < np.inf or i >= world.layout.listed
+        imputed = i < world.layout.cases and not np.isnan(world.layout.latest[i])
+        left_out = detection_stage(world) if carried and imputed else -1
         for stage, since, event in (
             (INCUBATION, infected if awaited else np.inf, reported),
             (INFECTIOUS, infected, removed),
             (DELAY, reported, removed),
         ):
-            if world.laws.present[stage] and since < np.inf:
+            if world.laws.present[stage] and since < np.inf and stage != left_out:
                 if event < np.inf:
                     counts[stage, 0, int(event - since)] += 1.0
                 elif since <= end:

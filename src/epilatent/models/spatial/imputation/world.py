@@ -8,8 +8,10 @@ each case, their sum of S K.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from epilatent.numerics.jit import Bools, Floats, Ints, bare
+from epilatent.numerics.jit import Bools, Floats, Ints, merged, span
+from epilatent.numerics.sets import Sets
 from epilatent.space.rows import RowKernel, fill_gauges, fill_kernel
 from epilatent.space.sites import Sites
 
@@ -37,6 +39,8 @@ class Layout(NamedTuple):
     """Whether a case's removal is imputed. One more entry stands for undetected cases."""
     gauges: Floats
     """From the first cases to all who are listed, for as many cases as memory allows."""
+    codes: NDArray[np.uint16]
+    """In their place, where few distances occur: which of them each pair has."""
 
 
 class Roster(NamedTuple):
@@ -49,6 +53,8 @@ class Roster(NamedTuple):
     """An imputed removal is infinite if it comes after the end."""
     until: Floats
     """The host escaped the steps before this one, and a case was infected by it."""
+    cohorts: Sets
+    """The cases by their ``until``, counted from the step before the earliest."""
     totals: Floats
     """ESCAPED and STEPS are the X and B of the likelihood. The window's OPENING may move."""
 
@@ -57,6 +63,7 @@ class Field(NamedTuple):
     """What depends on the kernel and the covariates."""
 
     kernel: RowKernel
+    by_code: Floats
     susceptibility: Floats
     infectivity: Floats
     quiet: Floats
@@ -79,10 +86,9 @@ class Work(NamedTuple):
     other_row: Floats
     gauges: Floats
     touched: Ints
-    before: Floats
     after: Floats
-    ratios: Floats
-    by_step: Floats
+    old_hazards: Floats
+    new_hazards: Floats
 
 
 class World(NamedTuple):
@@ -101,18 +107,21 @@ class Times(NamedTuple):
     until: float
 
 
-def new_work(capacity: int, steps: int) -> Work:
-    row, other_row, gauges, before, after, ratios = np.zeros((6, capacity + LANES))
-    touched = np.zeros(capacity + 1, dtype=np.int64)
-    return Work(row, other_row, gauges, touched, before, after, ratios, np.zeros((4, steps)))
+def new_work(capacity: int) -> Work:
+    row, other_row, gauges, *rest = np.zeros((6, capacity + LANES))
+    return Work(row, other_row, gauges, np.zeros(capacity, dtype=np.int64), *rest)
 
 
-@bare
+@merged
 def fill_row(world: World, j: int, first: int, end: int, out: Floats) -> None:
     """Set out[k] to the kernel between j and k, for k from ``first`` up to ``end``."""
     gauges, kernel, sites = world.layout.gauges, world.field.kernel, world.roster.sites
-    kept = first
-    if j < len(gauges) and first < gauges.shape[1]:
+    codes, kept = world.layout.codes, first
+    if j < len(codes):
+        kept, by_code = max(first, min(end, codes.shape[1])), world.field.by_code
+        for k in span(first, kept):
+            out[k] = by_code[codes[np.uint64(j), k]]
+    elif j < len(gauges) and first < gauges.shape[1]:
         kept = min(end, gauges.shape[1])
         fill_kernel(kernel, gauges[j, first:kept], out[first:kept])
     if kept < end:

@@ -1,0 +1,41 @@
+"""A near-independent draw along a line, from one batch of evaluations and with no tuning.
+
+The current point takes a random place in a row of evenly spaced points. The row is as likely from
+any of them, so choosing among them by their densities is a Gibbs step.
+"""
+
+import math
+
+import numpy as np
+
+from epilatent.mcmc.walk import Walk, propose
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, compiled
+from epilatent.numerics.random import Stream
+
+_POINTS = 12
+
+
+@compiled
+def points(walk: Walk, point: Floats, spacing: float, stream: Stream) -> Floats:
+    """A row through ``point`` in one of the walk's directions, about ``spacing`` apart."""
+    step, length = propose(walk, np.zeros(point.size), stream), 0.0
+    for k in range(step.size):
+        length += step[k] ** 2
+    scale = spacing * math.exp(2.0 * random.uniform(stream) - 1.0) / math.sqrt(length)
+    place, row = random.below(stream, _POINTS), np.empty((_POINTS, point.size))
+    for n in range(_POINTS):
+        for k in range(point.size):
+            row[n, k] = point[k] + (n - place) * scale * step[k]
+    return row
+
+
+@compiled
+def choose(log_weights: Floats, stream: Stream) -> int:
+    """An index, in proportion to the weights. One that is not a number has none."""
+    best, highest = 0, -np.inf
+    for n in range(log_weights.size):
+        height = log_weights[n] - math.log(random.exponential(stream))
+        if height > highest:
+            best, highest = n, height
+    return best
