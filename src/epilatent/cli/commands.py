@@ -152,7 +152,9 @@ def summary(fit: Path, /, *, hosts: Switch = False, json: Switch = False) -> int
     if json:
         _print_json({"hosts": _rows(result.tables["hosts"])})
     else:
-        result.tables["hosts"].to_csv(sys.stdout, index=False, lineterminator="\n")
+        result.tables["hosts"].to_csv(
+            sys.stdout, index=False, lineterminator="\n", float_format="%.10g"
+        )
     return _warn(result)
 
 

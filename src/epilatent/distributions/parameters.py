@@ -1,7 +1,7 @@
 """A model's parameters with their priors, and the map from all real numbers onto their ranges."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from epilatent.distributions.density import FIXED, encode, log_density
 from epilatent.distributions.laws import Distribution, Empirical, Fixed
 from epilatent.errors import InputError, unknown
-from epilatent.numerics.jit import Floats, Values, compiled
+from epilatent.numerics.jit import Floats, Ints, Values, compiled
 
 _KIND, _A, _B, _LOWER, _UPPER = range(5)
 
@@ -76,6 +76,16 @@ class Priors:
     def named(self, values: Floats) -> dict[str, Floats]:
         """Split an array whose last axis runs over all parameters."""
         return {name: values[..., i] for i, name in enumerate(self.names)}
+
+    def block(self, names: Iterable[str]) -> Ints:
+        """The coordinates of a point that hold those of these parameters that are free."""
+        return np.flatnonzero(np.isin(self.free, list(names)))
+
+    def at(self, point: Floats) -> tuple[dict[str, float], float]:
+        """All parameters' values at one point, and the point's log prior density."""
+        values = np.empty(len(self.names))
+        log_prior = constrain(self.table, point, values)
+        return dict(zip(self.names, values.tolist(), strict=True)), log_prior
 
     def extremes(self, draws: Floats) -> list[dict[str, float]]:
         """The rows in which some free parameter is at an end of its central 99%."""

@@ -73,7 +73,7 @@ class Chains:
     def latent(self) -> Arrays:
         """The snapshots as (chain, snapshot, ...), and under ``draw`` where each was taken."""
         chains = [list(snapshots.values()) for snapshots in self._snapshots]
-        if not chains[0]:
+        if not self._has_latent:
             return {}
         stacked = {
             name: _stacked([[snapshot[name] for snapshot in chain] for chain in chains])

@@ -93,7 +93,7 @@ class Model(ABC, Generic[Data]):
         """Curves, tables and warnings that are particular to the family."""
 
     @abstractmethod
-    def plots(self, data: Data, posterior: Posterior, findings: Findings) -> dict[str, Plot]: ...
+    def plots(self, data: Data, posterior: Posterior, found: Findings) -> dict[str, Plot]: ...
 
     @abstractmethod
     def simulate(

@@ -137,7 +137,7 @@ class Households(Model[Study]):
             warnings.append("The types are treated alike. --susceptibility type tells them apart.")
         return Findings(warnings=warnings)
 
-    def plots(self, data: Study, posterior: Posterior, findings: Findings) -> dict[str, Plot]:
+    def plots(self, data: Study, posterior: Posterior, found: Findings) -> dict[str, Plot]:
         return {"sizes": outbreak_sizes(data, self._period, posterior)}
 
     def simulate(

@@ -13,12 +13,14 @@ from epilatent.errors import InputError
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import covariates
 from epilatent.models.common.model import Model
-from epilatent.models.common.options import choice, option
+from epilatent.models.common.options import choice, number, option
 from epilatent.models.spatial import findings, plots
 from epilatent.models.spatial.data import Outbreak, Window, read_design, read_outbreak
 from epilatent.models.spatial.exposure import History
 from epilatent.models.spatial.hosts import Hosts, read_hosts
+from epilatent.models.spatial.imputation.sampler import ImputationSampler
 from epilatent.models.spatial.likelihood import PLAIN, KnownTimesSampler, Likelihood
+from epilatent.models.spatial.methods.sampled import SampledSampler
 from epilatent.models.spatial.simulate import simulate_table
 from epilatent.models.spatial.stages import Stage, Stages, steps
 from epilatent.models.spatial.transmission import Transmission
@@ -40,6 +42,7 @@ class Spatial(Model[Outbreak]):
     """
 
     family = "spatial"
+    methods = ("exact", "srs", "stratified")
     zero_unless_set = ("background",)
 
     kernel: str | Callable[..., Any] = option(
@@ -69,11 +72,19 @@ class Spatial(Model[Outbreak]):
     removal_delay: Distribution | None = option(
         None, steps(0), "Steps from report to removal, as a number or a distribution."
     )
+    fraction: float | None = option(
+        None, number(0.001, 1), "For srs and stratified: the share that is drawn. Default: 0.25."
+    )
+    strata: int | None = option(
+        None, number(1, 400, whole=True), "For stratified: the cells of a square grid. Default: 9."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.infectious and self.removal_delay:
             raise InputError("--infectious and --removal-delay each time a removal. Give one.")
+        if self.strata and self.strata**0.5 % 1:
+            raise InputError("--strata counts the cells of a square grid. Give 4, 9, 16 or so on.")
         if self.end is not None and self.ongoing_at is not None:
             raise InputError("--end and --ongoing-at each close the window. Give one.")
 
@@ -124,32 +135,53 @@ class Spatial(Model[Outbreak]):
         return Likelihood(data, self._transmission(data.hosts), refinement)
 
     def sampler(self, data: Outbreak, priors: Priors, method: str, refinement: int) -> Sampler[Any]:
+        transmission = self._transmission(data.hosts)
+        if self.strata and method != "stratified":
+            raise InputError("--strata belongs to --method stratified. Add that, or drop it.")
+        if method != "exact":
+            strata = (self.strata or 9) if method == "stratified" else 1
+            return SampledSampler(data, transmission, priors, method, self.fraction or 0.25, strata)
+        if self.fraction:
+            raise InputError(
+                "--fraction belongs to --method srs or stratified. Add one, or drop it."
+            )
         if data.latent:
-            from epilatent.models.spatial.imputation.sampler import ImputationSampler
-
-            return ImputationSampler(data, self._transmission(data.hosts), priors, refinement)
+            return ImputationSampler(data, transmission, priors, refinement)
         return KnownTimesSampler(priors, self.likelihood(data, refinement))
 
     def findings(self, data: Outbreak, posterior: Posterior) -> Findings:
         transmission = self._transmission(data.hosts)
-        late = (
-            []
-            if data.latent
-            else findings.late_cases_warning(
-                data, transmission, posterior.central(), data.infected, data.removed
-            )
-        )
+        curves = findings.kernel_curves(transmission, posterior)
+        if data.latent:
+            curves["incidence"] = findings.incidence(data, posterior)
+        late = findings.late_cases_warning(data, transmission, posterior)
         return Findings(
-            findings.kernel_curves(transmission, posterior),
+            curves,
+            {"hosts": findings.host_table(data, posterior.tallies)},
             warnings=[*findings.data_warnings(data), *late],
         )
 
-    def plots(self, data: Outbreak, posterior: Posterior, findings: Findings) -> dict[str, Plot]:
-        unit = " (km)" * bool(data.hosts.sites.radius)
-        return {
-            "map": plots.outbreak_map(data, data.infected),
-            "kernel": plots.kernel_plot(findings.curves["pair_rate"], data.hosts.spacing, unit),
+    def plots(self, data: Outbreak, posterior: Posterior, found: Findings) -> dict[str, Plot]:
+        transmission, unit = self._transmission(data.hosts), " (km)" * bool(data.hosts.sites.radius)
+        result = {
+            "map": plots.outbreak_map(
+                data, findings.infection_times(data, posterior.tallies)["median"]
+            ),
+            "kernel": plots.kernel_plot(found.curves["pair_rate"], data.hosts.spacing, unit),
         }
+        if data.latent:
+            result["incidence"] = plots.epidemic_curve(data, found.curves["incidence"])
+        if data.ongoing:
+            title = "The chance of being infected and not yet detected"
+            result["risk"] = plots.risk_map(
+                data, lambda: findings.undetected_risk(data, posterior.tallies), title
+            )
+        elif data.latent and data.quiet.any() and transmission.kernel.function:
+            title = "The chance of infection that each healthy host ran"
+            result["risk"] = plots.risk_map(
+                data, lambda: findings.risk_faced(data, transmission, posterior), title
+            )
+        return result
 
     def simulate(
         self, table: Table, design: Outbreak, values: Values, rng: np.random.Generator

@@ -1,5 +1,6 @@
 """The map of an outbreak, and its kernel."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def _map(figure: "SubFigure", sites: Sites) -> tuple["Axes", Floats, Floats, flo
     return axes, x, y, float(np.clip(30_000 / len(x), 0.3, 50))
 
 
-def _dots(axes: "Axes", x: Floats, y: Floats, area: float, **style: Any) -> Any:
+def _dots(axes: "Axes", x: Floats, y: Floats, area: Any, **style: Any) -> Any:
     return axes.scatter(x, y, area, rasterized=len(x) > 5000, **{"linewidths": 0, **style})
 
 
@@ -55,6 +56,46 @@ def outbreak_map(outbreak: Outbreak, infected: Floats) -> Plot:
             handle.set_sizes([25])  # type: ignore[union-attr]
 
     return Plot("The outbreak", draw, 5.5)
+
+
+def risk_map(outbreak: Outbreak, risks: Callable[[], Floats], title: str) -> Plot:
+    def draw(figure: "SubFigure") -> None:
+        from matplotlib.colors import PowerNorm
+
+        axes, x, y, area = _map(figure, outbreak.hosts.sites)
+        risk, others, quiet = risks(), ~outbreak.quiet, np.flatnonzero(outbreak.quiet)
+        quiet = quiet[risk[quiet].argsort()]  # the highest go on top
+        top = max(risk[quiet].max(initial=0), 1e-3)
+        style = {"color": "0.25", "marker": "x", "linewidths": 0.5, "label": "case, or culled"}
+        _dots(axes, x[others], y[others], max(area / 3, 2), **style)
+        areas = area + max(area, 8) * risk[quiet] / top
+        dots = _dots(
+            axes,
+            x[quiet],
+            y[quiet],
+            areas,
+            c=risk[quiet],
+            cmap="YlOrRd",
+            norm=PowerNorm(0.5, 0, top),
+        )
+        figure.colorbar(dots, shrink=0.8, label="probability")
+        figure.legend(loc="upper right", markerscale=2)
+
+    return Plot(title, draw, 5.5)
+
+
+def epidemic_curve(outbreak: Outbreak, incidence: Curve) -> Plot:
+    def draw(figure: "SubFigure") -> None:
+        axes, by_report = figure.add_subplot(), bool(outbreak.stages.incubation)
+        seen = (outbreak.reported if by_report else outbreak.removed)[outbreak.cases]
+        steps, counts = np.unique(seen[np.isfinite(seen)], return_counts=True)
+        label = "reports" if by_report else "removals"
+        axes.bar(outbreak.axis.shown(steps), counts, 0.8, color=MUTED, label=label)
+        band(axes, incidence, "infections, imputed")
+        axes.set(xlabel=outbreak.axis.label, ylabel="hosts per step")
+        axes.legend()
+
+    return Plot("The epidemic curve, with its central 95%", draw)
 
 
 def _whole_steps() -> Any:

@@ -81,6 +81,9 @@ def simulate_table(
     for name, times in columns.items():
         if name != "removed" or np.isfinite(times).any() or (design.ongoing and not incubation):
             frame[name] = time_column(design.axis, times)
+    if incubation and design.ongoing:
+        undetected = np.isfinite(infected) & (columns["reported"] == np.inf)
+        frame.attrs["truth"] = {"undetected": undetected.sum()}
     return frame
 
 

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epilatent.distributions.laws import Distribution, Exponential, Fixed
-from epilatent.distributions.parameters import Parameter
+from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.distributions.parse import distribution
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
+from epilatent.mcmc import line
+from epilatent.mcmc.walk import Walk
 from epilatent.numerics.jit import Floats, Values
+from epilatent.numerics.random import Stream
 
 _TYPICAL_STEPS = 4
 
@@ -100,6 +103,15 @@ class Stages(NamedTuple):
             return np.where(total > -1e199, total, -np.inf)
 
         return log_likelihood
+
+    def redraw(
+        self, counts: Floats, priors: Priors, block: Walk, point: Floats, stream: Stream
+    ) -> tuple[Floats, Values]:
+        """Move the stages' parameters given n waits, which fix them to about 1 / sqrt(n)."""
+        points = line.points(block, point, (1 + counts.sum()) ** -0.5, stream)
+        values, heights = priors.constrain(points)
+        chosen = line.choose(heights + self.likelihood(counts)(priors.named(values)), stream)
+        return points[chosen], priors.named(values[chosen])
 
 
 def count_waits(infected: Floats, reported: Floats, removed: Floats) -> Floats:

@@ -11,9 +11,8 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc import guided, line, walk
+from epilatent.mcmc import guided, walk
 from epilatent.mcmc.climb import climb
-from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Arrays, InaccurateError, Sampler
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.imputation import moves, pairs, rates, waits
@@ -24,7 +23,7 @@ from epilatent.models.spatial.imputation.world import ESCAPED, OPENING, World
 from epilatent.models.spatial.likelihood import TOLERANCE
 from epilatent.models.spatial.transmission import Transmission
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, Ints
+from epilatent.numerics.jit import Floats
 from epilatent.numerics.random import Stream
 
 _LAGS = 256
@@ -65,18 +64,13 @@ class ImputationSampler(Sampler[Chain]):
             *["undetected"] * outbreak.ongoing,
         )
         staged = [parameter.name for parameter in outbreak.stages.parameters()]
-        self._staged = self._block(staged)
-        self._transmitting = self._block([name for name in priors.names if name not in staged])
+        self._staged = self._priors.block(staged)
+        self._transmitting = self._priors.block(
+            [name for name in priors.names if name not in staged]
+        )
         self._rates = priors.names[0], "background"
         self._rate_columns = np.array([priors.names.index(name) for name in self._rates])
         self._detection = np.fmin(outbreak.reported, outbreak.removed)[outbreak.cases].min()
-
-    def _block(self, names: Sequence[str]) -> Ints:
-        return np.flatnonzero(np.isin(self._priors.free, names))
-
-    def _values(self, point: Floats) -> tuple[dict[str, float], float]:
-        values, log_priors = self._priors.constrain(point[None])
-        return dict(zip(self._priors.names, values[0].tolist(), strict=True)), log_priors[0]
 
     def start(self, rng: np.random.Generator) -> Chain:
         """Draw the stages' parameters and the times, and climb to the transmission that fits."""
@@ -98,9 +92,9 @@ class ImputationSampler(Sampler[Chain]):
             world,
             doses,
             transmission=walk.new_walk(block, covariance),
-            rates=walk.new_walk(self._block(self._rates)),
+            rates=walk.new_walk(self._priors.block(self._rates)),
             stages=walk.new_walk(self._staged),
-            shift=walk.new_walk(np.union1d(self._staged, self._block(self._rates[:1]))),
+            shift=walk.new_walk(np.union1d(self._staged, self._priors.block(self._rates[:1]))),
         )
         self._tune_births(chain)
         return chain
@@ -110,7 +104,7 @@ class ImputationSampler(Sampler[Chain]):
         for attempt in range(_STARTS):
             point = self._priors.dispersed(rng)
             point[self._transmitting] += rng.normal(size=len(self._transmitting)) * attempt / 10
-            values, _ = self._values(point)
+            values, _ = self._priors.at(point)
             infected, removed = starting_times(outbreak, values, rng, cautious=attempt % 3 == 2)
             trial = self._engine.begin(infected, removed, values)
             stuck = rates.impossible_case(trial.world)
@@ -124,7 +118,7 @@ class ImputationSampler(Sampler[Chain]):
 
     def _try(self, world: World, point: Floats) -> tuple[Trial | None, float]:
         """The world at another point, and the log posterior there, without the stages."""
-        values, log_prior = self._values(point)
+        values, log_prior = self._priors.at(point)
         if log_prior == -np.inf:
             return None, -np.inf
         try:
@@ -154,12 +148,12 @@ class ImputationSampler(Sampler[Chain]):
         if state.odds is None:
             return
         drawn = rates.draw_hosts(state.odds, state.births, state.stream)
-        values, _ = self._values(state.point)
+        values, _ = self._priors.at(state.point)
         candidates = self._engine.candidates(drawn, state.odds[0], values, state.doses)
         births_and_deaths(state.world, candidates, state.stream)
 
     def _height(self, state: Chain) -> float:
-        world, log_prior = state.world, self._priors.constrain(state.point[None])[1][0]
+        world, log_prior = state.world, self._priors.at(state.point)[1]
         return log_prior + pairs.log_likelihood(world, world.roster.totals[ESCAPED], *world[-2:])
 
     def _adopt(self, state: Chain, point: Floats, trial: Trial) -> None:
@@ -187,25 +181,21 @@ class ImputationSampler(Sampler[Chain]):
         )
         state.world = state.world._replace(rate=rate, background=background)
 
-    def _stage_likelihood(self, world: World, carried: bool = False) -> LogLikelihood:
+    def _waits(self, world: World, carried: bool = False) -> Floats:
         counts = np.empty((3, 2, len(self._engine.steps)))
         waits.count_waits(world, counts, carried)
-        return self._outbreak.stages.likelihood(counts)
+        return counts
 
     def _move_stages(self, state: Chain) -> None:
-        """Given the times. Their parameters are then known to about 1 / sqrt(cases)."""
-        spacing = state.world.layout.cases**-0.5
-        points = line.points(state.stages, state.point, spacing, state.stream)
-        values, heights = self._priors.constrain(points)
-        heights += self._stage_likelihood(state.world)(self._priors.named(values))
-        chosen = line.choose(heights, state.stream)
-        state.point = points[chosen]
-        self._engine.set_laws(state.world, self._priors.named(values[chosen]))
+        state.point, values = self._outbreak.stages.redraw(
+            self._waits(state.world), self._priors, state.stages, state.point, state.stream
+        )
+        self._engine.set_laws(state.world, values)
 
     def _shift(self, state: Chain, adapt: bool) -> None:
         """Move the stages' parameters and the rate, and carry all imputed infections along."""
         proposal = walk.propose(state.shift, state.point, state.stream)
-        values, log_prior = self._values(proposal)
+        values, log_prior = self._priors.at(proposal)
         world = (
             self._engine.carried(state.world, values, state.stream) if log_prior > -np.inf else None
         )
@@ -213,7 +203,9 @@ class ImputationSampler(Sampler[Chain]):
         if trial:
             for sign, each, point in ((1, trial.world, proposal), (-1, state.world, state.point)):
                 named = self._priors.named(self._priors.constrain(point[None])[0])
-                ratio += sign * self._stage_likelihood(each, carried=True)(named).sum()
+                ratio += (
+                    sign * self._outbreak.stages.likelihood(self._waits(each, True))(named).sum()
+                )
         if walk.settle(state.shift, ratio - self._height(state), adapt, state.stream) and trial:
             self._adopt(state, proposal, trial)
             pairs.enrol_cases(state.world)
@@ -262,7 +254,9 @@ class ImputationSampler(Sampler[Chain]):
 
     def _tune_births(self, state: Chain) -> None:
         if self._outbreak.ongoing and self._outbreak.quiet.any():
-            state.odds = rates.birth_odds(self._engine, state.world, self._values(state.point)[0])
+            state.odds = rates.birth_odds(
+                self._engine, state.world, self._priors.at(state.point)[0]
+            )
             state.births = 10 + 2 * int(state.world.roster.size[0] - state.world.layout.listed)
 
     def verify(self, states: Sequence[Chain], draws: Floats) -> None:

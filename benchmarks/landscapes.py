@@ -1,0 +1,46 @@
+"""Simulated farms, and outbreaks on them in the foot-and-mouth model of Malik et al. (2016)."""
+
+from itertools import count
+
+import numpy as np
+import pandas as pd
+
+import epilatent as ep
+
+OPTIONS = {"link": "linear", "susceptibility": "sheep,cattle", "infectivity": "sheep,cattle"}
+FLAGS = [text for name, value in OPTIONS.items() for text in (f"--{name}", value)]
+
+
+def farms(number, rng):
+    """One to a square kilometre on average, half of them in clusters, with skewed herd sizes."""
+    side = number**0.5
+    centres = rng.uniform(0, side, (number // 40, 2))
+    clustered = rng.choice(centres, number // 2) + rng.normal(0, 2, (number // 2, 2))
+    x, y = np.r_[clustered % side, rng.uniform(0, side, (number - number // 2, 2))].T
+    kind = rng.choice(3, number, p=[0.3, 0.3, 0.4])
+    sheep = np.ceil(rng.lognormal(5, 0.8, number)) * (kind != 0)
+    cattle = np.ceil(rng.lognormal(4, 0.8, number)) * (kind != 1)
+    return pd.DataFrame({"x": x, "y": y, "sheep": sheep, "cattle": cattle})
+
+
+def outbreak(number, cases, rate, seeds=1):
+    """The first simulated outbreak to reach ``cases``, stopped at the step that is nearest that.
+
+    Returns its table, the step at which transmission was stopped, and the truth.
+    """
+    rng = np.random.default_rng(1)
+    design = farms(number, rng)
+    truth = {
+        "rate": rate,
+        "power": 2.5,
+        "background": 0.2 / number,
+        "susceptibility[cattle]": 4.0,
+        "infectivity[cattle]": 2.0,
+        "incubation_rate": 0.3,
+    }
+    design["infected"] = np.where(np.arange(number) < seeds, 1, np.nan)
+    for seed in count(1):
+        model = ep.Spatial(removal_delay=2, **OPTIONS)
+        table = ep.simulate(model, design, truth, seed=seed)
+        if abs(table["reported"].count() / cases - 1) < 0.1:
+            return table, truth

@@ -1,0 +1,1 @@
+"""The approximations of Malik et al. (2016), which sample the infectious hosts."""

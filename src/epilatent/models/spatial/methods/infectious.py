@@ -1,0 +1,104 @@
+"""The set of infectious hosts at each step and in each cell, and a sample from each set."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, Ints, bare
+from epilatent.numerics.random import Stream
+
+
+class Infectious(NamedTuple):
+    """Each array starts with the axes (step, cell). Sources are numbered as the cases are."""
+
+    members: Ints
+    size: Ints
+    place: Ints
+    """As (step, source): where a source stands among its set's members."""
+    picks: Ints
+    fraction: float
+    whole: int
+    """A set of at most this size is used whole."""
+
+
+def new_sets(steps: int, cell: Ints, fraction: float, whole: int) -> Infectious:
+    counts = np.bincount(cell)
+    members, picks = np.zeros((2, steps, len(counts), counts.max()), dtype=np.int64)
+    size, place = (np.zeros((steps, n), dtype=np.int64) for n in (len(counts), len(cell)))
+    return Infectious(members, size, place, picks, fraction, whole)
+
+
+@bare
+def toggle(sets: Infectious, step: int, cell: int, source: int, joins: bool) -> None:
+    """In constant time: a source joins at the end, and the last fills the gap that one leaves."""
+    members, size = sets.members[step, cell], sets.size[step, cell]
+    if joins:
+        members[size], sets.place[step, source] = source, size
+    else:
+        last, gap = members[size - 1], sets.place[step, source]
+        members[gap], sets.place[step, last] = last, gap
+    sets.size[step, cell] += 1 if joins else -1
+
+
+@bare
+def sample_size(sets: Infectious, size: int) -> int:
+    return size if size <= sets.whole else max(1, int(sets.fraction * size))
+
+
+@bare
+def weight(sets: Infectious, size: int) -> float:
+    """The inverse of the share that is drawn."""
+    return size / sample_size(sets, size) if size else 0.0
+
+
+@bare
+def draw(sets: Infectious, step: int, cell: int, picks: Ints, stream: Stream) -> None:
+    members, size = sets.members[step, cell], sets.size[step, cell]
+    for n in range(sample_size(sets, size)):
+        picks[n] = members[n if size <= sets.whole else random.below(stream, size)]
+
+
+@bare
+def draw_all(sets: Infectious, stream: Stream) -> None:
+    for step in range(len(sets.size)):
+        for cell in range(sets.size.shape[1]):
+            draw(sets, step, cell, sets.picks[step, cell], stream)
+
+
+@bare
+def amend(
+    sets: Infectious, step: int, cell: int, source: int, joined: bool, picks: Ints, stream: Stream
+) -> None:
+    """After a toggle, fill ``picks`` with a sample of the new set that is close to the old one."""
+    members, size, old = sets.members[step, cell], sets.size[step, cell], sets.picks[step, cell]
+    before = size - 1 if joined else size + 1
+    if min(size, before) <= sets.whole:
+        draw(sets, step, cell, picks, stream)
+        return
+    kept = sample_size(sets, before)
+    for n in range(sample_size(sets, size)):
+        if n >= kept or old[n] == source:
+            picks[n] = members[random.below(stream, size)]
+        else:
+            picks[n] = source if joined and random.below(stream, size) == 0 else old[n]
+
+
+@bare
+def add(doses: Floats, times: float, into: Floats) -> None:
+    for k in range(into.size):
+        into[k] += times * doses[k]
+
+
+@bare
+def sum_samples(sets: Infectious, doses: Floats, sums: Floats, pressure: Floats) -> None:
+    """From doses[source, host], fill sums[step, cell, host] and the scaled pressure[step, host]."""
+    for step in range(len(sets.size)):
+        pressure[step] = 0.0
+        for cell in range(sets.size.shape[1]):
+            size = sets.size[step, cell]
+            sums[step, cell] = 0.0
+            for n in range(sample_size(sets, size)):
+                add(doses[sets.picks[step, cell, n]], 1.0, sums[step, cell])
+            if size:
+                add(sums[step, cell], weight(sets, size), pressure[step])
