@@ -20,7 +20,7 @@ def _map(figure: "SubFigure", sites: Sites) -> tuple["Axes", Floats, Floats, flo
     """Axes with true proportions, the hosts' coordinates on them, and an area for each marker."""
     x, y = sites.mapped()
     axes = figure.add_subplot()
-    axes.set_aspect(1 / np.cos(np.radians(y.mean())) if sites.radius else 1)
+    axes.set_aspect(1 / np.cos(np.radians(y.mean())) if sites.radius else 1, "datalim")
     axes.set(
         xlabel="longitude" if sites.radius else "x", ylabel="latitude" if sites.radius else "y"
     )

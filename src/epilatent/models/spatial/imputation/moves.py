@@ -20,7 +20,7 @@ from epilatent.models.spatial.imputation.world import (
     fill_row,
 )
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, bare
+from epilatent.numerics.jit import Floats, bare, merged
 from epilatent.numerics.random import Stream
 
 
@@ -28,18 +28,22 @@ from epilatent.numerics.random import Stream
 def sweep(world: World, stream: Stream) -> None:
     """Propose every unknown time."""
     layout, roster = world.layout, world.roster
-    for i in range(layout.cases):
-        if not np.isnan(layout.latest[i]):
-            move_infection(world, i, stream)
-        if layout.imputed[i]:
-            removed = draw_removal(world, i, roster.infected[i], stream)
-            attempt(world, i, Times(roster.infected[i], removed, roster.until[i]), 0.0, stream)
     undetected = roster.size[0] - layout.listed
-    for _ in range(undetected):  # at random, because their order carries the chain's history
-        move_infection(world, layout.listed + random.below(stream, undetected), stream)
+    for turn in range(2 * layout.cases + undetected):
+        i, is_removal = turn // 2, turn % 2 == 1
+        if i >= layout.cases:  # at random, because their order carries the chain's history
+            i, is_removal = layout.listed + random.below(stream, undetected), False
+        elif not layout.imputed[i] if is_removal else np.isnan(layout.latest[i]):
+            continue
+        if is_removal:
+            removed = draw_removal(world, i, roster.infected[i], stream)
+            new, log_odds = Times(roster.infected[i], removed, roster.until[i]), 0.0
+        else:
+            new, log_odds = _propose_infection(world, i, stream)
+        attempt(world, i, new, log_odds, stream)
 
 
-@bare
+@merged
 def attempt(world: World, i: int, new: Times, log_odds: float, stream: Stream) -> bool:
     """Metropolis-Hastings, where ``log_odds`` holds all of the ratio but transmission."""
     roster = world.roster
@@ -61,8 +65,8 @@ def attempt(world: World, i: int, new: Times, log_odds: float, stream: Stream) -
     return accepted
 
 
-@bare
-def move_infection(world: World, i: int, stream: Stream) -> None:
+@merged
+def _propose_infection(world: World, i: int, stream: Stream) -> tuple[Times, float]:
     """Step by one, or count back from the detection by a fresh draw of its stage."""
     layout, roster, laws = world.layout, world.roster, world.laws
     old, reported, removed = roster.infected[i], roster.reported[i], roster.removed[i]
@@ -74,7 +78,7 @@ def move_infection(world: World, i: int, stream: Stream) -> None:
     else:
         infected = old + (1.0 if random.uniform(stream) < 0.5 else -1.0)
     if not layout.earliest <= infected <= (layout.latest[i] if i < layout.cases else layout.end):
-        return
+        return Times(old, removed, old - 1.0), -np.inf
     log_odds = 0.0
     if not (fresh and stage == INCUBATION):
         log_odds += log_wait(world, INCUBATION, infected, reported)
@@ -84,7 +88,7 @@ def move_infection(world: World, i: int, stream: Stream) -> None:
     elif not (fresh and stage == INFECTIOUS):
         log_odds += log_wait(world, INFECTIOUS, infected, removed)
         log_odds -= log_wait(world, INFECTIOUS, old, removed)
-    attempt(world, i, Times(infected, removed, infected - 1.0), log_odds, stream)
+    return Times(infected, removed, infected - 1.0), log_odds
 
 
 @bare

@@ -156,24 +156,29 @@ def _exposure(world: World, i: int, one: float, other: float, first: int) -> flo
 
 @merged
 def find_touched(world: World, i: int, new: Times) -> int:
-    """List the cases whose pressure the new times change, with its values after."""
-    layout, roster, field, count = world.layout, world.roster, world.field, 0
-    infected, removed = roster.infected[i], roster.removed[i]
+    """List the cases whose pressure the new times change, with their hazards before and after."""
+    layout, roster, field, work = world.layout, world.roster, world.field, world.work
+    infected, removed, count = roster.infected[i], roster.removed[i], np.uint64(0)
     low, high = min(infected, new.infected), max(infected, new.infected)
     if removed != new.removed:
         low, high = low if low < high else min(removed, new.removed), max(removed, new.removed)
     for step in range(int(max(low, layout.earliest - 1.0)), int(min(high, layout.end))):
         sign = int(is_live(new.infected, new.removed, step)) - int(is_live(infected, removed, step))
-        k = sets.first_in(roster.cohorts, step - int(layout.earliest) + 1) if sign else -1
-        while k >= 0:
-            if k != i:
-                after = field.pressure[k] + sign * field.infectivity[i] * world.work.row[k]
-                if sign < 0 and after < _CANCELLED * field.peak[k]:
-                    after = pressure_without(world, k, i)
-                world.work.touched[count], world.work.after[count] = k, after
-                count += 1
-            k = roster.cohorts.following[k]
-    return count
+        link = sets.first_in(roster.cohorts, step - int(layout.earliest) + 1) if sign else -1
+        dose = sign * field.infectivity[i]
+        while link >= 0:
+            k = np.uint64(link)
+            if link != i:
+                after = field.pressure[k] + dose * work.row[k]
+                if after < _CANCELLED * field.peak[k] and sign < 0:
+                    after = pressure_without(world, link, i)
+                scale = world.rate * field.susceptibility[k]
+                work.touched[count], work.after[count] = link, after
+                work.old_hazards[count] = scale * field.pressure[k]
+                work.new_hazards[count] = scale * after
+                count += np.uint64(1)
+            link = roster.cohorts.following[k]
+    return int(count)
 
 
 @merged
@@ -224,14 +229,10 @@ def own_log_ratio(world: World, i: int, new: Times, effect: Effect) -> float:
 @merged
 def others_log_ratio(world: World, i: int, new_opening: float, count: int) -> float:
     """The change in the log risks of the touched cases."""
-    field, work, rate, background = world.field, world.work, world.rate, world.background
+    work, background = world.work, world.background
     if new_opening != world.roster.totals[OPENING]:
         return _others_one_by_one(world, i, new_opening, count)
     old, new, padded = work.old_hazards, work.new_hazards, (count + LANES - 1) // LANES * LANES
-    for n in span(0, count):
-        k = np.uint64(work.touched[n])
-        scale = rate * field.susceptibility[k]
-        old[n], new[n] = scale * field.pressure[k], scale * work.after[n]
     for n in span(count, padded):  # a scalar remainder would cost more than this padding
         old[n] = new[n] = 1.0
     ratio = 1.0

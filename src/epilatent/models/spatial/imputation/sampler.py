@@ -9,13 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epilatent.distributions.laws import Exponential
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import guided, walk
 from epilatent.mcmc.climb import climb
+from epilatent.mcmc.diagnostics import diagnose
 from epilatent.mcmc.sampler import Arrays, InaccurateError, Sampler
 from epilatent.models.spatial.data import Outbreak
-from epilatent.models.spatial.imputation import moves, pairs, rates, waits
+from epilatent.models.spatial.imputation import geometric, moves, pairs, rates, waits
 from epilatent.models.spatial.imputation.engine import Engine, Trial
 from epilatent.models.spatial.imputation.starting import starting_times
 from epilatent.models.spatial.imputation.undetected import births_and_deaths
@@ -28,6 +30,7 @@ from epilatent.numerics.random import Stream
 
 _LAGS = 256
 _STARTS = 30
+_MOST_PASSES = 4
 _WORTHWHILE_SHIFT = np.log(0.3)  # in posterior standard deviations
 
 
@@ -42,6 +45,8 @@ class Chain:
     stages: walk.Walk
     shift: walk.Walk
     shift_every: int = 2
+    passes: int = 1
+    """Over the times and their stages, for each move of transmission."""
     guide: guided.Guide | None = None
     odds: Floats | None = None
     births: int = 0
@@ -65,6 +70,10 @@ class ImputationSampler(Sampler[Chain]):
         )
         staged = [parameter.name for parameter in outbreak.stages.parameters()]
         self._staged = self._priors.block(staged)
+        incubation = outbreak.stages.incubation
+        self._geometric = bool(incubation and incubation.law == Exponential()) and [
+            priors.free[k] for k in self._staged
+        ] == ["incubation_rate"]
         self._transmitting = self._priors.block(
             [name for name in priors.names if name not in staged]
         )
@@ -133,12 +142,13 @@ class ImputationSampler(Sampler[Chain]):
         with np.errstate(all="ignore"):  # proposals from the far tails overflow, and fail
             for row in rows:
                 state.sweeps += 1
-                moves.sweep(state.world, state.stream)
-                self._move_undetected(state)
-                if len(self._staged):
-                    self._move_stages(state)
-                    if state.sweeps % state.shift_every == 0:
-                        self._shift(state, adapt)
+                for _ in range(state.passes):
+                    moves.sweep(state.world, state.stream)
+                    self._move_undetected(state)
+                    if len(self._staged):
+                        self._move_stages(state)
+                if len(self._staged) and state.sweeps % state.shift_every == 0:
+                    self._shift(state, adapt)
                 self._move_transmission(state, adapt)
                 self._move_rates(state, adapt)
                 self._record(state, row, adapt)
@@ -187,6 +197,19 @@ class ImputationSampler(Sampler[Chain]):
         return counts
 
     def _move_stages(self, state: Chain) -> None:
+        if self._geometric:
+            roster, laws, layout = state.world.roster, state.world.laws, self._engine.layout
+            prior = self._priors.table, self._priors.names.index("incubation_rate")
+            state.point = geometric.redraw_rate(
+                roster,
+                laws,
+                (layout.listed, layout.end),
+                *prior,
+                state.stages,
+                state.point,
+                state.stream,
+            )
+            return
         state.point, values = self._outbreak.stages.redraw(
             self._waits(state.world), self._priors, state.stages, state.point, state.stream
         )
@@ -240,6 +263,7 @@ class ImputationSampler(Sampler[Chain]):
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         points = self._priors.unconstrain(window[:, window.shape[1] // 2 :])
+        passes = self._passes(states[0].passes, points)
         for state, own in zip(states, points, strict=True):
             state.sums = None
             self._tune_births(state)
@@ -249,8 +273,17 @@ class ImputationSampler(Sampler[Chain]):
             for each in (state.transmission, state.rates, state.stages, state.shift):
                 walk.reshape(each, covariance, conditional=True)
             state.guide = guided.Guide.of(self._transmitting, own.mean(axis=0), covariance)
+            state.passes = passes
             # Where the data pin each time down, only tiny shifts pass, and few are worth trying.
             state.shift_every = 2 if state.shift.log_scale[0] > _WORTHWHILE_SHIFT else 16
+
+    def _passes(self, now: int, points: Floats) -> int:
+        """Give the times more of the work where it is their stages that hold the chains back."""
+        if not (len(self._staged) and len(self._transmitting)):
+            return now
+        ess = np.array([diagnose(x).bulk for x in np.moveaxis(points, 2, 0)]) + 1
+        ratio = ess[self._transmitting].min() / ess[self._staged].min()
+        return int(np.clip(now + (ratio > 1.5) - (ratio < 0.8), 1, _MOST_PASSES))
 
     def _tune_births(self, state: Chain) -> None:
         if self._outbreak.ongoing and self._outbreak.quiet.any():

@@ -46,7 +46,7 @@ def births_and_deaths(world: World, candidates: Candidates, stream: Stream) -> N
             i = layout.listed + random.below(stream, size - layout.listed)
             odds = candidates.odds[roster.host[i]] * (size - layout.listed) / total
             log_odds = math.log(odds) - _log_unremoved(world, stage, roster.infected[i])
-            if attempt(world, i, Times(np.inf, np.inf, layout.end), log_odds, stream):
+            if _attempt(world, i, Times(np.inf, np.inf, layout.end), log_odds, stream):
                 _shift_quiet(world, i, 1.0)
                 _discharge(world, i)
 
@@ -62,7 +62,7 @@ def _birth(world: World, stage: int, total: float, log_odds: float, stream: Stre
         infected -= 1.0
     removed = draw_removal(world, i, infected, stream) if layout.imputed[-1] else np.inf
     log_odds += _log_unremoved(world, stage, infected)
-    born = attempt(world, i, Times(infected, removed, infected - 1.0), log_odds, stream)
+    born = _attempt(world, i, Times(infected, removed, infected - 1.0), log_odds, stream)
     if born:
         _shift_quiet(world, i, -1.0)
     return born
@@ -118,3 +118,9 @@ def _discharge(world: World, i: int) -> None:
     roster.infected[last] = np.inf
     enrol(world, last)
     enrol(world, i)
+
+
+@bare
+def _attempt(world: World, i: int, new: Times, log_odds: float, stream: Stream) -> bool:
+    """One copy of the inlined move, for both births and deaths."""
+    return attempt(world, i, new, log_odds, stream)
