@@ -6,7 +6,7 @@ from importlib import import_module
 
 from benchmarks.tools import BENCHMARKS
 
-for module in ("households", "spatial"):
+for module in ("households", "spatial", "sampling"):
     import_module(f"benchmarks.{module}")
 
 wanted = tuple(sys.argv[1:])

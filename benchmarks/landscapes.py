@@ -23,24 +23,18 @@ def farms(number, rng):
     return pd.DataFrame({"x": x, "y": y, "sheep": sheep, "cattle": cattle})
 
 
-def outbreak(number, cases, rate, seeds=1):
-    """The first simulated outbreak to reach ``cases``, stopped at the step that is nearest that.
-
-    Returns its table, the step at which transmission was stopped, and the truth.
-    """
-    rng = np.random.default_rng(1)
-    design = farms(number, rng)
+def outbreak(hosts, cases, rate, seeded=1):
+    """The first simulated outbreak that ends within 15% of so many cases, and the truth."""
+    design = farms(hosts, np.random.default_rng(1))
+    design["infected"] = np.where(design.index < seeded, 1, np.nan)
     truth = {
         "rate": rate,
         "power": 2.5,
-        "background": 0.2 / number,
+        "background": 0.1 / hosts,
         "susceptibility[cattle]": 4.0,
         "infectivity[cattle]": 2.0,
         "incubation_rate": 0.3,
     }
-    design["infected"] = np.where(np.arange(number) < seeds, 1, np.nan)
-    for seed in count(1):
-        model = ep.Spatial(removal_delay=2, **OPTIONS)
-        table = ep.simulate(model, design, truth, seed=seed)
-        if abs(table["reported"].count() / cases - 1) < 0.1:
-            return table, truth
+    model = ep.Spatial(removal_delay=2, **OPTIONS)
+    tables = (ep.simulate(model, design, truth, seed=seed) for seed in count(1))
+    return next(t for t in tables if abs(t["reported"].count() / cases - 1) < 0.15), truth

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.tools import DATA, benchmark, typical
+from benchmarks import landscapes
+from benchmarks.tools import DATA, benchmark, command, typical
 
 EPIILM_RECORDED = "7.3 to 8.8 ESS/s as recorded for 1.5.2 on a 2-core AMD EPYC, not timed here"
 
@@ -36,3 +37,49 @@ def known_times():
         timed = typical("spatial", table, *options, by="ess_per_second")
         print(f"{name}: {timed.ess_per_second:,.0f} ESS/s; {timed}")
     print("EpiILM:", epiilm(path))
+
+
+@benchmark()
+def sweeps():
+    """20,000 kept sweeps of one chain, and its warm-up, on 625 hosts with unknown times"""
+    options = "--prior", "background=0", "--chains", 1, "--draws", 20_000
+    print(typical("spatial", DATA / "grid_outbreak.csv", *options))
+
+
+@benchmark()
+def sparse():
+    """625 hosts with unknown times, no background, --ess 400"""
+    priors = "--prior", "background=0", "--prior", "incubation_rate=Gamma(shape=3, rate=9)"
+    print(typical("spatial", DATA / "sparse_grid_outbreak.csv", *priors, "--ess", 400))
+
+
+@benchmark()
+def county():
+    """1,636 farms with herd sizes and about 730 cases, --ess 400"""
+    table, truth = landscapes.outbreak(1636, 730, rate=1.35e-7)
+    timed = typical("spatial", table, *landscapes.FLAGS, "--ess", 400, runs=1)
+    print(timed.result["description"]["Data"], timed, timed.beside(truth), sep="\n")
+
+
+@benchmark(long=True)
+def country():
+    """190,000 farms with herd sizes and about 2,000 cases, --ess 200"""
+    table, truth = landscapes.outbreak(190_000, 2000, rate=5.5e-8, seeded=110)
+    timed = command("spatial", table, *landscapes.FLAGS, "--ess", 200, "--max-time", 900)
+    print(timed.result["description"]["Data"], timed, timed.beside(truth), sep="\n")
+
+
+@benchmark(long=True)
+def growth():
+    """how time and memory grow: one short chain, with its preparation and warm-up"""
+    sizes = [(hosts, 500) for hosts in (3000, 20_000, 190_000)]
+    for hosts, cases in sizes + [(20_000, cases) for cases in (1000, 2000, 4500)]:
+        table, _ = landscapes.outbreak(hosts, cases, rate=5e-8, seeded=cases // 7)
+        options = *landscapes.FLAGS, "--chains", 1, "--draws", 200
+        timed = command("spatial", table, *options, quiet=True)
+        seconds = timed.result["seconds"]["sampling"]
+        print(
+            f"{hosts:,} hosts, {table['true_infected'].count():,} cases: {seconds:.1f} s for "
+            f"{timed.result['sweeps']} sweeps, {timed.megabytes:,.0f} MB",
+            flush=True,
+        )

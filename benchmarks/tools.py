@@ -47,10 +47,11 @@ class Timed(NamedTuple):
 
     def beside(self, truth):
         rows = pd.DataFrame(self.result["parameters"]).T[["median", "lower", "upper"]]
-        return rows.join(pd.Series(truth, name="truth"), how="inner").to_string()
+        rows = rows.join(pd.Series(truth, name="truth"), how="inner")
+        return rows.to_string(float_format="{:.3g}".format)
 
 
-def command(family, data, *options, seed=1, cached=True):
+def command(family, data, *options, seed=1, cached=True, quiet=False):
     """Time `epilatent fit` in a process of its own. ``data`` may be a DataFrame."""
     with tempfile.TemporaryDirectory() as folder:
         if isinstance(data, pd.DataFrame):
@@ -60,7 +61,10 @@ def command(family, data, *options, seed=1, cached=True):
         environment = os.environ | ({} if cached else {"NUMBA_CACHE_DIR": folder})
         began = time.perf_counter()
         with subprocess.Popen(
-            [*map(str, line), "--json"], stdout=subprocess.PIPE, env=environment
+            [*map(str, line), "--json"],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL if quiet else None,
+            env=environment,
         ) as process:
             output = process.stdout.read()
             usage = os.wait4(process.pid, 0)[2]
@@ -70,6 +74,6 @@ def command(family, data, *options, seed=1, cached=True):
 
 def typical(family, data, *options, by="seconds", runs=3):
     """The median of several seeds' runs, after a short one that fills the cache of compiled code."""
-    command(family, data, *options, "--max-time", 1)
+    command(family, data, *options, "--max-time", 1, quiet=True)
     timings = [command(family, data, *options, seed=seed) for seed in range(1, runs + 1)]
     return sorted(timings, key=lambda timed: getattr(timed, by))[runs // 2]

@@ -14,7 +14,7 @@ def _cache_folder():
         source = path.read_bytes()
         if any(
             mark in source
-            for mark in (b"@compiled", b"@vectorised", b"@inlined", b"@bare", b"njit")
+            for mark in (b"@compiled", b"@vectorised", b"@inlined", b"@bare", b"@merged", b"njit")
         ):
             digest.update(source)
     return str(ROOT / ".numba_cache" / digest.hexdigest()[:16])

@@ -46,6 +46,7 @@ class Record:
             "seed": made.settings["seed"],
             "converged": made.converged,
             "seconds": {"sampling": made.seconds},
+            "sweeps": made.sweeps,
             "description": made.description,
             "priors": made.priors,
             "parameters": {

@@ -1,12 +1,17 @@
+from io import StringIO
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import epilatent as ep
+from epilatent.cli import run
+from epilatent.models.spatial.imputation import engine, pairs
+from epilatent.models.spatial.imputation.world import ESCAPED
 from epilatent.tables.table import read_table
 from tests.models.spatial import plain
 from tests.models.spatial.enumeration import NEVER, geometric, posterior, rounded_up, states, wait
-from tests.support import SEED, assert_mean
+from tests.support import SEED, assert_mean, is_calibrated
 
 HOSTS = pd.DataFrame(
     {
@@ -122,8 +127,7 @@ def test_removals_that_follow_the_infection(law):
     table = HOSTS[:4].assign(infected=[1, None, None, None], reported=[2, 5, 6, None])
 
     def lasting(times):
-        pairs = {(t, t + k if t + k <= 6 else NEVER) for t in times for k in law.atoms[0]}
-        return sorted(pairs)
+        return sorted({(t, t + k if t + k <= 6 else NEVER) for t in times for k in law.atoms[0]})
 
     choices = [lasting([1]), lasting(range(2, 5)), lasting(range(2, 6))]
     choices.append([*lasting(range(2, 7)), (NEVER, NEVER)])
@@ -159,3 +163,140 @@ def test_a_random_removal_delay():
     periods = INCUBATION | {"removal_delay_mean": ep.Uniform(0.5, 4)}
     options, fixed = {"removal_delay": ep.Exponential()}, {"power": 2, "background": 0}
     check(table, options, fixed, {"rate": RATE}, periods, stages, choices, 1, 8)
+
+
+def started(model, table, refinement=0):
+    data = model.read(read_table(table))
+    sampler = model.sampler(data, model.priors_for(data), "exact", refinement)
+    return data, sampler, sampler.start(np.random.default_rng(SEED))
+
+
+@pytest.mark.parametrize("most_gauges", [0, 10**7])
+@pytest.mark.parametrize("kernel", [*plain.FORMULAE, "own"])
+def test_the_running_likelihood_stays_within_its_bound_of_the_plain_sum(
+    kernel, most_gauges, rng, monkeypatch
+):
+    monkeypatch.setattr(engine, "MOST_GAUGES", most_gauges)
+    formula = "cauchy" if kernel == "own" else kernel
+    shape = {"power": {"power": 3}, "cauchy": {"power": 3, "scale": 1}}.get(formula, {"scale": 0.7})
+    truth = shape | {"rate": 0.08, "background": 1e-3, "incubation_rate": 0.4}
+    design = plain.farms(500, rng)
+    design = design.assign(reported=None, removed=np.where(design.index % 10 == 9, 12, np.nan))
+    options = {
+        "ongoing_at": 20,
+        "removal_delay": 2,
+        "infectivity": "sheep",
+        "susceptibility": "cattle",
+    }
+    effects = {"susceptibility": 1.2, "infectivity": 0.9}
+    table = ep.simulate(ep.Spatial(kernel=formula, **options), design, truth | effects, seed=SEED)
+    if kernel == "own":
+
+        def kernel(d, scale, power):
+            return 1 / (1 + (d / scale) ** power)
+
+    priors = {"rate": ep.Gamma(shape=9, mean=0.08), "power": ep.Gamma(shape=50, mean=3)}
+    priors = {name: law for name, law in priors.items() if name in truth}
+    priors["incubation_rate"] = ep.Gamma(shape=20, mean=0.4)
+    data, sampler, chain = started(ep.Spatial(kernel=kernel, priors=priors, **options), table)
+    values = dict(zip(sampler.names, sampler.advance(chain, 150, adapt=True)[-1], strict=True))
+    state, infected, removed = sampler.snapshot(chain), data.infected.copy(), data.removed.copy()
+    ill = state["host"].astype(int)
+    infected[ill], removed[ill] = state["infected"], state["removed"]
+    s = values["susceptibility[cattle]"] ** table["cattle"].to_numpy()
+    t = values["infectivity[sheep]"] ** table["sheep"].to_numpy()
+    rates = plain.pair_rates(table, formula, values, s, t)
+    expected = plain.log_likelihood(rates, values["background"], infected, removed, 1, 20)
+    world = chain.world
+    found = pairs.log_likelihood(world, world.roster.totals[ESCAPED], world.rate, world.background)
+    assert abs(found - expected) <= sampler._engine.error(world, values) + 1e-9 < 1e-3
+
+
+def test_fifty_sweeps_and_fifty_more_equal_a_hundred():
+    table = HOSTS.assign(reported=[3, 5, 6, None, None, 7])
+    _, sampler, whole = started(ep.Spatial(ongoing_at=7, removal_delay=ep.Exponential()), table)
+    cut = sampler.start(np.random.default_rng(SEED))
+    pieces = [sampler.advance(cut, 50, adapt=True) for _ in range(2)]
+    assert np.array_equal(sampler.advance(whole, 100, adapt=True), np.concatenate(pieces))
+
+
+def test_a_start_is_found_across_a_long_gap_with_no_background():
+    table = HOSTS.assign(infected=[1, *[None] * 5], reported=[3, 4, 90, 95, 200, None])
+    for infectious in ({"removal_delay": 1}, {"infectious": 70}):
+        _, _, chain = started(ep.Spatial(priors={"background": 0}, **infectious), table)
+        assert np.isfinite(pairs.log_likelihood(chain.world, 0.0, chain.world.rate, 0.0))
+
+
+class FirstCaseHidden(ep.Spatial):
+    def simulate(self, *arguments):
+        table = super().simulate(*arguments)
+        table.attrs["truth"] = {"lead_time": table["reported"].min() - table["infected"].min()}
+        return table.drop(columns="infected")
+
+
+PRIORS = {
+    "rate": ep.Gamma(shape=4, mean=0.15),
+    "power": ep.Gamma(shape=10, mean=2.5),
+    "incubation_rate": ep.Gamma(shape=6, mean=0.5),
+    "background": 0,
+}
+CALIBRATED = {
+    "ongoing": ep.Spatial(
+        link="linear",
+        susceptibility="sheep,cattle",
+        ongoing_at=8,
+        removal_delay=ep.Exponential(),
+        priors=PRIORS | {"background": ep.Exponential(mean=0.01)},
+    ),
+    "first case": FirstCaseHidden(kernel="cauchy", removal_delay=2, priors=PRIORS | {"scale": 1}),
+}
+
+
+@pytest.mark.calibration
+@pytest.mark.parametrize("name", CALIBRATED)
+def test_calibration(name, rng):
+    assert is_calibrated(CALIBRATED[name], plain.farms(16, rng), draws=300)
+
+
+def test_hosts_keep_their_ids_and_dates(tmp_path, capsys):
+    dates = ["2001-03-03", "2001-03-05", "2001-03-06", None, None, None]
+    table = HOSTS.assign(
+        id=list("01234") + ["007"], infected=["2001-03-01", *[None] * 5], reported=dates
+    )
+    model = ep.Spatial(ongoing_at="2001-03-06", priors={"incubation_rate": 0.5})
+    one, other = (ep.fit(model, table, seed=SEED, draws=300, threads=n) for n in (1, 2))
+    pd.testing.assert_frame_equal(one.tables["hosts"], other.tables["hosts"])
+    one.save(tmp_path / "fit.nc")
+    run(["summary", str(tmp_path / "fit.nc"), "--hosts"])
+    hosts = pd.read_csv(StringIO(capsys.readouterr().out), dtype={"id": str}, index_col="id")
+    assert hosts.loc["0", "infected_median"] == "2001-03-01"
+    assert "2001-03-02" <= hosts.loc["1", "infected_lower"] < hosts.loc["1", "infected_upper"]
+    assert 0 < hosts.loc["007", "probability"] < 1
+    assert hosts["probability"].sum() == pytest.approx(3 + one.draws["undetected"].mean())
+    loaded = ep.load(tmp_path / "fit.nc")
+    assert loaded.to_dict() == one.to_dict()
+    loaded.plot("all").canvas.draw()
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({"infected": [1, 6, None]}, {}, r"host b\): it must be reported at least one step after"),
+        ({"removed": [4, 4, None]}, {}, r"host b\): it is reported after it is removed"),
+        ({"sheep": [1, -2, 1]}, {"link": "linear", "infectivity": "sheep"}, r"host b\).*negative"),
+        ({"reported": [3, 4.5, None]}, {}, r"host b\).*not a whole step"),
+        ({"reported": [None, 5, None]}, {"removal_delay": 1}, r"host a\): it has no report"),
+        ({}, {"removal_delay": 1, "infectious": 2}, "Give one"),
+        ({}, {"infectious": 2.5}, "not a whole number of steps"),
+        ({}, {"fraction": 0.5}, "--fraction belongs"),
+        (
+            {"infected": [1, None, 2], "sheep": [1, 0, 1]},
+            {"link": "linear", "susceptibility": "sheep", "priors": {"background": 0}},
+            r"host b\): no times could be found",
+        ),
+    ],
+)
+def test_bad_input(change, options, message):
+    table = HOSTS[:3].assign(infected=[1, None, None], reported=[3, 5, None]).assign(**change)
+    with pytest.raises(ep.InputError, match=message):
+        ep.fit(ep.Spatial(**options), table)

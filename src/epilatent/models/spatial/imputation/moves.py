@@ -23,6 +23,8 @@ from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, bare, merged
 from epilatent.numerics.random import Stream
 
+_FRESH = 0.9  # long jumps mix four times as fast as single steps, where they are accepted at all
+
 
 @bare
 def sweep(world: World, stream: Stream) -> None:
@@ -72,7 +74,7 @@ def _propose_infection(world: World, i: int, stream: Stream) -> tuple[Times, flo
     old, reported, removed = roster.infected[i], roster.reported[i], roster.removed[i]
     stage = detection_stage(world)
     detected = reported if stage == INCUBATION else removed
-    fresh = i < layout.cases and random.uniform(stream) < 0.5
+    fresh = i < layout.cases and random.uniform(stream) < _FRESH
     if fresh:
         infected = detected - draw_wait(world, stage, stream)
     else:
