@@ -6,7 +6,7 @@ from importlib import import_module
 
 from benchmarks.tools import BENCHMARKS
 
-for module in ("households", "spatial", "sampling"):
+for module in ("households", "final_size", "spatial", "sampling"):
     import_module(f"benchmarks.{module}")
 
 wanted = tuple(sys.argv[1:])

@@ -23,10 +23,12 @@ def farms(number, rng):
     return pd.DataFrame({"x": x, "y": y, "sheep": sheep, "cattle": cattle})
 
 
-def outbreak(hosts, cases, rate, seeded=1):
-    """The first simulated outbreak that ends within 15% of so many cases, and the truth."""
+def outbreaks(hosts, cases, rate, seeded=1):
+    """The simulated outbreaks that end within 15% of so many cases, each with the truth.
+
+    Where many farms are seeded, their number is adjusted after each miss.
+    """
     design = farms(hosts, np.random.default_rng(1))
-    design["infected"] = np.where(design.index < seeded, 1, np.nan)
     truth = {
         "rate": rate,
         "power": 2.5,
@@ -36,5 +38,11 @@ def outbreak(hosts, cases, rate, seeded=1):
         "incubation_rate": 0.3,
     }
     model = ep.Spatial(removal_delay=2, **OPTIONS)
-    tables = (ep.simulate(model, design, truth, seed=seed) for seed in count(1))
-    return next(t for t in tables if abs(t["reported"].count() / cases - 1) < 0.15), truth
+    for seed in count(1):
+        design["infected"] = np.where(design.index < seeded, 1, np.nan)
+        table = ep.simulate(model, design, truth, seed=seed)
+        ratio = table["reported"].count() / cases
+        if abs(ratio - 1) < 0.15:
+            yield table, truth
+        elif seeded > 1:
+            seeded = max(2, round(seeded / ratio**0.7))

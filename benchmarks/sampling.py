@@ -1,4 +1,4 @@
-"""The simulation study of Malik et al. (2016): what sampling the infectious hosts costs and saves."""
+"""The simulation study of Malik et al. (2016), on sampling the infectious hosts."""
 
 import time
 from itertools import count, islice, product
@@ -29,18 +29,16 @@ def epidemics(truth):
 
 @benchmark(long=True)
 def study():
-    """ten epidemics in each setting, one chain of 1,000 draws each; bias and width in % of truth"""
+    """ten epidemics in each setting, one chain of 500 draws; bias and width in % of truth"""
     for setting, truth in SETTINGS.items():
         truth = pd.Series(truth | {"incubation_rate": 1 / 3})
         tables = list(islice(epidemics(truth.to_dict()), 10))
-        print(
-            f"\n{setting}: method | {' | '.join(f'{name} bias, width' for name in truth.index)} | CPU s"
-        )
+        print(f"\n{setting}", *(f"{name} bias, width" for name in truth.index), "CPU s", sep=" | ")
         for method, options in METHODS:
             model = ep.Spatial(priors=PRIORS, **options)
             ep.fit(model, tables[0], method=method, chains=1, max_time=0.5)  # compiles
             began = time.process_time()
-            fits = [ep.fit(model, t, method=method, chains=1, draws=1000, seed=1) for t in tables]
+            fits = [ep.fit(model, t, method=method, chains=1, draws=500, seed=1) for t in tables]
             seconds = (time.process_time() - began) / len(tables)
             mean = sum(fit.summary().loc[truth.index] for fit in fits) / len(fits)
             bias, width = mean["mean"] / truth - 1, (mean["upper"] - mean["lower"]) / truth

@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -55,16 +56,16 @@ def sparse():
 
 @benchmark()
 def county():
-    """1,636 farms with herd sizes and about 730 cases, --ess 400"""
-    table, truth = landscapes.outbreak(1636, 730, rate=1.35e-7)
-    timed = typical("spatial", table, *landscapes.FLAGS, "--ess", 400, runs=1)
-    print(timed.result["description"]["Data"], timed, timed.beside(truth), sep="\n")
+    """three outbreaks on 1,636 farms with herd sizes and about 730 cases, --ess 400"""
+    for table, truth in islice(landscapes.outbreaks(1636, 730, rate=1.35e-7), 3):
+        timed = typical("spatial", table, *landscapes.FLAGS, "--ess", 400, runs=1)
+        print(timed.result["description"]["Data"], timed, timed.beside(truth), sep="\n")
 
 
 @benchmark(long=True)
 def country():
     """190,000 farms with herd sizes and about 2,000 cases, --ess 200"""
-    table, truth = landscapes.outbreak(190_000, 2000, rate=5.5e-8, seeded=110)
+    table, truth = next(landscapes.outbreaks(190_000, 2000, rate=5e-8, seeded=240))
     timed = command("spatial", table, *landscapes.FLAGS, "--ess", 200, "--max-time", 900)
     print(timed.result["description"]["Data"], timed, timed.beside(truth), sep="\n")
 
@@ -73,8 +74,8 @@ def country():
 def growth():
     """how time and memory grow: one short chain, with its preparation and warm-up"""
     sizes = [(hosts, 500) for hosts in (3000, 20_000, 190_000)]
-    for hosts, cases in sizes + [(20_000, cases) for cases in (1000, 2000, 4500)]:
-        table, _ = landscapes.outbreak(hosts, cases, rate=5e-8, seeded=cases // 7)
+    for hosts, cases in sizes + [(20_000, cases) for cases in (1000, 2000, 4000)]:
+        table, _ = next(landscapes.outbreaks(hosts, cases, rate=5e-8, seeded=cases // 7))
         options = *landscapes.FLAGS, "--chains", 1, "--draws", 200
         timed = command("spatial", table, *options, quiet=True)
         seconds = timed.result["seconds"]["sampling"]

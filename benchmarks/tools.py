@@ -73,7 +73,7 @@ def command(family, data, *options, seed=1, cached=True, quiet=False):
 
 
 def typical(family, data, *options, by="seconds", runs=3):
-    """The median of several seeds' runs, after a short one that fills the cache of compiled code."""
+    """The median of several seeds' runs, after a short one that compiles the code."""
     command(family, data, *options, "--max-time", 1, quiet=True)
     timings = [command(family, data, *options, seed=seed) for seed in range(1, runs + 1)]
     return sorted(timings, key=lambda timed: getattr(timed, by))[runs // 2]

@@ -18,6 +18,7 @@ _HOMES = {
         "Uniform",
     ),
     "errors": ("InputError",),
+    "models.final_size.model": ("FinalSize",),
     "models.households.model": ("Households",),
     "models.spatial.model": ("Spatial",),
     "workflow.fitting": ("fit",),
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from epilatent.distributions.laws import LogNormal as LogNormal
     from epilatent.distributions.laws import Uniform as Uniform
     from epilatent.errors import InputError as InputError
+    from epilatent.models.final_size.model import FinalSize as FinalSize
     from epilatent.models.households.model import Households as Households
     from epilatent.models.spatial.model import Spatial as Spatial
     from epilatent.workflow.fitting import fit as fit

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from epilatent.numerics import random
+from tests.support import assert_frequencies
 
 
 @pytest.mark.parametrize(
@@ -24,3 +25,11 @@ def test_a_ratio_that_is_not_a_number_is_rejected(rng):
     stream = random.new_stream(rng)
     assert not random.accepts(stream, np.nan)
     assert random.accepts(stream, 0.0)
+
+
+@pytest.mark.parametrize(("trials", "chance"), [(10, 0.3), (1000, 0.004), (301, 0.7)])
+def test_binomial(trials, chance, rng):
+    stream = random.new_stream(rng)
+    draws = [random.binomial(stream, trials, chance) for _ in range(20_000)]
+    counts = np.bincount(draws, minlength=trials + 1)
+    assert_frequencies(counts, stats.binom(trials, chance).pmf(np.arange(trials + 1)))

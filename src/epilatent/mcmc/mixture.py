@@ -117,3 +117,10 @@ def draw(mixture: Mixture, stream: Stream, point: Floats) -> None:
         step = scale * random.normal(stream)
         for i in range(j, point.size):
             point[i] += mixture.factors[k, i, j] * step
+
+
+@compiled
+def one_draw(mixture: Mixture, stream: Stream) -> Floats:
+    point = np.empty(mixture.means.shape[1])
+    draw(mixture, stream, point)
+    return point

@@ -48,7 +48,7 @@ class Sampler(ABC, Generic[State]):
         """Raise ``InaccurateError`` unless numerical error is negligible at these rows."""
 
     def snapshot(self, state: State) -> Arrays:
-        """A copy of the latent state, as flat arrays. The runner keeps a bounded number of these."""
+        """A copy of the latent state, as flat arrays. The runner keeps a bounded number."""
         return {}
 
     def tallies(self, state: State) -> Arrays:

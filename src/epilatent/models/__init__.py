@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 FAMILIES = {
     "households": ("Households", "Who was infected in the end, in many households."),
+    "final-size": ("FinalSize", "Who was infected in the end, in one outbreak."),
     "spatial": ("Spatial", "Farms, plants or people, with places and event times."),
 }
 

@@ -80,3 +80,21 @@ def gamma(stream: Stream, shape: float) -> float:
 def accepts(stream: Stream, log_ratio: float) -> bool:
     """The Metropolis-Hastings test. A ratio that is not a number fails it."""
     return -exponential(stream) < log_ratio
+
+
+@compiled
+def binomial(stream: Stream, trials: int, chance: float) -> int:
+    """By halving at the median order statistic (Devroye 1986), and then trial by trial."""
+    successes = 0
+    while trials > 24:
+        half = (trials + 1) // 2
+        lower = gamma(stream, float(half))
+        median = lower / (lower + gamma(stream, float(trials + 1 - half)))
+        if median < chance:
+            successes, trials = successes + half, trials - half
+            chance = (chance - median) / (1.0 - median)
+        else:
+            trials, chance = half - 1, chance / median
+    for _ in range(trials):
+        successes += uniform(stream) < chance
+    return successes

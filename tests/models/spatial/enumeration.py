@@ -30,7 +30,7 @@ def wait(law, since, event, end):
 
 
 def states(options):
-    """From each host's list of (infected, removed), all combinations as two (state, host) arrays."""
+    """From each host's list of (infected, removed), all combinations as (state, host) arrays."""
     return np.array(list(product(*options)), dtype=float).transpose(2, 0, 1)
 
 

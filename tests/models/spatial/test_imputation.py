@@ -244,6 +244,7 @@ CALIBRATED = {
     "ongoing": ep.Spatial(
         link="linear",
         susceptibility="sheep,cattle",
+        infectivity="sheep,cattle",
         ongoing_at=8,
         removal_delay=ep.Exponential(),
         priors=PRIORS | {"background": ep.Exponential(mean=0.01)},
@@ -260,9 +261,7 @@ def test_calibration(name, rng):
 
 def test_hosts_keep_their_ids_and_dates(tmp_path, capsys):
     dates = ["2001-03-03", "2001-03-05", "2001-03-06", None, None, None]
-    table = HOSTS.assign(
-        id=list("01234") + ["007"], infected=["2001-03-01", *[None] * 5], reported=dates
-    )
+    table = HOSTS.assign(id=[*"01234", "007"], infected=["2001-03-01", *[None] * 5], reported=dates)
     model = ep.Spatial(ongoing_at="2001-03-06", priors={"incubation_rate": 0.5})
     one, other = (ep.fit(model, table, seed=SEED, draws=300, threads=n) for n in (1, 2))
     pd.testing.assert_frame_equal(one.tables["hosts"], other.tables["hosts"])

@@ -120,5 +120,7 @@ def count_waits(infected: Floats, reported: Floats, removed: Floats) -> Floats:
         waits = np.array([reported - infected, removed - infected, removed - reported])
     known = np.isfinite(waits)
     counts = np.zeros((3, 2, int(waits[known].max(initial=0)) + 1))
-    np.add.at(counts, (np.nonzero(known)[0], 0, waits[known].astype(int)), 1)
+    for stage in range(3):
+        steps = waits[stage, known[stage]].astype(int)
+        counts[stage, 0] = np.bincount(steps, minlength=counts.shape[2])
     return counts

@@ -114,7 +114,10 @@ class Engine:
             np.array([len(self.listed)]),
             column(np.arange(len(infected))),
             Sites(column(sites.x), column(sites.y), column(sites.z), sites.radius),
-            *map(column, (infected, outbreak.reported, removed, until)),  # type: ignore[call-overload]
+            column(infected),
+            column(outbreak.reported),
+            column(removed),
+            column(until),
             new_sets(self.capacity, len(self.steps)),
             np.array([0.0, steps, opening]),
         )

@@ -275,7 +275,7 @@ class ImputationSampler(Sampler[Chain]):
             state.guide = guided.Guide.of(self._transmitting, own.mean(axis=0), covariance)
             state.passes = passes
             # Where the data pin each time down, only tiny shifts pass, and few are worth trying.
-            state.shift_every = 2 if state.shift.log_scale[0] > _WORTHWHILE_SHIFT else 16
+            state.shift_every = 2 if state.shift.log_scale[0] > _WORTHWHILE_SHIFT else 32
 
     def _passes(self, now: int, points: Floats) -> int:
         """Give the times more of the work where it is their stages that hold the chains back."""

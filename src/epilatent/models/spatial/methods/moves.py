@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epilatent.models.spatial.methods import infectious
 from epilatent.models.spatial.methods.infectious import Infectious
@@ -126,7 +127,9 @@ def enter_all(course: Course, sets: Infectious) -> None:
 
 
 @bare
-def fill_doses(codes: Ints, kernel: Floats, s: Floats, t: Floats, doses: Floats) -> None:
+def fill_doses(
+    codes: NDArray[np.int32], kernel: Floats, s: Floats, t: Floats, doses: Floats
+) -> None:
     for j in range(len(doses)):
         for k in range(s.size):
             doses[j, k] = s[k] * t[j] * kernel[np.uint32(codes[j, k])]

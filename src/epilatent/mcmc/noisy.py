@@ -1,0 +1,114 @@
+"""Pseudo-marginal sampling, for a likelihood that can be estimated without bias.
+
+The chain keeps the estimate that it accepted, and so is exact (Andrieu and Roberts 2009).
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.distributions.parameters import Priors
+from epilatent.errors import InputError
+from epilatent.mcmc import mixture, walk
+from epilatent.mcmc.climb import climb
+from epilatent.mcmc.marginal import possible_point
+from epilatent.mcmc.sampler import Sampler
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats
+from epilatent.numerics.random import Stream
+
+_HITS = 8  # successful trials for each estimate
+_MOST_TRIALS = 20_000
+
+
+class Estimate(NamedTuple):
+    height: float
+    """The log of the estimated posterior density."""
+    row: Floats
+    """What to record while the chain stays here."""
+    hits: int
+
+
+@dataclass
+class Position:
+    stream: Stream
+    point: Floats
+    estimate: Estimate
+    mixture: mixture.Mixture
+    walk: walk.Walk
+    trials: int
+    steps: int = 0
+    trace: list[Floats] = field(default_factory=list)
+    hits: list[int] = field(default_factory=list)
+
+
+class NoisySampler(Sampler[Position]):
+    """The likelihood is a smooth factor, times a chance that trials estimate."""
+
+    first_window = 100
+    warmup_ess = 40
+    priors: Priors
+
+    @abstractmethod
+    def smooth(self, point: Floats) -> float:
+        """The log posterior without the estimated factor."""
+
+    @abstractmethod
+    def estimate(self, point: Floats, trials: int, stream: Stream) -> Estimate: ...
+
+    def start(self, rng: np.random.Generator) -> Position:
+        def density(points: Floats) -> Floats:
+            return np.array([self.smooth(point) for point in points])
+
+        with np.errstate(all="ignore"):
+            mode, covariance = climb(density, possible_point(self.priors, density, rng))
+            stream, factor = random.new_stream(rng), np.linalg.cholesky(covariance)
+            for attempt in range(60):
+                point = mode + 1.5 * factor @ rng.normal(size=len(mode))
+                trials = min(64 << attempt // 3, _MOST_TRIALS)
+                if np.isfinite((estimate := self.estimate(point, trials, stream)).height):
+                    proposals = mixture.defended(np.ones(1), mode[None], covariance[None])
+                    steps = walk.new_walk(np.arange(len(mode)), covariance)
+                    return Position(stream, point, estimate, proposals, steps, trials)
+        raise InputError("The data are all but impossible under this model. Widen the priors.")
+
+    def advance(self, state: Position, steps: int, adapt: bool) -> Floats:
+        rows = np.empty((steps, len(self.names)))
+        with np.errstate(all="ignore"):
+            for row in rows:
+                self._step(state, adapt)
+                row[:] = state.estimate.row
+        return rows
+
+    def _step(self, state: Position, adapt: bool) -> None:
+        state.steps += 1
+        walks = state.steps % 5 == 0
+        if walks:
+            proposal, hastings = walk.propose(state.walk, state.point, state.stream), 0.0
+        else:
+            proposal = mixture.one_draw(state.mixture, state.stream)
+            here, there = mixture.log_densities(state.mixture, np.array([state.point, proposal]))
+            hastings = here - there
+        estimate = self.estimate(proposal, state.trials, state.stream)
+        ratio = estimate.height - state.estimate.height + hastings
+        if walk.settle(state.walk, ratio, adapt and walks, state.stream):
+            state.point, state.estimate = proposal, estimate
+        if adapt:
+            state.trace.append(state.point)
+            state.hits.append(estimate.hits)
+
+    def tune(self, states: Sequence[Position], window: Floats) -> None:
+        points = np.array([state.trace for state in states])
+        enough = np.diff(points, axis=1).any(axis=2).sum() > 30 * points.shape[2]
+        fitted = mixture.fit_mixture(points) if enough else None
+        share = float(np.mean([np.median(state.hits) / state.trials for state in states]))
+        for state in states:
+            state.trials = min(math.ceil(_HITS / max(share, 1 / state.trials)), _MOST_TRIALS)
+            state.trace, state.hits = [], []
+            if fitted:
+                state.mixture = fitted
+                walk.reshape(state.walk, walk.covariance_within(points))

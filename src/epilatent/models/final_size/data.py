@@ -1,0 +1,187 @@
+"""One outbreak's population, person by person, with those who were not seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epilatent.errors import InputError, listing, plural
+from epilatent.models.common.members import MOST_PEOPLE, Members, has_sizes, read_members
+from epilatent.numerics.jit import Bools, Floats, Ints
+from epilatent.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Population:
+    """The table's people come first, in the order of ``Members.people``."""
+
+    table: Table
+    members: Members
+    types: tuple[str, ...]
+    levels: tuple[str, ...]
+    kind: Ints
+    """Each person's type, or -1 if it is unknown."""
+    groups: Ints
+    """As (level, person). Someone who shares nothing at a level is alone in a group."""
+    infected: Bools
+    initial: Bools
+    seen: Bools
+    listed: int
+    """How many are in the table."""
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.seen.all() and (self.kind >= 0).all())
+
+    @property
+    def known_types(self) -> Floats:
+        """How many of the table's people are known to be of each type."""
+        kind = self.kind[: self.listed]
+        return np.bincount(kind[kind >= 0], minlength=len(self.types)).astype(float)
+
+    def by_type(self, who: Any = True) -> Floats:
+        """Counts, in which people of unknown type are spread as the others are."""
+        known = self.known_types
+        counts = np.bincount(
+            self.kind[np.broadcast_to(who, len(self))] + 1, minlength=len(known) + 1
+        )
+        return counts[1:] + counts[0] * known / known.sum()
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """Of each person's group, as (level, person)."""
+        return np.array([np.bincount(g)[g] for g in self.groups]).reshape(self.groups.shape)
+
+    def in_groups(self, level: int, who: Any = True) -> Ints:
+        """Counts as (group, type). All types must be known."""
+        width, groups = len(self.types), self.groups[level]
+        cells = (groups * width + self.kind)[np.broadcast_to(who, len(self))]
+        return np.bincount(cells, minlength=(groups.max() + 1) * width).reshape(-1, width)
+
+    def with_types(self, rng: np.random.Generator, shares: Floats | None = None) -> "Population":
+        """With each unknown type drawn, given only the known ones."""
+        shares = rng.dirichlet(self.known_types + 1) if shares is None else shares
+        guesses = rng.choice(len(shares), len(self), p=shares)
+        return replace(self, kind=np.where(self.kind < 0, guesses, self.kind))
+
+    def with_unseen(self, count: int) -> "Population":
+        """With more people, whose groups and types copy those of the table in proportion."""
+        if not count:
+            return self
+        if self.levels:  # whole groups of the first level, in an order that mixes their sizes
+            first, sizes = self.groups[0], np.bincount(self.groups[0])
+            spread = sizes.argsort(kind="stable").argsort() * 0.6180339887 % 1
+            order = np.lexsort((first, spread[first]))
+        else:
+            totals, by_kind = np.bincount(self.kind + 1), self.kind.argsort(kind="stable")
+            rank = np.arange(len(self)) - (totals.cumsum() - totals)[self.kind[by_kind] + 1]
+            order = by_kind[((rank + 0.5) / totals[self.kind[by_kind] + 1]).argsort(kind="stable")]
+        copy, at = np.divmod(np.arange(count), len(self))
+        groups = np.hstack([self.groups, self.groups[:, order[at]] + (copy + 1) * len(self)])
+        return replace(
+            self,
+            kind=np.r_[self.kind, self.kind[order[at]]],
+            groups=_renumbered(groups),
+            infected=np.pad(self.infected, (0, count)),
+            initial=np.pad(self.initial, (0, count)),
+            seen=np.pad(self.seen, (0, count)),
+        )
+
+    def describe(self) -> str:
+        untested, untyped = (x[: self.listed].sum() for x in (~self.seen, self.kind < 0))
+        parts = [
+            f"{self.infected.sum():,} infected among {plural(self.listed, 'person', 'people')}"
+        ]
+        parts += [f"a sample of {len(self):,}"] * (len(self) > self.listed)
+        parts += [f"{untested:,} untested"] * bool(untested)
+        parts += [f"types {listing(self.types)}"] * (len(self.types) > 1)
+        parts += [f"{untyped:,} of unknown type"] * bool(untyped)
+        for name, groups in zip(self.levels, self.groups[:, : self.listed], strict=True):
+            parts.append(
+                plural(len(np.unique(groups)), "group") + f" by {name}" * (name != "group")
+            )
+        return f"{self.table.source}: {'; '.join(parts)}"
+
+
+def _renumbered(groups: Ints) -> Ints:
+    rows = [np.unique(row, return_inverse=True)[1] for row in groups]
+    return np.array(rows, dtype=np.int64).reshape(groups.shape)
+
+
+def read_population(
+    table: Table, levels: Sequence[str], total: int | None, outcomes: bool
+) -> Population:
+    by_person = not has_sizes(table)
+    if (
+        by_person
+        and outcomes
+        and table["infected"].numbers(optional=True)[table["infected"].is_number].max(initial=0) > 1
+    ):
+        raise table.missing(
+            "size", "Give each row's size, or name its header with --column size=HEADER."
+        )
+    members = read_members(table, outcomes, by_person)
+    entry, copy, place = members.people()
+    typed = bool(members.types) or table.has("type")
+    kind, types = (
+        members.column(table, "type").category(optional=True)
+        if typed
+        else (0 * members.size, ["all"])
+    )
+    if not types:
+        table["type"].fail(0, "no type is given in any row. Give some, or remove the column.")
+    named = _levels(table, members, levels, entry, copy)
+    population = Population(
+        table,
+        members,
+        tuple(types),
+        tuple(named),
+        kind[entry],
+        _renumbered(np.array(list(named.values()), dtype=np.int64).reshape(len(named), len(entry))),
+        place < members.infected[entry],
+        place < members.initial[entry],
+        members.untested[entry] == 0,
+        len(entry),
+    )
+    if outcomes and not population.infected.any():
+        raise InputError(
+            f"{table.source} has no cases, so there was no outbreak. Check 'infected'."
+        )
+    if members.marks_initial and not population.initial.any():
+        raise InputError(f"{table.source} marks no initial case. Mark one, or remove that column.")
+    if total is not None and not len(entry) <= total <= MOST_PEOPLE:
+        raise InputError(
+            f"--population is {total:,}, but {table.source} lists {len(entry):,} people. Give the "
+            f"whole population, with them included, up to {MOST_PEOPLE:,}."
+        )
+    return population.with_unseen(0 if total is None else total - len(entry))
+
+
+def _levels(
+    table: Table, members: Members, further: Sequence[str], entry: Ints, copy: Ints
+) -> dict[str, Ints]:
+    """Each person's group at each level."""
+    copies, row = members.count.max() + 1, members.row[entry]
+    role = "household" if table.has("household") and not table.has("group") else "group"
+    levels = {}
+    for name in dict.fromkeys([*[role] * (table.has(role) and role not in further), *further]):
+        column = members.column(table, name)
+        codes, labels = column.levels(optional=True)
+        codes = codes[entry] * copies + copy if name == role else codes[entry]
+        if not labels or (codes == codes[0]).all():
+            raise InputError(
+                f"{table.source}, column '{column.header}': a level needs at least two groups, or "
+                "it cannot be told from global mixing. Remove it."
+            )
+        levels["group" if name == role and name not in further else name] = np.where(
+            codes < 0, -1 - np.arange(len(entry)), codes
+        )
+    rows_are_groups = table.has("count") or not (table.has("type") or further or members.by_person)
+    if rows_are_groups and not table.has(role) and np.ptp(row * copies + copy):
+        levels = {"group": row * copies + copy, **levels}
+    return levels

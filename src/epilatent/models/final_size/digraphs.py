@@ -1,0 +1,161 @@
+"""Contacts among the cases, drawn exactly given each group's outcome and the global pressure."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.models.final_size.mixing import Periods
+from epilatent.numerics import random
+from epilatent.numerics.elementary import log_choose
+from epilatent.numerics.jit import Floats, Ints, bare, compiled, merged
+from epilatent.numerics.random import Stream
+from epilatent.theory.groups import Steps, expectations, next_actor, steps_of
+
+LOCAL, GLOBAL, INITIAL = range(3)
+
+
+class Outcomes(NamedTuple):
+    """The distinct outcomes of groups with a case. The first three are as (outcome, type)."""
+
+    cases: Ints
+    healthy: Ints
+    initial: Ints
+    scale: Floats
+    copies: Ints
+
+
+class Digraphs(NamedTuple):
+    """As (digraph, case). A case's local contacts are ``targets`` from its first to its last."""
+
+    kind: Ints
+    origin: Ints
+    """GLOBAL if a global contact reached it at some time, whether or not a local one did too."""
+    period: Floats
+    first: Ints
+    last: Ints
+    targets: Ints
+
+
+@compiled
+def draw_digraphs(
+    outcomes: Outcomes,
+    pressure: Floats,
+    rates: Floats,
+    periods: Periods,
+    into: Digraphs,
+    stream: Stream,
+) -> float:
+    """Returns the log chance of the outcomes, if groups were independent under this pressure.
+
+    That leaves out the healthy's escape from the pressure.
+    """
+    total, node, edges = 0.0, 0, np.zeros(len(into.kind), dtype=np.int64)
+    local, waiting = np.empty(rates.shape), np.empty(len(rates), dtype=np.int64)
+    for n in range(outcomes.copies.size):
+        pool, initial, size = outcomes.cases[n], outcomes.initial[n], 0
+        for j in range(pool.size):
+            size += pool[j]
+            for i in range(pool.size):
+                local[j, i] = rates[j, i] * outcomes.scale[n]
+        steps = steps_of(pool, outcomes.healthy[n], local, periods.values, periods.weights)
+        final = np.zeros(len(steps.digits) - 1)
+        final[-1] = 1.0
+        ahead = expectations(steps, final)
+        starts, log_chance = _starts(steps.digits, initial, pressure, ahead[0])
+        total += outcomes.copies[n] * log_chance
+        if not total > -np.inf:
+            return -np.inf
+        group = _Group(steps, ahead, starts, initial, local, periods.values, waiting)
+        for _ in range(outcomes.copies[n]):
+            for graph in range(edges.size):
+                edges[graph] = _draw_group(group, into, graph, node, edges[graph], stream)
+            node += size
+    return total
+
+
+@compiled
+def _starts(digits: Ints, initial: Ints, pressure: Floats, ahead: Floats) -> tuple[Floats, float]:
+    """The conditional law of who is initial or reached globally, and the log of its normaliser."""
+    weights, highest, total = np.empty(ahead.size), -np.inf, 0.0
+    for state in range(ahead.size):
+        weight = math.log(ahead[state])
+        for t in range(initial.size):
+            at_risk, hit = digits[-2, t] - initial[t], digits[state, t] - initial[t]
+            weight += (
+                log_choose(at_risk, hit) - (at_risk - hit) * pressure[t] if hit >= 0 else -np.inf
+            )
+            weight += hit * math.log(-math.expm1(-pressure[t])) if hit > 0 else 0.0
+        weights[state], highest = weight, max(highest, weight)
+    for state in range(ahead.size):
+        weights[state] = math.exp(weights[state] - highest)
+        total += weights[state]
+    for state in range(ahead.size):
+        weights[state] /= total
+    return weights, highest + math.log(total)
+
+
+class _Group(NamedTuple):
+    steps: Steps
+    ahead: Floats
+    starts: Floats
+    initial: Ints
+    rates: Floats
+    periods: Floats
+    waiting: Ints
+    """For each type, the node from which to look for one that has not acted."""
+
+
+@merged
+def _pick(one: Floats, other: Floats, level: float) -> int:
+    """The index at which the running sum of products passes the level."""
+    last = 0
+    for k in range(one.size):
+        term = one[k] * other[k]
+        level, last = level - term, k if term > 0.0 else last
+        if level < 0.0:
+            break
+    return last
+
+
+@bare
+def _draw_group(
+    group: _Group, into: Digraphs, graph: int, base: int, edge: int, stream: Stream
+) -> int:
+    digits, hit, missed, chance = group.steps
+    kind, origin, targets = into.kind[graph], into.origin[graph], into.targets[graph]
+    now, level, node, acted = 0, random.uniform(stream), base, 0
+    for state in range(group.starts.size):
+        now = state if group.starts[state] > 0.0 and level >= 0.0 else now
+        level -= group.starts[state]
+    for t in range(group.initial.size):
+        group.waiting[t] = base
+        for k in range(digits[now, t]):
+            kind[node], origin[node] = t, INITIAL if k < group.initial[t] else GLOBAL
+            node += 1
+    while acted != now:
+        actor = next_actor(digits, acted, now)
+        j, level = group.waiting[actor], random.uniform(stream) * group.ahead[acted, now]
+        while kind[j] != actor:
+            j += 1
+        group.waiting[actor], acted = j + 1, acted + digits[-1, actor]
+        new = _pick(group.ahead[acted, now:], chance[actor, now], level)
+        now += new
+        level = 0.0
+        for k in range(group.periods.shape[1]):
+            level += hit[actor, new, k] * missed[actor, now, k]
+        level *= random.uniform(stream)
+        period = group.periods[actor, _pick(hit[actor, new], missed[actor, now], level)]
+        into.period[graph, j], into.first[graph, j] = period, edge
+        # Its contacts with those who were already infected are free of any condition.
+        slack = random.exponential(stream) if node > base + 1 else np.inf
+        for i in range(base, node):
+            slack -= group.rates[actor, kind[i]] * period
+            if slack < 0.0:
+                targets[edge], edge, slack = i, edge + 1, random.exponential(stream)
+        for t in range(group.initial.size):
+            for _ in range(digits[new, t]):
+                kind[node], origin[node], targets[edge] = t, LOCAL, node
+                node, edge = node + 1, edge + 1
+        into.last[graph, j] = edge
+    return edge

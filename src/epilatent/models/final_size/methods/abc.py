@@ -1,0 +1,120 @@
+"""The method ``abc``: keep the draws from the prior whose simulated outbreaks match the data.
+
+Each step tries one batch, and stays put if none matches, so that a run can always be stopped.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.distributions.parameters import Priors
+from epilatent.errors import InputError
+from epilatent.mcmc.sampler import Sampler
+from epilatent.models.final_size.mixing import Mixing
+from epilatent.models.final_size.simulate import Network, openness, spread
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, Ints, compiled
+from epilatent.numerics.random import Stream
+
+_LARGEST_BATCH = 32_768
+
+
+class Target(NamedTuple):
+    """Cases are counted by cell: people of one type who share all their groups."""
+
+    cell: Ints
+    cases: Ints
+    initial: Ints
+    tolerance: int
+
+
+@dataclass
+class Chain:
+    stream: Stream
+    row: Floats
+    batch: int = 64
+
+
+@compiled
+def first_match(
+    network: Network, target: Target, rates: Floats, odds: Floats, stream: Stream
+) -> int:
+    """The first of the draws whose outbreak is near enough, or -1."""
+    size, total = network.kind.size, target.cases.sum()
+    cases, ill, found = (
+        np.empty(size, np.int64),
+        np.zeros(size, np.bool_),
+        np.zeros(target.cases.size, np.int64),
+    )
+    for draw in range(len(rates)):
+        for n in range(target.initial.size):
+            cases[n] = target.initial[n]
+        if not target.initial.size:
+            t, level = 0, random.uniform(stream) * odds[draw, -1]
+            while odds[draw, t] < level:
+                t += 1
+            first, end = network.bounds[0, t], network.bounds[0, t + 1]
+            cases[0] = network.people[0, first + random.below(stream, end - first)]
+        count = spread(
+            network,
+            rates[draw],
+            cases,
+            max(target.initial.size, 1),
+            ill,
+            total + target.tolerance,
+            stream,
+        )
+        distance = total
+        for j in cases[:count]:
+            found[target.cell[j]] += 1
+            distance += 1 if found[target.cell[j]] > target.cases[target.cell[j]] else -1
+        if distance <= target.tolerance:
+            return draw
+        for j in cases[:count]:
+            ill[j], found[target.cell[j]] = False, 0
+    return -1
+
+
+class RejectionSampler(Sampler[Chain]):
+    first_window = 10
+    warmup_ess = 5
+
+    def __init__(self, mixing: Mixing, priors: Priors, tolerance: int) -> None:
+        if not priors.free:
+            raise InputError("Every parameter is fixed, so there is nothing to fit. Free one.")
+        self._mixing, self._priors, self.names = mixing, priors, priors.names
+        population = mixing.population
+        self._network, self._sizes = Network.of(population, mixing), population.by_type()
+        cell = np.unique(
+            np.vstack([population.kind, population.groups]), axis=1, return_inverse=True
+        )[1].ravel()
+        cases = np.bincount(cell, population.infected).astype(np.int64)
+        self._target = Target(cell, cases, np.flatnonzero(population.initial), tolerance)
+        if tolerance:
+            self.approximation = (
+                f"--method abc with a --tolerance of {tolerance} is approximate, and its posterior "
+                "is too wide. With 0 it is exact, as the default method is."
+            )
+
+    def start(self, rng: np.random.Generator) -> Chain:
+        return Chain(random.new_stream(rng), np.array(list(self._priors.sample(rng).values())))
+
+    def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
+        rows = np.empty((steps, len(self.names)))
+        for row in rows:
+            values = {
+                name: law.quantile(random.uniforms(state.stream, state.batch))
+                for name, law in self._priors.laws.items()
+            }
+            rates = self._mixing.matrices(values, (state.batch,))
+            odds = (openness(rates) * self._sizes).cumsum(axis=1)
+            match = first_match(self._network, self._target, rates, odds, state.stream)
+            if match >= 0:
+                state.row = np.array([x[match] for x in values.values()])
+            if adapt:  # toward a match in about every second batch
+                state.batch = int(
+                    np.clip(state.batch * (0.7 if match >= 0 else 1.5), 16, _LARGEST_BATCH)
+                )
+            row[:] = state.row
+        return rows

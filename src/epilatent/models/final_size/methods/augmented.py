@@ -1,0 +1,83 @@
+"""What the samplers with a latent state share: random walks on the parameters given that state."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from epilatent.distributions.parameters import Priors
+from epilatent.mcmc import walk
+from epilatent.mcmc.sampler import Sampler
+from epilatent.models.final_size.mixing import Mixing
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats
+from epilatent.numerics.random import Stream
+
+Latent = TypeVar("Latent")
+
+
+@dataclass
+class Chain(Generic[Latent]):
+    stream: Stream
+    point: Floats
+    walk: walk.Walk
+    latent: Latent
+
+
+class AugmentedSampler(Sampler[Chain[Latent]]):
+    warmup_ess = 15
+
+    def __init__(self, mixing: Mixing, priors: Priors, extras: Sequence[str] = ()) -> None:
+        self.mixing, self.priors, self.names = mixing, priors, (*priors.names, *extras)
+
+    @abstractmethod
+    def begin(self, rates: Floats, rng: np.random.Generator) -> Latent:
+        """A latent state that the data allow."""
+
+    @abstractmethod
+    def move(self, latent: Latent, rates: Floats, adapt: bool, stream: Stream) -> Sequence[float]:
+        """Update the latent state, and return the extras."""
+
+    @abstractmethod
+    def log_likelihood(self, latent: Latent, rates: Floats) -> float: ...
+
+    def rates(self, point: Floats) -> tuple[Floats, float]:
+        values, log_prior = self.priors.at(point)
+        return self.mixing.matrices(values), log_prior
+
+    def start(self, rng: np.random.Generator) -> Chain[Latent]:
+        point = self.priors.dispersed(rng)
+        latent = self.begin(self.rates(point)[0], rng)
+        return Chain(random.new_stream(rng), point, walk.new_walk(np.arange(len(point))), latent)
+
+    def advance(self, state: Chain[Latent], steps: int, adapt: bool) -> Floats:
+        rows, count = np.empty((steps, len(self.names))), len(self.priors.names)
+        with np.errstate(all="ignore"):
+            for row in rows:
+                row[count:] = self.move(
+                    state.latent, self.rates(state.point)[0], adapt, state.stream
+                )
+                self.move_parameters(state, adapt)
+                row[:count] = list(self.priors.at(state.point)[0].values())
+        return rows
+
+    def move_parameters(self, state: Chain[Latent], adapt: bool) -> None:
+        def height(point: Floats) -> float:
+            rates, log_prior = self.rates(point)
+            return log_prior + self.log_likelihood(state.latent, rates)
+
+        now = height(state.point)
+        for _ in range(min(2 * len(state.walk.block), 6)):
+            proposal = walk.propose(state.walk, state.point, state.stream)
+            if walk.settle(state.walk, (proposed := height(proposal)) - now, adapt, state.stream):
+                state.point, now = proposal, proposed
+
+    def tune(self, states: Sequence[Chain[Latent]], window: Floats) -> None:
+        if self.priors.free:
+            covariance = walk.covariance_within(
+                self.priors.unconstrain(window[:, window.shape[1] // 2 :])
+            )
+            for state in states:
+                walk.reshape(state.walk, covariance, conditional=True)

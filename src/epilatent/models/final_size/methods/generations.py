@@ -1,0 +1,115 @@
+"""The method ``generations``, which covers all data, and so is the default's last resort."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epilatent.distributions.parameters import Priors
+from epilatent.errors import InputError
+from epilatent.models.final_size.counts import Counts, draw_count
+from epilatent.models.final_size.methods import path_moves, paths
+from epilatent.models.final_size.methods.augmented import AugmentedSampler
+from epilatent.models.final_size.methods.paths import NEVER, Path, People
+from epilatent.models.final_size.mixing import Mixing
+from epilatent.numerics.jit import Floats
+from epilatent.numerics.random import Stream
+from epilatent.numerics.sets import new_sets
+
+_MOVES_A_STEP = 400
+
+
+@dataclass
+class Latent:
+    path: Path
+    depth: float
+    """The mean number of generations in warm-up, which scales the proposals."""
+
+
+class GenerationSampler(AugmentedSampler[Latent]):
+    def __init__(self, mixing: Mixing, priors: Priors, counts: Counts, report_depth: bool) -> None:
+        self._counts, population = counts, mixing.population
+        self._population = everyone = population.with_unseen(max(len(counts.unseen) - 1, 0))
+        self._reported = {
+            "generations": report_depth,
+            "total_infected": not everyone.seen.all(),
+            "initial_cases": np.isfinite(counts.initial).sum() > 1,
+            "unseen_susceptibles": np.isfinite(counts.unseen).sum() > 1,
+        }
+        super().__init__(mixing, priors, [name for name, shown in self._reported.items() if shown])
+        mates = everyone.groups.argsort(axis=1, kind="stable")
+        first = np.array([np.sort(g).searchsorted(g) for g in everyone.groups], dtype=np.int64)
+        self._people = People(
+            mates,
+            first.reshape(mates.shape),
+            first.reshape(mates.shape) + everyone.sizes.astype(np.int64),
+            mixing.scales,
+            mixing.periods,
+            everyone.seen,
+            np.flatnonzero(everyone.infected & ~everyone.initial),
+            np.flatnonzero(everyone.kind < 0),
+            counts.initial,
+        )
+        self._unseen = np.flatnonzero(~everyone.seen)
+        self._known = population.known_types
+
+    def begin(self, rates: Floats, rng: np.random.Generator) -> Latent:
+        """Initial cases, then one case from each group, then the rest in a few generations."""
+        everyone, people = self._population, self._people
+        kind, size = everyone.with_types(rng).kind, len(everyone)
+        if len(self._counts.unseen):
+            size = everyone.listed + draw_count(self._counts.unseen, rng)
+        depth, width = int(everyone.infected.sum() + len(self._unseen)) + 6, len(everyone.types)
+        for attempt in range(200):
+            generation = np.where(everyone.initial, 0, NEVER)
+            order = rng.permutation(people.movable)
+            roots = draw_count(people.log_initial, rng) if len(people.log_initial) else 0
+            layers = 1 if attempt % 2 else rng.integers(1, 2 + int(len(order) ** 0.5))
+            generation[order[roots:]] = 1 + np.arange(len(order) - roots) % layers
+            generation[order[:roots]] = 0
+            counts, released = np.zeros((2, depth, width))
+            period, cohorts = people.periods.means[kind], new_sets(len(kind), depth)
+            path = Path(
+                np.array([size, 0]),
+                kind,
+                generation,
+                period,
+                cohorts,
+                counts,
+                released,
+                rates.copy(),
+            )
+            paths.recount(people, path)
+            if np.isfinite(self.log_likelihood(latent := Latent(path, 3.0 + layers), rates)):
+                return latent
+        raise InputError(
+            "Some cases have no possible source, as a rate is fixed at 0. Let it be estimated."
+        )
+
+    def log_likelihood(self, latent: Latent, rates: Floats) -> float:
+        latent.path.rates[:] = rates
+        latent.path.rates[0] /= latent.path.size[0]
+        return paths.log_likelihood(self._people, latent.path)
+
+    def move(self, latent: Latent, rates: Floats, adapt: bool, stream: Stream) -> Sequence[float]:
+        people, path, listed = self._people, latent.path, self._population.listed
+        self.log_likelihood(latent, rates)
+        depth = int(min(1.3 * latent.depth, len(path.released) - 5))
+        for _ in range(
+            1
+            + _MOVES_A_STEP // (len(people.movable) + len(self._unseen) + len(people.untyped) + 20)
+        ):
+            unseen = self._unseen[self._unseen < path.size[0]]
+            path_moves.sweep(people, path, unseen, self._known, depth, stream)
+            if len(self._counts.unseen):
+                path_moves.resize(people, path, listed, self._counts.unseen, stream)
+        path_moves.regroup(people, path, depth, stream)
+        if adapt:
+            latent.depth += (path.size[1] - latent.depth) / 30
+        found = (
+            path.size[1] - 1,
+            path.counts[:-2].sum(),
+            path.counts[0].sum(),
+            path.size[0] - listed,
+        )
+        return [value for value, shown in zip(found, self._reported.values(), strict=True) if shown]

@@ -1,0 +1,182 @@
+"""White's (2009) updates of the generations, and those of the periods and unknown types."""
+
+import math
+
+from epilatent.models.final_size.methods import paths
+from epilatent.models.final_size.methods.paths import NEVER, Path, People
+from epilatent.models.final_size.mixing import draw_period
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, Ints, compiled
+from epilatent.numerics.random import Stream
+
+_SLIPS = 3
+
+
+@compiled
+def _around(people: People, path: Path, j: int, one: int, other: int) -> float:
+    """All terms of the likelihood that a move of j between two generations can change."""
+    total = -paths.global_escapes(path) - paths.local_escapes(people, path, j)
+    if min(one, other) == 0 or people.untyped.size:
+        total += paths.log_first_cases(people, path)
+    for g in (one, one + 1):
+        total += paths.log_infections(people, path, g)
+    for g in (other, other + 1):
+        total += paths.log_infections(people, path, g) if not one <= g <= one + 1 else 0.0
+    return total
+
+
+@compiled
+def _try(
+    people: People, path: Path, j: int, new: tuple[int, int, float], log_odds: float, stream: Stream
+) -> None:
+    """Metropolis-Hastings for one person's generation, type and period."""
+    generation, kind, period = path.generation[j], path.kind[j], path.period[j]
+    log_odds -= _around(people, path, j, generation, new[0])
+    paths.place(people, path, j, new[0], new[1], new[2])
+    if not random.accepts(stream, log_odds + _around(people, path, j, generation, new[0])):
+        paths.place(people, path, j, generation, kind, period)
+
+
+@compiled
+def sweep(
+    people: People, path: Path, unseen: Ints, known: Floats, depth: int, stream: Stream
+) -> None:
+    """``depth`` is a typical number of generations, and ``known`` counts the known types."""
+    lowest = 0 if people.log_initial.size > 2 else 1
+    for j in range(path.size[0]):
+        g, kind = path.generation[j], path.kind[j]
+        if g == NEVER:
+            continue
+        # The K-jump. Where it may reach generation 0, it is also the a-update.
+        reach = 1 if random.uniform(stream) < 0.6 else 1 + random.below(stream, depth)
+        new, least = (
+            g + (reach if random.uniform(stream) < 0.5 else -reach),
+            lowest if people.seen[j] else 1,
+        )
+        if min(g, new) >= least and new <= path.size[1] and new < len(path.released) - 3:
+            _try(people, path, j, (new, kind, path.period[j]), 0.0, stream)
+        if people.periods.values.shape[1] > 1:
+            new_period = draw_period(people.periods, kind, stream)
+            _try(people, path, j, (path.generation[j], kind, new_period), 0.0, stream)
+    for _ in range(min(unseen.size, 4000)):  # the d-update
+        j = unseen[random.below(stream, unseen.size)]
+        kind, period = path.kind[j], draw_period(people.periods, path.kind[j], stream)
+        if path.generation[j] == NEVER:
+            new = 1 + random.below(stream, depth)
+            _try(people, path, j, (new, kind, period), math.log(depth), stream)
+        elif path.generation[j] <= depth:
+            _try(people, path, j, (NEVER, kind, period), -math.log(depth), stream)
+    _retype(people, path, known, stream)
+    while path.size[1] > 1 and not path.counts[path.size[1] - 1].any():
+        path.size[1] -= 1
+
+
+@compiled
+def _retype(people: People, path: Path, known: Floats, stream: Stream) -> None:
+    """Types are missing at random, and their shares have a flat Dirichlet prior."""
+    counts = known.copy()
+    for j in people.untyped:
+        counts[path.kind[j]] += 1.0
+    for j in people.untyped:
+        counts[path.kind[j]] -= 1.0
+        kind = random.below(stream, counts.size)
+        odds = (counts[kind] + 1.0) / (counts[path.kind[j]] + 1.0)
+        new = path.generation[j], kind, draw_period(people.periods, kind, stream)
+        _try(people, path, j, new, math.log(odds), stream)
+        counts[path.kind[j]] += 1.0
+
+
+@compiled
+def regroup(people: People, path: Path, depth: int, stream: Stream) -> None:
+    """Moves of several cases: slips of a whole group or type, and a change of first case."""
+    if not people.movable.size:
+        return
+    height, before = paths.log_likelihood(people, path), path.generation.copy()
+    for turn in range(2 * _SLIPS if people.log_initial.size else _SLIPS):
+        j = people.movable[random.below(stream, people.movable.size)]
+        if turn < _SLIPS:
+            if not _slip(people, path, j, depth, stream):
+                continue
+        else:
+            i = (
+                people.movable[random.below(stream, people.movable.size)]
+                if turn % 2
+                else _a_root(path, stream)
+            )
+            if i == j or before[i] == before[j]:
+                continue
+            path.generation[i], path.generation[j] = before[j], before[i]
+        paths.recount(people, path)
+        proposed = paths.log_likelihood(people, path)
+        accepted = random.accepts(stream, proposed - height)
+        for i in range(before.size):
+            before[i] = path.generation[i] = path.generation[i] if accepted else before[i]
+        height = proposed if accepted else height
+    paths.recount(people, path)
+
+
+@compiled
+def _a_root(path: Path, stream: Stream) -> int:
+    chosen, seen = 0, 0
+    for i in range(path.size[0]):
+        if path.generation[i] == 0:
+            seen += 1
+            chosen = i if random.below(stream, seen) == 0 else chosen
+    return chosen
+
+
+@compiled
+def _slip(people: People, path: Path, j: int, depth: int, stream: Stream) -> bool:
+    """Shift the later cases of j's group, or with no groups its type. False if they cannot go."""
+    shift = (1 + random.below(stream, max(depth // 2, 1))) * (
+        1 if random.uniform(stream) < 0.5 else -1
+    )
+    level = random.below(stream, len(people.mates)) if len(people.mates) else -1
+    for commit in (False, True):
+        for i in range(path.size[0]):
+            alike = (
+                path.kind[i] == path.kind[j]
+                if level < 0
+                else people.first[level, i] == people.first[level, j]
+            )
+            if alike and 0 < path.generation[i] < NEVER:
+                if commit:
+                    path.generation[i] += shift
+                elif not 0 < path.generation[i] + shift < len(path.released) - 3:
+                    return False
+    return True
+
+
+@compiled
+def resize(people: People, path: Path, listed: int, log_prior: Floats, stream: Stream) -> None:
+    """The n-update, for one type and no groups: change the number of unseen people."""
+    cases = listed
+    for j in range(listed, path.size[0]):  # they are alike, so the cases among them may go first
+        if path.generation[j] != NEVER:
+            g, period, path.generation[j] = path.generation[j], path.period[j], NEVER
+            at = listed + random.below(stream, cases + 1 - listed)  # in a random order
+            path.generation[cases], path.period[cases] = path.generation[at], path.period[at]
+            path.generation[at], path.period[at], cases = g, period, cases + 1
+    paths.recount(people, path)
+    ill, height = cases - listed, paths.log_likelihood(people, path)
+    for _ in range(8):
+        old = path.size[0] - listed
+        step = int(math.exp(random.uniform(stream) * math.log(log_prior.size + 1.0)))
+        new = old + (step if random.uniform(stream) < 0.5 else -step)
+        if not ill <= new < log_prior.size:
+            continue
+        rate, odds = path.rates[0, 0, 0], log_prior[new] - log_prior[old]
+        odds += (
+            math.lgamma(new + 1)
+            - math.lgamma(new - ill + 1)
+            - math.lgamma(old + 1)
+            + math.lgamma(old - ill + 1)
+        )
+        path.counts[-2, 0] += new - old
+        path.rates[0, 0, 0] *= (listed + old) / (listed + new)
+        proposed = paths.log_likelihood(people, path)
+        if random.accepts(stream, odds + proposed - height):
+            path.size[0], height = listed + new, proposed
+        else:
+            path.counts[-2, 0] -= new - old
+            path.rates[0, 0, 0] = rate

@@ -1,0 +1,173 @@
+"""The methods ``collapsed`` and ``uncollapsed`` (Neal and Xiang 2016, section 3).
+
+The latent state is the order of infection, the periods, and the pressure that each next infection
+needed. It fits the data only while ``global_rate`` lies in an interval.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.distributions.parameters import Priors
+from epilatent.errors import InputError
+from epilatent.mcmc import collapse
+from epilatent.mcmc.collapse import Confined
+from epilatent.models.final_size.methods.augmented import AugmentedSampler, Chain
+from epilatent.models.final_size.mixing import Mixing, Periods, draw_period
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, Ints, compiled
+from epilatent.numerics.random import Stream
+
+_ROUNDS = 10
+
+
+class Setting(NamedTuple):
+    sizes: Floats
+    marked: int
+    """The initial cases, which come first in the order. With none, the first is drawn."""
+    prior: Confined
+    periods: Periods
+    collapsed: bool
+
+
+class Latent(NamedTuple):
+    kind: Ints
+    period: Floats
+    threshold: Floats
+    """The further pressure, in units of its mean, for the infection after each case."""
+    rate: Floats
+    shares: Floats
+    """How much of the order, the thresholds and the periods each proposal changes."""
+
+
+@compiled
+def _confine(setting: Setting, latent: Latent, susceptibility: Floats) -> tuple[float, Confined]:
+    """The log chance of the order, with any factor that is free of the rate; and the rate's law."""
+    left, cases = setting.sizes.copy(), latent.kind.size
+    size, open_to, log_chance, needed, released, lowest = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for t in range(left.size):
+        size, open_to = size + left[t], open_to + left[t] * susceptibility[t]
+    for k in range(cases):
+        t = latent.kind[k]
+        if k >= setting.marked:
+            log_chance += math.log(left[t] * susceptibility[t] / open_to)
+        if k >= max(setting.marked, 1):
+            needed += latent.threshold[k - 1] * size / open_to
+            lowest = max(lowest, needed / released)
+        left[t], released = left[t] - 1.0, released + latent.period[k]
+        open_to = open_to - susceptibility[t] if k + 1 < size else 0.0
+    if setting.collapsed:  # the last threshold is integrated out too
+        law = collapse.within(setting.prior, open_to / size * released, lowest, np.inf)
+        return log_chance + open_to / size * needed, law
+    highest = (needed + latent.threshold[-1] * size / open_to) / released
+    return log_chance, collapse.within(setting.prior, 0.0, lowest, highest)
+
+
+@compiled
+def height(setting: Setting, latent: Latent, susceptibility: Floats) -> float:
+    log_chance, law = _confine(setting, latent, susceptibility)
+    if setting.collapsed:
+        return log_chance + collapse.log_mass(law)
+    return log_chance if law.lower <= latent.rate[0] < law.upper else -np.inf
+
+
+@compiled
+def sweep(
+    setting: Setting, latent: Latent, susceptibility: Floats, adapt: bool, stream: Stream
+) -> None:
+    now, cases = height(setting, latent, susceptibility), latent.kind.size
+    for turn in range(3 * _ROUNDS):
+        part, share = turn % 3, max(latent.shares[turn % 3], 1.5 / cases)
+        new = Latent(
+            latent.kind.copy(),
+            latent.period.copy(),
+            latent.threshold.copy(),
+            latent.rate,
+            latent.shares,
+        )
+        for _ in range(int(share * cases)):
+            k, other = random.below(stream, cases), random.below(stream, cases)
+            if part == 1:
+                new.threshold[k] = random.exponential(stream)
+            elif part == 2:
+                new.period[k] = draw_period(setting.periods, new.kind[k], stream)
+            elif min(k, other) >= setting.marked:
+                new.kind[k], new.kind[other] = new.kind[other], new.kind[k]
+                new.period[k], new.period[other] = new.period[other], new.period[k]
+        proposed = height(setting, new, susceptibility)
+        accepted = random.accepts(stream, proposed - now)
+        if adapt:
+            latent.shares[part] = min(share * math.exp(0.05 * (accepted - 0.3)), 1.0)
+        if accepted:
+            now = proposed
+            for k in range(cases):
+                latent.kind[k], latent.period[k], latent.threshold[k] = (
+                    new.kind[k],
+                    new.period[k],
+                    new.threshold[k],
+                )
+        if part == 2 and not setting.collapsed:
+            redraw_rate(setting, latent, susceptibility, stream)
+
+
+@compiled
+def redraw_rate(setting: Setting, latent: Latent, susceptibility: Floats, stream: Stream) -> None:
+    latent.rate[0] = collapse.draw(_confine(setting, latent, susceptibility)[1], stream)
+
+
+class SellkeSampler(AugmentedSampler[Latent]):
+    def __init__(self, mixing: Mixing, priors: Priors, collapsed: bool) -> None:
+        prior, population = Confined.of(priors.laws["global_rate"]), mixing.population
+        if prior is None:
+            raise InputError(
+                "This method needs a Gamma, Exponential or Uniform prior on global_rate."
+            )
+        # The chain's point holds the susceptibilities, and the latent state holds the rate.
+        others = [p for name, p in priors.parameters.items() if name != "global_rate"]
+        laws = {p.name: priors.laws[p.name] for p in others}
+        super().__init__(mixing, Priors(others, laws), ["global_rate"])
+        self.names = priors.names
+        marked = int(population.initial.sum())
+        self._setting = Setting(population.by_type(), marked, prior, mixing.periods, collapsed)
+
+    def rates(self, point: Floats) -> tuple[Floats, float]:
+        """Here, each type's susceptibility."""
+        values, log_prior = self.priors.at(point)
+        return np.array([1.0, *values.values()]), log_prior
+
+    def begin(self, rates: Floats, rng: np.random.Generator) -> Latent:
+        population, stream = self.mixing.population, random.new_stream(rng)
+        later = rng.permutation(population.kind[population.infected & ~population.initial])
+        kind = np.r_[population.kind[population.initial], later]
+        for attempt in range(200):
+            thresholds = rng.exponential(size=len(kind)) * 0.8**attempt
+            thresholds[-1] = 10.0 ** min(attempt, 100)
+            latent = Latent(
+                kind, self.mixing.periods.means[kind], thresholds, np.zeros(1), np.full(3, 0.2)
+            )
+            if np.isfinite(collapse.log_mass(_confine(self._setting, latent, rates)[1])):
+                redraw_rate(self._setting, latent, rates, stream)
+                return latent
+        raise InputError("The data are impossible under these priors. Widen them.")
+
+    def log_likelihood(self, latent: Latent, rates: Floats) -> float:
+        return height(self._setting, latent, rates)
+
+    def move(self, latent: Latent, rates: Floats, adapt: bool, stream: Stream) -> Sequence[float]:
+        sweep(self._setting, latent, rates, adapt, stream)
+        return ()
+
+    def advance(self, state: Chain[Latent], steps: int, adapt: bool) -> Floats:
+        rows = np.empty((steps, len(self.names)))
+        for row in rows:
+            self.move(state.latent, self.rates(state.point)[0], adapt, state.stream)
+            self.move_parameters(state, adapt)
+            row[:] = self.rates(state.point)[0]
+            redraw_rate(self._setting, state.latent, row, state.stream)
+            row[0] = state.latent.rate[0]
+        return rows
+
+    def tune(self, states: Sequence[Chain[Latent]], window: Floats) -> None:
+        super().tune(states, window[..., 1:])

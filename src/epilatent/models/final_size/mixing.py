@@ -1,0 +1,137 @@
+"""Who infects whom at what rate, and for how long: the rate matrices and the periods by type."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.distributions.laplace import quadrature, shape_of
+from epilatent.distributions.laws import Distribution, Exponential, LogNormal
+from epilatent.distributions.parameters import Parameter
+from epilatent.models.final_size.data import Population
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, Values, merged
+from epilatent.numerics.random import Stream
+
+FORMS = ("relative", "susceptibility", "infectivity", "product", "general")
+
+
+class Periods(NamedTuple):
+    """Each type's infectious period as a quadrature rule, as (type, node)."""
+
+    values: Floats
+    weights: Floats
+    cumulative: Floats
+
+    @classmethod
+    def of(cls, laws: list[Distribution]) -> "Periods":
+        rules = []
+        for law in laws:
+            values, weights = quadrature(shape_of(law), 1e3, 24)
+            rules.append((law.moments()[0] * values[weights > 1e-20], weights[weights > 1e-20]))
+        size = max(len(values) for values, _ in rules)
+        values = np.array([np.pad(v, (0, size - len(v)), "edge") for v, _ in rules])
+        weights = np.array([np.pad(w, (0, size - len(w))) / w.sum() for _, w in rules])
+        return cls(values, weights, weights.cumsum(axis=1))
+
+    @property
+    def means(self) -> Floats:
+        return (self.values * self.weights).sum(axis=1)
+
+
+@merged
+def draw_period(periods: Periods, kind: int, stream: Stream) -> float:
+    low, high = 0, periods.values.shape[1] - 1
+    level = random.uniform(stream) if high else 0.0
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (
+            (middle + 1, high) if periods.cumulative[kind, middle] < level else (low, middle)
+        )
+    return periods.values[kind, low]
+
+
+@dataclass(frozen=True)
+class Mixing:
+    population: Population
+    global_form: str
+    local_form: str
+    scaled: bool
+    """Whether a local rate is divided by the group's size."""
+    laws: Mapping[str, Distribution]
+
+    @cached_property
+    def periods(self) -> Periods:
+        return Periods.of(list(self.laws.values()))
+
+    @cached_property
+    def scales(self) -> Floats:
+        """What multiplies each person's local rates, as (level, person)."""
+        return 1.0 / self.population.sizes if self.scaled else np.ones(self.population.sizes.shape)
+
+    @cached_property
+    def cells(self) -> list[tuple[tuple[int, int, int], list[str]]]:
+        """The parameters whose product is each (level, from, to) rate. Level 0 is global."""
+        types, cells = self.population.types, []
+        for level, name in enumerate(("", *self.population.levels)):
+            form = self.local_form if level else self.global_form
+            for (j, source), (i, target) in product(enumerate(types), repeat=2):
+                labels = {"relative": [], "infectivity": [source], "general": [source, target]}.get(
+                    form, [target]
+                )
+                labels = [name] * (name not in ("", "group")) + labels * (len(types) > 1)
+                rate = ("local_rate" if level else "global_rate") + f"[{','.join(labels)}]" * bool(
+                    labels
+                )
+                factors = [f"susceptibility[{target}]"] * (form == "relative" and i > 0)
+                factors += [f"infectivity[{source}]"] * (form == "product" and j > 0)
+                cells.append(((level, j, i), [rate, *factors]))
+        return cells
+
+    def rate_names(self, local: bool) -> list[str]:
+        return list(dict.fromkeys(names[0] for at, names in self.cells if bool(at[0]) == local))
+
+    def parameters(self) -> list[Parameter]:
+        period = float(self.periods.means.mean())
+        means = {False: 20 / period, True: (20 if self.scaled else 2) / period}
+        factors = dict.fromkeys(name for _, names in self.cells for name in names[1:])
+        return [
+            *(
+                Parameter(name, Exponential(mean=mean), may_be_zero=True)
+                for local, mean in means.items()
+                for name in self.rate_names(local)
+            ),
+            *(
+                Parameter(name, LogNormal(median=1, sigma=1.5), may_be_zero=True)
+                for name in factors
+            ),
+        ]
+
+    def matrices(self, values: Values, shape: tuple[int, ...] = ()) -> Floats:
+        """As (*shape, level, from, to). The global level is not yet divided by the population."""
+        width = len(self.population.types)
+        result = np.empty((*shape, len(self.population.levels) + 1, width, width))
+        for (level, j, i), (rate, *factor) in self.cells:
+            result[..., level, j, i] = values[rate] * values[factor[0]] if factor else values[rate]
+        return result
+
+    def describe(self) -> list[str]:
+        laws = {kind: law.spelled(4) for kind, law in self.laws.items()}
+        alike = len(set(laws.values())) == 1
+        periods = (
+            next(iter(laws.values()))
+            if alike
+            else ", ".join(f"{v} for {k}" for k, v in laws.items())
+        )
+        types, local = self.population.types, bool(self.population.levels)
+        parts = [f"infectious period {periods}"]
+        if len(types) > 1:
+            against = f" (against {types[0]})" * ("relative" in (self.global_form, self.local_form))
+            forms = self.global_form + f", and locally {self.local_form}" * (
+                local and self.local_form != self.global_form
+            )
+            parts.append(f"rates by type: {forms}{against}")
+        return parts + ["local rates divided by the group's size"] * (local and self.scaled)

@@ -1,0 +1,265 @@
+"""The final-size model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import cycle, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epilatent.distributions.laws import Distribution, Fixed
+from epilatent.distributions.parameters import Parameter, Priors
+from epilatent.distributions.parse import distribution
+from epilatent.distributions.periods import Period
+from epilatent.errors import InputError, listing, unknown
+from epilatent.mcmc.marginal import LogLikelihood
+from epilatent.mcmc.sampler import Sampler
+from epilatent.models.common.model import Model
+from epilatent.models.common.options import assignments, choice, names, number, option
+from epilatent.models.final_size import counts, routes
+from epilatent.models.final_size.counts import Counts, count_prior, draw_count
+from epilatent.models.final_size.data import Population, read_population
+from epilatent.models.final_size.derived import Derived
+from epilatent.models.final_size.methods.abc import RejectionSampler
+from epilatent.models.final_size.methods.edges import EdgeSampler
+from epilatent.models.final_size.methods.generations import GenerationSampler
+from epilatent.models.final_size.methods.sellke import SellkeSampler
+from epilatent.models.final_size.mixing import FORMS, Mixing
+from epilatent.models.final_size.plots import attack_rates
+from epilatent.models.final_size.simulate import Network, first_cases, outbreak
+from epilatent.numerics.jit import Bools, Values
+from epilatent.results.canvas import Plot
+from epilatent.results.posterior import Findings, Posterior
+from epilatent.tables.table import Table
+
+
+def _periods(spec: Any) -> Distribution | dict[str, Distribution]:
+    """One law, or TYPE=LAW for each type."""
+    if isinstance(spec, list | tuple) and len(spec) == 1:
+        spec = spec[0]
+    by_type = isinstance(spec, Mapping | list | tuple) or "=" in str(spec).partition("(")[0]
+    return assignments(_period)(spec) if by_type else _period(spec)
+
+
+def _period(spec: Any) -> Distribution:
+    period = Period("infectious", distribution(spec), timeless=True)
+    if period.free:
+        raise InputError(
+            f"One outbreak cannot tell the shape of {period.law}. Give its shape or sd."
+        )
+    return period.at({})
+
+
+@dataclass(frozen=True)
+class Data:
+    mixing: Mixing
+    counts: Counts
+
+    @cached_property
+    def derived(self) -> Derived:
+        return Derived(self.mixing)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FinalSize(Model[Data]):
+    """Who was infected by the end of one outbreak (White 2009; Neal and Xiang 2016).
+
+    A case contacts each person at ``global_rate`` / N, and each in its group at ``local_rate``
+    more.
+    """
+
+    family = "final-size"
+    methods = ("exact", "collapsed", "uncollapsed", "generations", "edges", "abc")
+
+    infectious: Distribution | Mapping[str, Distribution] = option(
+        Fixed(1),
+        _periods,
+        "The infectious period, or TYPE=PERIOD once for each type.",
+        repeats=True,
+    )
+    levels: Sequence[str] = option(
+        (), names, "Columns that name further groups, such as home,work."
+    )
+    local_scaling: str = option(
+        "none", choice("none", "size"), "size divides local rates by the group's size."
+    )
+    by_type: str = option(
+        "relative", choice(*FORMS), f"How rates differ by type: {listing(FORMS)}."
+    )
+    local_by_type: str | None = option(
+        None, choice(*FORMS), "The same for local rates. The default is --by-type."
+    )
+    population: int | None = option(
+        None, number(1, whole=True), "The whole population, if the table is a random sample of it."
+    )
+    edges: str | None = option(
+        None, choice("lists", "matrix"), "For --method edges: lists (the default) or matrix."
+    )
+    tolerance: int | None = option(
+        None,
+        number(0, whole=True),
+        "For --method abc: how many cases a match may be out by. Default: 0.",
+    )
+
+    def read(self, table: Table) -> Data:
+        return self._data(read_population(table, self.levels, self.population, True), outcomes=True)
+
+    def read_design(self, table: Table) -> Data:
+        return self._data(
+            read_population(table, self.levels, self.population, False), outcomes=False
+        )
+
+    def _data(self, population: Population, outcomes: bool) -> Data:
+        types, laws = population.types, self.infectious
+        if not isinstance(laws, Mapping):
+            laws = dict.fromkeys(types, laws)
+        for name in laws.keys() - set(types):
+            raise unknown("type in --infectious:", name, types)
+        if missing := [name for name in types if name not in laws]:
+            raise InputError(
+                f"--infectious gives no period for {listing(missing)}. Give one for each type."
+            )
+        forms = self.by_type, self.local_by_type or self.by_type
+        mixing = Mixing(
+            population, *forms, self.local_scaling == "size", {t: laws[t] for t in types}
+        )
+        return Data(mixing, self._counts(population, outcomes))
+
+    def _counts(self, population: Population, outcomes: bool) -> Counts:
+        initial, unseen = (self.priors.get(name) for name in counts.NAMES)
+        if initial and population.initial.any():
+            raise InputError("The table marks its initial cases. Drop the prior on initial_cases.")
+        if unseen and (
+            self.population
+            or population.levels
+            or len(population.types) > 1
+            or not population.complete
+        ):
+            raise InputError(
+                "A prior on unseen_susceptibles needs one type, no groups, no untested people and "
+                "no --population. Otherwise, give --population instead."
+            )
+        most = int((population.infected if outcomes else population.seen).sum())
+        return Counts(
+            np.empty(0)
+            if population.initial.any()
+            else count_prior("initial_cases", initial or Fixed(1), 1, most),
+            count_prior("unseen_susceptibles", unseen, 0) if unseen else np.empty(0),
+        )
+
+    def describe(self, data: Data) -> dict[str, str]:
+        population = data.mixing.population
+        marked = population.initial.sum()
+        parts = [
+            *data.mixing.describe(),
+            f"{marked} marked as initial" if marked else "the first case drawn by susceptibility",
+        ]
+        parts += [f"{name} ~ {self.priors[name]}" for name in counts.NAMES if name in self.priors]
+        return {"Model": f"final-size: {'; '.join(parts)}", "Data": population.describe()}
+
+    def parameters(self, data: Data) -> list[Parameter]:
+        return data.mixing.parameters()
+
+    def priors_for(self, data: Data) -> Priors:
+        return Priors(
+            self.parameters(data), {k: v for k, v in self.priors.items() if k not in counts.NAMES}
+        )
+
+    def derived(self, data: Data, values: Values) -> dict[str, Any]:
+        given = {
+            name: law.value
+            for name in counts.NAMES
+            if isinstance(law := self.priors.get(name), Fixed)
+        }
+        return data.derived(values) | given
+
+    def likelihood(self, data: Data) -> LogLikelihood:
+        return routes.exact_likelihood(data.mixing, data.counts)
+
+    def sampler(self, data: Data, priors: Priors, method: str, refinement: int) -> Sampler[Any]:
+        for name, owner in (("edges", "edges"), ("tolerance", "abc")):
+            if getattr(self, name) is not None and method != owner:
+                raise InputError(f"--{name} belongs to --method {owner}. Add that, or drop it.")
+        if not priors.free:
+            raise InputError("Every rate is fixed, so there is nothing to fit. Free one.")
+        mixing = data.mixing
+        if method == "exact":
+            return routes.default_sampler(mixing, data.counts, priors)
+        if method == "generations":
+            return GenerationSampler(mixing, priors, data.counts, report_depth=True)
+        if problem := routes.obstacle(method.removeprefix("un"), mixing, data.counts, priors):
+            raise InputError(f"--method {method} does not cover {problem}. Use the default method.")
+        if method == "edges":
+            return EdgeSampler(mixing, priors, lists=self.edges != "matrix")
+        if method == "abc":
+            return RejectionSampler(mixing, priors, self.tolerance or 0)
+        return SellkeSampler(mixing, priors, collapsed=method == "collapsed")
+
+    def findings(self, data: Data, posterior: Posterior) -> Findings:
+        threshold, warnings = data.derived.threshold, []
+        if data.derived.unidentified:
+            warnings.append(
+                f"Final sizes cannot identify the rates of --by-type {self.by_type}, so priors "
+                f"shape them and {threshold}. What the data do identify is each global_pressure: "
+                "the sum over types of cases x mean period x global rate to that type, over N."
+            )
+        if len(data.counts.unseen):
+            warnings.append(
+                "The data say little about the population's size, so its prior matters."
+            )
+        below = (
+            {f"{threshold} <= 1": float((posterior.draws[threshold] <= 1).mean())}
+            if threshold in posterior.draws
+            else {}
+        )
+        return Findings(probabilities=below, warnings=warnings)
+
+    def _outbreaks(
+        self, data: Data, values: Values, rng: np.random.Generator
+    ) -> tuple[Population, Any]:
+        """A population with its unknowns drawn, and a function that simulates in it."""
+        population = data.mixing.population
+        if len(data.counts.unseen):
+            population = population.with_unseen(
+                int(values.get(counts.NAMES[1], draw_count(data.counts.unseen, rng)))
+            )
+        population = population.with_types(rng)
+        network = Network.of(population, replace(data.mixing, population=population))
+
+        def simulate(values: Values) -> tuple[Bools, int]:
+            rates, prior = data.mixing.matrices(values), data.counts.initial
+            count = int(values.get(counts.NAMES[0], draw_count(prior, rng))) if len(prior) else 0
+            return outbreak(network, rates, first_cases(population, rates, count, rng), rng), count
+
+        return population, simulate
+
+    def plots(self, data: Data, posterior: Posterior, found: Findings) -> dict[str, Plot]:
+        population = data.mixing.population
+
+        @cache
+        def replicates() -> Bools:
+            """Those with at least half of the cases that were seen, as the data took off too."""
+            _, simulate = self._outbreaks(data, posterior.central(), np.random.default_rng(0))
+            draws = islice(cycle(posterior.each()), 20_000)
+            tried = (simulate(values)[0][: population.listed] for values in draws)
+            kept = (ill for ill in tried if 2 * ill.sum() >= population.infected.sum())
+            wanted = int(np.clip(10**7 // len(population), 40, 300))
+            return np.array(list(islice(kept, wanted)) or [np.zeros(population.listed, dtype=bool)])
+
+        return attack_rates(population, replicates)
+
+    def simulate(
+        self, table: Table, design: Data, values: Values, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        population, simulate = self._outbreaks(design, values, rng)
+        ill, count = simulate(values)
+        frame = population.members.table_of(table, ill[: population.listed].astype(np.int64))
+        unseen = len(population) - population.listed
+        frame.attrs["truth"] = {
+            "total_infected": ill.sum(),
+            "initial_cases": count,
+            "unseen_susceptibles": unseen,
+        }
+        return frame

@@ -1,0 +1,72 @@
+"""Which sampler serves which data."""
+
+from typing import Any
+
+from epilatent.distributions.parameters import Priors
+from epilatent.errors import InputError
+from epilatent.mcmc.marginal import MarginalSampler
+from epilatent.mcmc.sampler import Sampler
+from epilatent.models.final_size import clusters
+from epilatent.models.final_size.counts import Counts
+from epilatent.models.final_size.methods import edges
+from epilatent.models.final_size.methods.generations import GenerationSampler
+from epilatent.models.final_size.mixing import Mixing
+from epilatent.models.final_size.recursion import Likelihood
+
+_QUICK_RECURSION = 3e5
+_SLOWEST_RECURSION = 5e10
+
+
+def obstacle(
+    route: str, mixing: Mixing, counts: Counts, priors: Priors | None = None
+) -> str | None:
+    """What a route does not cover in these data, if anything."""
+    population, several = mixing.population, len(mixing.population.types) > 1
+    form = mixing.global_form if several else "relative"
+    rates = mixing.rate_names(local=False)
+    unlike_periods = len(set(map(str, mixing.laws.values()))) > 1
+    common = {
+        "people who were not seen": not population.seen.all() or len(counts.unseen),
+        "unknown types": (population.kind < 0).any(),
+        "several unmarked initial cases": counts.first_cases not in (0, 1),
+    }
+    groups = {"groups": population.levels}
+    fixed = {"a fixed global rate": priors and any(name not in priors.free for name in rates)}
+    own: dict[str, dict[str, Any]] = {
+        "recursion": groups
+        | {
+            f"--by-type {form}": form not in ("relative", "susceptibility"),
+            "periods that differ by type": unlike_periods,
+        },
+        "clusters": fixed
+        | {
+            "--by-type general": form == "general",
+            "more than one level of groups": len(population.levels) > 1,
+        },
+        "collapsed": groups | fixed | {f"--by-type {form}": form != "relative"},
+        "edges": {
+            f"over {edges.MOST_CASES:,} cases": population.infected.sum() > edges.MOST_CASES,
+            "a global rate of 0": priors and any(priors.fixed_at(name) == 0 for name in rates),
+        },
+        "abc": {},
+    }
+    return next((what for what, holds in (common | own[route]).items() if holds), None)
+
+
+def exact_likelihood(mixing: Mixing, counts: Counts) -> Likelihood:
+    problem = obstacle("recursion", mixing, counts)
+    if not problem and (likelihood := Likelihood(mixing)).cost < _SLOWEST_RECURSION:
+        return likelihood
+    raise InputError(
+        f"The likelihood cannot be computed with {problem or 'so many cases'}. Fit the model."
+    )
+
+
+def default_sampler(mixing: Mixing, counts: Counts, priors: Priors) -> Sampler[Any]:
+    if not obstacle("recursion", mixing, counts) and Likelihood(mixing).cost < _QUICK_RECURSION:
+        return MarginalSampler(priors, Likelihood(mixing))
+    if not obstacle("clusters", mixing, counts, priors) and clusters.is_affordable(
+        clusters.outcomes_of(mixing)
+    ):
+        return clusters.ClusterSampler(mixing, priors)
+    return GenerationSampler(mixing, priors, counts, report_depth=False)
