@@ -23,8 +23,8 @@ def farms(number, rng):
     return pd.DataFrame({"x": x, "y": y, "sheep": sheep, "cattle": cattle})
 
 
-def outbreaks(hosts, cases, rate, seeded=1):
-    """The simulated outbreaks that end within 15% of so many cases, each with the truth.
+def outbreaks(hosts, cases, rate, seeded=1, within=0.15):
+    """The simulated outbreaks that end with about so many cases, each with the truth.
 
     Where many farms are seeded, their number is adjusted after each miss.
     """
@@ -42,7 +42,7 @@ def outbreaks(hosts, cases, rate, seeded=1):
         design["infected"] = np.where(design.index < seeded, 1, np.nan)
         table = ep.simulate(model, design, truth, seed=seed)
         ratio = table["reported"].count() / cases
-        if abs(ratio - 1) < 0.15:
+        if abs(ratio - 1) < within:
             yield table, truth
         elif seeded > 1:
             seeded = max(2, round(seeded / ratio**0.7))

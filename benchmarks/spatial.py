@@ -56,8 +56,8 @@ def sparse():
 
 @benchmark()
 def county():
-    """three outbreaks on 1,636 farms with herd sizes and about 730 cases, --ess 400"""
-    for table, truth in islice(landscapes.outbreaks(1636, 730, rate=1.35e-7), 3):
+    """two outbreaks on 1,636 farms with herd sizes and about 730 cases, --ess 400"""
+    for table, truth in islice(landscapes.outbreaks(1636, 730, rate=1.35e-7), 2):
         timed = typical("spatial", table, *landscapes.FLAGS, "--ess", 400, runs=1)
         print(timed.result["description"]["Data"], timed, timed.beside(truth), sep="\n")
 
@@ -75,8 +75,8 @@ def growth():
     """how time and memory grow: one short chain, with its preparation and warm-up"""
     sizes = [(hosts, 500) for hosts in (3000, 20_000, 190_000)]
     for hosts, cases in sizes + [(20_000, cases) for cases in (1000, 2000, 4000)]:
-        table, _ = next(landscapes.outbreaks(hosts, cases, rate=5e-8, seeded=cases // 7))
-        options = *landscapes.FLAGS, "--chains", 1, "--draws", 200
+        table, _ = next(landscapes.outbreaks(hosts, cases, 4e-8, cases // 4, within=0.6))
+        options = *landscapes.FLAGS, "--chains", 1, "--draws", 1
         timed = command("spatial", table, *options, quiet=True)
         seconds = timed.result["seconds"]["sampling"]
         print(

@@ -15,6 +15,7 @@ import numpy as np
 from epilatent.distributions.laplace import Shape, log_escape, quadrature
 from epilatent.numerics.elementary import dot
 from epilatent.numerics.jit import Floats, Ints, compiled, spliced
+from epilatent.theory.groups import next_within
 
 INITIAL, CASES, ESCAPED, SUSCEPTIBILITY, INFECTIVITY = range(5)
 """The columns of ``kinds``, which has a row for each kind of member. CASES leaves out INITIAL."""
@@ -72,16 +73,6 @@ def _subsets(kinds: Floats, count: int) -> tuple[Ints, Floats]:
 
 
 @spliced
-def _next(digits: Ints, part: int, whole: int) -> int:
-    """The subset of ``whole`` that follows ``part``, or 0 after the last."""
-    for k in range(digits.shape[1]):
-        if digits[part, k] < digits[whole, k]:
-            return part + digits[-1, k]
-        part -= digits[part, k] * digits[-1, k]
-    return 0
-
-
-@spliced
 def _log_ways(table: Floats, whole: int, part: int) -> float:
     return table[whole, _LOG_WAYS] - table[part, _LOG_WAYS] - table[whole - part, _LOG_WAYS]
 
@@ -106,8 +97,8 @@ def _triangular(
                 table[whole, _LOG_SPARED] += (kinds[k, INITIAL] + digits[whole, k]) * log_escapes[k]
         rest = -math.expm1(table[0, _LOG_SPARED] - spared_by_none) if whole else 1.0
         error = 4 * _EPSILON * (rest - table[0, _LOG_SPARED])
-        part = _next(digits, 0, whole)
-        while part != whole:
+        part = next_within(digits, 0, whole)
+        while 0 < part < whole:
             spared = spared_by_none
             for k in range(len(kinds)):
                 spared += digits[part, k] * log_escapes[k]
@@ -115,7 +106,7 @@ def _triangular(
             rounding = 4 * _EPSILON * (1 + table[whole, _LOG_WAYS] - table[part, _LOG_SPARED])
             rest -= weight * table[part, _COMPLETE]
             error += weight * (table[part, _ERROR] + rounding * abs(table[part, _COMPLETE]))
-            part = _next(digits, part, whole)
+            part = next_within(digits, part, whole)
         if not error < _TOLERANCE:
             return np.nan
         table[whole, _COMPLETE], table[whole, _ERROR] = rest, error
@@ -199,6 +190,6 @@ def _fill_step(
         while True:
             ways = math.exp(_log_ways(table, left, new))
             step[now, now + new] = ways * dot(hit[new], missed[now + new])
-            new = _next(digits, new, left)
-            if not new:
+            new = next_within(digits, new, left)
+            if new < 0:
                 break
