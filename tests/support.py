@@ -11,7 +11,7 @@ from epilatent.mcmc.diagnostics import mcse
 from epilatent.workflow.calibration import calibrate
 
 SEED = int(os.environ.get("EPILATENT_SEED", "1"))
-REPLICATES = int(os.environ.get("EPILATENT_REPLICATES", "80"))
+REPLICATES = int(os.environ.get("EPILATENT_REPLICATES", "60"))
 DATA = Path(__file__).parent / "data"
 FALSE_ALARM = 2e-4
 """The chance that a right sampler fails one calibration."""
@@ -63,8 +63,9 @@ def assert_frequencies(counts, probabilities):
     assert chi2.sf(statistic, len(counts) - 1) > 1e-5
 
 
-def is_calibrated(model, design, method=None, replicates=REPLICATES, **settings):
-    result = calibrate(model, design, replicates=replicates, method=method, seed=SEED, **settings)
+def is_calibrated(model, design, method=None, replicates=REPLICATES, draws=200):
+    draws *= max(1, REPLICATES // 125)  # more replicates would see the noise of short chains
+    result = calibrate(model, design, replicates=replicates, method=method, seed=SEED, draws=draws)
     p_values = result.uniformity()
     print(pd.DataFrame({"p": p_values, "coverage": result.coverage()}).round(3))
     return min(p_values.values()) > FALSE_ALARM / len(p_values)

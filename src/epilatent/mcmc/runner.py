@@ -149,7 +149,8 @@ class _Runner:
     def _warm_up(self, window: int) -> float | None:
         """Adapt in doubling windows until the chains agree. Returns steps per effective draw."""
         sampler, settings = self.chains.sampler, self.settings
-        budget = math.inf if settings.draws is None else max(1000, settings.draws // 10)
+        draws = settings.draws or math.inf
+        budget = max(min(2 * draws, 1000), draws / 10)
         while self._extend_to(window):
             diagnosis = self._diagnose()
             settled = diagnosis.meets(sampler.warmup_ess * settings.chains, _WARM_RHAT)

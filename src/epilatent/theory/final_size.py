@@ -16,6 +16,10 @@ _NEGLIGIBLE = 1e-18
 @compiled
 def contact_counts(mean: float, periods: Floats, weights: Floats, most: int) -> Floats:
     """The chance that a case makes 0, 1, 2 and more contacts, if it makes ``mean`` in unit time."""
+    longest = 0.0
+    for period in periods:
+        longest = max(longest, mean * period)
+    most = int(min(most, longest + 10.0 * math.sqrt(longest) + 40.0))
     chances, last = np.zeros(most + 1), 0
     for k in range(periods.size):
         expected = max(mean * periods[k], 1e-300)

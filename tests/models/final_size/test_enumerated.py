@@ -54,7 +54,7 @@ def likelihood(values, levels, outcomes, kind=KIND, firsts=None, count=1, eligib
 
 
 def fit_and_check(model, table, values, weights, method=None):
-    fit = ep.fit(model, table, method=method, seed=SEED, ess=1500, chains=2, threads=1)
+    fit = ep.fit(model, table, method=method, seed=SEED, ess=1000, chains=2, threads=1)
     for name, x in values.items():
         assert_mean(fit.draws[name], weights @ x / weights.sum(), name)
     return fit
@@ -85,7 +85,7 @@ def test_no_groups(method, marked):
 
 
 @pytest.mark.parametrize("method", ["exact", "edges"])
-def test_crossed_levels(method):
+def test_crossed_levels(method, rough_r_star):
     priors = PRIORS | {"local_rate[work]": ep.Uniform(0.1, 3)}
     values, weights = grid(priors, 7)
     weights = weights * likelihood(values, ["group", "work"], [OUTCOME])

@@ -103,9 +103,13 @@ def test_all_exact_methods_agree(name, method):
     priors, data = {"global_rate": ep.Uniform(0, 6)}, totals(30, 120)
     if name == "honkajoki":
         priors, data = priors | {"susceptibility": ep.Uniform(0, 0.6)}, "example:honkajoki"
+    stop = {"ess": 200}
+    if (name, method) == ("honkajoki", "abc"):  # exact matches are rare under wider priors
+        priors = {"global_rate": ep.Uniform(2, 4), "susceptibility": ep.Uniform(0.1, 0.4)}
+        stop = {"draws": 150}
     method, _, edges = method.partition(" ")
     model = ep.FinalSize(priors=priors, edges=edges or None)
-    other = ep.fit(model, data, method=method, seed=SEED, ess=200, chains=2, threads=1)
+    other = ep.fit(model, data, method=method, seed=SEED, chains=2, threads=1, **stop)
     assert_agree(fitted(data, ess=1000, priors=priors), other)
     assert ("generations" in other.draws) == (method == "generations")
 
@@ -135,10 +139,10 @@ CALIBRATED = {
 
 @pytest.mark.calibration
 @pytest.mark.parametrize("name", CALIBRATED)
-def test_calibration(name):
+def test_calibration(name, rough_r_star):
     method, design, options = CALIBRATED[name]
     model = ep.FinalSize(infectious=ep.Empirical({0.4: 2, 2: 1}), **options)
-    assert is_calibrated(model, design, method, draws=100 if method == "abc" else 200)
+    assert is_calibrated(model, design, method, draws=200)
 
 
 def test_a_large_outbreak_neither_underflows_nor_cancels():

@@ -22,6 +22,7 @@ class Derived:
         self._mixing = mixing
         self._shares = mixing.population.by_type() / len(mixing.population)
         self._population = mixing.population.with_types(np.random.default_rng(0), self._shares)
+        self._stream = random.new_stream(np.random.default_rng(0))
         self._known: dict[Any, Floats] = {}
 
     @property
@@ -129,11 +130,12 @@ class Derived:
 
     def _simulated(self, local: Floats) -> Floats:
         rates = np.concatenate([0 * local[:1], local])
-        return _mean_clumps(self._network, rates, random.new_stream(np.random.default_rng(0)))
+        # The same random numbers for every draw keep the result a function of the rates.
+        return _mean_clumps(self._network, rates, _SIMULATED_CASES, self._stream.copy())
 
 
 @compiled
-def _mean_clumps(network: Network, rates: Floats, stream: Stream) -> Floats:
+def _mean_clumps(network: Network, rates: Floats, effort: int, stream: Stream) -> Floats:
     width, size = rates.shape[1], network.kind.size
     result, cases, ill = (
         np.zeros((width, width)),
@@ -142,7 +144,7 @@ def _mean_clumps(network: Network, rates: Floats, stream: Stream) -> Floats:
     )
     for t in range(width):
         first, end, total, runs = network.bounds[0, t], network.bounds[0, t + 1], 0, 0
-        while end > first and (total < _SIMULATED_CASES // width or runs < 200):
+        while end > first and (total < effort // width or runs < effort // 100):
             cases[0] = network.people[0, first + random.below(stream, end - first)]
             count = spread(network, rates, cases, 1, ill, size, stream)
             for n in range(count):
