@@ -1,4 +1,5 @@
 PYTHON ?= python3
+REPLICATES ?= 500
 BIN := .venv/bin
 READY := .venv/installed
 
@@ -8,7 +9,7 @@ demo: $(READY)
 	$(BIN)/epilatent fit households example:tecumseh
 
 test: $(READY)
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "quick or not calibration"
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -17,7 +18,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 calibrate: $(READY)
-	EPILATENT_REPLICATES=500 $(BIN)/pytest -n auto --dist worksteal -m calibration -rP
+	EPILATENT_REPLICATES=$(REPLICATES) $(BIN)/pytest -n auto --dist worksteal -m calibration -rP
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ONLY)

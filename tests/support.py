@@ -18,6 +18,12 @@ FALSE_ALARM = 2e-4
 SIGMAS = 4.5
 
 
+def first_quick(cases):
+    """Parameters of a calibration test, of which `make test` runs only the first."""
+    first, *others = cases
+    return [pytest.param(first, marks=pytest.mark.quick), *others]
+
+
 def public(name):
     """A table from someone else's package, which cannot ship with this one."""
     default = Path(__file__).parents[2] / "shared" / "public"

@@ -9,7 +9,7 @@ from epilatent.distributions.parameters import Priors
 from epilatent.mcmc import marginal
 from tests.support import is_calibrated
 
-pytestmark = pytest.mark.calibration
+pytestmark = [pytest.mark.calibration, pytest.mark.quick]
 DESIGN = pd.DataFrame({"size": [1, 2], "count": [5, 1]})
 MODEL = ep.Households(priors={"community_risk": ep.Beta(2, 3), "household_risk": ep.Beta(1.3, 1.3)})
 

@@ -32,6 +32,12 @@ def new_walk(block: Ints, covariance: Floats | None = None) -> Walk:
     )
 
 
+def has_explored(points: Floats) -> bool:
+    """Whether (chain, step, coordinate) holds enough moves of each to give a covariance."""
+    moves = (np.diff(points, axis=1) != 0).sum(axis=(0, 1))
+    return bool(points.size and moves.min() > 8 * points.shape[2])
+
+
 def covariance_within(points: Floats) -> Floats:
     """The covariance of (chain, step, coordinate) within chains, made positive definite."""
     centred = (points - points.mean(axis=1, keepdims=True)).reshape(-1, points.shape[2])

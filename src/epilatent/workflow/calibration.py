@@ -73,7 +73,9 @@ def calibrate(
             if refused > 20 * (fitted + 10):
                 raise
             continue
-        settings = Settings(int(rng.integers(2**32)), chains=1 if draws else 2, ess=ess, draws=draws, threads=1)
+        settings = Settings(
+            int(rng.integers(2**32)), chains=1 if draws else 2, ess=ess, draws=draws, threads=1
+        )
         run, _, _ = sample(model, data, priors, method, settings)
         truth = model.with_derived(data, values) | outbreak.attrs.get("truth", {})
         for name, found in run.draws.items():

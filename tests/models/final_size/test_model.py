@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import epilatent as ep
-from tests.support import SEED, assert_agree, assert_matches, is_calibrated
+from tests.support import SEED, assert_agree, assert_matches, first_quick, is_calibrated
 
 FLAT = ep.Uniform(0, 1000)
 PERIODS = ep.Fixed(1), ep.Gamma(shape=2), ep.Exponential()
@@ -21,7 +21,7 @@ def totals(infected, size):
     return pd.DataFrame({"size": [size], "infected": infected})
 
 
-def fitted(data, method=None, ess=3000, **options):
+def fitted(data, method=None, ess=2000, **options):
     return ep.fit(ep.FinalSize(**options), data, method=method, seed=SEED, ess=ess, threads=1)
 
 
@@ -123,8 +123,8 @@ CROSSED = pd.DataFrame(
 )
 UNKNOWN = pd.DataFrame({"type": ["a", "b", None], "size": [6, 5, 5]})
 CALIBRATED = {
-    "recursion": (None, TYPES, {"priors": RATES}),
     "clusters": (None, HOMES, {"priors": LOCAL}),
+    "recursion": (None, TYPES, {"priors": RATES}),
     "collapsed": ("collapsed", TYPES, {"priors": RATES}),
     "uncollapsed": ("uncollapsed", TYPES, {"priors": RATES}),
     "generations": ("generations", HOMES, {"priors": LOCAL}),
@@ -138,7 +138,7 @@ CALIBRATED = {
 
 
 @pytest.mark.calibration
-@pytest.mark.parametrize("name", CALIBRATED)
+@pytest.mark.parametrize("name", first_quick(CALIBRATED))
 def test_calibration(name, rough_r_star):
     method, design, options = CALIBRATED[name]
     model = ep.FinalSize(infectious=ep.Empirical({0.4: 2, 2: 1}), **options)

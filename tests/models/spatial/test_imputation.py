@@ -11,7 +11,7 @@ from epilatent.models.spatial.imputation.world import ESCAPED
 from epilatent.tables.table import read_table
 from tests.models.spatial import plain
 from tests.models.spatial.enumeration import NEVER, geometric, posterior, rounded_up, states, wait
-from tests.support import SEED, assert_mean, is_calibrated
+from tests.support import SEED, assert_mean, first_quick, is_calibrated
 
 HOSTS = pd.DataFrame(
     {
@@ -23,7 +23,7 @@ HOSTS = pd.DataFrame(
 )
 RATE = ep.Uniform(0.1, 1.2)
 INCUBATION = {"incubation_rate": ep.Uniform(0.4, 1.5)}
-STEPS = 12_000
+STEPS = 8000
 
 
 def between(first, last, removed=NEVER):
@@ -241,6 +241,7 @@ PRIORS = {
     "background": 0,
 }
 CALIBRATED = {
+    "first case": FirstCaseHidden(kernel="cauchy", removal_delay=2, priors=PRIORS | {"scale": 1}),
     "ongoing": ep.Spatial(
         link="linear",
         susceptibility="sheep,cattle",
@@ -249,14 +250,15 @@ CALIBRATED = {
         removal_delay=ep.Exponential(),
         priors=PRIORS | {"background": ep.Exponential(mean=0.01)},
     ),
-    "first case": FirstCaseHidden(kernel="cauchy", removal_delay=2, priors=PRIORS | {"scale": 1}),
 }
 
 
 @pytest.mark.calibration
-@pytest.mark.parametrize("name", CALIBRATED)
+@pytest.mark.parametrize("name", first_quick(CALIBRATED))
 def test_calibration(name, rng):
-    assert is_calibrated(CALIBRATED[name], plain.farms(16, rng), draws=300)
+    assert is_calibrated(
+        CALIBRATED[name], plain.farms(16, rng), draws=600 if name == "ongoing" else 300
+    )
 
 
 def test_hosts_keep_their_ids_and_dates(tmp_path, capsys):

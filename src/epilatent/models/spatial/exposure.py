@@ -142,7 +142,8 @@ class CollapsedSums:
         pressure, escapes = (
             _products(doses, x.reshape(len(x), doses.shape[1])) for x in (self._hits, self._escapes)
         )
-        return pressure, (escapes * s).sum(axis=1)
+        # Far from the posterior the series may fail, and a negative X would reward a high rate.
+        return pressure, np.maximum((escapes * s).sum(axis=1), 0.0)
 
 
 @compiled

@@ -199,7 +199,7 @@ class Engine:
         bound = self.series.errors(lambda distances: kernel(distances, values))
         errors = field._replace(quiet=np.empty(size), pressure=np.zeros(size), peak=np.zeros(size))
         self.quiet.sums(roster.host[:size], self.quiet.doses(values, bound), errors.quiet)
-        errors.quiet[:] = np.abs(errors.quiet) + self.quiet.basis.error(values) * field.quiet[:size]
+        errors.quiet[:] = errors.quiet + self.quiet.basis.error(values) * field.quiet[:size]
         # Only a user's kernel goes through the series between hosts on the roster too.
         between = rows.series_kernel(self.series, bound * (not kernel.formula))
         if kernel.formula:

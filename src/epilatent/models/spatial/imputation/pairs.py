@@ -62,7 +62,7 @@ def sum_afresh(world: World) -> float:
     for j in range(size):
         field.peak[j] = pressure[j]
         steps = overlap(max(infected[j], layout.start), removed[j], layout.end)
-        escaped += t[j] * field.quiet[j] * steps
+        escaped += t[j] * max(field.quiet[j], 0.0) * steps
     return escaped
 
 
@@ -148,7 +148,7 @@ def _exposure(world: World, i: int, one: float, other: float, first: int) -> flo
     low, high = max(min(one, other), layout.start), min(max(one, other), layout.end)
     if low >= high:
         return 0.0
-    total = world.field.quiet[i] * (high - low)
+    total = max(world.field.quiet[i], 0.0) * (high - low)
     for k in span(first, world.roster.size[0]):
         total += s[k] * row[k] * overlap(low, high, until[k])
     return total if one < other else -total

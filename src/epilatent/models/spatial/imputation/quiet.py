@@ -53,4 +53,5 @@ class QuietHosts:
 @compiled
 def _sums(weights: Floats, slot: Ints, sources: Ints, doses: Floats, out: Floats) -> None:
     for n in range(sources.size):
-        out[n] = dot(weights[slot[sources[n]]], doses) if slot[sources[n]] else 0.0
+        # Far from the posterior the series may fail, and a negative sum would reward a high rate.
+        out[n] = max(dot(weights[slot[sources[n]]], doses), 0.0) if slot[sources[n]] else 0.0

@@ -30,6 +30,7 @@ from epilatent.numerics.random import Stream
 
 _LAGS = 256
 _STARTS = 30
+_CHEAP_PAIRS = 30_000
 _MOST_PASSES = 4
 _WORTHWHILE_SHIFT = np.log(0.3)  # in posterior standard deviations
 
@@ -76,6 +77,10 @@ class ImputationSampler(Sampler[Chain]):
         ] == ["incubation_rate"]
         self._transmitting = self._priors.block(
             [name for name in priors.names if name not in staged]
+        )
+        # In a small outbreak, a move of transmission costs too little to make only one.
+        self._turns = min(
+            len(self._transmitting), 1 + _CHEAP_PAIRS // len(self._engine.listed) ** 2
         )
         self._rates = priors.names[0], "background"
         self._rate_columns = np.array([priors.names.index(name) for name in self._rates])
@@ -149,7 +154,8 @@ class ImputationSampler(Sampler[Chain]):
                         self._move_stages(state)
                 if len(self._staged) and state.sweeps % state.shift_every == 0:
                     self._shift(state, adapt)
-                self._move_transmission(state, adapt)
+                for turn in range(self._turns):
+                    self._move_transmission(state, state.sweeps + turn, adapt)
                 self._move_rates(state, adapt)
                 self._record(state, row, adapt)
         return rows
@@ -170,11 +176,11 @@ class ImputationSampler(Sampler[Chain]):
         state.point = point
         state.world, _, state.doses = self._engine.adopt(trial)
 
-    def _move_transmission(self, state: Chain, adapt: bool) -> None:
+    def _move_transmission(self, state: Chain, turn: int, adapt: bool) -> None:
         """By turns, a random walk and a fresh draw from the Gaussian that warm-up found."""
         if len(self._transmitting) == len(state.rates.block):
             return
-        stream, guide = state.stream, state.guide if state.sweeps % 2 else None
+        stream, guide = state.stream, state.guide if turn % 2 else None
         if guide:
             proposal, hastings = guided.propose(guide, state.point, stream)
         else:
@@ -267,7 +273,7 @@ class ImputationSampler(Sampler[Chain]):
         for state, own in zip(states, points, strict=True):
             state.sums = None
             self._tune_births(state)
-            if not points.size:
+            if not walk.has_explored(points):
                 continue
             covariance = walk.covariance_within(points)
             for each in (state.transmission, state.rates, state.stages, state.shift):
