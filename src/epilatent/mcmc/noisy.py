@@ -21,7 +21,6 @@ from epilatent.numerics import random
 from epilatent.numerics.jit import Floats
 from epilatent.numerics.random import Stream
 
-_HITS = 8  # successful trials for each estimate
 _MOST_TRIALS = 20_000
 
 
@@ -52,6 +51,8 @@ class NoisySampler(Sampler[Position]):
     first_window = 100
     warmup_ess = 40
     priors: Priors
+    hits = 8
+    """The successful trials to aim for in each estimate."""
 
     @abstractmethod
     def smooth(self, point: Floats) -> float:
@@ -107,7 +108,7 @@ class NoisySampler(Sampler[Position]):
         fitted = mixture.fit_mixture(points) if enough else None
         share = float(np.mean([np.median(state.hits) / state.trials for state in states]))
         for state in states:
-            state.trials = min(math.ceil(_HITS / max(share, 1 / state.trials)), _MOST_TRIALS)
+            state.trials = min(math.ceil(self.hits / max(share, 1 / state.trials)), _MOST_TRIALS)
             state.trace, state.hits = [], []
             if fitted:
                 state.mixture = fitted

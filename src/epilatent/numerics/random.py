@@ -84,17 +84,24 @@ def accepts(stream: Stream, log_ratio: float) -> bool:
 
 @compiled
 def binomial(stream: Stream, trials: int, chance: float) -> int:
-    """By halving at the median order statistic (Devroye 1986), and then trial by trial."""
-    successes = 0
-    while trials > 24:
-        half = (trials + 1) // 2
-        lower = gamma(stream, float(half))
-        median = lower / (lower + gamma(stream, float(trials + 1 - half)))
-        if median < chance:
-            successes, trials = successes + half, trials - half
-            chance = (chance - median) / (1.0 - median)
+    """By splitting at the order statistic nearest the chance (Devroye 1986), while many remain."""
+    total, sign = 0, 1
+    while trials > 0 and chance > 0.0:
+        if chance > 0.5:  # count the failures instead
+            total, sign, chance = total + sign * trials, -sign, 1.0 - chance
+        elif trials * chance < 4.0:
+            hazard = -math.log1p(-chance)
+            place = np.floor(exponential(stream) / hazard)
+            while place < trials:
+                total, place = total + sign, place + 1.0 + np.floor(exponential(stream) / hazard)
+            break
         else:
-            trials, chance = half - 1, chance / median
-    for _ in range(trials):
-        successes += uniform(stream) < chance
-    return successes
+            rank = int(trials * chance) + 1
+            lower = gamma(stream, float(rank))
+            split = lower / (lower + gamma(stream, float(trials + 1 - rank)))
+            if split < chance:
+                total, trials = total + sign * rank, trials - rank
+                chance = (chance - split) / (1.0 - split)
+            else:
+                trials, chance = rank - 1, chance / split
+    return total

@@ -21,11 +21,12 @@ from epilatent.mcmc.noisy import Estimate, NoisySampler
 from epilatent.models.final_size.digraphs import GLOBAL, INITIAL, Digraphs, Outcomes, draw_digraphs
 from epilatent.models.final_size.mixing import Mixing
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, Ints, compiled, merged
+from epilatent.numerics.jit import Floats, Ints, bare, compiled, merged
 from epilatent.numerics.random import Stream
 
 _MOST_STATES = 700
 _MOST_DIGRAPHS = 8
+_SHUFFLED = 300
 
 
 def outcomes_of(mixing: Mixing) -> Outcomes:
@@ -60,7 +61,9 @@ class ClusterSampler(NoisySampler):
         self._sizes, cases = population.by_type(), population.by_type(population.infected)
         self._healthy, self._severity = self._sizes - cases, cases * mixing.periods.means
         self._cases, self._drawn = int(population.infected.sum()), not population.initial.any()
+        self.hits = 8 if self._cases < 2000 else 3  # in a large outbreak the trials are the cost
         self._edges = int(self._outcomes.copies @ self._outcomes.cases.sum(axis=1) ** 2)
+        self._edges *= bool(population.levels)
 
     def _draw(
         self, point: Floats, graphs: int, stream: Stream
@@ -170,7 +173,7 @@ def _take(seeds: Ints, left: Ints, t: int, stream: Stream) -> int:
     return seeds[t, left[t]]
 
 
-@compiled
+@bare
 def _reaches_all(
     digraphs: Digraphs,
     graph: int,
@@ -187,6 +190,8 @@ def _reaches_all(
     (pressure, infectivity, severity), (seeds, left) = rates, pool
     kind, period, targets = digraphs.kind[graph], digraphs.period[graph], digraphs.targets[graph]
     first, last, acted, spent, released = digraphs.first[graph], digraphs.last[graph], 0, 0.0, 0.0
+    # Cases with no local contacts are drawn alike, so any order is random, and this one is quick.
+    alike = not targets.size
     for n in range(count):
         marks[queue[n]] = mark
     while acted < count < queue.size:
@@ -201,7 +206,11 @@ def _reaches_all(
                 pressure[t] * (spent - 1.0)
             )
             for _ in range(random.binomial(stream, left[t], chance)):
-                j = _take(seeds, left, t, stream)
+                if alike and count > _SHUFFLED:
+                    left[t] -= 1
+                    j = seeds[t, left[t]]
+                else:
+                    j = _take(seeds, left, t, stream)
                 if marks[j] != mark:
                     marks[j], queue[count], count = mark, j, count + 1
         spent = released

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.models.final_size.mixing import Periods
+from epilatent.models.final_size.mixing import Periods, draw_period
 from epilatent.numerics import random
 from epilatent.numerics.elementary import log_choose
 from epilatent.numerics.jit import Floats, Ints, bare, compiled, merged
@@ -66,12 +66,29 @@ def draw_digraphs(
         total += outcomes.copies[n] * log_chance
         if not total > -np.inf:
             return -np.inf
+        if size == 1 and not outcomes.healthy[n].any():
+            origin = INITIAL if initial.any() else GLOBAL
+            _draw_loners(periods, into, node, outcomes.copies[n], pool.argmax(), origin, stream)
+            node += outcomes.copies[n]
+            continue
         group = _Group(steps, ahead, starts, initial, local, periods.values, waiting)
         for _ in range(outcomes.copies[n]):
             for graph in range(edges.size):
                 edges[graph] = _draw_group(group, into, graph, node, edges[graph], stream)
             node += size
     return total
+
+
+@bare
+def _draw_loners(
+    periods: Periods, into: Digraphs, base: int, count: int, kind: int, origin: int, stream: Stream
+) -> None:
+    """Cases who have no group, and so make no local contacts."""
+    for graph in range(len(into.kind)):
+        for j in range(base, base + count):
+            into.kind[graph, j], into.origin[graph, j] = kind, origin
+            into.first[graph, j] = into.last[graph, j] = 0
+            into.period[graph, j] = draw_period(periods, kind, stream)
 
 
 @compiled

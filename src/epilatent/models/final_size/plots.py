@@ -49,6 +49,8 @@ def attack_rates(population: Population, replicates: Callable[[], Bools]) -> dic
             "Attack rates by type", population.kind[listed], list(population.types), "type"
         )
     }
+    if population.levels and len(population.types) == 1:
+        plots.clear()
     for name, groups in zip(population.levels, population.groups[:, listed], strict=True):
         sizes = np.bincount(groups)
         if np.count_nonzero(sizes) <= _MOST_GROUPS:
