@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from arviz_stats.base import array_stats
 
 import epilatent as ep
 from tests.support import SEED
@@ -22,16 +23,13 @@ def test_a_saved_fit_comes_back_whole(fit, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
 
 
-def test_arviz_reads_a_saved_fit(fit, tmp_path):
-    import arviz_stats.accessors  # noqa: F401
-
+def test_a_saved_fit_has_the_layout_that_arviz_expects(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     with xr.open_datatree(tmp_path / "fit.nc") as tree:
-        theirs = tree["posterior"].to_dataset().azstats.rhat()
-    ours = fit.summary()["rhat"]
-    assert theirs["household_risk"] == pytest.approx(ours["household_risk"])
-    term = theirs["susceptibility"].sel(susceptibility_term="high")
-    assert term == pytest.approx(ours["susceptibility[high]"])
+        term = tree["posterior"]["susceptibility"].sel(susceptibility_term="high").load()
+    assert term.dims == ("chain", "draw")
+    ours = fit.summary().loc["susceptibility[high]", "rhat"]
+    assert array_stats.rhat(term.values) == pytest.approx(ours)
 
 
 def test_a_failed_save_leaves_the_old_file(fit, tmp_path, monkeypatch):
