@@ -57,6 +57,7 @@ def fit_mixture(points: Floats) -> Mixture:
 def _expectation_maximisation(points: Floats, count: int) -> Mixture:
     size = points.shape[1]
     overall = np.atleast_2d(np.cov(points.T)) + 1e-12 * np.eye(size)
+    overall += 1e-4 * np.diag(np.diag(overall))  # a chain that seldom moved may not span the space
     # Start from slices across the longest axis, which is the one along a ridge.
     along = points @ np.linalg.eigh(overall)[1][:, -1]
     shares = np.eye(count)[along.argsort().argsort() * count // len(points)].T
