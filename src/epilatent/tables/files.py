@@ -1,106 +1,88 @@
-"""From the bytes of a file to rows of text cells."""
+"""From a path to its bytes, and from bytes to text."""
 
 import codecs
-import csv
+import gzip
 import io
-from collections.abc import Iterable
-from datetime import datetime, time
-from itertools import islice
+import re
+import sys
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from epilatent.errors import InputError
+from epilatent.tables import limits
 
-Rows = list[tuple[int, list[str]]]
-"""Each row that is not empty, with the number that an editor or spreadsheet shows for it."""
-
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_ENCODING_MARKS = {
+STANDARD_INPUT = "standard input"
+_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_OTHER_SCRIPTS = [
+    "cp1251",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp874",
+    "cp932",
+    "cp936",
+    "cp949",
+    "cp950",
+]
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: str) -> bytes:
+    """Of a file, or for ``-`` of standard input, with any gzip undone."""
+    name, most = STANDARD_INPUT if path == "-" else path, limits.LIMITS["bytes"] + 1
     try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-
-
-def parse(content: bytes, source: str) -> tuple[Rows, bool]:
-    """The rows of a workbook or a delimited text, and whether commas may be decimal marks."""
-    if content.startswith(_WORKBOOK_MARKS):
-        return _filled(enumerate(_workbook(content, source), 1)), False
-    text = _decode(content, source)
-    delimiter = _delimiter(text)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    try:
-        return _filled((reader.line_num, row) for row in reader), delimiter == ";"
-    except csv.Error as error:
+        if path == "-":
+            content = sys.stdin.buffer.read(most)
+        else:
+            limits.check(name, "bytes", Path(path).stat().st_size)
+            with Path(path).open("rb") as file:
+                content = file.read(most)
+    except (OSError, ValueError) as error:
         raise InputError(
-            f"{source}, row {reader.line_num}: {error}. Look for a quote that is never closed."
+            f"Cannot read {name}: {getattr(error, 'strerror', error)}. Check the path."
         ) from None
-
-
-def cell_text(cell: object) -> str:
-    """A spreadsheet's or DataFrame's cell as it would be typed."""
-    if isinstance(cell, float):
-        return repr(float(cell)).removesuffix(".0")
-    if isinstance(cell, datetime) and cell.time() == time():
-        return cell.date().isoformat()
-    return str(cell).strip()
-
-
-def _filled(rows: Iterable[tuple[int, list[str]]]) -> Rows:
-    stripped = ((number, list(map(str.strip, row))) for number, row in rows)
-    # One empty cell is a blank line; a row of quoted empty cells is what a spreadsheet leaves.
-    return [(number, row) for number, row in stripped if any(row)]
-
-
-def _workbook(content: bytes, source: str) -> list[list[str]]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = {
-            name: cells
-            for name in book.sheet_names
-            if (cells := book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-        }
-    except CalamineError as error:
-        raise InputError(f"Cannot open {source} as a workbook ({error}). Save it as CSV.") from None
-    if len(sheets) > 1:
-        raise InputError(
-            f"{source} has data on {len(sheets)} sheets ({', '.join(sheets)}). "
-            "Save the one to fit as a file of its own."
-        )
-    return [[cell_text(cell) for cell in row] for cells in sheets.values() for row in cells]
+        if content.startswith(b"\x1f\x8b"):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(most)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{name} is a damaged or unfinished gzip file. Copy it again.") from None
+    limits.check(name, "bytes", len(content))
+    return content
 
 
-def _decode(content: bytes, source: str) -> str:
-    marked = (name for mark, name in _ENCODING_MARKS.items() if content.startswith(mark))
-    try:
-        text = content.decode(next(marked, "utf-8-sig"))
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="surrogateescape")
-        if any("\udc80" <= character <= "\udcff" for character in set(text)):
-            text = "\0"
-    if "\0" in text:
-        raise InputError(f"{source} is not text in a known encoding. Save it as CSV in UTF-8.")
-    return text
-
-
-def _delimiter(text: str) -> str:
-    """The delimiter that cuts the most of the first lines into as many cells as the header."""
-
-    def score(delimiter: str) -> tuple[int, int]:
+def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, str | None]:
+    """The text, and the code page if that was a guess."""
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    even, odd = (content[:2000][side::2].count(0) for side in (0, 1))
+    if not marked and max(even, odd) > min(len(content), 2000) / 8:
+        marked = "utf-16-be" if even > odd else "utf-16-le"
+    known = encoding or marked
+    for name in [known] if known else _guesses(content):
         try:
-            reader = csv.reader(io.StringIO(text[:100_000], newline=""), delimiter=delimiter)
-            widths = [len(row) for row in islice(reader, 50) if any(row)]
-        except csv.Error:
-            return 0, 0
-        return (widths.count(widths[0]), widths[0]) if widths and widths[0] > 1 else (0, 0)
+            text = content.decode(name)
+        except LookupError:
+            raise InputError(f"'{name}' is not an encoding. Give one such as cp1250.") from None
+        except ValueError:
+            continue
+        if "\0" not in text:
+            return text.removeprefix("\ufeff").rstrip(
+                "\x1a"
+            ), None if known or name == "utf-8" else name
+    raise InputError(
+        f"{source} is not text in a known encoding. Save it as CSV in UTF-8, or give --encoding."
+    )
 
-    return max(",;\t", key=score)
+
+def _guesses(content: bytes) -> Iterator[str]:
+    yield "utf-8"
+    if re.search(rb"[\x80-\xff]{4}", content):  # whole words in another script
+        from charset_normalizer import from_bytes
+
+        sample = b"\n".join(re.findall(rb"[^\n]{0,20}[\x80-\xff][^\n]*", content[:1_000_000])[:500])
+        yield from (match.encoding for match in from_bytes(sample, cp_isolation=_OTHER_SCRIPTS))
+    yield from ("cp1252", "cp1250")

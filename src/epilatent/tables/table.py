@@ -1,27 +1,20 @@
 """A user's table: text cells under headers, which a model asks for by role."""
 
-import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epilatent import examples
 from epilatent.errors import InputError, listing
 from epilatent.numerics.jit import Ints
-from epilatent.tables import files
-from epilatent.tables.column import Column, Texts
+from epilatent.tables.column import Column, Context, Texts
+from epilatent.tables.headers import normalised
 
-Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
-_TOTALS = ("total", "totals", "grand total", "sum")
-
-
-def normalised(header: str) -> str:
-    return re.sub(r"[\s_-]+", "_", header.strip().lower())
+_UNCODED = {"id", "household", "group", "from", "to", "x", "y", "lon", "lat", "size", "count"}
+"""Roles in which a declared code is an ordinary value, unless it is declared for that column."""
 
 
 @dataclass
@@ -32,7 +25,10 @@ class Table:
     """The number of each row as the user sees it."""
     roles: Mapping[str, str] = field(default_factory=dict)
     """Headers that the user has named for roles."""
-    decimal_comma: bool = False
+    context: Context = field(default_factory=Context)
+    options: Mapping[str, str] = field(default_factory=dict)
+    """The others that the user gave for reading the file."""
+    synonyms: Mapping[str, Sequence[str]] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
     _asked: set[str] = field(default_factory=set)
     _names: tuple[str, Texts] | None = None
@@ -47,8 +43,17 @@ class Table:
         if role not in self.roles and normalised(role) in taken:
             return None
         matches = [header for header in self.cells if normalised(header) == normalised(wanted)]
-        if role in self.roles and wanted in matches:
+        if wanted in matches and (role in self.roles or normalised(role) != role):
             return wanted
+        if not matches and role not in self.roles:
+            names = set(self.synonyms.get(role, ())) - taken
+            matches = [h for h in self.cells if normalised(h) in names and not self._is_index(h)]
+        if (
+            len(matches) == 1
+            and role not in self.roles
+            and matches[0].casefold() != role.casefold()
+        ):
+            self.context.notes[f"'{matches[0]}' is taken as {role}"] = None
         if len(matches) > 1:
             raise InputError(
                 f"{self.source}: the columns {listing(matches)} could each be '{role}'. "
@@ -57,6 +62,11 @@ class Table:
         if not matches and role in self.roles:
             raise self.missing(wanted, f"Correct --column {role}={wanted}.")
         return matches[0] if matches else None
+
+    def _is_index(self, header: str) -> bool:
+        """Whether it only numbers the rows, as the column that pandas calls 'index' does."""
+        first = self.cells[header][:3].tolist()
+        return normalised(header) == "index" and first in (["0", "1", "2"], ["1", "2", "3"])
 
     def missing(self, name: str, remedy: str) -> InputError:
         columns = listing((f"'{header}'" for header in self.cells), 15)
@@ -70,7 +80,36 @@ class Table:
         if header is None:
             raise self.missing(role, f"Add it, or name its header with --column {role}=HEADER.")
         self.used.add(header)
-        return Column(header, self.cells[header], self.place, self.decimal_comma)
+        return self._column(header, role)
+
+    def _column(self, header: str, role: str) -> Column:
+        def own(codes: tuple[str, ...]) -> tuple[str, ...]:
+            pairs = (code.rpartition("=") for code in codes)
+            names = {normalised(header), role, *[""] * (role not in _UNCODED)}
+            return tuple(code for name, _, code in pairs if normalised(name) in names)
+
+        context = replace(
+            self.context, never=own(self.context.never), missing=own(self.context.missing)
+        )
+        return Column(header, self.cells[header], self.rows, self.place, context)
+
+    def take(self, rows: Ints) -> "Table":
+        """Some of the rows. What is read from them counts as read from this table."""
+        cells = {header: column[rows] for header, column in self.cells.items()}
+        names = self._names and (self._names[0], self._names[1][rows])
+        return replace(self, cells=cells, rows=self.rows[rows], _names=names)
+
+    def flags(self) -> list[str]:
+        """Those with which the command line reads the table in the same way."""
+        context = self.context
+        pairs = [
+            *(("column", f"{role}={header}") for role, header in self.roles.items()),
+            *self.options.items(),
+            *[("date-order", context.date_order)] * bool(context.date_order),
+            *(("never", code) for code in context.never),
+            *(("missing", code) for code in context.missing),
+        ]
+        return [f"--{name}={value}" for name, value in pairs]
 
     def name_rows(self, noun: str, names: Texts) -> None:
         """From now on, messages also say which host or household a row is."""
@@ -82,6 +121,10 @@ class Table:
 
     def check_roles(self) -> None:
         """After a model has read the table, refuse a role that it never asked for."""
+        known = {"", *self._asked, *map(normalised, self.cells)}
+        for code in (*self.context.never, *self.context.missing):
+            if normalised(name := code.rpartition("=")[0]) not in known:
+                raise self.missing(name, f"Correct the code {code}.")
         for role in self.roles.keys() - self._asked:
             raise InputError(
                 f"--column {role}=... names a role that this model does not read. "
@@ -90,72 +133,16 @@ class Table:
 
     def frame(self) -> pd.DataFrame:
         """The table with each role's column under the role's name, and numbers as numbers."""
-        renamed = {self.header(role): role for role in list(self._asked)}
+        renamed = {self.header(role): role for role in sorted(self._asked)}
         return pd.DataFrame(
             {renamed.get(header, header): self._typed(header) for header in self.cells}
         )
 
     def _typed(self, header: str) -> Any:
-        column = Column(header, self.cells[header], self.place, self.decimal_comma)
+        column = self._column(header, "id")
         zero_padded = column.convert(lambda text: bool(re.match(r"0\d|\d{16}", text)), bool)
         if zero_padded.any() or not column.is_number.all():
             return column.cells
         numbers = column.numbers()
         whole = (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
         return numbers.astype(np.int64) if whole else numbers
-
-
-def read_table(source: Source, columns: Mapping[str, str] | None = None) -> Table:
-    """Read a path, a DataFrame or ``example:NAME``. ``columns`` maps roles to headers."""
-    roles = dict(columns or {})
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source, roles)
-    if not isinstance(source, str | os.PathLike):
-        kind = type(source).__name__
-        raise InputError(f"The data must be a path, a DataFrame or 'example:NAME', not a {kind}.")
-    example, name = examples.find(source), str(source)
-    content = example.content() if example else files.read_bytes(Path(source))
-    rows, decimal_comma = files.parse(content, name)
-    if len(rows) < 2:
-        raise _empty(name)
-    (_, headers), body = rows[0], rows[1:]
-    for number, row in body:
-        if len(row) < len(headers) or any(row[len(headers) :]):
-            raise InputError(
-                f"{name}, row {number}: there are {len(row)} cells, but the header in row "
-                f"{rows[0][0]} has {len(headers)}. Give each row one cell for each column, and "
-                "remove any title above the header."
-            )
-    if next(filter(None, body[-1][1])).lower().rstrip(":") in _TOTALS:
-        raise InputError(f"{name}, row {body[-1][0]}: this is a row of totals. Remove it.")
-    grid = np.array([row[: len(headers)] for _, row in body], dtype=object)
-    cells = _by_header(name, headers, list(grid.T))
-    return Table(name, cells, np.array([number for number, _ in body]), roles, decimal_comma)
-
-
-def _from_frame(frame: pd.DataFrame, roles: dict[str, str]) -> Table:
-    name = "the DataFrame"
-    if frame.empty:
-        raise _empty(name)
-    if any(level is not None and level not in frame.columns for level in frame.index.names):
-        frame = frame.reset_index()
-    columns = []
-    for _, series in frame.items():
-        codes, distinct = pd.factorize(series)
-        columns.append(np.array([*map(files.cell_text, distinct), ""], dtype=object)[codes])
-    cells = _by_header(name, [str(header).strip() for header in frame.columns], columns)
-    return Table(name, cells, np.arange(1, len(frame) + 1), roles)
-
-
-def _by_header(source: str, headers: Sequence[str], columns: Sequence[Texts]) -> dict[str, Texts]:
-    cells: dict[str, Texts] = {}
-    for header, column in zip(headers, columns, strict=True):
-        if header in cells:
-            raise InputError(f"{source} has two columns headed '{header}'. Rename or remove one.")
-        if header:
-            cells[header] = column
-    return cells
-
-
-def _empty(source: str) -> InputError:
-    return InputError(f"{source} is empty. It needs a header and at least one row of data.")

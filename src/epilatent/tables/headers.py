@@ -1,0 +1,89 @@
+"""Headers in any spelling, and the everyday names of each role."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_PLACES = {
+    "x": "easting eastings x_coord x_coordinate coord_x x_position",
+    "y": "northing northings y_coord y_coordinate coord_y y_position",
+    "lon": "longitude long lng",
+    "lat": "latitude",
+    "id": "identifier farm_id plant_id tree_id host_id premises_id farm plant tree host premises",
+}
+_OUTCOMES = {
+    "size": "household_size hh_size family_size group_size members people n_people "
+    "number_of_people",
+    "infected": "cases ill sick positive result test_result lab_result pcr_result n_infected "
+    "number_infected n_cases number_of_cases infections",
+    "initial": "index index_case index_cases primary primary_case primary_cases initial_cases",
+    "count": "frequency freq households n_households number_of_households",
+}
+_ONSET = "date day onset date_of_onset onset_date report_date date_of_report"
+_SYNONYMS = {
+    "households": _OUTCOMES
+    | {
+        "household": "hh hh_id hhid hh_no hh_number household_id household_no household_number "
+        "house house_id house_no house_number family family_id family_no"
+    },
+    "final-size": _OUTCOMES | {"group": "group_id"},
+    "pairs": {
+        "gap": "interval days days_between days_between_cases serial_interval",
+        "first": "first_case first_onset first_date onset_1 date_1",
+        "second": "second_case second_onset second_date onset_2 date_2",
+        "count": _OUTCOMES["count"],
+    },
+    "removals": {
+        "time": f"{_ONSET} detected detection_date date_of_detection removed removal_time",
+        "count": "cases n_cases number_of_cases new_cases frequency freq",
+    },
+    "spatial": _PLACES
+    | {
+        "infected": "infection infection_date date_of_infection date_infected infection_time "
+        "inftime",
+        "infectious": "infectious_date date_infectious infectious_from",
+        "reported": "report report_date date_of_report date_reported notified notification "
+        "notification_date date_of_notification detected detection_date date_of_detection",
+        "removed": "removal removal_date date_of_removal date_removed removal_time remtime culled "
+        "cull_date date_of_cull date_culled slaughter_date date_of_slaughter",
+    },
+    "snapshots": _PLACES
+    | {
+        "time": "survey survey_date date_of_survey date year",
+        "infected": "diseased status result positive symptomatic",
+        "first_seen": "first_detected first_symptoms",
+    },
+    "counts": {
+        "time": f"{_ONSET} week month period week_starting period_start",
+        "cases": "count counts new_cases n_cases number_of_cases reported_cases incidence "
+        "notifications",
+        "births": "birth n_births number_of_births live_births",
+    },
+}
+
+
+def synonyms(family: str) -> dict[str, list[str]]:
+    return {role: names.split() for role, names in _SYNONYMS.get(family, {}).items()}
+
+
+KNOWN = frozenset(
+    {"type", "from", "to", "weight"}
+    | {
+        name
+        for family in _SYNONYMS
+        for role, names in synonyms(family).items()
+        for name in (role, *names)
+    }
+)
+
+
+def unaccented(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+@lru_cache(2**12)
+def normalised(header: str) -> str:
+    """In lower case, with no accents and no unit in brackets, and with words joined by _."""
+    bare = re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", unaccented(header)).strip() or header
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", bare).casefold()
+    return re.sub(r"[\s_]+|(?<=[^\W\d])[-.]+|[:*?]+$", "_", words).strip("_").replace("__", "_")
