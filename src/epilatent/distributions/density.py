@@ -43,3 +43,14 @@ def log_density(kind: int, a: float, b: float, x: float) -> float:
     if kind == UNIFORM and a <= x <= b:
         return -math.log(b - a)
     return -np.inf
+
+
+@compiled
+def log_density_slope(kind: int, a: float, b: float, x: float) -> float:
+    if kind == GAMMA:
+        return (a - 1.0) / x - b
+    if kind == LOG_NORMAL:
+        return -((math.log(x) - a) / b**2 + 1.0) / x
+    if kind == HALF_NORMAL:
+        return -x / a**2
+    return (a - 1.0) / x - (b - 1.0) / (1.0 - x) if kind == BETA else 0.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epilatent.distributions.density import FIXED, encode, log_density
+from epilatent.distributions.density import FIXED, encode, log_density, log_density_slope
 from epilatent.distributions.laws import Distribution, Empirical, Fixed
 from epilatent.errors import InputError, unknown
 from epilatent.numerics.jit import Floats, Ints, Values, compiled
@@ -32,9 +32,10 @@ class Parameter:
         _, highest = prior.support
         shown = f"{highest:g}" if isinstance(prior, Fixed) else f"the prior {prior}"
         if highest > self.upper:
+            fitting = "Beta(a=2, b=8)" if self.upper == 1 else self.default.spelled(3)
             raise InputError(
                 f"{self.name} lies between 0 and {self.upper:g}, and {shown} goes beyond that. "
-                f"Give a value in that range, or a prior such as {self.default.spelled(3)}."
+                f"Give a value in that range, or a prior such as {fitting}."
             )
         if highest == 0 and not self.may_be_zero:
             raise InputError(f"{self.name} cannot be 0. Give a value above 0.")
@@ -69,9 +70,18 @@ class Priors:
             [(*encode(law), *law.support) for law in self.laws.values()], dtype=float
         ).reshape(-1, 5)
 
+    def without(self, *names: str) -> "Priors":
+        """The others' priors, for a sampler in which these follow from the latent state."""
+        kept = [parameter for name, parameter in self.parameters.items() if name not in names]
+        return Priors(kept, {parameter.name: self.laws[parameter.name] for parameter in kept})
+
     def fixed_at(self, name: str) -> float | None:
         law = self.laws[name]
         return law.value if isinstance(law, Fixed) else None
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return {name: x for name in self.names if (x := self.fixed_at(name)) is not None}
 
     def named(self, values: Floats) -> dict[str, Floats]:
         """Split an array whose last axis runs over all parameters."""
@@ -144,6 +154,26 @@ def constrain(table: Floats, point: Floats, values: Floats) -> float:
             total = -np.inf
         total += log_density(kind, table[i, _A], table[i, _B], values[i])
     return total
+
+
+@compiled
+def pull_back(table: Floats, values: Floats, by_logs: Floats, gradient: Floats) -> None:
+    """Fill in the log posterior's gradient at a point, from the likelihood's in the log values."""
+    free = 0
+    for i in range(len(table)):
+        kind, lower, upper = int(table[i, _KIND]), table[i, _LOWER], table[i, _UPPER]
+        if kind != FIXED:
+            x = values[i]
+            share = (x - lower) / (upper - lower)
+            slope = by_logs[i] / x + log_density_slope(kind, table[i, _A], table[i, _B], x)
+            gradient[free] = slope * (x - lower) * (1.0 - share) + 1.0 - 2.0 * share
+            free += 1
+
+
+@compiled
+def log_prior_of(row: Floats, value: float) -> float:
+    """The log density of the prior in one row of a table."""
+    return log_density(int(row[_KIND]), row[_A], row[_B], value)
 
 
 @compiled

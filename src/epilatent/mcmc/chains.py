@@ -1,20 +1,21 @@
-"""A set of chains that advance in step, on threads."""
+"""A set of chains that advance in step, on threads or on an executor."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from epilatent.mcmc.errands import Errands
+from epilatent.mcmc.packing import Packed, pack, unpack
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-_MOST_SNAPSHOTS = 128
-
-
-def _stride(draws: int) -> int:
-    """The gap between snapshots, which doubles as the draws grow so as to bound their number."""
-    return 1 << ((draws - 1) // _MOST_SNAPSHOTS).bit_length()
+_SNAPSHOTS = 128, 512
+"""The most that a chain keeps, of large states and of small ones."""
+_SMALL_STATE = 2000  # numbers
+_FEW_SNAPSHOTS = 32  # for a run that is stopped early
 
 
 def _stacked(chains: list[list[Floats]]) -> Floats:
@@ -27,60 +28,106 @@ def _stacked(chains: list[list[Floats]]) -> Floats:
     return result
 
 
+class Stretch(NamedTuple):
+    """The draws from ``first`` up to ``end``."""
+
+    first: int
+    end: int
+    thin: int
+    adapt: bool
+    stride: int
+    """The gap between snapshots, or 0 where there is no latent state."""
+
+
+def _advance(
+    sampler: Sampler[Any], state: Any, stretch: Stretch
+) -> tuple[Floats, dict[int, Arrays]]:
+    at, end, thin, adapt, stride = stretch
+    pieces, snapshots = [], {}
+    while at < end:
+        count = min(end - at, stride - at % stride if stride else end)
+        pieces.append(sampler.advance(state, count * thin, adapt)[thin - 1 :: thin])
+        at += count
+        if stride and at % stride == 0:
+            snapshots[at] = sampler.snapshot(state)
+    return np.concatenate(pieces), snapshots
+
+
+def _advance_packed(sampler: Sampler[Any], task: tuple[Packed, Stretch]) -> tuple[Packed, Any]:
+    sampler.restore(state := unpack(task[0], sampler))
+    found = _advance(sampler, state, task[1])
+    return pack(state, sampler), found
+
+
+@dataclass
 class Chains:
     """The states, and what they have recorded since the last ``reset``."""
 
-    def __init__(self, sampler: Sampler[Any], count: int, seed: int, mapper: Mapper) -> None:
-        self.sampler = sampler
-        self._map = mapper
-        rngs = np.random.default_rng(seed).spawn(count)
-        self.states = list(mapper(sampler.start, rngs))
-        self._has_latent = bool(sampler.snapshot(self.states[0]))
-        self.reset(adapt=True)
+    states: list[Any]
+    most_snapshots: int
+    adapt: bool = True
+    thin: int = 1
+    length: int = 0
+    pieces: list[Floats] = field(default_factory=list)
+    snapshots: list[dict[int, Arrays]] = field(default_factory=list)
+
+    @classmethod
+    def started(cls, sampler: Sampler[Any], count: int, seed: int, mapper: Mapper) -> "Chains":
+        states = list(mapper(sampler.start, np.random.default_rng(seed).spawn(count)))
+        size = sum(map(len, sampler.snapshot(states[0]).values()))
+        chains = cls(states, _SNAPSHOTS[size < _SMALL_STATE] * bool(size))
+        chains.reset(adapt=True)
+        return chains
 
     def reset(self, adapt: bool, thin: int = 1) -> None:
         self.adapt, self.thin, self.length = adapt, thin, 0
-        self._pieces = [np.empty((len(self.states), 0, len(self.sampler.names)))]
-        self._snapshots: list[dict[int, Arrays]] = [{} for _ in self.states]
+        self.pieces, self.snapshots = [], [{} for _ in self.states]
 
-    def extend(self, draws: int) -> None:
-        chains = range(len(self.states))
-        self._pieces.append(np.stack(list(self._map(lambda c: self._extend(c, draws), chains))))
-        self.length += draws
+    def _stride(self, end: int, goal: int) -> int:
+        """It doubles as the draws grow, and passes over snapshots that the goal would drop."""
+        if not self.most_snapshots:
+            return 0
+        few, kept = (end - 1) // _FEW_SNAPSHOTS, (goal - 1) // self.most_snapshots
+        return 1 << (few if self.adapt else min(few, kept)).bit_length()
 
-    def _extend(self, chain: int, draws: int) -> Floats:
-        state, snapshots = self.states[chain], self._snapshots[chain]
-        at, end = self.length, self.length + draws
-        pieces = []
-        while at < end:
-            stride = _stride(at + 1) if self._has_latent else end
-            count = min(end - at, stride - at % stride)
-            rows = self.sampler.advance(state, count * self.thin, self.adapt)
-            pieces.append(rows[self.thin - 1 :: self.thin])
-            at += count
-            if self._has_latent and at % stride == 0:
-                snapshots[at] = self.sampler.snapshot(state)
-        for draw in [draw for draw in snapshots if draw % _stride(end)]:
-            del snapshots[draw]
-        return np.concatenate(pieces)
+    def extend(
+        self, sampler: Sampler[Any], draws: int, goal: int, workers: Mapper | Errands
+    ) -> None:
+        end = self.length + draws
+        stretch = Stretch(self.length, end, self.thin, self.adapt, self._stride(end, goal))
+        if isinstance(workers, Errands):
+            tasks = [(pack(state, sampler), stretch) for state in self.states]
+            results = [result for _, result in sorted(workers.run(_advance_packed, tasks))]
+            self.states = [unpack(packed, sampler) for packed, _ in results]
+            for state in self.states:
+                sampler.restore(state)
+            found = [each for _, each in results]
+        else:
+            found = list(workers(lambda state: _advance(sampler, state, stretch), self.states))
+        self.pieces.append(np.stack([rows for rows, _ in found]))
+        self.length, stride = end, stretch.stride
+        self.snapshots = [
+            {draw: snapshot for draw, snapshot in (old | new).items() if draw % stride == 0}
+            for old, (_, new) in zip(self.snapshots, found, strict=True)
+        ]
 
     @property
     def draws(self) -> Floats:
         """As (chain, draw, name)."""
-        self._pieces = [np.concatenate(self._pieces, axis=1)]
-        return self._pieces[0]
+        self.pieces = [np.concatenate(self.pieces, axis=1)]
+        return self.pieces[0]
 
     def latent(self) -> Arrays:
         """The snapshots as (chain, snapshot, ...), and under ``draw`` where each was taken."""
-        chains = [list(snapshots.values()) for snapshots in self._snapshots]
-        if not self._has_latent:
+        chains = [list(snapshots.values()) for snapshots in self.snapshots]
+        if not self.most_snapshots:
             return {}
         stacked = {
             name: _stacked([[snapshot[name] for snapshot in chain] for chain in chains])
             for name in chains[0][0]
         }
-        return {**stacked, "draw": np.array(list(self._snapshots[0])) - 1}
+        return {**stacked, "draw": np.array(list(self.snapshots[0])) - 1}
 
-    def tallies(self) -> Arrays:
-        each = [self.sampler.tallies(state) for state in self.states]
+    def tallies(self, sampler: Sampler[Any]) -> Arrays:
+        each = [sampler.tallies(state) for state in self.states]
         return {name: np.sum([sums[name] for sums in each], axis=0) for name in each[0]}

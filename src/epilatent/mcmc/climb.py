@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from epilatent.numerics.jit import Floats
+from epilatent.numerics.jit import Floats, Ints
 
 LogDensity = Callable[[Floats], Floats]
 """From points, one to a row, to their log-densities; -inf where there is none."""
@@ -68,3 +68,18 @@ def _stencil(size: int) -> tuple[Floats, Floats]:
     curvature[range(size), range(size)] = ahead + behind
     curvature[i, j] = curvature[j, i] = across - ahead[i] - ahead[j]
     return h * offsets, np.vstack([(ahead - behind) / (2 * h), *(curvature / h**2)])
+
+
+def climb_block(height: Callable[[Floats], float], point: Floats, block: Ints) -> Floats | None:
+    """Move these coordinates of the point roughly to their mode, and give their covariance."""
+
+    def density(parts: Floats) -> Floats:
+        points = np.tile(point, (len(parts), 1))
+        points[:, block] = parts
+        return np.array([height(each) for each in points])
+
+    if not len(block):
+        return None
+    with np.errstate(all="ignore"):
+        point[block], covariance = climb(density, point[block], tolerance=0.5)
+    return covariance

@@ -25,7 +25,7 @@ LogLikelihood = Callable[[Values], Floats]
 
 
 @dataclass
-class Position:
+class Chain:
     stream: Stream
     point: Floats
     height: float
@@ -63,7 +63,7 @@ def possible_point(priors: Priors, density: LogDensity, rng: np.random.Generator
     )
 
 
-class MarginalSampler(Sampler[Position]):
+class MarginalSampler(Sampler[Chain]):
     first_window = 100
     warmup_ess = 100
 
@@ -74,14 +74,14 @@ class MarginalSampler(Sampler[Position]):
         self.names = priors.names
         self.density = log_density(priors, likelihood)
 
-    def start(self, rng: np.random.Generator) -> Position:
+    def start(self, rng: np.random.Generator) -> Chain:
         """Climb from a dispersed point to a mode, and step off it by two standard deviations."""
         mode, covariance = climb(self.density, possible_point(self.priors, self.density, rng))
         offset = 2 * np.linalg.cholesky(covariance) @ rng.normal(size=len(mode))
         points = np.array([mode + offset, mode])
         heights = self.density(points)
         chosen = int(heights[0] < heights[1] - 50 * len(mode))
-        return Position(
+        return Chain(
             random.new_stream(rng),
             points[chosen],
             heights[chosen],
@@ -89,7 +89,7 @@ class MarginalSampler(Sampler[Position]):
             walk.new_walk(np.arange(len(mode)), covariance),
         )
 
-    def advance(self, state: Position, steps: int, adapt: bool) -> Floats:
+    def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
         path = np.empty((steps, len(state.point)))
         done = 0
         while done < steps:
@@ -101,7 +101,7 @@ class MarginalSampler(Sampler[Position]):
             done += batch
         return self.priors.constrain(path)[0]
 
-    def _walk(self, state: Position, adapt: bool) -> None:
+    def _walk(self, state: Chain, adapt: bool) -> None:
         if state.steps // state.walk_every % 2:
             proposal, adapt = _along_an_axis(state.point, state.stream), False
         else:
@@ -110,14 +110,14 @@ class MarginalSampler(Sampler[Position]):
         if walk.settle(state.walk, height - state.height, adapt, state.stream):
             state.point, state.height = proposal, height
 
-    def _jump(self, state: Position, path: Floats) -> None:
+    def _jump(self, state: Chain, path: Floats) -> None:
         points, thresholds = _proposals(state.mixture, state.point, len(path), state.stream)
         heights = np.append(state.height, self.density(points[1:]))
         weights = heights - log_densities(state.mixture, points)
         last = _follow(points, weights, thresholds, path)
         state.point, state.height = points[last], heights[last]
 
-    def tune(self, states: Sequence[Position], window: Floats) -> None:
+    def tune(self, states: Sequence[Chain], window: Floats) -> None:
         points = self.priors.unconstrain(window)
         moves = np.diff(points, axis=1).any(axis=2)
         enough = moves.sum() > 20 * points.shape[2]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, compiled, spliced
+from epilatent.numerics.jit import Floats, Ints, compiled, spliced
 from epilatent.numerics.random import Stream
 
 _MOST_COMPONENTS = 32
@@ -125,3 +125,11 @@ def one_draw(mixture: Mixture, stream: Stream) -> Floats:
     point = np.empty(mixture.means.shape[1])
     draw(mixture, stream, point)
     return point
+
+
+def propose(mixture: Mixture, block: Ints, point: Floats, stream: Stream) -> tuple[Floats, float]:
+    """A fresh draw for a block of coordinates, and the log Hastings factor."""
+    proposal = point.copy()
+    proposal[block] = one_draw(mixture, stream)
+    here, there = log_densities(mixture, np.array([point[block], proposal[block]]))
+    return proposal, here - there

@@ -33,7 +33,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass
-class Position:
+class Chain:
     stream: Stream
     point: Floats
     estimate: Estimate
@@ -45,7 +45,7 @@ class Position:
     hits: list[int] = field(default_factory=list)
 
 
-class NoisySampler(Sampler[Position]):
+class NoisySampler(Sampler[Chain]):
     """The likelihood is a smooth factor, times a chance that trials estimate."""
 
     first_window = 100
@@ -61,7 +61,7 @@ class NoisySampler(Sampler[Position]):
     @abstractmethod
     def estimate(self, point: Floats, trials: int, stream: Stream) -> Estimate: ...
 
-    def start(self, rng: np.random.Generator) -> Position:
+    def start(self, rng: np.random.Generator) -> Chain:
         def density(points: Floats) -> Floats:
             return np.array([self.smooth(point) for point in points])
 
@@ -74,10 +74,10 @@ class NoisySampler(Sampler[Position]):
                 if np.isfinite((estimate := self.estimate(point, trials, stream)).height):
                     proposals = mixture.defended(np.ones(1), mode[None], covariance[None])
                     steps = walk.new_walk(np.arange(len(mode)), covariance)
-                    return Position(stream, point, estimate, proposals, steps, trials)
+                    return Chain(stream, point, estimate, proposals, steps, trials)
         raise InputError("The data are all but impossible under this model. Widen the priors.")
 
-    def advance(self, state: Position, steps: int, adapt: bool) -> Floats:
+    def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
         rows = np.empty((steps, len(self.names)))
         with np.errstate(all="ignore"):
             for row in rows:
@@ -85,15 +85,14 @@ class NoisySampler(Sampler[Position]):
                 row[:] = state.estimate.row
         return rows
 
-    def _step(self, state: Position, adapt: bool) -> None:
+    def _step(self, state: Chain, adapt: bool) -> None:
         state.steps += 1
         walks = state.steps % 5 == 0
         if walks:
             proposal, hastings = walk.propose(state.walk, state.point, state.stream), 0.0
         else:
-            proposal = mixture.one_draw(state.mixture, state.stream)
-            here, there = mixture.log_densities(state.mixture, np.array([state.point, proposal]))
-            hastings = here - there
+            block = state.walk.block
+            proposal, hastings = mixture.propose(state.mixture, block, state.point, state.stream)
         estimate = self.estimate(proposal, state.trials, state.stream)
         ratio = estimate.height - state.estimate.height + hastings
         if walk.settle(state.walk, ratio, adapt and walks, state.stream):
@@ -102,7 +101,7 @@ class NoisySampler(Sampler[Position]):
             state.trace.append(state.point)
             state.hits.append(estimate.hits)
 
-    def tune(self, states: Sequence[Position], window: Floats) -> None:
+    def tune(self, states: Sequence[Chain], window: Floats) -> None:
         points = np.array([state.trace for state in states])
         enough = np.diff(points, axis=1).any(axis=2).sum() > 30 * points.shape[2]
         fitted = mixture.fit_mixture(points) if enough else None

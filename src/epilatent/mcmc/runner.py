@@ -1,30 +1,32 @@
 """The one loop that drives every sampler: warm-up, sampling, progress and stopping.
 
 Every decision that shapes the draws rests on the draws alone. The clock only cuts the work into
-slices, between which the run reports and may be stopped. So one seed gives the same draws on any
-number of threads.
+slices, between which the run reports, and may be saved or stopped. So one seed gives the same draws
+on any workers, however often the run is resumed.
 """
 
 import math
-import os
-import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+import time
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epilatent.errors import InputError
-from epilatent.mcmc.chains import Chains
+from epilatent.mcmc.chains import Chains, Mapper
 from epilatent.mcmc.diagnostics import RHAT_LIMIT, Diagnosis, diagnose, worst
+from epilatent.mcmc.errands import Errands
+from epilatent.mcmc.packing import Packed, pack, unpack
+from epilatent.mcmc.process import cores, interruption
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats, Stopwatch
 
-_SLICE_SECONDS = 0.25
+_SLICE_SECONDS, _REMOTE_SLICE_SECONDS = 0.25, 2.0
 _WARM_RHAT = 1.1
 _DRAWS_PER_ESS = 6  # thinning keeps about this many
 _SETBACK = 6
@@ -69,15 +71,39 @@ class Run(NamedTuple):
     latent: Arrays
     tallies: Arrays
     stopped: str | None
-    """Why the run ended early: 'time' or 'interrupt'."""
+    """Why the run ended early: 'time', 'interrupt', or 'checkpoint' while it goes on."""
     warm: bool
     """False if the draws are from warm-up, because the run ended before any others."""
     sweeps: int
     """The steps of each chain, with warm-up."""
+    state: Callable[[], Packed]
+    """All from which the run can go on."""
 
 
 Reporter = Callable[[Mapping[str, Floats]], dict[str, Floats]]
 """From what a sampler records to what is reported."""
+
+
+@dataclass
+class Standing:
+    """How far a run has come."""
+
+    chains: Chains
+    goal: int
+    """The length at which the next decision falls."""
+    effort: float = 0.0
+    """The steps for each effective draw that warm-up promised."""
+    sweeps: int = 0
+
+
+@dataclass(frozen=True)
+class Harness:
+    """Where a run takes place, and who hears of it. None of this changes the draws."""
+
+    show: Callable[[Progress], None] = lambda _: None
+    errands: Errands | None = None
+    save: Callable[[Run], None] | None = None
+    save_every: float = 60
 
 
 def run_chains(
@@ -85,126 +111,123 @@ def run_chains(
     report: Reporter,
     settings: Settings,
     watch: Stopwatch,
-    show: Callable[[Progress], None] = lambda _: None,
+    harness: Harness = Harness(),
+    saved: Packed | None = None,
 ) -> Run:
-    threads = min(settings.threads or _cores(), settings.chains)
-    with ThreadPoolExecutor(threads) as pool, _interruption() as interrupted:
-        chains = Chains(sampler, settings.chains, settings.seed, pool.map if threads > 1 else map)
-        return _Runner(chains, report, settings, watch, show, interrupted).run()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@contextmanager
-def _interruption() -> Iterator[threading.Event]:
-    """Turn the first Ctrl-C into a request to stop. A second one has its usual effect."""
-    requested = threading.Event()
-    usual = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(usual):
-        yield requested
-        return
-
-    def request(*_: object) -> None:
-        requested.set()
-        signal.signal(signal.SIGINT, usual)
-
-    signal.signal(signal.SIGINT, request)
-    try:
-        yield requested
-    finally:
-        signal.signal(signal.SIGINT, usual)
+    threads = min(settings.threads or cores(), settings.chains)
+    with ThreadPoolExecutor(threads) as pool, interruption(bool(harness.save)) as interrupted:
+        mapper: Mapper = pool.map if threads > 1 else map
+        if saved:
+            standing = unpack(saved, sampler)
+            for state in standing.chains.states:
+                sampler.restore(state)
+        else:
+            chains = Chains.started(sampler, settings.chains, settings.seed, mapper)
+            standing = Standing(chains, sampler.first_window)
+        return _Runner(
+            sampler, standing, report, settings, watch, harness, mapper, interrupted
+        ).run()
 
 
 @dataclass
 class _Runner:
-    chains: Chains
+    sampler: Sampler[Any]
+    at: Standing
     report: Reporter
     settings: Settings
     watch: Stopwatch
-    show: Callable[[Progress], None]
+    harness: Harness
+    mapper: Mapper
     interrupted: threading.Event
-    sweeps: int = 0
     step_seconds: float = _SLICE_SECONDS
     ess: float | None = None
+    saved_at: float = field(default_factory=time.monotonic)
 
     def run(self) -> Run:
-        window = self.chains.sampler.first_window
-        while (steps_per_ess := self._warm_up(window)) and not self._sample(steps_per_ess):
-            window = self.chains.length * self.chains.thin // 4
-            self.chains.reset(adapt=True)
-        chains, stopped = self.chains, self._stopped()
-        if not stopped:
-            self._verify()
+        at, draws = self.at, self.settings.draws
+        if draws and not at.chains.adapt:
+            at.goal = draws
+        while self._extend():
+            if not at.chains.adapt and (draws or self._diagnose().meets(self.settings.ess)):
+                self._verify()
+                return self._result(None)
+            if self._stopped():
+                break
+            (self._end_window if at.chains.adapt else self._sample_further)()
+        return self._result(self._stopped())
+
+    def _end_window(self) -> None:
+        """Warm-up adapts in doubling windows until the chains agree."""
+        at, sampler, settings = self.at, self.sampler, self.settings
+        draws, window, diagnosis = settings.draws or math.inf, at.goal, self._diagnose()
+        settled = diagnosis.meets(sampler.warmup_ess * settings.chains, _WARM_RHAT)
+        spent = at.sweeps + 2 * window > max(min(2 * draws, 1000), draws / 10)
+        sampler.tune(at.chains.states, at.chains.draws)
+        if not ((settled and window > sampler.first_window) or spent):
+            at.goal *= 2
+            at.chains.reset(adapt=True)
+            return
+        self._verify()
+        steps_per_ess, self.ess = window / max(diagnosis.ess, 1.0), None
+        thin = (
+            1 if settings.draws else max(1, int(steps_per_ess * settings.chains / _DRAWS_PER_ESS))
+        )
+        needed = max(50, math.ceil(0.7 * settings.ess * steps_per_ess / thin))
+        at.goal, at.effort = settings.draws or needed, 0.7 * steps_per_ess
+        at.chains.reset(adapt=False, thin=thin)
+
+    def _sample_further(self) -> None:
+        """Or resume warm-up, if the chains mix far worse than they did in it."""
+        at, ess, diagnosis = self.at, self.settings.ess, self.diagnosis
+        steps = at.goal * at.chains.thin
+        if (
+            steps > _SETBACK * max(at.effort * ess, 50 * at.chains.thin, 1000)
+            and diagnosis.ess < ess / 2
+        ):
+            at.goal = steps // 4
+            at.chains.reset(adapt=True)
+            return
+        # Both 1 / ESS and R-hat's excess over 1 fall in proportion to the length.
+        lack = ess / max(diagnosis.ess, 1.0), (diagnosis.rhat - 1) / (RHAT_LIMIT - 1)
+        at.goal = math.ceil(at.goal * np.clip(1.05 * max(lack), 1.1, 2.0))
+
+    def _extend(self) -> bool:
+        """Advance to the goal, in slices. False if it was stopped short, after one at least."""
+        at, chains, harness = self.at, self.at.chains, self.harness
+        seconds = min(
+            _REMOTE_SLICE_SECONDS if harness.errands else _SLICE_SECONDS, harness.save_every
+        )
+        while chains.length < at.goal:
+            fit = int(seconds / (self.step_seconds * chains.thin))
+            draws = min(at.goal - chains.length, max(1, fit))
+            began = self.watch.seconds
+            chains.extend(self.sampler, draws, at.goal, harness.errands or self.mapper)
+            at.sweeps += draws * chains.thin
+            taken = (self.watch.seconds - began) / (draws * chains.thin)
+            self.step_seconds = max(taken, self.step_seconds / 50)
+            left = (at.goal - chains.length) * chains.thin * self.step_seconds
+            phase = "Warming up" if chains.adapt else "Sampling"
+            harness.show(Progress(phase, chains.length / at.goal, left, self.ess))
+            if harness.save and time.monotonic() - self.saved_at >= harness.save_every:
+                began = time.monotonic()
+                harness.save(self._result("checkpoint"))
+                self.saved_at = 2 * time.monotonic() - began  # saving takes half the time at most
+            if self._stopped():
+                break
+        return chains.length >= at.goal
+
+    def _result(self, stopped: str | None) -> Run:
+        chains, state = self.at.chains, partial(pack, self.at, self.sampler)
+        tallies = chains.tallies(self.sampler)
         return Run(
             self._reported(),
             chains.latent(),
-            chains.tallies(),
+            tallies,
             stopped,
             not chains.adapt,
-            self.sweeps,
+            self.at.sweeps,
+            state,
         )
-
-    def _warm_up(self, window: int) -> float | None:
-        """Adapt in doubling windows until the chains agree. Returns steps per effective draw."""
-        sampler, settings = self.chains.sampler, self.settings
-        draws = settings.draws or math.inf
-        budget = max(min(2 * draws, 1000), draws / 10)
-        while self._extend_to(window):
-            diagnosis = self._diagnose()
-            settled = diagnosis.meets(sampler.warmup_ess * settings.chains, _WARM_RHAT)
-            sampler.tune(self.chains.states, self.chains.draws)
-            if (settled and window > sampler.first_window) or self.sweeps + 2 * window > budget:
-                self._verify()
-                return window / max(diagnosis.ess, 1.0)
-            if self._stopped():
-                break
-            window *= 2
-            self.chains.reset(adapt=True)
-        return None
-
-    def _sample(self, steps_per_ess: float) -> bool:
-        """False if the chains mix so much worse than in warm-up that it had better be resumed."""
-        chains, settings = self.chains, self.settings
-        if settings.draws is not None:
-            chains.reset(adapt=False)
-            self._extend_to(settings.draws)
-            return True
-        thin = max(1, int(steps_per_ess * settings.chains / _DRAWS_PER_ESS))
-        chains.reset(adapt=False, thin=thin)
-        self.ess = None
-        goal = planned = max(50, math.ceil(0.7 * settings.ess * steps_per_ess / thin))
-        while self._extend_to(goal):
-            diagnosis = self._diagnose()
-            if diagnosis.meets(settings.ess) or self._stopped():
-                break
-            if (
-                goal * thin > _SETBACK * max(planned * thin, 1000)
-                and diagnosis.ess < settings.ess / 2
-            ):
-                return False
-            # Both 1 / ESS and R-hat's excess over 1 fall in proportion to the length.
-            lack = settings.ess / max(diagnosis.ess, 1.0), (diagnosis.rhat - 1) / (RHAT_LIMIT - 1)
-            goal = math.ceil(goal * np.clip(1.05 * max(lack), 1.1, 2.0))
-        return True
-
-    def _extend_to(self, goal: int) -> bool:
-        """Advance in slices, at least one. False if the run was stopped short."""
-        chains = self.chains
-        while True:
-            fit = int(_SLICE_SECONDS / (self.step_seconds * chains.thin))
-            draws = min(goal - chains.length, max(1, fit))
-            began = self.watch.seconds
-            chains.extend(draws)
-            self.sweeps += draws * chains.thin
-            taken = (self.watch.seconds - began) / (draws * chains.thin)
-            self.step_seconds = max(taken, self.step_seconds / 50)
-            left = (goal - chains.length) * chains.thin * self.step_seconds
-            phase = "Warming up" if chains.adapt else "Sampling"
-            self.show(Progress(phase, chains.length / goal, left, self.ess))
-            if chains.length == goal or self._stopped():
-                return chains.length == goal
 
     def _stopped(self) -> str | None:
         if self.interrupted.is_set():
@@ -212,14 +235,14 @@ class _Runner:
         return "time" if self.watch.seconds >= self.settings.max_time else None
 
     def _reported(self) -> dict[str, Floats]:
-        columns = np.moveaxis(self.chains.draws, 2, 0)
-        return self.report(dict(zip(self.chains.sampler.names, columns, strict=True)))
+        columns = np.moveaxis(self.at.chains.draws, 2, 0)
+        return self.report(dict(zip(self.sampler.names, columns, strict=True)))
 
     def _diagnose(self) -> Diagnosis:
-        diagnosis = worst([diagnose(draws) for draws in self._reported().values()])
-        self.ess = diagnosis.ess
-        return diagnosis
+        self.diagnosis = worst(list(self.mapper(diagnose, self._reported().values())))
+        self.ess = self.diagnosis.ess
+        return self.diagnosis
 
     def _verify(self) -> None:
-        sampler = self.chains.sampler
-        sampler.verify(self.chains.states, self.chains.draws.reshape(-1, len(sampler.names)))
+        chains = self.at.chains
+        self.sampler.verify(chains.states, chains.draws.reshape(-1, len(self.sampler.names)))

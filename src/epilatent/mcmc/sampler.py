@@ -11,6 +11,8 @@ from epilatent.numerics.jit import Floats
 
 State = TypeVar("State")
 Arrays = dict[str, NDArray[Any]]
+FINEST = 2
+"""How many times a run may start again with finer numerics."""
 
 
 class InaccurateError(Exception):
@@ -21,7 +23,8 @@ class Sampler(ABC, Generic[State]):
     """A Markov chain's rules. All that changes is in a state, one for each chain.
 
     A state is made of arrays and holds its own random stream, and 50 steps followed by 50 more
-    equal 100. So the runner may cut a run into pieces, and give them to any thread.
+    equal 100. So the runner may cut a run into pieces, and give them to any worker. To be
+    saved or sent, it may also hold numbers, containers, dataclasses and named tuples.
     """
 
     names: Sequence[str]
@@ -43,6 +46,9 @@ class Sampler(ABC, Generic[State]):
 
     def tune(self, states: Sequence[State], window: Floats) -> None:
         """Adapt the states' proposals to a window of warm-up, given as (chain, step, name)."""
+
+    def restore(self, state: State) -> None:
+        """Make ready for a state that another copy of this sampler has advanced."""
 
     def verify(self, states: Sequence[State], draws: Floats) -> None:
         """Raise ``InaccurateError`` unless numerical error is negligible at these rows."""

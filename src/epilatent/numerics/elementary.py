@@ -19,9 +19,20 @@ SMALLEST = 2.2250738585072014e-308
 
 
 @inlined
+def larger(a: float, b: float) -> float:
+    """One instruction, where ``max`` spends three on numbers that are NaN."""
+    return a if a > b else b
+
+
+@inlined
+def smaller(a: float, b: float) -> float:
+    return a if a < b else b
+
+
+@inlined
 def _reduced_exp(x: float) -> tuple[float, float]:
     """(s, p) such that e^x = s (1 + p), where s is a power of two."""
-    x = min(max(x, -708.0), 709.0)
+    x = smaller(larger(x, -708.0), 709.0)
     rounded = np.float64(x * 1.4426950408889634 + _ROUNDER)
     k = rounded - _ROUNDER
     r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
@@ -64,6 +75,16 @@ def log(x: float) -> float:
     return float(k * 0.6931471805599453 + s * p) if x >= SMALLEST else -np.inf
 
 
+@inlined
+def log_gamma(x: float) -> float:
+    """By Stirling's series, from 6 further on. The error is below 1e-10."""
+    product = x * (x + 1.0) * (x + 2.0) * (x + 3.0) * (x + 4.0) * (x + 5.0)
+    y = x + 6.0
+    r = 1.0 / (y * y)
+    tail = (1.0 / 12.0 - (1.0 / 360.0 - (1.0 / 1260.0 - r / 1680.0) * r) * r) / y
+    return (y - 0.5) * log(y) - y + 0.9189385332046727 + tail - log(product)
+
+
 @vectorised
 def dot(a: Floats, b: Floats) -> float:
     """A dot product that, unlike BLAS, never starts threads of its own."""
@@ -78,6 +99,17 @@ def log_add(a: float, b: float) -> float:
     """log(e^a + e^b)."""
     high, low = max(a, b), min(a, b)
     return high if low == -np.inf else high + math.log1p(math.exp(low - high))
+
+
+@vectorised
+def log_sum(logs: Floats) -> float:
+    """The log of the sum of their exponentials."""
+    top, total = -np.inf, 0.0
+    for i in range(logs.size):
+        top = larger(top, logs[i])
+    for i in range(logs.size):
+        total += exp(logs[i] - top)
+    return top + math.log(total) if top > -np.inf else top
 
 
 @compiled

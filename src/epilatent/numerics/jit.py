@@ -1,5 +1,6 @@
 """How this package compiles its loops, and the array types that they take."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ import numpy as np
 from numba import njit
 from numba.core import event
 from numpy.typing import NDArray
+
+from epilatent.numerics.cache import our_folder
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -23,32 +26,37 @@ _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrap
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
+def _declare(function: F, **options: Any) -> F:
+    with our_folder():
+        return njit(**_OPTIONS, **options)(function)
+
+
 def compiled(function: F) -> F:
     """Compile with strict floating point."""
-    return njit(**_OPTIONS, fastmath=False)(function)
+    return _declare(function, fastmath=False)
 
 
 def vectorised(function: F) -> F:
     """Compile a loop whose sums may be reordered. Infinities keep their meaning."""
-    return njit(**_OPTIONS, fastmath=_REORDER)(function)
+    return _declare(function, fastmath=_REORDER)
 
 
 def bare(function: F) -> F:
-    """As ``vectorised``, for a function that makes no array and returns none.
+    """As ``vectorised``, for a function that makes no array and returns none, even in a tuple.
 
     It counts no references, so a call costs nothing however many arrays it is given.
     """
-    return njit(**_OPTIONS, fastmath=_REORDER, _nrt=False)(function)
+    return _declare(function, fastmath=_REORDER, _nrt=False)
 
 
 def merged(function: F) -> F:
     """As ``bare``, and inlined, which saves copying a large tuple at every call."""
-    return njit(**_OPTIONS, fastmath=_REORDER, _nrt=False, forceinline=True)(function)
+    return _declare(function, fastmath=_REORDER, _nrt=False, forceinline=True)
 
 
 def inlined(function: F) -> F:
     """Compile a scalar function into its callers, so that their loops can vectorise."""
-    return njit(**_OPTIONS, fastmath={"contract"}, forceinline=True)(function)
+    return _declare(function, fastmath={"contract"}, forceinline=True)
 
 
 def spliced(function: F) -> F:
@@ -57,13 +65,19 @@ def spliced(function: F) -> F:
     Numba optimises a callee again within every caller, so this saves compilation for a thin layer
     over heavy code. It also lets a cached caller pass in another compiled function.
     """
-    return njit(**_OPTIONS, fastmath=False, inline="always")(function)
+    return _declare(function, fastmath=False, inline="always")
 
 
 @spliced
 def span(first: int, end: int) -> range:
     """A range of indices that cannot be negative, which lets a loop over it vectorise."""
     return range(np.uint64(first), np.uint64(max(first, end)))
+
+
+@spliced
+def unsigned(index: int) -> int:
+    """An index that needs no check for being negative."""
+    return np.uint64(index)  # type: ignore[return-value]
 
 
 class Stopwatch(event.Listener):  # type: ignore[misc]
@@ -91,24 +105,26 @@ class Stopwatch(event.Listener):  # type: ignore[misc]
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
-    def __init__(self, tell: Callable[[], None]) -> None:
-        self.tell = tell
+    """Says once why a first run is slow. Code that is found in the cache raises no event."""
 
-    def on_start(self, _: object) -> None:
-        self.tell()
+    told = False
+
+    def on_start(self, happened: Any) -> None:
+        module = happened.data["dispatcher"].py_func.__module__ or ""
+        if not self.told and module.startswith("epilatent."):
+            self.told = True
+            logging.getLogger("epilatent").warning(
+                "Compiling, which may take a minute. Later runs of this kind will not need to."
+            )
 
     def on_end(self, _: object) -> None:
         """Only the start of a compilation is news."""
+
+
+event.register("numba:compile", _Notice())
 
 
 @contextmanager
 def stopwatch() -> Iterator[Stopwatch]:
     with event.install_listener("numba:compiler_lock", Stopwatch()) as watch:
         yield watch
-
-
-@contextmanager
-def on_compile(tell: Callable[[], None]) -> Iterator[None]:
-    """Call ``tell`` whenever a function that is not in the cache starts to compile."""
-    with event.install_listener("numba:compile", _Notice(tell)):
-        yield

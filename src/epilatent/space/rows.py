@@ -37,11 +37,17 @@ def row_kernel(kernel: Kernel, values: Values, series: Series, at_nodes: Floats)
     kind = kind_of(kernel)
     if kind == SERIES:
         return series_kernel(series, at_nodes)
-    power, scale = float(values.get("power", 0)), np.float64(values.get("scale", 1))
+    power, scale = float(values.get("power", 0)), float(values.get("scale", 1))
+    return RowKernel(kind, *slope_and_offset(kind, power, scale), _NO_COEFFICIENTS)
+
+
+@bare
+def slope_and_offset(kind: int, power: float, scale: float) -> tuple[float, float]:
     if kind == CAUCHY:
-        return RowKernel(kind, power, -power * math.log(scale), _NO_COEFFICIENTS)
-    slope = power if kind == POWER else 1 / scale if kind == EXPONENTIAL else 0.5 / scale**2
-    return RowKernel(kind, -float(slope), 0.0, _NO_COEFFICIENTS)
+        return power, -power * math.log(scale)
+    return -(
+        power if kind == POWER else 1.0 / scale if kind == EXPONENTIAL else 0.5 / scale**2
+    ), 0.0
 
 
 def series_kernel(series: Series, at_nodes: Floats) -> RowKernel:

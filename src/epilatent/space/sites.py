@@ -40,6 +40,13 @@ class Sites(NamedTuple):
         squared_distances(self, point, 0, squares)
         return np.sqrt(squares, out=squares)
 
+    def neighbours(self) -> Ints:
+        """Each site's nearest other."""
+        from scipy.spatial import KDTree
+
+        pairs = KDTree(points := np.column_stack(self[:3])).query(points, 2)[1]
+        return np.where(pairs[:, 0] == np.arange(len(pairs)), pairs[:, 1], pairs[:, 0])
+
     def mapped(self) -> tuple[Floats, Floats]:
         """The coordinates to draw: x and y, or longitude and latitude."""
         if not self.radius:
@@ -66,12 +73,18 @@ def spacing_of(sites: Sites) -> Spacing:
     from scipy.spatial import KDTree
 
     points = np.column_stack(sites[:3])
-    places, place, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
-    crowded = place.ravel()[counts[place.ravel()] > 1]
-    shared = np.flatnonzero(place.ravel() == (crowded[0] if len(crowded) else -1))
+    order = np.lexsort(points.T[2 if sites.radius else 1 :: -1])
+    new = np.r_[True, np.diff(points[order], axis=0).any(axis=1)]
+    places, place = points[order[new]], np.empty(len(order), dtype=np.int64)
+    place[order] = new.cumsum() - 1
+    crowded = place[np.bincount(place)[place] > 1]
+    shared = np.flatnonzero(place == (crowded[0] if len(crowded) else -1))
     if len(places) < 2:
         return Spacing(1.0, 1.0, 1.0, shared)
-    nearest = KDTree(places).query(places, 2)[0][:, 1]
+    many = len(places) > 100_000
+    nearest = KDTree(places, balanced_tree=False).query(places, 2, workers=-1 if many else 1)[0][
+        :, 1
+    ]
     chords = np.array([nearest.min(), np.median(nearest), np.linalg.norm(np.ptp(places, axis=0))])
     if sites.radius:
         chords = 2 * sites.radius * np.arcsin(np.minimum(chords / (2 * sites.radius), 1))

@@ -1,0 +1,70 @@
+"""Hamiltonian Monte Carlo for compiled loops (Neal 2011), with a step that warm-up tunes.
+
+Each trajectory has its own step and length. That avoids resonance, and a short step now and then
+gets a chain out of a narrow place.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, spliced
+from epilatent.numerics.random import Stream
+
+Target = TypeVar("Target")
+_ACCEPTANCE = 0.8
+_MOST_STEPS = 256
+
+
+class Leapfrog(NamedTuple):
+    scales: Floats
+    """About the widest that each coordinate's posterior is. One of 0 holds it still."""
+    log_step: Floats
+    tries: Floats
+
+
+def new_leapfrog(scales: Floats) -> Leapfrog:
+    return Leapfrog(scales, np.array([math.log(0.1)]), np.zeros(1))
+
+
+@spliced
+def glide(
+    density: Callable[[Target, Floats, Floats], float],
+    target: Target,
+    position: Floats,
+    leapfrog: Leapfrog,
+    adapt: bool,
+    stream: Stream,
+) -> None:
+    """Move ``position`` in place. ``density`` fills in its gradient, and returns its logarithm."""
+    scales, size = leapfrog.scales, position.size
+    step = math.exp(leapfrog.log_step[0] - 1.2 * random.uniform(stream) ** 2)
+    steps = int(min(1.0 + (0.5 + 1.5 * random.uniform(stream)) / step, _MOST_STEPS))
+    moved, momentum, gradient = position.copy(), np.empty(size), np.empty(size)
+    log_ratio = 0.0
+    for k in range(size):
+        momentum[k] = random.normal(stream)
+        log_ratio += 0.5 * momentum[k] ** 2
+    for leap in range(steps + 1):
+        height = density(target, moved, gradient)
+        log_ratio += -height if leap == 0 else height if leap == steps else 0.0
+        if not math.isfinite(height):
+            log_ratio = -np.inf
+            break
+        kick = 0.5 * step if leap == 0 or leap == steps else step
+        for k in range(size):
+            momentum[k] += kick * scales[k] * gradient[k]
+            moved[k] += step * scales[k] * momentum[k] if leap < steps else 0.0
+    for k in range(size):
+        log_ratio -= 0.5 * momentum[k] ** 2
+    if random.accepts(stream, log_ratio):
+        for k in range(size):
+            position[k] = moved[k]
+    if adapt:
+        leapfrog.tries[0] += 1.0
+        chance = math.exp(min(log_ratio, 0.0)) if log_ratio > -np.inf else 0.0
+        change = (chance - _ACCEPTANCE) / math.sqrt(leapfrog.tries[0] + 1.0)
+        leapfrog.log_step[0] = min(leapfrog.log_step[0] + change, 0.5)

@@ -1,0 +1,39 @@
+"""Overrelaxation (Adler 1981): a coordinate jumps to the far side of its conditional mode.
+
+Where two tightly coupled blocks both do this, they travel along their ridge, and do not diffuse.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, spliced
+from epilatent.numerics.random import Stream
+
+Target = TypeVar("Target")
+_WIDTH, _NEWTON_STEPS = 0.03, 3
+
+
+@spliced
+def reflect(
+    density: Callable[[Target, Floats], float],
+    target: Target,
+    point: Floats,
+    k: int,
+    anchor: float,
+    stream: Stream,
+) -> None:
+    """The mode is sought from ``anchor``, and not from the point, so the move undoes itself."""
+    present, here, mode, heights = point[k], density(target, point), anchor, np.empty(3)
+    for _ in range(_NEWTON_STEPS):
+        for side in range(3):
+            point[k] = mode + (side - 1) * _WIDTH
+            heights[side] = density(target, point)
+        bend = 2.0 * heights[1] - heights[0] - heights[2]
+        if 0.0 < bend < np.inf:
+            mode += min(max(0.5 * _WIDTH * (heights[2] - heights[0]) / bend, -1.0), 1.0)
+    point[k] = 2.0 * mode - present
+    if not random.accepts(stream, density(target, point) - here):
+        point[k] = present

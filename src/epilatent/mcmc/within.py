@@ -1,0 +1,52 @@
+"""Monte Carlo within Metropolis (O'Neill et al. 2000), for a likelihood that is only simulated.
+
+Every step estimates the likelihood ratio afresh, from both of its ends. So the chain never sticks
+on a lucky estimate, as a pseudo-marginal one can, but its target is not quite the posterior.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from epilatent.distributions.parameters import Priors
+from epilatent.mcmc import mixture, walk
+from epilatent.mcmc.marginal import Chain, LogLikelihood, MarginalSampler
+from epilatent.numerics.jit import Floats, Values
+from epilatent.numerics.random import Stream
+
+LogRatio = Callable[[Values, Values, Stream], float]
+"""An estimate of the log-likelihood at the first values, less that at the second."""
+
+
+class WithinMetropolis(MarginalSampler):
+    """The ``pilot`` likelihood only finds where the chains start."""
+
+    warmup_ess = 30
+
+    def __init__(self, priors: Priors, pilot: LogLikelihood, log_ratio: LogRatio) -> None:
+        super().__init__(priors, pilot)
+        self._log_ratio = log_ratio
+
+    def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
+        path = np.empty((steps, len(state.point)))
+        with np.errstate(all="ignore"):  # proposals from the far tails overflow, and fail
+            for point in path:
+                self._step(state, adapt)
+                point[:] = state.point
+        return self.priors.constrain(path)[0]
+
+    def _step(self, state: Chain, adapt: bool) -> None:
+        state.steps += 1
+        walks = state.steps % min(state.walk_every, 4) == 0
+        if walks:
+            proposal, ratio = walk.propose(state.walk, state.point, state.stream), 0.0
+        else:
+            proposal, ratio = mixture.propose(
+                state.mixture, state.walk.block, state.point, state.stream
+            )
+        (new, proposed), (old, present) = self.priors.at(proposal), self.priors.at(state.point)
+        ratio += proposed - present
+        if ratio > -np.inf:
+            ratio += self._log_ratio(new, old, state.stream)
+        if walk.settle(state.walk, ratio, adapt and walks, state.stream):
+            state.point = proposal

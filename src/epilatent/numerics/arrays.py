@@ -1,0 +1,13 @@
+"""Array work for compiled loops, where Numba's own would allocate or compile slowly."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from epilatent.numerics.jit import merged
+
+
+@merged
+def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
+    for i in range(source.size):
+        target[i] = source[i]
