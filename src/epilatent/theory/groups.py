@@ -121,6 +121,26 @@ def expectations(steps: Steps, final: Floats) -> Floats:
     return means
 
 
+@vectorised
+def outcomes(steps: Steps, first: int) -> Floats:
+    """The chance that the spread ends at each state, from the cases of the state ``first``."""
+    count = len(steps.digits) - 1
+    reached = np.zeros((count, count))
+    reached[0, first] = 1.0
+    for acted in range(count):
+        for now in range(acted + 1, count):
+            chance = reached[acted, now]
+            if chance > 1e-150:
+                actor = next_actor(steps.digits, acted, now)
+                later, row = (
+                    reached[acted + steps.digits[-1, actor], now:],
+                    steps.chance[actor, now],
+                )
+                for new in range(later.size):
+                    later[new] += chance * row[new]
+    return np.diag(reached)
+
+
 @compiled
 def mean_final_sizes(sizes: Ints, rates: Floats, periods: Floats, weights: Floats) -> Floats:
     """As (type of the one first case, type), with that case counted."""

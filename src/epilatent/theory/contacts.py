@@ -1,4 +1,4 @@
-"""The final size in a population with no groups, by a recursion with positive terms.
+"""The chance of one final size in a population with no groups, by a recursion of positive terms.
 
 Each case in turn makes a mixed Poisson number of contacts, one at a time. The state is the number
 infected of each type, as the digits of one number.
