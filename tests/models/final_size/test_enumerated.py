@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import epilatent as ep
-from epilatent.tables.table import read_table
+from epilatent.tables.reading import read_table
 from tests.models.final_size.enumeration import chances, grid, pair_rates
 from tests.support import SEED, assert_frequencies, assert_mean
 
@@ -155,7 +155,7 @@ def test_an_unknown_number_of_susceptibles():
         size = 3 + unseen
         rates = values["global_rate"][:, None, None] * np.ones((size, size)) / size
         found = chances(rates, [ep.Exponential(mean=1)] * size, [0])
-        joint.append(prior * sum(x for outcome, x in found.items() if outcome[:3] == (1, 1, 0)))
+        joint.append(prior * sum(x for outcome, x in found.items() if sum(outcome) == 2))
     priors = {"global_rate": ep.Uniform(0.2, 4), "unseen_susceptibles": ep.Uniform(0, 4)}
     chosen = ep.FinalSize(infectious=ep.Exponential(), priors=priors)
     fit = fit_and_check(chosen, pd.DataFrame({"size": [3], "infected": 2}), values, sum(joint))

@@ -39,7 +39,10 @@ def test_one_type_matches_quadrature(counts, period, exact):
 
 @pytest.mark.parametrize(
     ("population", "r0", "total"),
-    [(240, (1.171, 0.154), (59.7, 6.8)), (600, (1.164, 0.099), (150.9, 21.7))],
+    [
+        (240, (1.171, 0.154), (59.7, 6.8)),
+        pytest.param(600, (1.164, 0.099), (150.9, 21.7), marks=pytest.mark.slow),
+    ],
 )
 def test_a_sample_matches_quadrature(population, r0, total):
     assert_matches(
@@ -86,7 +89,7 @@ def test_tecumseh_by_titre():
 
 
 def test_r_star_of_the_ten_yards_is_that_of_the_thesis():
-    from epilatent.tables.table import read_table
+    from epilatent.tables.reading import read_table
 
     model = ep.FinalSize(infectious=10 / 3, local_scaling="size")
     data = model.read(read_table("example:newmarket_ten_yards"))
@@ -98,7 +101,7 @@ METHODS = ["collapsed", "uncollapsed", "generations", "edges", "edges matrix", "
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", ["30 of 120", "honkajoki"])
+@pytest.mark.parametrize("name", ["30 of 120", pytest.param("honkajoki", marks=pytest.mark.slow)])
 def test_all_exact_methods_agree(name, method):
     priors, data = {"global_rate": ep.Uniform(0, 6)}, totals(30, 120)
     if name == "honkajoki":

@@ -77,7 +77,7 @@ def test_a_study_with_a_case_in_every_household_is_queried(write):
     [
         ("size,infected\n2,1\n3,4\n", {}, "row 3, column 'infected'.*4 cases among 3 people"),
         ("size,infected,initial\n3,1,2\n", {}, "2 initial cases, but 1 cases"),
-        ("size,cases\n3,1\n", {}, "no column 'infected'"),
+        ("size,sum\n3,1\n", {}, "no column 'infected'"),
         ("size,infected\n3,0\n", {"ascertainment": "any-case"}, "row 2.*has no case"),
         ("household,infected\n1,maybe\n", {}, r"row 2 \(household 1\).*neither yes nor no"),
         ("size,infected\n3,1\n", {"priors": {"community_risk": 0}}, "row 2.*no possible source"),

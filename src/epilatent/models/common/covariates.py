@@ -12,7 +12,7 @@ from epilatent.distributions.parameters import Parameter
 from epilatent.errors import InputError, listing, unknown
 from epilatent.models.common import options
 from epilatent.numerics.jit import Bools, Floats, Ints, Values, compiled
-from epilatent.tables.column import Column
+from epilatent.tables.column import Column, folded
 
 _MOST_LEVELS = 50
 _PRIOR_SIGMA = 1.5  # 95% of hazard ratios lie between 1/19 and 19
@@ -21,6 +21,14 @@ _PRIOR_SIGMA = 1.5  # 95% of hazard ratios lie between 1/19 and 19
 def columns_option(role: str) -> Any:
     return options.option(
         (), options.names, f"Columns that scale {role}, such as age_group,weight."
+    )
+
+
+def link_option() -> Any:
+    return options.option(
+        "log",
+        options.choice("log", "linear"),
+        "log for hazard ratios; linear for a weighted sum of sizes.",
     )
 
 
@@ -182,6 +190,7 @@ def _amounts(column: Column) -> Floats:
 
 def _category(column: Column, reference: str | None) -> tuple[Any, list[str]]:
     codes, levels = column.category()
+    levels = [reference if reference and folded(x) == folded(reference) else x for x in levels]
     if reference is not None and reference not in levels:
         raise unknown(f"level of '{column.header}' in --reference:", reference, levels)
     if len(levels) > _MOST_LEVELS:

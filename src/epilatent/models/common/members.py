@@ -7,7 +7,8 @@ import pandas as pd
 
 from epilatent.numerics.jit import Ints
 from epilatent.tables.column import Column
-from epilatent.tables.table import Table, normalised
+from epilatent.tables.headers import normalised
+from epilatent.tables.table import Table
 
 MOST_PEOPLE = 20_000_000
 
@@ -37,10 +38,13 @@ class Members:
         def place(at: int) -> str:
             return table.place(int(self.row[at]))
 
+        rows = table.rows[self.row]
         if role == "type" and self.types:
-            return Column(role, np.tile(np.array(self.types, dtype=object), len(table)), place)
+            return Column(
+                role, np.tile(np.array(self.types, dtype=object), len(table)), rows, place
+            )
         column = table[role]
-        return replace(column, cells=column.cells[self.row], place=place)
+        return replace(column, cells=column.cells[self.row], rows=rows, place=place)
 
     def people(self) -> tuple[Ints, Ints, Ints]:
         """For each person: the entry, which copy of its row, and their place within the entry."""
@@ -93,7 +97,11 @@ def read_members(table: Table, outcomes: bool, by_person: bool) -> Members:
 
 def types_in_headers(table: Table) -> tuple[str, ...]:
     headers = [*table.roles, *(h for h in table.cells if h not in table.roles.values())]
-    return tuple(h[5:].strip() for h in headers if normalised(h).startswith("size_") and h[5:])
+    return tuple(
+        h[5:].strip()
+        for h in headers
+        if h[:5].lower() in ("size_", "size ", "size-") and normalised(h) != "size"
+    )
 
 
 def has_sizes(table: Table) -> bool:

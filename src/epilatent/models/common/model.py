@@ -13,7 +13,7 @@ from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.errors import InputError
 from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Sampler
-from epilatent.models.common import options
+from epilatent.models.common import hooks, options
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
@@ -31,6 +31,9 @@ class Model(ABC, Generic[Data]):
     """The first is the default."""
     zero_unless_set: ClassVar[tuple[str, ...]] = ()
     """Parameters that a simulation may leave out."""
+    may_vary: ClassVar[tuple[str, ...]] = ()
+    """Parameters for which a simulation may give a function of time."""
+    story: ClassVar[hooks.Story] = hooks.Story()
 
     priors: Mapping[str, Any] = options.option(
         (),
@@ -72,6 +75,14 @@ class Model(ABC, Generic[Data]):
     def describe(self, data: Data) -> dict[str, str]:
         """Headed lines that say what the model is, and how the data were understood."""
 
+    def warnings(self, data: Data) -> list[str]:
+        """About the data alone."""
+        return []
+
+    def footing(self, data: Data) -> list[str]:
+        """What the reader of a report must know to read its figures, such as their unit."""
+        return []
+
     @abstractmethod
     def parameters(self, data: Data) -> list[Parameter]:
         """The quantities that have priors."""
@@ -80,23 +91,51 @@ class Model(ABC, Generic[Data]):
         """Functions of the parameters that are reported beside them."""
         return {}
 
-    @abstractmethod
     def likelihood(self, data: Data) -> LogLikelihood:
         """The exact log-likelihood, or an ``InputError`` that says why there is none."""
+        raise InputError(
+            f"The likelihood of {self.family} is an integral over unseen events that cannot be "
+            "computed. Fit the model instead."
+        )
 
     @abstractmethod
     def sampler(self, data: Data, priors: Priors, method: str, refinement: int) -> Sampler[Any]:
         """``refinement`` counts the earlier samplers that proved numerically too coarse."""
 
-    @abstractmethod
     def findings(self, data: Data, posterior: Posterior) -> Findings:
         """Curves, tables and warnings that are particular to the family."""
+        return Findings()
 
-    @abstractmethod
-    def plots(self, data: Data, posterior: Posterior, found: Findings) -> dict[str, Plot]: ...
+    def plots(self, data: Data, posterior: Posterior, found: Findings) -> dict[str, Plot]:
+        return {}
 
     @abstractmethod
     def simulate(
         self, table: Table, design: Data, values: Values, rng: np.random.Generator
     ) -> pd.DataFrame:
         """An outbreak on the design, as a table that ``read`` takes."""
+
+    def checks(self, data: Data) -> hooks.Checks | None:
+        return None
+
+    def observations(self, data: Data) -> Mapping[str, Any]:
+        """By name, all that two fits must share if their scores are to be compared."""
+        raise InputError(f"Fits of {self.family} cannot be compared.")
+
+    def units(self, data: Data, posterior: Posterior) -> hooks.Units | None:
+        """If the data fall into independent ones, they are compared by leaving one out."""
+        return None
+
+    def pasts(self, table: Table, data: Data) -> list[hooks.Past]:
+        """Or else by forecasts from these earlier times, if there are any."""
+        return []
+
+    def evidence(self, data: Data, posterior: Posterior) -> hooks.Evidence:
+        """Or else by the marginal likelihood."""
+        return hooks.exact_evidence(self.priors_for(data), self.likelihood(data))
+
+    def future(self, data: Data, horizon: float | str) -> hooks.Future:
+        raise InputError(
+            f"A fit of {self.family} describes finished outbreaks, so there is nothing to "
+            "forecast. Use simulate for new ones."
+        )

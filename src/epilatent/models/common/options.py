@@ -25,6 +25,14 @@ def flag(name: str) -> str:
     return "--prior" if name == "priors" else "--" + name.replace("_", "-")
 
 
+def read(name: str, reader: Reader, value: Any) -> Any:
+    """An argument that is not a model's, checked in the same way. None stays None."""
+    try:
+        return None if value is None else reader(value)
+    except InputError as error:
+        raise InputError(f"{flag(name)}: {error}") from None
+
+
 def switch(value: object) -> bool:
     if value not in (True, False):
         raise InputError(f"{value!r} is neither True nor False.")
@@ -59,6 +67,17 @@ def names(value: str | Iterable[str]) -> tuple[str, ...]:
     items = [value] if isinstance(value, str) else list(value)
     found = [name.strip() for item in items for name in str(item).split(",") if name.strip()]
     return tuple(dict.fromkeys(found))
+
+
+def several(read: Reader) -> Reader:
+    """Values in a sequence, or separated by commas."""
+
+    def read_all(value: Any) -> tuple[Any, ...]:
+        items = value.split(",") if isinstance(value, str) else value
+        items = items if isinstance(items, Iterable) else [items]
+        return tuple(read(item.strip() if isinstance(item, str) else item) for item in items)
+
+    return read_all
 
 
 def assignments(read: Reader) -> Reader:

@@ -19,7 +19,7 @@ from epilatent.distributions.parameters import Priors
 from epilatent.mcmc import line
 from epilatent.mcmc.noisy import Estimate, NoisySampler
 from epilatent.models.final_size.digraphs import GLOBAL, INITIAL, Digraphs, Outcomes, draw_digraphs
-from epilatent.models.final_size.mixing import Mixing
+from epilatent.models.final_size.parameters import Mixing
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, bare, compiled, merged
 from epilatent.numerics.random import Stream

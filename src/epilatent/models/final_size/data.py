@@ -92,6 +92,11 @@ class Population:
             seen=np.pad(self.seen, (0, count)),
         )
 
+    def with_escaped(self, count: int) -> "Population":
+        """With more people, who are known not to have been cases."""
+        larger = self.with_unseen(count)
+        return replace(larger, seen=np.pad(self.seen, (0, count), constant_values=True))
+
     def describe(self) -> str:
         untested, untyped = (x[: self.listed].sum() for x in (~self.seen, self.kind < 0))
         parts = [

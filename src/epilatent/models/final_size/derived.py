@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from epilatent.models.final_size.mixing import Mixing
+from epilatent.models.final_size.parameters import Mixing
 from epilatent.models.final_size.simulate import Network, spread
 from epilatent.numerics import chebyshev, random
 from epilatent.numerics.jit import Floats, Ints, Values, compiled
@@ -131,11 +131,14 @@ class Derived:
     def _simulated(self, local: Floats) -> Floats:
         rates = np.concatenate([0 * local[:1], local])
         # The same random numbers for every draw keep the result a function of the rates.
-        return _mean_clumps(self._network, rates, _SIMULATED_CASES, self._stream.copy())
+        return mean_clumps(self._network, rates, 0.0, _SIMULATED_CASES, self._stream.copy())
 
 
 @compiled
-def _mean_clumps(network: Network, rates: Floats, effort: int, stream: Stream) -> Floats:
+def mean_clumps(
+    network: Network, rates: Floats, coverage: float, effort: int, stream: Stream
+) -> Floats:
+    """As (first case's type, type). Each other person is immune with the chance ``coverage``."""
     width, size = rates.shape[1], network.kind.size
     result, cases, ill = (
         np.zeros((width, width)),
@@ -145,11 +148,16 @@ def _mean_clumps(network: Network, rates: Floats, effort: int, stream: Stream) -
     for t in range(width):
         first, end, total, runs = network.bounds[0, t], network.bounds[0, t + 1], 0, 0
         while end > first and (total < effort // width or runs < effort // 100):
+            if coverage > 0.0 and runs % (size // 50 + 1) == 0:
+                for i in range(size):
+                    ill[i] = random.uniform(stream) < coverage
             cases[0] = network.people[0, first + random.below(stream, end - first)]
+            immune = ill[cases[0]]
             count = spread(network, rates, cases, 1, ill, size, stream)
             for n in range(count):
                 ill[cases[n]] = False
                 result[t, network.kind[cases[n]]] += 1.0
+            ill[cases[0]] = immune
             total, runs = total + count, runs + 1
         for u in range(width):
             result[t, u] /= max(runs, 1)

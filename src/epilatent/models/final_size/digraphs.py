@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.models.final_size.mixing import Periods, draw_period
+from epilatent.models.final_size.parameters import Periods, draw_period
 from epilatent.numerics import random
 from epilatent.numerics.elementary import log_choose
 from epilatent.numerics.jit import Floats, Ints, bare, compiled, merged

@@ -11,28 +11,31 @@ import pandas as pd
 
 from epilatent.distributions.laws import Distribution, Fixed
 from epilatent.distributions.parameters import Parameter, Priors
-from epilatent.distributions.parse import distribution
-from epilatent.distributions.periods import Period
 from epilatent.errors import InputError, listing, unknown
 from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Sampler
+from epilatent.models.common import hooks
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import assignments, choice, names, number, option
-from epilatent.models.final_size import counts, routes
-from epilatent.models.final_size.counts import Counts, count_prior, draw_count
+from epilatent.models.final_size.checks import checks
 from epilatent.models.final_size.data import Population, read_population
 from epilatent.models.final_size.derived import Derived
+from epilatent.models.final_size.evidence import evidence
 from epilatent.models.final_size.methods.abc import RejectionSampler
 from epilatent.models.final_size.methods.edges import EdgeSampler
 from epilatent.models.final_size.methods.generations import GenerationSampler
 from epilatent.models.final_size.methods.sellke import SellkeSampler
-from epilatent.models.final_size.mixing import FORMS, Mixing
+from epilatent.models.final_size.parameters import FORMS, Mixing
 from epilatent.models.final_size.plots import attack_rates
-from epilatent.models.final_size.simulate import Network, first_cases, outbreak
+from epilatent.models.final_size.sampler import default_sampler, exact_likelihood, obstacle
+from epilatent.models.final_size.simulate import Network, first_cases, list_cases, outbreak
+from epilatent.models.final_size.story import STORY
+from epilatent.models.final_size.unknowns import NAMES, Unknowns, count_prior, draw_count
 from epilatent.numerics.jit import Bools, Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
 from epilatent.tables.table import Table
+from epilatent.theory.setting import period
 
 
 def _periods(spec: Any) -> Distribution | dict[str, Distribution]:
@@ -40,22 +43,13 @@ def _periods(spec: Any) -> Distribution | dict[str, Distribution]:
     if isinstance(spec, list | tuple) and len(spec) == 1:
         spec = spec[0]
     by_type = isinstance(spec, Mapping | list | tuple) or "=" in str(spec).partition("(")[0]
-    return assignments(_period)(spec) if by_type else _period(spec)
-
-
-def _period(spec: Any) -> Distribution:
-    period = Period("infectious", distribution(spec), timeless=True)
-    if period.free:
-        raise InputError(
-            f"One outbreak cannot tell the shape of {period.law}. Give its shape or sd."
-        )
-    return period.at({})
+    return assignments(period)(spec) if by_type else period(spec)
 
 
 @dataclass(frozen=True)
 class Data:
     mixing: Mixing
-    counts: Counts
+    unknowns: Unknowns
 
     @cached_property
     def derived(self) -> Derived:
@@ -71,6 +65,7 @@ class FinalSize(Model[Data]):
     """
 
     family = "final-size"
+    story = STORY
     methods = ("exact", "collapsed", "uncollapsed", "generations", "edges", "abc")
 
     infectious: Distribution | Mapping[str, Distribution] = option(
@@ -125,10 +120,10 @@ class FinalSize(Model[Data]):
         mixing = Mixing(
             population, *forms, self.local_scaling == "size", {t: laws[t] for t in types}
         )
-        return Data(mixing, self._counts(population, outcomes))
+        return Data(mixing, self._unknowns(population, outcomes))
 
-    def _counts(self, population: Population, outcomes: bool) -> Counts:
-        initial, unseen = (self.priors.get(name) for name in counts.NAMES)
+    def _unknowns(self, population: Population, outcomes: bool) -> Unknowns:
+        initial, unseen = (self.priors.get(name) for name in NAMES)
         if initial and population.initial.any():
             raise InputError("The table marks its initial cases. Drop the prior on initial_cases.")
         if unseen and (
@@ -142,7 +137,7 @@ class FinalSize(Model[Data]):
                 "no --population. Otherwise, give --population instead."
             )
         most = int((population.infected if outcomes else population.seen).sum())
-        return Counts(
+        return Unknowns(
             np.empty(0)
             if population.initial.any()
             else count_prior("initial_cases", initial or Fixed(1), 1, most),
@@ -156,27 +151,31 @@ class FinalSize(Model[Data]):
             *data.mixing.describe(),
             f"{marked} marked as initial" if marked else "the first case drawn by susceptibility",
         ]
-        parts += [f"{name} ~ {self.priors[name]}" for name in counts.NAMES if name in self.priors]
+        parts += [f"{name} ~ {self.priors[name]}" for name in NAMES if name in self.priors]
         return {"Model": f"final-size: {'; '.join(parts)}", "Data": population.describe()}
+
+    def footing(self, data: Data) -> list[str]:
+        types = data.mixing.population.types
+        if len(types) < 2 or self.by_type != "relative":
+            return []
+        return [f"Rates are for the type {types[0]}, with which the others are compared."]
 
     def parameters(self, data: Data) -> list[Parameter]:
         return data.mixing.parameters()
 
     def priors_for(self, data: Data) -> Priors:
         return Priors(
-            self.parameters(data), {k: v for k, v in self.priors.items() if k not in counts.NAMES}
+            self.parameters(data), {k: v for k, v in self.priors.items() if k not in NAMES}
         )
 
     def derived(self, data: Data, values: Values) -> dict[str, Any]:
         given = {
-            name: law.value
-            for name in counts.NAMES
-            if isinstance(law := self.priors.get(name), Fixed)
+            name: law.value for name in NAMES if isinstance(law := self.priors.get(name), Fixed)
         }
         return data.derived(values) | given
 
     def likelihood(self, data: Data) -> LogLikelihood:
-        return routes.exact_likelihood(data.mixing, data.counts)
+        return exact_likelihood(data.mixing, data.unknowns)
 
     def sampler(self, data: Data, priors: Priors, method: str, refinement: int) -> Sampler[Any]:
         for name, owner in (("edges", "edges"), ("tolerance", "abc")):
@@ -186,10 +185,10 @@ class FinalSize(Model[Data]):
             raise InputError("Every rate is fixed, so there is nothing to fit. Free one.")
         mixing = data.mixing
         if method == "exact":
-            return routes.default_sampler(mixing, data.counts, priors)
+            return default_sampler(mixing, data.unknowns, priors)
         if method == "generations":
-            return GenerationSampler(mixing, priors, data.counts, report_depth=True)
-        if problem := routes.obstacle(method.removeprefix("un"), mixing, data.counts, priors):
+            return GenerationSampler(mixing, priors, data.unknowns, report_depth=True)
+        if problem := obstacle(method.removeprefix("un"), mixing, data.unknowns, priors):
             raise InputError(f"--method {method} does not cover {problem}. Use the default method.")
         if method == "edges":
             return EdgeSampler(mixing, priors, lists=self.edges != "matrix")
@@ -205,7 +204,7 @@ class FinalSize(Model[Data]):
                 f"shape them and {threshold}. What the data do identify is each global_pressure: "
                 "the sum over types of cases x mean period x global rate to that type, over N."
             )
-        if len(data.counts.unseen):
+        if len(data.unknowns.unseen):
             warnings.append(
                 "The data say little about the population's size, so its prior matters."
             )
@@ -221,17 +220,20 @@ class FinalSize(Model[Data]):
     ) -> tuple[Population, Any]:
         """A population with its unknowns drawn, and a function that simulates in it."""
         population = data.mixing.population
-        if len(data.counts.unseen):
-            population = population.with_unseen(
-                int(values.get(counts.NAMES[1], draw_count(data.counts.unseen, rng)))
+        if len(data.unknowns.unseen):
+            population = population.with_escaped(
+                int(values.get(NAMES[1], draw_count(data.unknowns.unseen, rng)))
             )
         population = population.with_types(rng)
         network = Network.of(population, replace(data.mixing, population=population))
 
         def simulate(values: Values) -> tuple[Bools, int]:
-            rates, prior = data.mixing.matrices(values), data.counts.initial
-            count = int(values.get(counts.NAMES[0], draw_count(prior, rng))) if len(prior) else 0
-            return outbreak(network, rates, first_cases(population, rates, count, rng), rng), count
+            rates, prior = data.mixing.matrices(values), data.unknowns.initial
+            count = int(values.get(NAMES[0], draw_count(prior, rng))) if len(prior) else 0
+            ill = outbreak(network, rates, first_cases(population, rates, count, rng), rng)
+            if len(data.unknowns.unseen):
+                list_cases(ill, population.listed, rng)
+            return ill, count
 
         return population, simulate
 
@@ -255,6 +257,11 @@ class FinalSize(Model[Data]):
     ) -> pd.DataFrame:
         population, simulate = self._outbreaks(design, values, rng)
         ill, count = simulate(values)
+        if len(design.unknowns.unseen) and ill[population.listed :].any():
+            raise InputError(
+                f"The outbreak had {ill.sum():,} cases, and with unseen_susceptibles the table "
+                "lists them all. Give it more people."
+            )
         frame = population.members.table_of(table, ill[: population.listed].astype(np.int64))
         unseen = len(population) - population.listed
         frame.attrs["truth"] = {
@@ -263,3 +270,22 @@ class FinalSize(Model[Data]):
             "unseen_susceptibles": unseen,
         }
         return frame
+
+    def checks(self, data: Data) -> hooks.Checks:
+        settled = data.mixing.population.complete and not len(data.unknowns.unseen)
+        kept: list[Any] = []
+
+        def simulate(values: Values, rng: np.random.Generator) -> Bools:
+            if not (settled and kept):
+                kept[:] = self._outbreaks(data, values, rng)
+            return kept[1](values)[0]
+
+        return checks(data.mixing.population, simulate)
+
+    def observations(self, data: Data) -> dict[str, Any]:
+        people = data.mixing.population
+        outcomes = people.infected, people.initial, people.seen
+        return {"the people": outcomes, "the types": people.kind}
+
+    def evidence(self, data: Data, posterior: Posterior) -> hooks.Evidence:
+        return evidence(data.mixing, data.unknowns, self.priors_for(data))

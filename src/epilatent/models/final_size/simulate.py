@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.models.final_size.data import Population
-from epilatent.models.final_size.mixing import Mixing, Periods, draw_period
+from epilatent.models.final_size.parameters import Mixing, Periods, draw_period
 from epilatent.numerics import random
 from epilatent.numerics.jit import Bools, Floats, Ints, bare
 from epilatent.numerics.random import Stream
@@ -105,3 +105,10 @@ def outbreak(network: Network, rates: Floats, first: Ints, rng: np.random.Genera
     ill, cases = np.zeros(size, dtype=bool), np.resize(first, size)
     spread(network, rates, cases, len(first), ill, size, random.new_stream(rng))
     return ill
+
+
+def list_cases(ill: Bools, listed: int, rng: np.random.Generator) -> None:
+    """Exchange unlisted cases for healthy people who are listed, while there are any."""
+    cases, places = listed + np.flatnonzero(ill[listed:]), np.flatnonzero(~ill[:listed])
+    moved = min(len(cases), len(places))
+    ill[cases[:moved]], ill[rng.choice(places, moved, replace=False)] = False, True

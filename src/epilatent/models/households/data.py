@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epilatent.errors import InputError, listing, plural
+from epilatent.errors import listing, plural
 from epilatent.models.common.covariates import Covariates, read_covariates
 from epilatent.models.common.members import Members, has_sizes, read_members
 from epilatent.numerics.jit import Ints
+from epilatent.tables.column import RowError
 from epilatent.tables.table import Table
 
 LARGEST_HOUSEHOLD = 500
@@ -42,7 +43,8 @@ class Study:
         bad = np.flatnonzero(bad & (self.counts > 0))
         if len(bad):
             more = f" The same holds for {len(bad) - 1:,} more." * (len(bad) > 1)
-            raise InputError(f"{self.place(bad[0])}: {problem}{more}")
+            rows = self.table.rows[self.members.row[np.isin(self.household, bad)]]
+            raise RowError(f"{self.place(bad[0])}: {problem}{more}", rows)
 
     def describe(self) -> str:
         members = self.members
@@ -107,8 +109,9 @@ def _by_person(table: Table) -> bool:
         if not table.has("household"):
             raise table.missing(
                 "size",
-                "Give each household's size, or one row a person with a column 'household'. "
-                "--column size=HEADER names another header.",
+                "If a row is a household, name its size with --column size=HEADER. If a row is a "
+                "person, name their household with --column household=HEADER. The cases, or each "
+                "person's result, are named with --column infected=HEADER.",
             )
         return True
     if table.has("household") and len(table["household"].levels(optional=True)[1]) < len(table):

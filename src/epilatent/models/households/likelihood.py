@@ -17,9 +17,11 @@ from epilatent.distributions.laplace import Shape, hazard_for, shape_of, with_di
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
 from epilatent.models.common.covariates import factors
+from epilatent.models.common.hooks import Units
 from epilatent.models.households.data import Study
 from epilatent.numerics.elementary import log_add
 from epilatent.numerics.jit import Floats, Ints, Values, compiled, spliced
+from epilatent.results.posterior import Posterior
 from epilatent.theory.household import INFECTIVITY, MOST_SUBSETS, SUSCEPTIBILITY, log_outcome
 
 _MOST_TERMS = 20_000
@@ -67,14 +69,28 @@ class Likelihood:
         terms = np.hstack([study.susceptibility.terms, study.infectivity.terms])
         _, first, pattern = np.unique(terms, axis=0, return_index=True, return_inverse=True)
         self._covariates = [c.at(c.terms[first]) for c in (study.susceptibility, study.infectivity)]
-        self._outcomes, self._sums = _expand(study, pattern.ravel(), protection)
+        self._outcomes, self._sums, self._places = _expand(study, pattern.ravel(), protection)
         members = study.members
         cases = members.infected - members.initial
         escaped = members.size - members.infected - members.untested
         ways = gammaln(cases + escaped + 1) - gammaln(cases + 1) - gammaln(escaped + 1)
-        self._log_ways = float(ways @ members.count)
+        self._ways, self._copies = np.bincount(study.household, ways).astype(float), study.counts
+        self._log_ways = float(self._ways @ self._copies)
 
     def __call__(self, values: Values) -> Floats:
+        return self._evaluate(values, np.empty((0, 0))) + self._log_ways
+
+    def units(self, posterior: Posterior) -> Units:
+        values = posterior.spread(int(np.clip(2e7 / len(self._sums.seen), 400, 4000)))
+        self._evaluate(
+            values, sums := np.empty((len(values["household_risk"]), len(self._sums.seen)))
+        )
+        (own, unseen), column = np.unique(self._places, axis=1, return_inverse=True)
+        logs = sums[:, own] - np.where(unseen < 0, 0, np.log(-np.expm1(sums[:, unseen])))
+        return Units(logs, column.ravel(), self._ways, self._copies)
+
+    def _evaluate(self, values: Values, sums: Floats) -> Floats:
+        """``sums`` takes each one's logarithm, unless it is empty."""
         draws = len(values["household_risk"])
         risks = np.zeros((draws, 4))
         for at, name in enumerate(
@@ -84,8 +100,9 @@ class Likelihood:
         dispersions = np.broadcast_to(self._period.moments(values)[1], draws).astype(float)
         s, f = self._covariates
         terms = s.terms, s.coefficients(values, draws), f.terms, f.coefficients(values, draws)
-        logs = _log_likelihoods(self._outcomes, self._sums, risks, self._shape, dispersions, terms)
-        return logs + self._log_ways
+        return _log_likelihoods(
+            self._outcomes, self._sums, risks, self._shape, dispersions, terms, sums
+        )
 
 
 def _households(study: Study, pattern: Ints) -> Iterator[tuple[int, Household, int]]:
@@ -114,15 +131,19 @@ def _fates(kind: Kind, protection: bool) -> list[tuple[tuple[int, ...], int, int
     return fates
 
 
-def _expand(study: Study, pattern: Ints, protection: bool) -> tuple[Outcomes, Sums]:
+def _expand(study: Study, pattern: Ints, protection: bool) -> tuple[Outcomes, Sums, Ints]:
+    """Also each household's sum, above that of its going unseen, or -1."""
+    own: dict[int, tuple[Household, Household]] = {}
     seen: Counter[Household] = Counter()
     missed: Counter[Household] = Counter()
     for at, household, count in _households(study, pattern):
         if household not in seen:
             _check_cost(household, protection, study, at)
         seen[household] += count
+        own[at] = household, ()
         if study.ascertainment == "any-case":
-            missed[tuple((p, 0, 0, c + e, u) for p, _, c, e, u in household)] += count
+            own[at] = household, tuple((p, 0, 0, c + e, u) for p, _, c, e, u in household)
+            missed[own[at][1]] += count
     outcomes: dict[tuple[int, tuple[tuple[int, ...], ...]], int] = {}
     terms, bounds = [], [0]
     households = list(seen | missed)
@@ -138,19 +159,26 @@ def _expand(study: Study, pattern: Ints, protection: bool) -> tuple[Outcomes, Su
         bounds.append(len(terms))
     rows = np.array([kind for _, kinds in outcomes for kind in kinds], dtype=np.int64)
     outcome_of, *weights = np.array(terms, dtype=float).T.copy()
-    return Outcomes(
-        np.cumsum([0, *(len(kinds) for _, kinds in outcomes)]),
-        rows[:, 0].copy(),
-        rows[:, 1:].astype(float),
-        np.array([max(size - 1.0, 1.0) for size, _ in outcomes]),
-    ), Sums(
-        np.array(bounds),
-        outcome_of.astype(np.int64),
-        weights[0],
-        weights[1],
-        weights[2],
-        np.array([seen[household] for household in households], dtype=float),
-        np.array([missed[household] for household in households], dtype=float),
+    numbers, places = {h: n for n, h in enumerate(households)}, np.full((2, len(study.counts)), -1)
+    for at, pair in own.items():
+        places[:, at] = [numbers.get(household, -1) for household in pair]
+    return (
+        Outcomes(
+            np.cumsum([0, *(len(kinds) for _, kinds in outcomes)]),
+            rows[:, 0].copy(),
+            rows[:, 1:].astype(float),
+            np.array([max(size - 1.0, 1.0) for size, _ in outcomes]),
+        ),
+        Sums(
+            np.array(bounds),
+            outcome_of.astype(np.int64),
+            weights[0],
+            weights[1],
+            weights[2],
+            np.array([seen[household] for household in households], dtype=float),
+            np.array([missed[household] for household in households], dtype=float),
+        ),
+        places,
     )
 
 
@@ -186,7 +214,7 @@ def _log_outcomes(
 
 
 @spliced
-def _total(sums: Sums, logs: Floats, protected: float) -> float:
+def _total(sums: Sums, logs: Floats, protected: float, each: Floats) -> float:
     log_protected, log_unprotected = math.log(protected), math.log1p(-protected)
     total = 0.0
     for n in range(sums.seen.size):
@@ -196,6 +224,7 @@ def _total(sums: Sums, logs: Floats, protected: float) -> float:
             term += sums.protected[t] * log_protected if sums.protected[t] else 0.0
             term += sums.unprotected[t] * log_unprotected if sums.unprotected[t] else 0.0
             log_sum = log_add(log_sum, term)
+        each[n] = log_sum
         total += sums.seen[n] * log_sum if sums.seen[n] else 0.0
         if sums.missed[n]:
             if log_sum > -1e-12:  # the chance of any case is lost in rounding
@@ -212,13 +241,14 @@ def _log_likelihoods(
     shape: Shape,
     dispersions: Floats,
     covariates: tuple[Floats, Floats, Floats, Floats],
+    each: Floats,
 ) -> Floats:
-    result = np.empty(len(risks))
+    result, spare = np.empty(len(risks)), np.empty(sums.seen.size)
     for d in range(len(risks)):
         at = Risks(risks[d, 0], risks[d, 1], risks[d, 2], risks[d, 3])
         susceptibility = factors(covariates[0], covariates[1][d], False)
         infectivity = factors(covariates[2], covariates[3][d], False)
         period = with_dispersion(shape, dispersions[d])
         logs = _log_outcomes(outcomes, at, period, susceptibility, infectivity)
-        result[d] = _total(sums, logs, at.protected)
+        result[d] = _total(sums, logs, at.protected, each[d] if each.size else spare)
     return result

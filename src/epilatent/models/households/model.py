@@ -14,13 +14,15 @@ from epilatent.distributions.periods import Period
 from epilatent.errors import plural
 from epilatent.mcmc.marginal import MarginalSampler
 from epilatent.mcmc.sampler import Sampler
-from epilatent.models.common import covariates
+from epilatent.models.common import covariates, hooks
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, option, switch
+from epilatent.models.households.checks import checks
 from epilatent.models.households.data import Study, read_study
 from epilatent.models.households.likelihood import Likelihood
 from epilatent.models.households.plots import outbreak_sizes
 from epilatent.models.households.simulate import People, outbreaks
+from epilatent.models.households.story import STORY
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
@@ -42,6 +44,7 @@ class Households(Model[Study]):
     """
 
     family = "households"
+    story = STORY
 
     infectious: Distribution = option(
         Fixed(1), distribution, "The infectious period. Only its shape matters here."
@@ -90,6 +93,9 @@ class Households(Model[Study]):
         ]
         return {"Model": f"households: {'; '.join(parts)}", "Data": data.describe()}
 
+    def footing(self, data: Study) -> list[str]:
+        return hooks.baseline(data.susceptibility, data.infectivity)
+
     def parameters(self, data: Study) -> list[Parameter]:
         shares = ["community_risk", "household_risk", *["protected"] * self.protected]
         return [
@@ -115,7 +121,7 @@ class Households(Model[Study]):
     def sampler(self, data: Study, priors: Priors, method: str, refinement: int) -> Sampler[Any]:
         return MarginalSampler(priors, self.likelihood(data))
 
-    def findings(self, data: Study, posterior: Posterior) -> Findings:
+    def warnings(self, data: Study) -> list[str]:
         members, present = data.members, data.counts > 0
         warnings = [*data.susceptibility.warnings(), *data.infectivity.warnings()]
         if data.ascertainment == "random" and data.total(members.infected)[present].all():
@@ -135,7 +141,7 @@ class Households(Model[Study]):
             )
         if members.types and "type" not in (*self.susceptibility, *self.infectivity):
             warnings.append("The types are treated alike. --susceptibility type tells them apart.")
-        return Findings(warnings=warnings)
+        return warnings
 
     def plots(self, data: Study, posterior: Posterior, found: Findings) -> dict[str, Plot]:
         return {"sizes": outbreak_sizes(data, self._period, posterior)}
@@ -145,3 +151,17 @@ class Households(Model[Study]):
     ) -> pd.DataFrame:
         infected = outbreaks(design, People.of(design), self._period.at(values), values, rng)
         return design.members.table_of(table, infected.astype(np.int64))
+
+    def checks(self, data: Study) -> hooks.Checks:
+        return checks(data, self._period)
+
+    def observations(self, data: Study) -> dict[str, Any]:
+        members = data.members
+        outcomes = members.size, members.infected, members.untested, members.count, data.household
+        return {
+            "the households": outcomes,
+            "how they were found": np.r_[members.initial, data.ascertainment == "any-case"],
+        }
+
+    def units(self, data: Study, posterior: Posterior) -> hooks.Units:
+        return self.likelihood(data).units(posterior)

@@ -11,7 +11,7 @@ import numpy as np
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc.sampler import Sampler
-from epilatent.models.final_size.mixing import Mixing
+from epilatent.models.final_size.parameters import Mixing
 from epilatent.models.final_size.simulate import Network, openness, spread
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, compiled

@@ -10,7 +10,7 @@ import numpy as np
 from epilatent.distributions.parameters import Priors
 from epilatent.mcmc import walk
 from epilatent.mcmc.sampler import Sampler
-from epilatent.models.final_size.mixing import Mixing
+from epilatent.models.final_size.parameters import Mixing
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats
 from epilatent.numerics.random import Stream

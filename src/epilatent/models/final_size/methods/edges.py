@@ -11,7 +11,7 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.models.final_size.methods.augmented import AugmentedSampler
-from epilatent.models.final_size.mixing import Mixing, Periods, draw_period
+from epilatent.models.final_size.parameters import Mixing, Periods, draw_period
 from epilatent.numerics import random
 from epilatent.numerics.jit import Bools, Floats, Ints, compiled
 from epilatent.numerics.random import Stream

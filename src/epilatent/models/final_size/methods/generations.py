@@ -7,11 +7,11 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.models.final_size.counts import Counts, draw_count
 from epilatent.models.final_size.methods import path_moves, paths
 from epilatent.models.final_size.methods.augmented import AugmentedSampler
 from epilatent.models.final_size.methods.paths import NEVER, Path, People
-from epilatent.models.final_size.mixing import Mixing
+from epilatent.models.final_size.parameters import Mixing
+from epilatent.models.final_size.unknowns import Unknowns, draw_count
 from epilatent.numerics.jit import Floats
 from epilatent.numerics.random import Stream
 from epilatent.numerics.sets import new_sets
@@ -27,14 +27,16 @@ class Latent:
 
 
 class GenerationSampler(AugmentedSampler[Latent]):
-    def __init__(self, mixing: Mixing, priors: Priors, counts: Counts, report_depth: bool) -> None:
-        self._counts, population = counts, mixing.population
-        self._population = everyone = population.with_unseen(max(len(counts.unseen) - 1, 0))
+    def __init__(
+        self, mixing: Mixing, priors: Priors, unknowns: Unknowns, report_depth: bool
+    ) -> None:
+        self._unknowns, population = unknowns, mixing.population
+        self._population = everyone = population.with_escaped(max(len(unknowns.unseen) - 1, 0))
         self._reported = {
             "generations": report_depth,
             "total_infected": not everyone.seen.all(),
-            "initial_cases": np.isfinite(counts.initial).sum() > 1,
-            "unseen_susceptibles": np.isfinite(counts.unseen).sum() > 1,
+            "initial_cases": np.isfinite(unknowns.initial).sum() > 1,
+            "unseen_susceptibles": np.isfinite(unknowns.unseen).sum() > 1,
         }
         super().__init__(mixing, priors, [name for name, shown in self._reported.items() if shown])
         mates = everyone.groups.argsort(axis=1, kind="stable")
@@ -48,7 +50,7 @@ class GenerationSampler(AugmentedSampler[Latent]):
             everyone.seen,
             np.flatnonzero(everyone.infected & ~everyone.initial),
             np.flatnonzero(everyone.kind < 0),
-            counts.initial,
+            unknowns.initial,
         )
         self._unseen = np.flatnonzero(~everyone.seen)
         self._known = population.known_types
@@ -57,8 +59,8 @@ class GenerationSampler(AugmentedSampler[Latent]):
         """Initial cases, then one case from each group, then the rest in a few generations."""
         everyone, people = self._population, self._people
         kind, size = everyone.with_types(rng).kind, len(everyone)
-        if len(self._counts.unseen):
-            size = everyone.listed + draw_count(self._counts.unseen, rng)
+        if len(self._unknowns.unseen):
+            size = everyone.listed + draw_count(self._unknowns.unseen, rng)
         depth, width = int(everyone.infected.sum() + len(self._unseen)) + 6, len(everyone.types)
         for attempt in range(200):
             generation = np.where(everyone.initial, 0, NEVER)
@@ -101,8 +103,8 @@ class GenerationSampler(AugmentedSampler[Latent]):
         ):
             unseen = self._unseen[self._unseen < path.size[0]]
             path_moves.sweep(people, path, unseen, self._known, depth, stream)
-            if len(self._counts.unseen):
-                path_moves.resize(people, path, listed, self._counts.unseen, stream)
+            if len(self._unknowns.unseen):
+                path_moves.resize(people, path, listed, self._unknowns.unseen, stream)
         path_moves.regroup(people, path, depth, stream)
         if adapt:
             latent.depth += (path.size[1] - latent.depth) / 30

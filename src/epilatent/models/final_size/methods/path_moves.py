@@ -4,8 +4,9 @@ import math
 
 from epilatent.models.final_size.methods import paths
 from epilatent.models.final_size.methods.paths import NEVER, Path, People
-from epilatent.models.final_size.mixing import draw_period
+from epilatent.models.final_size.parameters import draw_period
 from epilatent.numerics import random
+from epilatent.numerics.elementary import log_choose
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
@@ -149,34 +150,28 @@ def _slip(people: People, path: Path, j: int, depth: int, stream: Stream) -> boo
 
 @compiled
 def resize(people: People, path: Path, listed: int, log_prior: Floats, stream: Stream) -> None:
-    """The n-update, for one type and no groups: change the number of unseen people."""
-    cases = listed
-    for j in range(listed, path.size[0]):  # they are alike, so the cases among them may go first
-        if path.generation[j] != NEVER:
-            g, period, path.generation[j] = path.generation[j], path.period[j], NEVER
-            at = listed + random.below(stream, cases + 1 - listed)  # in a random order
-            path.generation[cases], path.period[cases] = path.generation[at], path.period[at]
-            path.generation[at], path.period[at], cases = g, period, cases + 1
-    paths.recount(people, path)
-    ill, height = cases - listed, paths.log_likelihood(people, path)
+    """The n-update, for one type and no groups: change the number who escaped unseen.
+
+    Every case is listed, whoever they were, so the ways to choose the cases count too.
+    """
+    marked = 0 if people.log_initial.size else int(path.counts[0, 0])
+    chosen = int(path.counts[:-2].sum()) - marked
+    height = paths.log_likelihood(people, path)
     for _ in range(8):
-        old = path.size[0] - listed
+        old, rate = path.size[0], path.rates[0, 0, 0]
         step = int(math.exp(random.uniform(stream) * math.log(log_prior.size + 1.0)))
         new = old + (step if random.uniform(stream) < 0.5 else -step)
-        if not ill <= new < log_prior.size:
+        if not 0 <= new - listed < log_prior.size:
             continue
-        rate, odds = path.rates[0, 0, 0], log_prior[new] - log_prior[old]
-        odds += (
-            math.lgamma(new + 1)
-            - math.lgamma(new - ill + 1)
-            - math.lgamma(old + 1)
-            + math.lgamma(old - ill + 1)
-        )
+        odds = log_prior[new - listed] - log_prior[old - listed]
+        odds += log_choose(new - marked, chosen) - log_choose(old - marked, chosen)
         path.counts[-2, 0] += new - old
-        path.rates[0, 0, 0] *= (listed + old) / (listed + new)
+        path.counts[-1, 0] += new - old
+        path.rates[0, 0, 0] *= old / new
         proposed = paths.log_likelihood(people, path)
         if random.accepts(stream, odds + proposed - height):
-            path.size[0], height = listed + new, proposed
+            path.size[0], height = new, proposed
         else:
             path.counts[-2, 0] -= new - old
+            path.counts[-1, 0] -= new - old
             path.rates[0, 0, 0] = rate

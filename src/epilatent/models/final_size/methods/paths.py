@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.models.final_size.mixing import Periods
+from epilatent.models.final_size.parameters import Periods
 from epilatent.numerics import sets
 from epilatent.numerics.jit import Bools, Floats, Ints, bare, compiled, merged
 

@@ -15,7 +15,7 @@ from epilatent.errors import InputError
 from epilatent.mcmc import collapse
 from epilatent.mcmc.collapse import Confined
 from epilatent.models.final_size.methods.augmented import AugmentedSampler, Chain
-from epilatent.models.final_size.mixing import Mixing, Periods, draw_period
+from epilatent.models.final_size.parameters import Mixing, Periods, draw_period
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream

@@ -7,18 +7,18 @@ from epilatent.errors import InputError
 from epilatent.mcmc.marginal import MarginalSampler
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.final_size import clusters
-from epilatent.models.final_size.counts import Counts
+from epilatent.models.final_size.likelihood import Likelihood
 from epilatent.models.final_size.methods import edges
 from epilatent.models.final_size.methods.generations import GenerationSampler
-from epilatent.models.final_size.mixing import Mixing
-from epilatent.models.final_size.recursion import Likelihood
+from epilatent.models.final_size.parameters import Mixing
+from epilatent.models.final_size.unknowns import Unknowns
 
 _QUICK_RECURSION = 3e5
 _SLOWEST_RECURSION = 5e10
 
 
 def obstacle(
-    route: str, mixing: Mixing, counts: Counts, priors: Priors | None = None
+    route: str, mixing: Mixing, unknowns: Unknowns, priors: Priors | None = None
 ) -> str | None:
     """What a route does not cover in these data, if anything."""
     population, several = mixing.population, len(mixing.population.types) > 1
@@ -26,9 +26,9 @@ def obstacle(
     rates = mixing.rate_names(local=False)
     unlike_periods = len(set(map(str, mixing.laws.values()))) > 1
     common = {
-        "people who were not seen": not population.seen.all() or len(counts.unseen),
+        "people who were not seen": not population.seen.all() or len(unknowns.unseen),
         "unknown types": (population.kind < 0).any(),
-        "several unmarked initial cases": counts.first_cases not in (0, 1),
+        "several unmarked initial cases": unknowns.first_cases not in (0, 1),
     }
     groups = {"groups": population.levels}
     fixed = {"a fixed global rate": priors and any(name not in priors.free for name in rates)}
@@ -53,8 +53,8 @@ def obstacle(
     return next((what for what, holds in (common | own[route]).items() if holds), None)
 
 
-def exact_likelihood(mixing: Mixing, counts: Counts) -> Likelihood:
-    problem = obstacle("recursion", mixing, counts)
+def exact_likelihood(mixing: Mixing, unknowns: Unknowns) -> Likelihood:
+    problem = obstacle("recursion", mixing, unknowns)
     if not problem and (likelihood := Likelihood(mixing)).cost < _SLOWEST_RECURSION:
         return likelihood
     raise InputError(
@@ -62,11 +62,23 @@ def exact_likelihood(mixing: Mixing, counts: Counts) -> Likelihood:
     )
 
 
-def default_sampler(mixing: Mixing, counts: Counts, priors: Priors) -> Sampler[Any]:
-    if not obstacle("recursion", mixing, counts) and Likelihood(mixing).cost < _QUICK_RECURSION:
-        return MarginalSampler(priors, Likelihood(mixing))
-    if not obstacle("clusters", mixing, counts, priors) and clusters.is_affordable(
-        clusters.outcomes_of(mixing)
-    ):
+def quick_likelihood(mixing: Mixing, unknowns: Unknowns) -> Likelihood | None:
+    """The recursion, where it covers the data and is fast enough to sample with."""
+    if obstacle("recursion", mixing, unknowns):
+        return None
+    return exact if (exact := Likelihood(mixing)).cost < _QUICK_RECURSION else None
+
+
+def obstacle_to_clusters(mixing: Mixing, unknowns: Unknowns, priors: Priors) -> str | None:
+    if problem := obstacle("clusters", mixing, unknowns, priors):
+        return problem
+    affordable = clusters.is_affordable(clusters.outcomes_of(mixing))
+    return None if affordable else "such large groups of mixed types"
+
+
+def default_sampler(mixing: Mixing, unknowns: Unknowns, priors: Priors) -> Sampler[Any]:
+    if exact := quick_likelihood(mixing, unknowns):
+        return MarginalSampler(priors, exact)
+    if not obstacle_to_clusters(mixing, unknowns, priors):
         return clusters.ClusterSampler(mixing, priors)
-    return GenerationSampler(mixing, priors, counts, report_depth=False)
+    return GenerationSampler(mixing, priors, unknowns, report_depth=False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from epilatent.models.final_size.mixing import Mixing
+from epilatent.models.final_size.parameters import Mixing
 from epilatent.numerics.jit import Floats, Values
-from epilatent.theory.final_size import contact_counts, log_final_size
+from epilatent.theory.contacts import contact_counts, log_final_size
 
 
 class Likelihood:

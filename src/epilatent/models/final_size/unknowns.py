@@ -38,7 +38,7 @@ def draw_count(log_chances: Floats, rng: np.random.Generator) -> int:
     return int(rng.choice(len(log_chances), p=np.exp(log_chances)))
 
 
-class Counts(NamedTuple):
+class Unknowns(NamedTuple):
     """The log priors. Each is empty where the table or ``--population`` settles the number."""
 
     initial: Floats

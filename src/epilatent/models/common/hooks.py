@@ -1,0 +1,175 @@
+"""What a family hands to the workflow, so that it can be checked, compared, forecast and told."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epilatent.distributions.parameters import Priors, stem
+from epilatent.errors import InputError, listing
+from epilatent.mcmc.marginal import LogLikelihood, log_density
+from epilatent.mcmc.sampler import Arrays
+from epilatent.models.common.covariates import Covariates
+from epilatent.numerics.jit import Bools, Floats, Ints, Values
+from epilatent.tables.table import Table
+from epilatent.tables.times import TimeAxis
+
+_MOST_BINS, _LONGEST_HORIZON = 200, 100_000
+
+
+class Story(NamedTuple):
+    """The words of a report."""
+
+    model: str = ""
+    """A few sentences for its methods."""
+    references: Sequence[str] = ()
+    meanings: Mapping[str, str] = {}
+    """For the quantities that it leads with, a phrase. ``{}`` stands for a term's label."""
+
+
+def baseline(*covariates: Covariates) -> list[str]:
+    """Whom the risks and rates describe, where hosts differ."""
+    given = [each for each in covariates if each.labels and not each.linear]
+    levels = {f"'{name}' is {x}": 0 for each in given for name, x in each.references.items()}
+    numbers = (
+        f"'{label}' is 0"
+        for each in given
+        for label, terms in zip(each.labels, each.terms.T, strict=True)
+        if not (each.references and np.isin(terms, (0, 1)).all())
+    )
+    whom = listing(levels | dict.fromkeys(numbers))
+    sentence = f"Risks and rates are for those whose {whom}. A factor multiplies their hazard."
+    return [sentence] * bool(given)
+
+
+class Statistic(NamedTuple):
+    phrase: str
+    cells: Sequence[str] = ()
+    """For a table, what each entry is. Tables are judged by a chi-squared."""
+    pearson: bool = False
+    """Whether to scale its entries by their means, and not by their variances."""
+
+
+class Checks(NamedTuple):
+    """Statistics of the data and of replicates, given a draw's values and latent state.
+
+    The priors are checked on the first statistic, with no state.
+    """
+
+    statistics: Mapping[str, Statistic]
+    observe: Callable[[Values, Arrays], Mapping[str, Any]]
+    replicate: Callable[[Values, Arrays, np.random.Generator], Mapping[str, Any] | None]
+    """None for a replicate that would not have been studied as the data were."""
+    replicates: int
+    condition: str = ""
+
+
+class Units(NamedTuple):
+    """Independent units. Unit n has the log-likelihood ``logs[:, column[n]] + offset[n]``."""
+
+    logs: Floats
+    column: Ints
+    offset: Floats
+    copies: Ints
+
+
+class Evidence(NamedTuple):
+    """Unbiased estimates of prior times likelihood, at the unconstrained points of ``priors``."""
+
+    priors: Priors
+    log_estimate: Callable[[Floats, int, np.random.Generator], float]
+    """Its error falls as the effort, its second argument, grows from 1."""
+    seconds: float
+    """About how long one takes, for each unit of effort."""
+
+
+def exact_evidence(priors: Priors, likelihood: LogLikelihood) -> Evidence:
+    density = log_density(priors, likelihood)
+    return Evidence(priors, lambda point, *_: float(density(point[None])[0]), 1e-3)
+
+
+class Past(NamedTuple):
+    """The analysis as it would have been earlier, and what then happened."""
+
+    model: Any
+    table: Table
+    horizon: float
+    cases: Callable[[Floats], Floats]
+    """Between each two edges of a forecast."""
+
+
+class Scenario(NamedTuple):
+    values: Values
+    cull_within: float | None = None
+    vaccinate: float = 0.0
+
+
+class Outcome(NamedTuple):
+    cases: Floats
+    over: bool
+    infected: Bools | None = None
+
+
+class Future(NamedTuple):
+    axis: TimeAxis
+    edges: Floats
+    run: Callable[[Values, Arrays, Scenario, int], Outcome]
+    """From a draw's values and state. One seed gives every scenario the same random numbers."""
+    draws: int
+    levers: Mapping[str, Sequence[str]]
+    """Each name that a scenario may change, with the parameters that are proportional to it."""
+    measures: Sequence[str]
+    """Which of ``cull_within`` and ``vaccinate`` apply."""
+    counted: str
+    notes: Sequence[str] = ()
+    hosts: Any = None
+    """The ids of those that have a risk."""
+    labelled_by_start: bool = False
+
+
+def levers(names: Iterable[str], aliases: Mapping[str, str] = {}) -> dict[str, list[str]]:
+    """Each parameter and each stem. ``aliases`` gives other stems, for which they stand too."""
+    found: dict[str, list[str]] = {}
+    for name in names:
+        for own in (stem(name), *filter(None, [aliases.get(stem(name))])):
+            for key in dict.fromkeys([own, own + name.removeprefix(stem(name))]):
+                found.setdefault(key, []).append(name)
+    return found
+
+
+def affordable(seconds_each: float, least: int = 200, most: int = 1000) -> int:
+    """How many simulations take a few seconds. No clock is read, so results repeat."""
+    return int(np.clip(3 / seconds_each, least, most))
+
+
+def edges_ahead(axis: TimeAxis, end: float, horizon: float | str, step: float) -> Floats:
+    """Bins from ``end``, for a length of time or up to a date. Any ``step`` divides each."""
+    length = axis.number(horizon, "--horizon") - end if isinstance(horizon, str) else horizon
+    if not length > 0:
+        raise InputError(f"--horizon must reach past the data, which end at {axis.text(end)}.")
+    if step and length / step > _LONGEST_HORIZON:
+        raise InputError(f"--horizon may span {_LONGEST_HORIZON:,} steps. Give a shorter one.")
+    if step:
+        steps = math.ceil(length / step - 1e-9)
+        return end + step * np.r_[0 : steps : math.ceil(steps / _MOST_BINS), steps]
+    whole = length % 1 == 0 and 3 <= length <= _MOST_BINS
+    return end + np.linspace(0, length, int(length) + 1 if whole else 21)
+
+
+def counted_in(edges: Floats, times: Floats) -> Floats:
+    """Those after each edge, up to and at the next."""
+    return np.diff(np.sort(times).searchsorted(edges, side="right")).astype(float)
+
+
+def finished(remedy: str) -> InputError:
+    return InputError(
+        f"This outbreak was fitted as finished, so there is nothing to forecast. {remedy}"
+    )
+
+
+TENTHS = [f"the share of cases in tenth {k} of the outbreak" for k in range(1, 11)]
+
+
+def tenths(times: Floats) -> Floats:
+    return np.histogram(times, 10)[0] / len(times)

@@ -1,0 +1,1 @@
+"""Hosts on a map, and transmission between them, for the families that have places."""

@@ -1,0 +1,35 @@
+"""How far each case lies from the nearest one that was seen before it."""
+
+from typing import Any
+
+import numpy as np
+
+from epilatent.models.common.hooks import Statistic
+from epilatent.models.common.landscape.hosts import Hosts
+from epilatent.numerics.elementary import smaller
+from epilatent.numerics.jit import Floats, compiled
+from epilatent.space.sites import Sites, squared_distances
+
+DISTANCES = {
+    "distance": Statistic("the geometric mean of the distances to the nearest earlier case"),
+    "longest jump": Statistic("the longest distance to the nearest earlier case"),
+}
+
+
+def distances(hosts: Hosts, times: Floats) -> dict[str, Any]:
+    """From the time at which each host was seen to be a case, which is infinite if it never was."""
+    cases = np.flatnonzero(times < np.inf)
+    cases = cases[times[cases].argsort()]
+    found = np.maximum(_nearest(hosts.sites.take(cases), times[cases]), hosts.spacing.least / 2)
+    found = found[found < np.inf] if (found < np.inf).any() else np.array([hosts.spacing.least])
+    return {"distance": np.exp(np.log(found).mean()), "longest jump": found.max()}
+
+
+@compiled
+def _nearest(sites: Sites, times: Floats) -> Floats:
+    result, row = np.full(times.size, np.inf), np.empty(times.size)
+    for i in range(times.size):
+        squared_distances(sites, (sites.x[i], sites.y[i], sites.z[i]), 0, row[:i])
+        for j in range(i):
+            result[i] = smaller(result[i], row[j] if times[j] < times[i] else np.inf)
+    return np.sqrt(result)

@@ -1,0 +1,105 @@
+"""The hosts of a table: who they are, where they stand, and their covariates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epilatent.errors import InputError, listing
+from epilatent.models.common.covariates import Covariates, read_covariates
+from epilatent.models.common.landscape import degrees
+from epilatent.numerics.jit import Bools
+from epilatent.space.sites import Sites, Spacing, spacing_of
+from epilatent.tables.column import RowError, Texts
+from epilatent.tables.table import Table
+
+MOST_HOSTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Hosts:
+    table: Table
+    ids: Texts
+    sites: Sites
+    spacing: Spacing
+    susceptibility: Covariates
+    infectivity: Covariates
+    located: bool = True
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def reject(self, bad: Bools, problem: str) -> None:
+        first, *others = [*np.flatnonzero(bad)] or [-1]
+        if first >= 0:
+            more = f" The same holds for {listing(self.ids[others], 5)}." if others else ""
+            raise RowError(f"{self.table.place(first)}: {problem}{more}", self.table.rows[bad])
+
+
+def read_hosts(
+    table: Table,
+    susceptibility: Sequence[str],
+    infectivity: Sequence[str],
+    references: Mapping[str, str],
+    linear: bool,
+    noun: str = "host",
+    steps: Sequence[float] = (),
+    needs_places: bool = True,
+) -> Hosts:
+    """``steps`` are the distances for which a unit of x and one of y stand."""
+    if len(table) > MOST_HOSTS:
+        raise InputError(
+            f"{table.source} is past the limit of {MOST_HOSTS:,} {noun}s. Fit a region of it."
+        )
+    ids = _ids(table, noun)
+    located = needs_places or any(map(table.has, ("x", "y", "lon", "lat")))
+    sites = read_sites(table) if located else Sites.planar(*np.zeros((2, len(table))))
+    if steps and sites.radius:
+        raise InputError("--spacing scales x and y, but the table has degrees. Leave it out.")
+    if steps:
+        sites = Sites.planar(sites.x * steps[0], sites.y * steps[1])
+    if len(table) < 2:
+        raise InputError(f"{table.source} has one {noun}. List them all, the healthy ones too.")
+    covariates = read_covariates(
+        table.__getitem__, len(table), susceptibility, infectivity, references, linear
+    )
+    return Hosts(table, ids, sites, spacing_of(sites), *covariates, located)
+
+
+def _ids(table: Table, noun: str) -> Texts:
+    if not table.has("id"):
+        return np.arange(1, len(table) + 1).astype(str).astype(object)
+    column = table["id"]
+    codes, _ = column.levels(exact=True)
+    table.name_rows(noun, column.cells)
+    first = np.unique(codes, return_index=True)[1][codes]
+    column.reject(
+        first != np.arange(len(table)),
+        lambda at: f"row {table.rows[first[at]]} has this id too. Give each {noun} its own.",
+    )
+    return column.cells
+
+
+def read_sites(table: Table) -> Sites:
+    named = bool({"lon", "lat"} & table.roles.keys())
+    if not named and (table.has("x") or not (table.has("lon") or table.has("lat"))):
+        x, y = table["x"].numbers(), table["y"].numbers()
+        for role, values in (("x", x), ("y", y)):
+            table[role].reject(np.abs(values) > 1e15, "{} is too large for a position. Correct it.")
+        if degrees.look_like_degrees(x, y):
+            table["x"].warn(
+                "x and y look like degrees, which are not distances. If they are, give "
+                "--column lon=x --column lat=y."
+            )
+        return Sites.planar(x, y)
+    longitude, latitude = table["lon"].numbers(), table["lat"].numbers()
+    remedy = "Give degrees, or call the columns x and y if they are distances."
+    table["lon"].reject(np.abs(longitude) > 360, f"{{}} is not a longitude. {remedy}")
+    table["lat"].reject(
+        np.abs(latitude) > 90, f"{{}} is not a latitude. Are the columns swapped? {remedy}"
+    )
+    if degrees.look_swapped(longitude, latitude):
+        table["lon"].warn(
+            "These places are at sea, and would be on land if longitude and latitude were swapped."
+        )
+    return Sites.geographic(longitude, latitude)

@@ -1,0 +1,69 @@
+"""Attack rates by type and by group, in outbreaks that took off as the data did."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from epilatent.mcmc.sampler import Arrays
+from epilatent.models.common.hooks import Checks, Statistic, affordable
+from epilatent.models.final_size.data import Population
+from epilatent.numerics.jit import Bools, Values
+
+_SIZE_CLASSES = 8
+
+
+def checks(
+    population: Population, simulate: Callable[[Values, np.random.Generator], Bools]
+) -> Checks:
+    who = np.flatnonzero(population.seen[: population.listed])
+    kind, statistics = population.kind[who] + 1, {"cases": Statistic("the number of cases")}
+    if len(population.types) > 1:
+        labels = [
+            f"the share of cases of the type {label}" for label in ("unknown", *population.types)
+        ]
+        statistics["attack rates by type"] = Statistic("the attack rates by type", labels)
+    levels = {}
+    for name, groups in zip(population.levels, population.groups[:, who], strict=True):
+        sizes = np.bincount(groups)
+        tops = np.unique(
+            np.quantile(sizes[groups], np.linspace(0, 1, _SIZE_CLASSES + 1)[1:], method="higher")
+        )
+        levels[name] = groups, sizes, tops.searchsorted(sizes[groups])
+        spans = zip([1, *tops[:-1] + 1], tops, strict=True)
+        labels = [
+            f"the share of cases in a {name} of {a}" + f" to {b}" * int(b > a) for a, b in spans
+        ]
+        statistics |= {
+            f"attack rates by {name}": Statistic(f"the attack rates by size of {name}", labels),
+            f"cases per {name}": Statistic(f"the mean cases in an affected {name}"),
+            f"clustering by {name}": Statistic(
+                f"the share of an affected {name}'s people that is left healthy"
+            ),
+            f"spread among {name}": Statistic(f"the sd of the attack rate in an affected {name}"),
+        }
+
+    def measure(infected: Bools) -> dict[str, Any]:
+        ill, found = infected[who], {"cases": infected[who].sum()}
+        found["attack rates by type"] = (
+            np.bincount(kind, ill, len(population.types) + 1) / ill.sum()
+        )
+        for name, (groups, sizes, classes) in levels.items():
+            cases = np.bincount(groups, ill)
+            rates = cases[cases > 0] / sizes[cases > 0]
+            found[f"attack rates by {name}"] = np.bincount(classes, ill) / ill.sum()
+            found[f"cases per {name}"] = cases[cases > 0].mean()
+            found[f"clustering by {name}"] = 1 - cases.sum() / sizes[cases > 0].sum()
+            found[f"spread among {name}"] = rates.std()
+        return found
+
+    observed = measure(population.infected)
+
+    def replicate(values: Values, _: Arrays, rng: np.random.Generator) -> dict[str, Any] | None:
+        ill = simulate(values, rng)
+        return measure(ill) if 2 * ill[who].sum() >= observed["cases"] else None
+
+    count = affordable(1e-3 + 2e-7 * len(population), 300)
+    return Checks(
+        statistics, lambda *_: observed, replicate, count, " that have at least half as many cases"
+    )

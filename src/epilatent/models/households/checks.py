@@ -1,0 +1,52 @@
+"""The outbreak sizes, by the chi-squared of O'Neill et al. (2000), and the attack rates by type."""
+
+from typing import Any
+
+import numpy as np
+
+from epilatent.distributions.periods import Period
+from epilatent.errors import plural
+from epilatent.mcmc.sampler import Arrays
+from epilatent.models.common.hooks import Checks, Statistic, affordable
+from epilatent.models.households.data import Study
+from epilatent.models.households.simulate import People, outbreaks
+from epilatent.numerics.jit import Bools, Values
+
+
+def checks(study: Study, period: Period) -> Checks:
+    people, members = People.of(study), study.members
+    sizes, types = np.bincount(people.household), members.types
+    distinct, kind = np.unique(sizes, return_inverse=True)
+    first = np.r_[0, (distinct + 1).cumsum()]
+    cells = [
+        f"the households of {n} with {plural(k, 'case')}" for n in distinct for k in range(n + 1)
+    ]
+    statistics = {
+        "cases": Statistic("the number of cases"),
+        "outbreak sizes": Statistic("the outbreak sizes", cells, pearson=True),
+    }
+    if len(types) > 1:
+        labels = [f"the cases of the type {label}" for label in types]
+        statistics["attack rates by type"] = Statistic("the attack rates by type", labels)
+
+    def measure(infected: Bools) -> dict[str, Any]:
+        seen = infected & people.tested
+        cases = np.bincount(people.household, seen).astype(int)
+        return {
+            "cases": cases.sum(),
+            "outbreak sizes": np.bincount(first[kind] + cases, minlength=len(cells)),
+            "attack rates by type": np.bincount(people.entry % max(len(types), 1), seen),
+        }
+
+    def replicate(values: Values, _: Arrays, rng: np.random.Generator) -> dict[str, Any]:
+        return measure(outbreaks(study, people, period.at(values), values, rng))
+
+    observed = measure(members.people()[2] < members.infected[people.entry])
+    found = " of households that were found in the same way" * (study.ascertainment != "random")
+    return Checks(
+        statistics,
+        lambda *_: observed,
+        replicate,
+        affordable(3e-4 + 2e-7 * len(people.entry)),
+        found,
+    )
