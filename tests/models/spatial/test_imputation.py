@@ -6,12 +6,13 @@ import pytest
 
 import epilatent as ep
 from epilatent.cli import run
+from epilatent.mcmc.diagnostics import mcse
 from epilatent.models.spatial.imputation import engine, pairs
 from epilatent.models.spatial.imputation.world import ESCAPED
-from epilatent.tables.table import read_table
-from tests.models.spatial import plain
+from epilatent.tables.reading import read_table
+from tests.models.spatial import plain, plain_sampler
 from tests.models.spatial.enumeration import NEVER, geometric, posterior, rounded_up, states, wait
-from tests.support import SEED, assert_mean, first_quick, is_calibrated
+from tests.support import DATA, SEED, SIGMAS, assert_mean, first_quick, is_calibrated
 
 HOSTS = pd.DataFrame(
     {
@@ -97,6 +98,7 @@ def test_an_ongoing_outbreak_with_covariates():
     check(table, options, fixed, priors, INCUBATION, stages, choices, 1, 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ongoing", [False, True])
 def test_an_unknown_first_case(ongoing):
     table = HOSTS[:5].assign(reported=[3, 3, 5, None, None], removed=[4, 5, 5, 2, None])
@@ -108,6 +110,7 @@ def test_an_unknown_first_case(ongoing):
     check(table, options, fixed, {"rate": RATE}, INCUBATION, stages, choices, None, 5)
 
 
+@pytest.mark.slow
 def test_removals_alone_with_an_estimated_infectious_period():
     table = HOSTS[:5].assign(infected=[1, None, None, None, None], removed=[4, 5, 7, None, None])
     unseen = [*between(2, 7), (NEVER, NEVER)]
@@ -122,6 +125,7 @@ def test_removals_alone_with_an_estimated_infectious_period():
     check(table, options, fixed, {"rate": RATE}, period, stages, choices, 1, 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [ep.Fixed(2), ep.Empirical({1: 1, 3: 2})], ids=repr)
 def test_removals_that_follow_the_infection(law):
     table = HOSTS[:4].assign(infected=[1, None, None, None], reported=[2, 5, 6, None])
@@ -140,6 +144,7 @@ def test_removals_that_follow_the_infection(law):
     check(table, options, fixed, {"rate": RATE}, INCUBATION, stages, choices, 1, 6)
 
 
+@pytest.mark.slow
 def test_a_random_removal_delay():
     table = HOSTS[:5].assign(
         infected=[1, None, None, None, None],
@@ -261,6 +266,18 @@ def test_calibration(name, rng):
     )
 
 
+@pytest.mark.slow
+def test_the_sparse_grid_agrees_with_a_plain_sampler():
+    table = pd.read_csv(DATA / "sparse_grid_outbreak.csv")
+    flat = dict.fromkeys(["rate", "power"], ep.Uniform(0, 100))
+    priors = {**flat, "background": 0, "incubation_rate": ep.Gamma(shape=3, rate=9)}
+    fit = ep.fit(ep.Spatial(priors=priors), table, ess=400, seed=SEED)
+    rows = plain_sampler.sample(table, (3.0, 9.0), 4000, SEED)[300:]
+    for name, theirs in zip(("rate", "power", "incubation_rate"), rows.T, strict=True):
+        error = np.hypot(mcse(fit.draws[name]), mcse(theirs[None]))
+        assert abs(fit.draws[name].mean() - theirs.mean()) < SIGMAS * error, name
+
+
 def test_hosts_keep_their_ids_and_dates(tmp_path, capsys):
     dates = ["2001-03-03", "2001-03-05", "2001-03-06", None, None, None]
     table = HOSTS.assign(id=[*"01234", "007"], infected=["2001-03-01", *[None] * 5], reported=dates)
@@ -282,10 +299,10 @@ def test_hosts_keep_their_ids_and_dates(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        ({"infected": [1, 6, None]}, {}, r"host b\): it must be reported at least one step after"),
+        ({"infected": [1, 6, None]}, {}, r"host b\): it must be reported after it is infected"),
         ({"removed": [4, 4, None]}, {}, r"host b\): it is reported after it is removed"),
         ({"sheep": [1, -2, 1]}, {"link": "linear", "infectivity": "sheep"}, r"host b\).*negative"),
-        ({"reported": [3, 4.5, None]}, {}, r"host b\).*not a whole step"),
+        ({"reported": [3, 4.5, None]}, {"time": "discrete"}, r"host b\).*not a whole step"),
         ({"reported": [None, 5, None]}, {"removal_delay": 1}, r"host a\): it has no report"),
         ({}, {"removal_delay": 1, "infectious": 2}, "Give one"),
         ({}, {"infectious": 2.5}, "not a whole number of steps"),
@@ -301,3 +318,12 @@ def test_bad_input(change, options, message):
     table = HOSTS[:3].assign(infected=[1, None, None], reported=[3, 5, None]).assign(**change)
     with pytest.raises(ep.InputError, match=message):
         ep.fit(ep.Spatial(**options), table)
+
+
+def test_an_incubation_of_hundreds_of_steps_is_not_cut_short():
+    table = pd.DataFrame(
+        {"x": [0, 1, 9], "y": 0, "infected": [0, None, None], "removed": [2, 601, None]}
+    ).assign(reported=[1, 600, None])
+    priors = {"background": 0, "rate": 0.5, "power": 2}
+    fit = ep.fit(ep.Spatial(priors=priors), table, draws=100, chains=1, seed=SEED)
+    assert 1 <= fit.tables["hosts"]["infected_mean"][1] <= 2

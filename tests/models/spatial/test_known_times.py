@@ -7,7 +7,7 @@ import pytest
 
 import epilatent as ep
 from epilatent.models.spatial.exposure import CollapsedSums
-from epilatent.tables.table import read_table
+from epilatent.tables.reading import read_table
 from tests.models.spatial import plain
 from tests.support import (
     DATA,
@@ -25,7 +25,7 @@ FLAT = {"background": 0, "rate": ep.Uniform(0, 100), "power": ep.Uniform(0, 100)
 
 
 def fast_likelihood(model, table, values):
-    likelihood = model.likelihood(model.read(read_table(table)), refinement=0)
+    likelihood = model._basic_likelihood(model.read(read_table(table)), refinement=0)
     assert isinstance(likelihood.sums, CollapsedSums)
     return likelihood({name: np.array([x], float) for name, x in values.items()})[0], likelihood
 
@@ -189,7 +189,7 @@ HEAD = "id,x,y,infected,removed\n"
         ("a,0,0,1,4\nb,0,0,2,3\n", {}, "hosts a and b stand at the same place.*--kernel cauchy"),
         ("a,0,0,1,4\na,1,0,2,3\n", {}, r"row 3 \(host a\).*row 2 has this id too"),
         ("a,0,0,1,4\nb,,0,2,3\n", {}, r"\(host b\), column 'x': the value is missing"),
-        ("a,0,0,1,4\nb,1,0,2.5,3\n", {}, r"\(host b\).*2.5 is not a whole step"),
+        ("a,0,0,1,4\nb,1,0,2.5,3\n", {"time": "discrete"}, r"\(host b\).*2.5 is not a whole step"),
         ("a,0,0,,\nb,1,0,,\n", {}, "has no cases"),
         ("a,0,0,1,4\nb,1,0,2,3\n", {"start": 4}, "holds no steps"),
         ("a,0,0,1,4\nb,1,0,2,3\n", {"end": "2001-03-01"}, "times are numbers"),

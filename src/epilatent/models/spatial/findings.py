@@ -5,25 +5,36 @@ import pandas as pd
 
 from epilatent.errors import plural
 from epilatent.mcmc.sampler import Arrays
+from epilatent.models.common.landscape.infectors import draws_for, infectors
 from epilatent.models.spatial.data import Outbreak
-from epilatent.models.spatial.exposure import History
-from epilatent.models.spatial.transmission import Transmission
-from epilatent.numerics.jit import Floats, Values
-from epilatent.results.posterior import Curve, Posterior
+from epilatent.models.spatial.histories import courses
+from epilatent.models.spatial.routes import AFTER_REPORT, Routes
+from epilatent.numerics.jit import Floats
+from epilatent.results.posterior import INTERVAL, Curve, Findings, Posterior
 
 _SURPRISING_CASES = 6  # none would be seen with probability 0.25%
 
 
-def kernel_curves(transmission: Transmission, posterior: Posterior) -> dict[str, Curve]:
-    spacing, values = transmission.hosts.spacing, posterior.spread(2000)
-    least = max(spacing.least, spacing.typical / 10)
-    distances = np.geomspace(least, max(spacing.greatest, 2 * least), 80)
-    rate = transmission.rate(values)
-    kernel = transmission.kernel.each(distances, values, len(rate))
-    return {
-        "kernel": Curve.of(distances, kernel),
-        "pair_rate": Curve.of(distances, rate[:, None] * kernel),
-    }
+def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findings:
+    curves, hosts = routes.curves(posterior), host_table(outbreak, posterior)
+    if outbreak.latent:
+        curves["incidence"] = incidence(outbreak, posterior)
+    drawn = courses(outbreak, posterior, draws_for(len(outbreak.cases)))
+    infected = drawn.infected
+    opening = np.c_[
+        np.maximum(infected.min(axis=1) if np.isinf(outbreak.start) else -np.inf, outbreak.start)
+    ]
+    rate = routes.rate(drawn.values) if outbreak.hosts.located else np.zeros(len(infected))
+    seen = outbreak.infected[drawn.hosts]
+    sources, hosts["offspring"] = infectors(
+        routes,
+        drawn,
+        np.broadcast_to(rate[:, None], infected.shape),
+        (infected > opening) & (infected <= outbreak.end),
+        (seen != np.inf) & ~(seen <= outbreak.start),
+    )
+    warnings = late_cases_warning(outbreak, routes, posterior)
+    return Findings(curves, {"hosts": hosts, "infectors": sources}, warnings=warnings)
 
 
 def data_warnings(outbreak: Outbreak) -> list[str]:
@@ -45,16 +56,12 @@ def data_warnings(outbreak: Outbreak) -> list[str]:
     return warnings
 
 
-def late_cases_warning(
-    outbreak: Outbreak, transmission: Transmission, posterior: Posterior
-) -> list[str]:
+def late_cases_warning(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> list[str]:
     """A window that outlasts the observations drags the rate down, and shows in this way."""
     if outbreak.ongoing:
         return []
-    infected, removed = one_history(outbreak, posterior)
-    history, last = History.of(outbreak, infected, removed), outbreak.latest[outbreak.cases].max()
-    hazards = _hazards(history, transmission, posterior.central(), max(last, outbreak.start))
-    expected = -np.expm1(-hazards).sum()
+    last = outbreak.latest[outbreak.cases].max()
+    expected = risk_faced(outbreak, routes, posterior, last).sum()
     if expected < _SURPRISING_CASES:
         return []
     text = outbreak.axis.text
@@ -66,37 +73,46 @@ def late_cases_warning(
     ]
 
 
-def one_history(outbreak: Outbreak, posterior: Posterior) -> tuple[Floats, Floats]:
-    """Every host's times of infection and removal, in the last state that was kept."""
-    infected, removed = outbreak.infected.copy(), outbreak.removed.copy()
-    if posterior.latent:
-        host, *times = (posterior.latent[name][-1, -1] for name in ("host", "infected", "removed"))
-        filled = ~np.isnan(host)
-        ill = host[filled].astype(int)
-        infected[ill], removed[ill] = times[0][filled], times[1][filled]
-    return infected, removed
+def bin_edges(outbreak: Outbreak, first: float) -> Floats:
+    """Around each step, or in continuous time around about 40 round times."""
+    rough = (outbreak.end - first) / 40 or 1.0
+    width = outbreak.step or 2.0 ** np.round(np.log2(rough))
+    return np.arange(np.round(first / width) - 0.5, np.round(outbreak.end / width) + 1) * width
 
 
 def incidence(outbreak: Outbreak, posterior: Posterior) -> Curve:
-    """New infections at each step, undetected ones too."""
+    """New infections per unit of time, undetected ones too."""
     times = posterior.latent["infected"].reshape(-1, posterior.latent["infected"].shape[2])
     first = max(np.quantile(np.nanmin(times, axis=1), 0.01, method="lower"), outbreak.start)
-    steps = np.arange(first, outbreak.end + 1)
-    counts = [np.histogram(row, len(steps), (first - 0.5, outbreak.end + 0.5))[0] for row in times]
-    return Curve.of(outbreak.axis.shown(steps), np.array(counts))
+    edges = bin_edges(outbreak, first)
+    counts = np.array([np.histogram(row[~np.isnan(row)], edges)[0] for row in times])
+    return Curve.of(outbreak.axis.shown((edges[1:] + edges[:-1]) / 2), counts / np.diff(edges))
 
 
-def infection_times(outbreak: Outbreak, tallies: Arrays) -> dict[str, Floats]:
+def infection_times(outbreak: Outbreak, posterior: Posterior) -> dict[str, Floats]:
     """Each host's posterior infection time. An undetected case has only a mean."""
-    known = np.where(np.isfinite(outbreak.infected), outbreak.infected, np.nan)
+    known, tallies = (
+        np.where(np.isfinite(outbreak.infected), outbreak.infected, np.nan),
+        posterior.tallies,
+    )
     times = {name: known.copy() for name in ("mean", "median", "lower", "upper")}
-    unknown = np.isnan(outbreak.infected)
-    if unknown.any():
+    unknown, levels = (
+        np.isnan(outbreak.infected),
+        {"median": 0.5, "lower": INTERVAL[0], "upper": INTERVAL[1]},
+    )
+    # The tally's last bin also holds all longer lags, and then only the snapshots will do.
+    if unknown.any() and "lags" in tallies and not tallies["lags"][:, -1].any():
         lags, latest = tallies["lags"][unknown[outbreak.cases]], outbreak.latest[unknown]
         lags = lags / np.maximum(lags.sum(axis=1, keepdims=True), 1)
         times["mean"][unknown] = latest - lags @ np.arange(lags.shape[1])
-        for name, level in {"median": 0.5, "lower": 0.975, "upper": 0.025}.items():
-            times[name][unknown] = latest - (lags.cumsum(axis=1) >= level).argmax(axis=1)
+        for name, level in levels.items():
+            times[name][unknown] = latest - (lags.cumsum(axis=1) >= 1 - level).argmax(axis=1)
+    elif unknown.any():
+        drawn = courses(outbreak, posterior, 2000)
+        infected = drawn.infected[:, unknown[drawn.hosts]]
+        times["mean"][unknown] = infected.mean(axis=0)
+        for name, level in levels.items():
+            times[name][unknown] = np.quantile(infected, level, axis=0, method="nearest")
     if outbreak.ongoing:
         ever = tallies["undetected"] > 0
         times["mean"][ever] = tallies["undetected_times"][ever] / tallies["undetected"][ever]
@@ -111,10 +127,11 @@ def undetected_risk(outbreak: Outbreak, tallies: Arrays) -> Floats:
     )
 
 
-def host_table(outbreak: Outbreak, tallies: Arrays) -> pd.DataFrame:
+def host_table(outbreak: Outbreak, posterior: Posterior) -> pd.DataFrame:
     status = np.where(outbreak.quiet, "no case seen", np.where(outbreak.culled, "culled", "case"))
-    times = infection_times(outbreak, tallies)
-    times["mean"] = times["mean"].round(0 if outbreak.axis.dates else 3)
+    times, tallies = infection_times(outbreak, posterior), posterior.tallies
+    if outbreak.step:
+        times["mean"] = times["mean"].round(0 if outbreak.axis.dates else 3)
     return pd.DataFrame(
         {
             "id": outbreak.hosts.ids,
@@ -125,19 +142,20 @@ def host_table(outbreak: Outbreak, tallies: Arrays) -> pd.DataFrame:
     )
 
 
-def risk_faced(outbreak: Outbreak, transmission: Transmission, posterior: Posterior) -> Floats:
-    """Each host's chance of infection from all the pressure that it met, at a central draw."""
-    values = posterior.central()
-    infected, removed = one_history(outbreak, posterior)
-    history = History.of(outbreak, infected, removed)
-    return -np.expm1(-_hazards(history, transmission, values, max(outbreak.start, infected.min())))
-
-
-def _hazards(history: History, transmission: Transmission, values: Values, since: float) -> Floats:
-    """The hazard that each host escaped from a step on."""
-    history = history._replace(first=np.maximum(history.first, since))
-    hazards = values["background"] * np.maximum(history.until - since, 0)
-    factors = transmission.factors(values)
-    for at in np.flatnonzero(history.last > since).tolist():
-        hazards += history.overlaps(at) * transmission.hazards(history.sources[at], values, factors)
-    return hazards
+def risk_faced(
+    outbreak: Outbreak, routes: Routes, posterior: Posterior, since: float = -np.inf
+) -> Floats:
+    """Each host's chance of infection from the pressure that it escaped, at a central draw."""
+    values, drawn = posterior.central(), courses(outbreak, posterior, 1)
+    infected, infectious, reported, removed = (times[0] for times in drawn[2:])
+    since = max(since, outbreak.start, infected.min())
+    until = np.fmin(outbreak.removed, outbreak.end)
+    until[drawn.hosts] = np.minimum(infected - outbreak.step, outbreak.end)
+    hazards, factors = values["background"] * np.maximum(until - since, 0), routes.factors(values)
+    for j in np.flatnonzero((removed > since) & (infectious < outbreak.end)):
+        opens = max(infectious[j], since)
+        reached = np.clip(np.minimum(until, removed[j]), opens, None)
+        late = np.maximum(reached - max(reported[j], opens), 0)
+        exposure = reached - opens + (values.get(AFTER_REPORT, 1) - 1) * late
+        hazards += exposure * routes.hazards(drawn.hosts[j], values, factors)
+    return -np.expm1(-hazards)

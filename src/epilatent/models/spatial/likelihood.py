@@ -5,21 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc.marginal import MarginalSampler, Position
+from epilatent.mcmc.marginal import Chain, MarginalSampler
 from epilatent.mcmc.sampler import InaccurateError
 from epilatent.models.common.basis import Basis
+from epilatent.models.common.landscape.quiet import PLAIN, TOLERANCE
+from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.exposure import CollapsedSums, History, PlainSums
 from epilatent.models.spatial.stages import count_waits
-from epilatent.models.spatial.transmission import Transmission
 from epilatent.numerics.elementary import log, risk
 from epilatent.numerics.jit import Floats, Values, vectorised
 from epilatent.space.series import Series
 
-TOLERANCE = 1e-4
-"""The error in the log-likelihood that a shortcut may make."""
-PLAIN = 2
-"""The refinement at which no shortcut is taken."""
 _PLAIN_COST = 60  # multiplications that take as long as one pair of the plain sum
 
 
@@ -68,7 +65,7 @@ class KnownTimesSampler(MarginalSampler):
         super().__init__(priors, likelihood)
         self._likelihood = likelihood
 
-    def verify(self, states: Sequence[Position], draws: Floats) -> None:
+    def verify(self, states: Sequence[Chain], draws: Floats) -> None:
         for values in self.priors.extremes(draws):
             if not self._likelihood.error(values) < TOLERANCE:
                 raise InaccurateError

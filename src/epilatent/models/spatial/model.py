@@ -1,7 +1,7 @@
 """The spatial model."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,32 @@ import pandas as pd
 
 from epilatent.distributions.laws import Distribution, Exponential, Fixed
 from epilatent.distributions.parameters import Parameter, Priors
+from epilatent.distributions.parse import distribution
 from epilatent.errors import InputError
+from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Sampler
-from epilatent.models.common import covariates
+from epilatent.models.common import covariates, hooks
+from epilatent.models.common.landscape.hosts import read_hosts
+from epilatent.models.common.landscape.quiet import PLAIN
 from epilatent.models.common.model import Model
-from epilatent.models.common.options import choice, number, option
-from epilatent.models.spatial import findings, plots
-from epilatent.models.spatial.data import Outbreak, Window, read_design, read_outbreak
+from epilatent.models.common.options import choice, names, number, option, switch
+from epilatent.models.spatial import contacts, findings, plots
+from epilatent.models.spatial.checks import checks
+from epilatent.models.spatial.data import Outbreak
+from epilatent.models.spatial.events.evidence import evidence
+from epilatent.models.spatial.events.lengths import FROM, TO
+from epilatent.models.spatial.events.likelihood import known_times_likelihood
+from epilatent.models.spatial.events.sampler import EventsSampler
 from epilatent.models.spatial.exposure import History
-from epilatent.models.spatial.hosts import Hosts, read_hosts
+from epilatent.models.spatial.forecast import future
 from epilatent.models.spatial.imputation.sampler import ImputationSampler
-from epilatent.models.spatial.likelihood import PLAIN, KnownTimesSampler, Likelihood
+from epilatent.models.spatial.likelihood import KnownTimesSampler, Likelihood
 from epilatent.models.spatial.methods.sampled import SampledSampler
+from epilatent.models.spatial.reading import Window, read_design, read_events, read_outbreak
+from epilatent.models.spatial.routes import Routes
 from epilatent.models.spatial.simulate import simulate_table
-from epilatent.models.spatial.stages import Stage, Stages, steps
-from epilatent.models.spatial.transmission import Transmission
+from epilatent.models.spatial.stages import Stage, Stages
+from epilatent.models.spatial.story import STORY
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
@@ -34,25 +45,41 @@ from epilatent.tables.times import moment
 
 @dataclass(frozen=True, kw_only=True)
 class Spatial(Model[Outbreak]):
-    """Spread between hosts on a map, in discrete time (Malik et al. 2016).
+    """Spread between hosts on a map or a network (Malik et al. 2016).
 
-    On each step, a healthy host i is infected with probability
-    1 - exp(-(rate * S_i * sum_j T_j K(d_ij) + background)), summed over the infectious j.
+    A healthy host i has the hazard rate * S_i * sum_j T_j K(d_ij) + background, summed over the
+    infectious j. In steps, it is infected with probability 1 - exp(-hazard) on each.
     ``kernel`` is a name, or a function of an array of distances and then of its own parameters.
     """
 
     family = "spatial"
+    story = STORY
     methods = ("exact", "srs", "stratified")
     zero_unless_set = ("background",)
 
+    time: str | None = option(
+        None,
+        choice("discrete", "continuous"),
+        "discrete or continuous. The default is continuous if any time is a fraction.",
+    )
     kernel: str | Callable[..., Any] = option(
         "power", kernels.kernel, "power, exponential, gaussian or cauchy."
     )
     susceptibility: Sequence[str] = covariates.columns_option("susceptibility")
     infectivity: Sequence[str] = covariates.columns_option("infectivity")
     reference: Mapping[str, str] = covariates.reference_option()
-    link: str = option(
-        "log", choice("log", "linear"), "log for hazard ratios; linear for a weighted sum of sizes."
+    link: str = covariates.link_option()
+    within: Sequence[str] = option(
+        (), names, "Columns, such as house,class: hosts that share a value have an extra pair rate."
+    )
+    network: Any = option(
+        None,
+        contacts.edges,
+        "A table of contacts, with the columns from, to and optionally weight.",
+    )
+    directed: bool = option(False, switch, "Let each edge of --network transmit one way only.")
+    infectivity_after_report: bool = option(
+        False, switch, "Estimate the factor by which a report changes a case's infectivity."
     )
     start: float | str | None = option(
         None, moment, "Take the cases up to this time as given. The default is the first infection."
@@ -63,14 +90,17 @@ class Spatial(Model[Outbreak]):
     ongoing_at: float | str | None = option(
         None, moment, "The outbreak was still going on at this time, with cases not yet reported."
     )
+    latent: Distribution | None = option(
+        None, distribution, "From infection to infectiousness, as a number or a distribution."
+    )
     incubation: Distribution | None = option(
-        None, steps(1), "Steps from infection to report. The default is Exponential()."
+        None, distribution, "From infection to report. The default is Exponential()."
     )
     infectious: Distribution | None = option(
-        None, steps(1), "Steps from infection to removal, as a number or a distribution."
+        None, distribution, "From infectiousness to removal, as a number or a distribution."
     )
     removal_delay: Distribution | None = option(
-        None, steps(0), "Steps from report to removal, as a number or a distribution."
+        None, distribution, "From report to removal, as a number or a distribution."
     )
     fraction: float | None = option(
         None, number(0.001, 1), "For srs and stratified: the share that is drawn. Default: 0.25."
@@ -87,106 +117,144 @@ class Spatial(Model[Outbreak]):
             raise InputError("--strata counts the cells of a square grid. Give 4, 9, 16 or so on.")
         if self.end is not None and self.ongoing_at is not None:
             raise InputError("--end and --ongoing-at each close the window. Give one.")
+        if self.directed and not self.network:
+            raise InputError("--directed belongs to --network. Add that, or drop it.")
 
     def read(self, table: Table) -> Outbreak:
-        return read_outbreak(self._hosts(table), self._stages(reports=True), self._window)
+        outbreak = self._read(table, design=False)
+        if self.infectivity_after_report and not outbreak.stages.incubation:
+            raise InputError(
+                f"--infectivity-after-report needs reports, and {table.source} has none."
+            )
+        return outbreak
 
     def read_design(self, table: Table) -> Outbreak:
+        return self._read(table, design=True)
+
+    def _read(self, table: Table, design: bool) -> Outbreak:
+        terms = self.susceptibility, self.infectivity, self.reference, self.link == "linear"
+        hosts = read_hosts(table, *terms, needs_places=not (self.within or self.network))
+        links = contacts.read_contacts(hosts, self.within, self.network, self.directed)
+        Routes(hosts, kernels.kernel(self.kernel), self.priors).check_places()
+        events = read_events(hosts, self.time)
         asked = any(name.startswith("incubation_") for name in self.priors)
-        reports = bool(asked or self.incubation or self.removal_delay)
-        return read_design(self._hosts(table), self._stages(reports), self._window)
+        reports = not design or asked or self.removal_delay or self.infectivity_after_report
+        incubation = self.incubation or (Exponential() if reports else None)
+        laws = incubation, self.infectious, self.removal_delay, self.latent
+        stages = Stages._make(
+            Stage.of(name, law, self.priors, bool(events.step)) if law else None
+            for name, law in zip(Stages._fields, laws, strict=True)
+        )
+        read, window = (
+            (read_design if design else read_outbreak),
+            Window(self.start, self.end, self.ongoing_at),
+        )
+        return replace(read(hosts, events, stages, window), contacts=links)
 
-    @property
-    def _window(self) -> Window:
-        return Window(self.start, self.end, self.ongoing_at)
+    def _routes(self, data: Outbreak) -> Routes:
+        return Routes(
+            data.hosts,
+            kernels.kernel(self.kernel),
+            self.priors,
+            step=data.step or data.typical,
+            contacts=data.contacts,
+            after_report=self.infectivity_after_report,
+        )
 
-    def _hosts(self, table: Table) -> Hosts:
-        linear = self.link == "linear"
-        hosts = read_hosts(table, self.susceptibility, self.infectivity, self.reference, linear)
-        self._transmission(hosts).check_places()
-        return hosts
-
-    def _stages(self, reports: bool) -> Stages:
-        incubation = (self.incubation or Exponential()) if reports else None
-        laws = zip(Stages._fields, (incubation, self.infectious, self.removal_delay), strict=True)
-        return Stages(*(Stage.of(name, law, self.priors) if law else None for name, law in laws))
-
-    def _transmission(self, hosts: Hosts) -> Transmission:
-        return Transmission(hosts, kernels.kernel(self.kernel), self.priors)
+    def _is_basic(self, data: Outbreak) -> bool:
+        """Whether it is the model of Malik et al., which has samplers of its own."""
+        return bool(data.step) and not (
+            self.latent or data.contacts or self.infectivity_after_report
+        )
 
     def describe(self, data: Outbreak) -> dict[str, str]:
-        parts = [*self._transmission(data.hosts).describe(), *map(str, filter(None, data.stages))]
-        return {"Model": f"spatial, in discrete time: {'; '.join(parts)}", **data.describe()}
+        parts = [*self._routes(data).describe(), *map(str, filter(None, data.stages))]
+        kind = "discrete" if data.step else "continuous"
+        return {"Model": f"spatial, in {kind} time: {'; '.join(parts)}", **data.describe()}
+
+    def warnings(self, data: Outbreak) -> list[str]:
+        return findings.data_warnings(data)
+
+    def footing(self, data: Outbreak) -> list[str]:
+        return [data.axis.unit, *hooks.baseline(data.hosts.susceptibility, data.hosts.infectivity)]
 
     def parameters(self, data: Outbreak) -> list[Parameter]:
-        return [*self._transmission(data.hosts).parameters(data.span), *data.stages.parameters()]
+        return [*self._routes(data).parameters(data.span), *data.stages.parameters(data.typical)]
 
     def derived(self, data: Outbreak, values: Values) -> dict[str, Any]:
-        return self._transmission(data.hosts).derived(values) | data.stages.derived(values)
+        return self._routes(data).derived(values) | data.stages.derived(values)
 
-    def likelihood(self, data: Outbreak, refinement: int = PLAIN) -> Likelihood:
+    def likelihood(self, data: Outbreak) -> LogLikelihood:
         if data.latent:
             raise InputError(
                 "Some times are unknown, so the likelihood is a sum over them that cannot be "
                 "computed. Fit the model instead, or give every time of infection and removal."
             )
+        if self._is_basic(data):
+            return self._basic_likelihood(data, PLAIN)
+        return known_times_likelihood(data, self._routes(data), self.priors_for(data))
+
+    def _basic_likelihood(self, data: Outbreak, refinement: int) -> Likelihood:
         if self.priors.get("background") == Fixed(0):
             _check_sources(data)
-        return Likelihood(data, self._transmission(data.hosts), refinement)
+        return Likelihood(data, self._routes(data), refinement)
 
     def sampler(self, data: Outbreak, priors: Priors, method: str, refinement: int) -> Sampler[Any]:
-        transmission = self._transmission(data.hosts)
+        routes = self._routes(data)
         if self.strata and method != "stratified":
             raise InputError("--strata belongs to --method stratified. Add that, or drop it.")
         if method != "exact":
+            if not self._is_basic(data):
+                raise InputError(
+                    f"--method {method} needs discrete time, and no --latent, --within, --network "
+                    "or --infectivity-after-report. Use the default method."
+                )
             strata = (self.strata or 9) if method == "stratified" else 1
-            return SampledSampler(data, transmission, priors, method, self.fraction or 0.25, strata)
+            return SampledSampler(data, routes, priors, method, self.fraction or 0.25, strata)
         if self.fraction:
             raise InputError(
                 "--fraction belongs to --method srs or stratified. Add one, or drop it."
             )
+        if not self._is_basic(data):
+            return EventsSampler(data, routes, priors, refinement)
         if data.latent:
-            return ImputationSampler(data, transmission, priors, refinement)
-        return KnownTimesSampler(priors, self.likelihood(data, refinement))
+            return ImputationSampler(data, routes, priors, refinement)
+        return KnownTimesSampler(priors, self._basic_likelihood(data, refinement))
 
     def findings(self, data: Outbreak, posterior: Posterior) -> Findings:
-        transmission = self._transmission(data.hosts)
-        curves = findings.kernel_curves(transmission, posterior)
-        if data.latent:
-            curves["incidence"] = findings.incidence(data, posterior)
-        late = findings.late_cases_warning(data, transmission, posterior)
-        return Findings(
-            curves,
-            {"hosts": findings.host_table(data, posterior.tallies)},
-            warnings=[*findings.data_warnings(data), *late],
-        )
+        return findings.findings(data, self._routes(data), posterior)
 
     def plots(self, data: Outbreak, posterior: Posterior, found: Findings) -> dict[str, Plot]:
-        transmission, unit = self._transmission(data.hosts), " (km)" * bool(data.hosts.sites.radius)
-        result = {
-            "map": plots.outbreak_map(
-                data, findings.infection_times(data, posterior.tallies)["median"]
-            ),
-            "kernel": plots.kernel_plot(found.curves["pair_rate"], data.hosts.spacing, unit),
-        }
-        if data.latent:
-            result["incidence"] = plots.epidemic_curve(data, found.curves["incidence"])
-        if data.ongoing:
-            title = "The chance of being infected and not yet detected"
-            result["risk"] = plots.risk_map(
-                data, lambda: findings.undetected_risk(data, posterior.tallies), title
-            )
-        elif data.latent and data.quiet.any() and transmission.kernel.function:
-            title = "The chance of infection that each healthy host ran"
-            result["risk"] = plots.risk_map(
-                data, lambda: findings.risk_faced(data, transmission, posterior), title
-            )
-        return result
+        return plots.plots(data, self._routes(data), posterior, found)
 
     def simulate(
         self, table: Table, design: Outbreak, values: Values, rng: np.random.Generator
     ) -> pd.DataFrame:
-        return simulate_table(design, self._transmission(design.hosts), values, rng)
+        return simulate_table(design, self._routes(design), values, rng)
+
+    def checks(self, data: Outbreak) -> hooks.Checks:
+        return checks(data, self._routes(data))
+
+    def observations(self, data: Outbreak) -> dict[str, Any]:
+        times = read_events(data.hosts, self.time).times
+        bridged = (np.isfinite(times[a] + times[b]).any() for a, b in zip(FROM, TO, strict=True))
+        return {
+            "the times": times,
+            "the kind of time or the window": (data.step, data.start, data.end, data.ongoing),
+            "which of the stages that were seen have a distribution": [
+                bool(seen and stage and stage.period)
+                for seen, stage in zip(bridged, data.stages, strict=True)
+            ],
+        }
+
+    def evidence(self, data: Outbreak, posterior: Posterior) -> hooks.Evidence:
+        if data.latent:
+            return evidence(data, self._routes(data), self.priors_for(data))
+        quick = self._basic_likelihood(data, 1) if self._is_basic(data) else self.likelihood(data)
+        return hooks.exact_evidence(self.priors_for(data), quick)
+
+    def future(self, data: Outbreak, horizon: float | str) -> hooks.Future:
+        return future(data, self._routes(data), horizon, self.ongoing_at is not None)
 
 
 def _check_sources(outbreak: Outbreak) -> None:

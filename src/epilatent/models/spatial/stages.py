@@ -1,4 +1,4 @@
-"""The whole numbers of steps between a case's infection, its report and its removal."""
+"""The stages between a case's infection, its infectiousness, its report and its removal."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ import numpy as np
 
 from epilatent.distributions.laws import Distribution, Exponential, Fixed
 from epilatent.distributions.parameters import Parameter, Priors
-from epilatent.distributions.parse import distribution
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
 from epilatent.mcmc import line
@@ -16,39 +15,34 @@ from epilatent.mcmc.walk import Walk
 from epilatent.numerics.jit import Floats, Values
 from epilatent.numerics.random import Stream
 
-_TYPICAL_STEPS = 4
-
-
-def steps(least: int) -> Any:
-    """A reader of options that are a period in steps."""
-
-    def read(spec: object) -> Distribution:
-        law = distribution(spec)
-        if isinstance(law, Fixed) and (law.value is None or law.value % 1):
-            raise InputError(f"{law} is not a whole number of steps. Give one, or a distribution.")
-        if least and law.complete and law.cdf(0) > 0:
-            raise InputError(f"{law} can be 0 steps. It must be at least 1.")
-        return law
-
-    return read
+TYPICAL_STEPS = 4
 
 
 @dataclass(frozen=True)
 class Stage:
-    """A period rounded up to whole steps. A fixed one only fills gaps in the table."""
+    """A period, which in steps is rounded up. A fixed one only fills gaps in the table."""
 
     name: str
     law: Distribution
     period: Period | None
-    """None for a fixed stage."""
+    """None for a stage of a known, fixed length."""
+    whole: bool = True
 
     @classmethod
-    def of(cls, name: str, law: Distribution, priors: Collection[str]) -> "Stage":
-        if isinstance(law, Fixed):
-            return cls(name, law, None)
+    def of(cls, name: str, law: Distribution, priors: Collection[str], whole: bool) -> "Stage":
+        flag = "--" + name.replace("_", "-")
+        if whole and isinstance(law, Fixed) and (law.value is None or law.value % 1):
+            raise InputError(
+                f"{flag}: {law} is not a whole number of steps. Give one, or a distribution, or "
+                "--time continuous."
+            )
+        if name in ("incubation", "infectious") and law.complete and law.cdf(0) > 0:
+            raise InputError(f"{flag}: {law} can be 0. It must be longer, and in steps at least 1.")
+        if isinstance(law, Fixed) and law.complete:
+            return cls(name, law, None, whole)
         named = any(prior.startswith(f"{name}_") for prior in priors)
         by_rate = name == "incubation" and isinstance(law, Exponential) and not named
-        return cls(name, law, Period(name, law, ["incubation_rate"] if by_rate else priors))
+        return cls(name, law, Period(name, law, ["incubation_rate"] if by_rate else priors), whole)
 
     @property
     def fixed(self) -> float:
@@ -63,25 +57,27 @@ class Stage:
 
     def sample(self, values: Values, rng: np.random.Generator, size: int) -> Floats:
         law = self.period.at(values) if self.period else self.law
-        return np.maximum(np.ceil(law.sample(rng, size)), law.cdf(0) == 0)
+        lengths = law.sample(rng, size)
+        return np.maximum(np.ceil(lengths), law.cdf(0) == 0) if self.whole else lengths
 
     def __str__(self) -> str:
         return f"{self.name.replace('_', ' ')} {self.period or f'{self.fixed:g}'}"
 
 
 class Stages(NamedTuple):
-    """Those that the model has. A removal follows the infection or the report, not both."""
+    """Those that the model has. A removal follows infectiousness or the report, not both."""
 
     incubation: Stage | None
     infectious: Stage | None
     removal_delay: Stage | None
+    latent: Stage | None
 
     @property
     def periods(self) -> list[Period]:
         return [stage.period for stage in self if stage and stage.period]
 
-    def parameters(self) -> list[Parameter]:
-        return [p for period in self.periods for p in period.parameters(_TYPICAL_STEPS)]
+    def parameters(self, typical: float = TYPICAL_STEPS) -> list[Parameter]:
+        return [p for period in self.periods for p in period.parameters(typical)]
 
     def derived(self, values: Values) -> dict[str, Any]:
         return {name: x for period in self.periods for name, x in period.derived(values).items()}
@@ -89,7 +85,7 @@ class Stages(NamedTuple):
     def likelihood(self, counts: Floats) -> Callable[[Values], Any]:
         """From counts[stage, whether it outlasts the end, steps], for arrays of the parameters."""
         terms = []
-        for stage, seen in zip(self, counts, strict=True):
+        for stage, seen in zip(self[:3], counts, strict=True):
             if stage and stage.period:
                 steps = np.flatnonzero(seen.any(axis=0))
                 terms.append((stage.period, steps.astype(float), seen[:, steps]))

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.models.common.basis import Basis
+from epilatent.models.common.landscape.quiet import PLAIN, QuietHosts
+from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.exposure import History
 from epilatent.models.spatial.imputation import pairs
 from epilatent.models.spatial.imputation.moves import carry_infections
-from epilatent.models.spatial.imputation.quiet import QuietHosts
 from epilatent.models.spatial.imputation.starting import earliest_step
 from epilatent.models.spatial.imputation.undetected import Candidates
 from epilatent.models.spatial.imputation.world import (
@@ -25,8 +26,6 @@ from epilatent.models.spatial.imputation.world import (
     World,
     new_work,
 )
-from epilatent.models.spatial.likelihood import PLAIN
-from epilatent.models.spatial.transmission import Transmission
 from epilatent.numerics.jit import Floats, Ints, Values
 from epilatent.numerics.random import Stream
 from epilatent.numerics.sets import new_sets
@@ -121,7 +120,7 @@ class Engine:
             new_sets(self.capacity, len(self.steps)),
             np.array([0.0, steps, opening]),
         )
-        present = np.array([stage is not None for stage in outbreak.stages])
+        present = np.array([stage is not None for stage in outbreak.stages[:3]])
         laws = Laws(present, *np.zeros((2, 3, len(self.steps))))
         work = new_work(self.capacity)
         world = World(self.layout, roster, None, laws, work, 0.0, 0.0)  # type: ignore[arg-type]
@@ -161,7 +160,7 @@ class Engine:
         return values
 
     def set_laws(self, world: World, values: Values) -> None:
-        for at, stage in enumerate(self.outbreak.stages):
+        for at, stage in enumerate(self.outbreak.stages[:3]):
             if stage:
                 world.laws.chance[at], world.laws.beyond[at] = stage.log_steps(values, self.steps)
 

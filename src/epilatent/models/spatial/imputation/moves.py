@@ -57,9 +57,11 @@ def attempt(world: World, i: int, new: Times, log_odds: float, stream: Stream) -
     fill_row(world, i, first, roster.size[0], world.work.row)
     effect = pairs.with_opening(world, i, new, pairs.effect_of(world, i, new, first))
     margin = log_odds + pairs.own_log_ratio(world, i, new, effect) + random.exponential(stream)
-    shrinks = new.infected >= roster.infected[i] and new.removed <= roster.removed[i]
-    if margin == -np.inf or (margin < 0 and shrinks and effect.opening == roster.totals[OPENING]):
-        return False  # the other cases can only lose by it
+    if margin == -np.inf:
+        return False
+    doubtful = margin < 0 and effect.opening == roster.totals[OPENING]
+    if doubtful and margin + pairs.most_gained(world, i, new, first) < 0:
+        return False
     count = pairs.find_touched(world, i, new)
     accepted = margin + pairs.others_log_ratio(world, i, effect.opening, count) > 0.0
     if accepted:

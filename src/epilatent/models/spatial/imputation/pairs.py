@@ -15,7 +15,7 @@ from epilatent.models.spatial.imputation.world import (
     fill_row,
 )
 from epilatent.numerics import sets
-from epilatent.numerics.elementary import log, risk
+from epilatent.numerics.elementary import SMALLEST, larger, log, risk, smaller
 from epilatent.numerics.jit import Ints, bare, inlined, merged, span
 
 _CANCELLED = 1e-6  # a pressure that falls below this share of its peak is summed afresh
@@ -24,7 +24,7 @@ _CANCELLED = 1e-6  # a pressure that falls below this share of its peak is summe
 @inlined
 def overlap(first: float, removed: float, until: float) -> float:
     """The steps on which a source was infectious, and a host escaped it."""
-    return max(min(removed, until) - first, 0.0)
+    return larger(smaller(removed, until) - first, 0.0)
 
 
 @inlined
@@ -51,7 +51,7 @@ def sum_afresh(world: World) -> float:
         for k in span(first, end):
             given, taken = own_t * row[k], t[k] * row[k]
             escaped += given * s[k] * overlap(own_first, own.removed, until[k])
-            own_escaped += taken * overlap(max(infected[k], start), removed[k], own.until)
+            own_escaped += taken * overlap(larger(infected[k], start), removed[k], own.until)
             pressure[k] += given if is_live(own.infected, own.removed, until[k]) else 0.0
             own_pressure += taken if is_live(infected[k], removed[k], own.until) else 0.0
         pressure[j] += own_pressure
@@ -129,7 +129,7 @@ def effect_of(world: World, i: int, new: Times, first: int) -> Effect:
         between, pressure, step = 0.0, 0.0, new.until
         for k in span(first, roster.size[0]):
             dose = t[k] * row[k]
-            between += dose * overlap(max(infected[k], low), removed[k], high)
+            between += dose * overlap(larger(infected[k], low), removed[k], high)
             pressure += dose if is_live(infected[k], removed[k], step) else 0.0
         escaped += field.susceptibility[i] * (between if step == high else -between)
     steps = roster.totals[STEPS] + new.until - roster.until[i]
@@ -152,6 +152,26 @@ def _exposure(world: World, i: int, one: float, other: float, first: int) -> flo
     for k in span(first, world.roster.size[0]):
         total += s[k] * row[k] * overlap(low, high, until[k])
     return total if one < other else -total
+
+
+@merged
+def most_gained(world: World, i: int, new: Times, first: int) -> float:
+    """A bound on ``others_log_ratio`` that needs no exponentials, and rejects most bad moves.
+
+    The log risk is concave, and its slope 1 / (e^h - 1) is below 1 / (h + h^2 / 2).
+    """
+    roster, field, row = world.roster, world.field, world.work.row
+    if new.removed > roster.removed[i]:
+        return np.inf
+    low, high, total = new.infected, roster.infected[i], 0.0
+    if low < high:
+        rate, background, until = world.rate, world.background, roster.until
+        for k in span(first, roster.size[0]):
+            scale = rate * field.susceptibility[k]
+            hazard = scale * field.pressure[k] + background
+            gain = scale * row[k] / (hazard + 0.5 * hazard * hazard + SMALLEST)
+            total += gain if is_live(low, high, until[k]) else 0.0
+    return field.infectivity[i] * total
 
 
 @merged

@@ -6,6 +6,7 @@ The rate is drawn afresh given the times on every sweep, and a non-centred move 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,17 +14,18 @@ from epilatent.distributions.laws import Exponential
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import guided, walk
-from epilatent.mcmc.climb import climb
+from epilatent.mcmc.climb import climb_block
 from epilatent.mcmc.diagnostics import diagnose
-from epilatent.mcmc.sampler import Arrays, InaccurateError, Sampler
+from epilatent.mcmc.sampler import Arrays, Sampler
+from epilatent.mcmc.trial import trial_at
+from epilatent.models.common.landscape.quiet import check_error
+from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.imputation import geometric, moves, pairs, rates, waits
 from epilatent.models.spatial.imputation.engine import Engine, Trial
 from epilatent.models.spatial.imputation.starting import starting_times
 from epilatent.models.spatial.imputation.undetected import births_and_deaths
 from epilatent.models.spatial.imputation.world import ESCAPED, OPENING, World
-from epilatent.models.spatial.likelihood import TOLERANCE
-from epilatent.models.spatial.transmission import Transmission
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats
 from epilatent.numerics.random import Stream
@@ -89,16 +91,8 @@ class ImputationSampler(Sampler[Chain]):
     def start(self, rng: np.random.Generator) -> Chain:
         """Draw the stages' parameters and the times, and climb to the transmission that fits."""
         point, trial = self._possible_start(rng)
-        block, covariance = self._transmitting, None
-
-        def density(parts: Floats) -> Floats:
-            points = np.tile(point, (len(parts), 1))
-            points[:, block] = parts
-            return np.array([self._try(trial.world, each)[1] for each in points])
-
-        if len(block):
-            with np.errstate(all="ignore"):
-                point[block], covariance = climb(density, point[block], tolerance=0.5)
+        block = self._transmitting
+        covariance = climb_block(lambda each: self._try(trial.world, each)[1], point, block)
         world, _, doses = self._engine.adopt(self._try(trial.world, point)[0] or trial)
         chain = Chain(
             random.new_stream(rng),
@@ -132,15 +126,8 @@ class ImputationSampler(Sampler[Chain]):
 
     def _try(self, world: World, point: Floats) -> tuple[Trial | None, float]:
         """The world at another point, and the log posterior there, without the stages."""
-        values, log_prior = self._priors.at(point)
-        if log_prior == -np.inf:
-            return None, -np.inf
-        try:
-            trial = self._engine.trial(world, values)
-        except OverflowError:
-            return None, -np.inf
-        height = log_prior + trial.log_likelihood
-        return trial, height if height < np.inf else -np.inf
+        build = partial(self._engine.trial, world)
+        return trial_at(self._priors, point, build, lambda trial: trial.log_likelihood)
 
     def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
         rows = np.empty((steps, len(self.names)))
@@ -298,13 +285,13 @@ class ImputationSampler(Sampler[Chain]):
             )
             state.births = 10 + 2 * int(state.world.roster.size[0] - state.world.layout.listed)
 
+    def restore(self, state: Chain) -> None:
+        roster = state.world.roster
+        self._engine.quiet.prepare(roster.host[state.world.layout.listed : roster.size[0]])
+
     def verify(self, states: Sequence[Chain], draws: Floats) -> None:
         for values in self._priors.extremes(draws):
-            if not self._engine.error(states[0].world, values) < TOLERANCE:
-                raise InaccurateError(
-                    "The kernel is too rough, or a covariate's effect too steep, to be summed "
-                    "accurately while times are imputed. Use a smooth kernel, or categories."
-                )
+            check_error(self._engine.error(states[0].world, values))
 
     def snapshot(self, state: Chain) -> Arrays:
         roster = state.world.roster

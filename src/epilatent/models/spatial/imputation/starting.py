@@ -24,7 +24,7 @@ def starting_times(
     count, unknown, latest = len(outbreak.hosts), np.isnan(outbreak.infected), outbreak.latest
     incubation, infectious, delay = (
         stage.sample(values, rng, count) if stage else np.full(count, np.inf)
-        for stage in outbreak.stages
+        for stage in outbreak.stages[:3]
     )
     stages, earliest = outbreak.stages, earliest_step(outbreak)
     with np.errstate(invalid="ignore"):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from epilatent.models.spatial.methods import infectious
 from epilatent.models.spatial.methods.infectious import Infectious
 from epilatent.numerics import random
+from epilatent.numerics.arrays import copy
 from epilatent.numerics.elementary import log, risk
 from epilatent.numerics.jit import Floats, Ints, bare, compiled
 from epilatent.numerics.random import Stream
@@ -77,18 +78,12 @@ def sweep(course: Course, sets: Infectious, now: Pressures, waits: Floats, strea
         infectious.amend(sets, step, cell, i, joins, picks, stream)
         _resum(sets, step, cell, joins, picks, now, sums, total)
         if random.accepts(stream, ratio + step_log_likelihood(course, step, total, now)):
-            _copy(picks, sets.picks[step, cell])
-            _copy(sums, now.sums[step, cell])
-            _copy(total, now.total[step])
+            copy(picks, sets.picks[step, cell])
+            copy(sums, now.sums[step, cell])
+            copy(total, now.total[step])
         else:
             course.until[i] = old
             infectious.toggle(sets, step, cell, i, not joins)
-
-
-@bare
-def _copy(source: Floats | Ints, into: Floats | Ints) -> None:
-    for k in range(source.size):
-        into[k] = source[k]
 
 
 @bare
@@ -106,14 +101,14 @@ def _resum(
     size, old = sets.size[step, cell], sets.picks[step, cell]
     before = size - 1 if joined else size + 1
     had, has = infectious.sample_size(sets, before), infectious.sample_size(sets, size)
-    _copy(now.sums[step, cell], sums)
+    copy(now.sums[step, cell], sums)
     for n in range(max(had, has)):
         if n >= min(had, has) or old[n] != picks[n]:
             if n < had:
                 infectious.add(now.doses[old[n]], -1.0, sums)
             if n < has:
                 infectious.add(now.doses[picks[n]], 1.0, sums)
-    _copy(now.total[step], total)
+    copy(now.total[step], total)
     infectious.add(now.sums[step, cell], -infectious.weight(sets, before), total)
     infectious.add(sums, infectious.weight(sets, size), total)
 

@@ -15,12 +15,12 @@ from epilatent.errors import InputError
 from epilatent.mcmc import walk
 from epilatent.mcmc.climb import climb
 from epilatent.mcmc.sampler import Arrays, Sampler
+from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.exposure import History
 from epilatent.models.spatial.imputation.starting import starting_times
 from epilatent.models.spatial.methods import infectious, moves
 from epilatent.models.spatial.stages import count_waits
-from epilatent.models.spatial.transmission import Transmission
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints
 from epilatent.numerics.random import Stream

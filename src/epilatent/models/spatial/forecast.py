@@ -1,0 +1,135 @@
+"""An outbreak, continued from a draw of who is infected at the end of the window."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epilatent.distributions.laws import Empirical
+from epilatent.distributions.periods import Period
+from epilatent.errors import InputError
+from epilatent.mcmc.sampler import Arrays
+from epilatent.models.common import hooks
+from epilatent.models.common.hooks import Future, Outcome, Scenario
+from epilatent.models.spatial.data import EVENTS, INFECTED, INFECTIOUS, REMOVED, REPORTED, Outbreak
+from epilatent.models.spatial.events.lengths import FROM, TO
+from epilatent.models.spatial.routes import Routes
+from epilatent.models.spatial.simulate import Ring, draw_lags, run_outbreak
+from epilatent.models.spatial.stages import Stage, Stages
+from epilatent.numerics.jit import Floats, Values
+
+_COUNTED = "infections", "onsets", "reports", "removals"
+
+
+def with_removal_law(outbreak: Outbreak) -> tuple[Stages, list[str]]:
+    """Where the model has none, that of the periods seen, by Kaplan and Meier; and a note of it."""
+    stages, cases = outbreak.stages, outbreak.cases
+    if stages.infectious or stages.removal_delay:
+        return stages, []
+    name, event = ("removal_delay", REPORTED) if stages.incubation else ("infectious", INFECTIOUS)
+    since, removed = outbreak.times[event][cases], outbreak.removed[cases]
+    known = since <= outbreak.end
+    lengths, ended = (
+        (np.fmin(removed, outbreak.end) - since)[known],
+        (removed <= outbreak.end)[known],
+    )
+    if not ended.any():
+        return stages, [
+            "No removal was seen, and the model has no law for one, so cases stay infectious."
+        ]
+    atoms, removals = np.unique(lengths[ended], return_counts=True)
+    left = np.cumprod(1 - removals / (len(lengths) - np.sort(lengths).searchsorted(atoms)))
+    chances = dict(zip(atoms.tolist(), -np.diff(left, prepend=1), strict=True))
+    chances[lengths.max()] = chances.get(lengths.max(), 0) + left[-1]
+    law = Empirical(
+        {float(length): float(chance) for length, chance in chances.items() if chance > 0}
+    )
+    period = Period(name, law) if law.moments()[0] else None
+    note = (
+        f"The model has no law for the time to removal, so it is drawn from the {ended.sum():,} "
+        f"periods seen, whose mean is {law.moments()[0]:.3g}, allowing for those still running."
+    )
+    return stages._replace(**{name: Stage(name, law, period, bool(outbreak.step))}), [note]
+
+
+def future(outbreak: Outbreak, routes: Routes, horizon: float | str, going_on: bool) -> Future:
+    hosts, end = outbreak.hosts, outbreak.end
+    live = (outbreak.removed[outbreak.cases] > end).any() and not np.isnan(outbreak.infected).any()
+    if not (outbreak.ongoing or going_on or live):
+        raise hooks.finished("If it is still going on, fit it again with --ongoing-at.")
+    edges, (stages, notes) = (
+        hooks.edges_ahead(outbreak.axis, end, horizon, outbreak.step),
+        with_removal_law(outbreak),
+    )
+    event, quiet = outbreak.detection if outbreak.ongoing else INFECTED, outbreak.quiet
+    culled = np.where(outbreak.culled, outbreak.removed, np.inf)
+    design = replace(outbreak, stages=stages, start=end, end=edges[-1])
+    noticed = outbreak.detection if outbreak.ongoing or stages.incubation else INFECTIOUS
+
+    def run(values: Values, state: Arrays, scenario: Scenario, seed: int) -> Outcome:
+        rng, past = np.random.default_rng(seed), _past(outbreak, state)
+        ill = past[INFECTED] < np.inf
+        immune = quiet & ~ill & (rng.random(len(hosts)) < scenario.vaccinate)
+        lags = draw_lags(stages, scenario.values, rng, len(hosts))
+        lags[:, ill] = _completed(outbreak, stages, values, past, rng)[:, ill] - past[INFECTED, ill]
+        times, _ = run_outbreak(
+            replace(design, infected=past[INFECTED], removed=np.where(immune, end, culled)),
+            routes,
+            scenario.values,
+            lags,
+            lambda source: np.random.default_rng([seed, source + 1]).standard_exponential(
+                len(hosts)
+            ),
+            None if scenario.cull_within is None else Ring(scenario.cull_within, noticed),
+        )
+        ill = times[INFECTED] < np.inf
+        over = bool((times[REMOVED, ill] <= edges[-1]).all())
+        return Outcome(hooks.counted_in(edges, times[event, ill]), over, ill[quiet])
+
+    if not quiet.any() and not live and not outbreak.ongoing:
+        raise InputError("Every host has been infected or culled, so there is nothing to forecast.")
+    names = [p.name for p in (*routes.parameters(outbreak.span), *outbreak.stages.parameters())]
+    return Future(
+        outbreak.axis,
+        edges,
+        run,
+        hooks.affordable(len(outbreak.cases) * (1.5e-4 + 3e-8 * len(hosts))),
+        hooks.levers(names, {"neighbour_rate": "rate"}),
+        ["vaccinate", *["cull_within"] * hosts.located],
+        _COUNTED[event],
+        notes,
+        hosts.ids[quiet],
+    )
+
+
+def _past(outbreak: Outbreak, state: Arrays) -> Floats:
+    """The infected hosts' times up to the end, as (event, host). Later ones are infinite."""
+    times = np.array(outbreak.times)
+    if state:
+        listed = ~np.isnan(state["host"])
+        for event, name in enumerate(EVENTS):
+            drawn = state.get(name, state["infected"] if event == INFECTIOUS else None)
+            if drawn is not None:
+                times[event, state["host"][listed].astype(int)] = drawn[listed]
+    return np.where((times <= outbreak.end) & (times[INFECTED] <= outbreak.end), times, np.inf)
+
+
+def _completed(
+    outbreak: Outbreak, stages: Stages, values: Values, past: Floats, rng: np.random.Generator
+) -> Floats:
+    """With each stage that is still running drawn given how long it has run."""
+    times = past.copy()
+    unreported = (outbreak.infected <= outbreak.start) | (not outbreak.ongoing)
+    for at in (3, 0, 1, 2):
+        if not (stage := stages[at]):
+            continue
+        since = times[FROM[at]]
+        running = np.isfinite(since) & np.isinf(times[TO[at]])
+        if TO[at] == REPORTED:  # a case that was never to be reported still gets its removal
+            running &= ~unreported | np.isinf(times[REMOVED])
+        law = stage.period.at(values) if stage.period else stage.law
+        gone = outbreak.end - since[running]
+        left = np.where(gone < 0, 1, law.survival(np.maximum(gone, 0)))
+        lengths = law.quantile(np.minimum(1 - left * rng.random(len(gone)), 1 - 1e-15))
+        lengths = np.maximum(np.ceil(lengths) if outbreak.step else lengths, gone + outbreak.step)
+        times[TO[at], running] = since[running] + lengths
+    return times

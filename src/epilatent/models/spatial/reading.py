@@ -1,0 +1,258 @@
+"""From a table's times to an outbreak, or to a design for one."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.errors import InputError
+from epilatent.models.common.landscape.hosts import Hosts
+from epilatent.models.spatial.data import EVENTS, INFECTIOUS, REMOVED, REPORTED, Outbreak
+from epilatent.models.spatial.stages import Stages
+from epilatent.numerics.jit import Floats
+from epilatent.tables.times import TimeAxis, read_times
+
+LONGEST_WINDOW = 100_000
+
+
+class Window(NamedTuple):
+    """The options that bound it, each a number, a date or None."""
+
+    start: float | str | None
+    end: float | str | None
+    ongoing_at: float | str | None
+
+    def on(self, axis: TimeAxis, step: float) -> list[float | None]:
+        bounds = []
+        for name, time in self._asdict().items():
+            flag = "--" + name.replace("_", "-")
+            bounds.append(None if time is None else axis.number(time, flag))
+            if step and (bounds[-1] or 0) % 1:
+                raise InputError(f"{flag} must be a whole step, not {time}.")
+        return bounds
+
+
+class Events(NamedTuple):
+    """A table's times, as (event, host); NaN where there is none."""
+
+    axis: TimeAxis
+    times: Floats
+    step: float
+
+
+def read_events(hosts: Hosts, time: str | None) -> Events:
+    """Unless ``time`` says which kind it is, it is continuous if any is a fraction."""
+    table = hosts.table
+    columns = {role: table[role] for role in EVENTS if table.has(role)}
+    axis, found = read_times(columns, blanks_expected=True)
+    for role, column in columns.items():
+        column.reject(np.abs(found[role]) > 1e12, "{} is too large for a time. Correct it.")
+        column.reject(
+            (found[role] % 1 > 0) & (time == "discrete"),
+            "{} is not a whole step. Round the times, or give --time continuous.",
+        )
+    times = np.array([found.get(role, np.full(len(hosts), np.nan)) for role in EVENTS])
+    infected, infectious, reported, removed = times
+    for event, role in enumerate(EVENTS):
+        # A blank would make the host a case only if another time does.
+        others = np.isnan(
+            np.fmin(np.fmin(infected, infectious), reported if "reported" in columns else removed)
+        )
+        if role in columns and (event != REMOVED or "reported" not in columns):
+            columns[role].reject(
+                columns[role].unknown & others,
+                "'{}' is unknown, and no other time shows whether this host was a case. Give a "
+                "time, even roughly; or leave the cell empty if it was never infected.",
+            )
+    for bad, problem in (
+        (infectious < infected, "it is infectious before it is infected."),
+        (removed < infected, "it is removed before it is infected."),
+        (removed < infectious, "it is removed before it is infectious."),
+        (
+            reported <= infected,
+            "it must be reported after it is infected, in steps by at least one step.",
+        ),
+        (reported > removed, "it is reported after it is removed."),
+    ):
+        hosts.reject(bad, f"{problem} Correct one of the times.")
+    return Events(axis, times, float(time != "continuous" and not (times % 1 > 0).any()))
+
+
+def read_outbreak(hosts: Hosts, events: Events, stages: Stages, window: Window) -> Outbreak:
+    table, (infected, infectious, reported, removed) = hosts.table, events.times
+    if not any(map(table.has, EVENTS)):
+        raise table.missing(
+            "infected",
+            "Give each case's time under infected, reported or removed. "
+            "--column infected=HEADER names another header.",
+        )
+    if table.has("infectious") and not stages.latent:
+        raise InputError(
+            f"{table.source} has a column 'infectious', which ends a latent period. Give that "
+            "period's law with --latent, or drop the column."
+        )
+    by_removal = not table.has("reported")
+    seen = np.fmin(infectious, removed if by_removal else reported)
+    if np.isnan(np.fmin(infected, seen)).all():
+        raise InputError(f"{table.source} has no cases. Give each a time of infection or report.")
+    start, end, ongoing_at = window.on(events.axis, events.step)
+    end = next(time for time in (ongoing_at, end, np.nanmax(events.times)) if time is not None)
+
+    # A case that is detected after the end may have been infected before it, as in an ongoing one.
+    pending = np.isnan(infected) & (seen > end)
+    unseen = pending | (infected > end)
+    case = ~np.isnan(np.fmin(infected, seen)) & ~unseen
+    if not case.any():
+        raise InputError(
+            f"{table.source} has no cases up to {events.axis.text(end)}. End the window later."
+        )
+    if np.isnan(reported[case]).all():
+        stages = stages._replace(incubation=None)
+    detection = (INFECTIOUS if table.has("infectious") else REMOVED) if by_removal else REPORTED
+    detects = {INFECTIOUS: stages.latent, REPORTED: stages.incubation, REMOVED: stages.infectious}
+    ongoing = bool(detects[detection]) and (ongoing_at is not None or bool(pending.any()))
+    removal = stages.infectious or stages.removal_delay
+    outbreak = Outbreak(
+        hosts,
+        events.axis,
+        events.step,
+        stages,
+        np.where(case, infected, np.inf),
+        np.where(case, infectious, np.inf),
+        np.where(case & ~np.isnan(reported), reported, np.inf),
+        np.where(unseen | (ongoing & (removed > end)), np.nan, removed),
+        -np.inf,
+        float(end),
+        ongoing,
+        censors_removal=ongoing
+        and table.has("removed")
+        and (detection == REMOVED or bool(removal and removal.period)),
+        unseen=int(unseen.sum()),
+        detection=detection,
+    )
+    return _checked(_with_removals(_opened(_with_infections(outbreak), start)))
+
+
+def _with_infections(outbreak: Outbreak) -> Outbreak:
+    """Fill in the times of infection and of infectiousness that fixed stages determine."""
+    incubation, period, _, latent = outbreak.stages
+    infected, infectious, reported, removed = outbreak.times
+
+    def filled(times: Floats, found: Floats) -> Floats:
+        return np.where(np.isnan(times) & np.isfinite(found), found, times)
+
+    wait = latent.fixed if latent else 0.0
+    infected = filled(infected, infectious - wait)
+    infected = filled(infected, reported - (incubation.fixed if incubation else np.nan))
+    infectious = filled(infectious, infected + wait)
+    infectious = filled(infectious, removed - (period.fixed if period else np.nan))
+    infected = filled(infected, infectious - wait)
+    outbreak.hosts.reject(
+        np.fmin(reported, infectious + 1e-9) <= np.where(np.isfinite(infected), infected, np.nan),
+        "with these fixed stages, it is reported or infectious before it is infected. Change "
+        "their lengths, or give a distribution for --infectious or --incubation.",
+    )
+    if not period:
+        outbreak.hosts.reject(
+            np.isnan(infected) & np.isnan(infectious) & np.isinf(reported),
+            "it has only a removal. Give --infectious, so that its infection can be imputed. If "
+            "it was culled while healthy, add a column 'reported' and leave its cell empty.",
+        )
+    return replace(outbreak, infected=infected, infectious=infectious)
+
+
+def _opened(outbreak: Outbreak, start: float | None) -> Outbreak:
+    """Open the window, unless that is left to an imputed first case."""
+    infected, unknown = outbreak.infected, np.isnan(outbreak.infected)
+    if start is None:
+        start = np.nanmin(infected, initial=np.inf)
+        events = np.fmin(outbreak.reported, outbreak.removed)[outbreak.cases]
+        events = np.fmin(events, np.where(unknown, outbreak.infectious, np.inf)[outbreak.cases])
+        if unknown.any() and start >= events.min():
+            return outbreak
+    early = unknown & (outbreak.latest <= start)
+    _, infectious, delay, latent = outbreak.stages
+    if infectious or latent or (delay and delay.period):
+        outbreak.hosts.reject(
+            early, "it was infected before the window opens. Give that time, or an earlier --start."
+        )
+    removed = outbreak.removed
+    if delay and not delay.period:
+        removed = np.where(early & np.isnan(removed), outbreak.reported + delay.fixed, removed)
+    # Such a case is infectious from the start, and when it was infected does not matter.
+    return replace(
+        outbreak,
+        infected=np.where(early, outbreak.latest, infected),
+        infectious=np.where(early, outbreak.latest, outbreak.infectious),
+        reported=np.where(early, np.inf, outbreak.reported),
+        removed=removed,
+        start=float(start),
+    )
+
+
+def _with_removals(outbreak: Outbreak) -> Outbreak:
+    _, infectious, delay, _ = outbreak.stages
+    gaps = np.isnan(outbreak.removed) & (outbreak.infected != np.inf)
+    filling = np.full(len(gaps), np.inf)
+    if infectious:
+        filling = outbreak.infectious + infectious.fixed
+    if delay:
+        unreported = np.isinf(outbreak.reported)
+        outbreak.hosts.reject(
+            gaps & unreported & (not outbreak.ongoing),
+            "it has no report for --removal-delay to count from. Give its report or its removal.",
+        )
+        filling = outbreak.reported + np.where(unreported, 0, delay.fixed)
+    removed = np.where(
+        gaps, filling, np.where(np.isnan(outbreak.removed), np.inf, outbreak.removed)
+    )
+    return replace(outbreak, removed=removed)
+
+
+def _checked(outbreak: Outbreak) -> Outbreak:
+    text = outbreak.axis.text
+    if outbreak.start >= outbreak.end:
+        raise InputError(
+            f"The window from {text(outbreak.start)} to {text(outbreak.end)} holds no steps. "
+            "Give an earlier --start or a later --end. The times must be steps, not yes or no."
+        )
+    if outbreak.span * outbreak.step > LONGEST_WINDOW:
+        raise InputError(
+            f"The window spans {outbreak.span:,.0f} steps, and may span {LONGEST_WINDOW:,}. "
+            "Look for a mistyped time, or count in a coarser unit."
+        )
+    return outbreak
+
+
+def read_design(hosts: Hosts, events: Events, stages: Stages, window: Window) -> Outbreak:
+    """The cases up to the start, and the culls. The end is infinite if removals will bring one."""
+    axis, (infected, _, reported, removed), step = events
+    if np.isnan(events.times).all():
+        axis = TimeAxis(dates=any(isinstance(time, str) for time in window))
+    start, end, ongoing_at = window.on(axis, step)
+    if start is None:
+        start = np.nanmin(infected) if np.isfinite(infected).any() else 1.0
+    end = end if ongoing_at is None else ongoing_at
+    if end is None and not (stages.infectious or stages.removal_delay):
+        end = np.nanmax([infected, reported, removed], initial=-np.inf)
+        if end <= start:
+            raise InputError(
+                "Nothing ends this outbreak. Give --infectious, --removal-delay or --end."
+            )
+    culled = np.isnan(infected) & np.isnan(reported) & ~np.isnan(removed)
+    never = np.full(len(hosts), np.inf)
+    return _checked(
+        Outbreak(
+            hosts,
+            axis,
+            step,
+            stages,
+            np.where(infected <= start, infected, np.inf),
+            never,
+            never,
+            np.where(culled & hosts.table.has("reported"), removed, np.inf),
+            float(start),
+            np.inf if end is None else float(end),
+            ongoing=ongoing_at is not None,
+        )
+    )
