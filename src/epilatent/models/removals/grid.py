@@ -1,0 +1,76 @@
+"""The cells and the basis that hold a rate, and the check that they are fine enough."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from epilatent.distributions.parameters import Priors
+from epilatent.gp import basis as gp
+from epilatent.gp.covariances import PERIODIC, Covariance, correlate
+from epilatent.models.removals.parameters import Epidemic
+from epilatent.models.removals.rates import Form, Rates, new_rates
+from epilatent.numerics.jit import Floats, Ints
+
+TOLERANCE = 0.02
+"""For the error in the process's correlations, averaged over the posterior."""
+_LEAST_CELLS = 96
+_MOST_WAVES = 40
+
+
+@dataclass(frozen=True)
+class Grid:
+    start: float
+    width: float
+    cells: int
+    form: Form
+
+    @classmethod
+    def of(cls, epidemic: Epidemic, priors: Priors, refinement: int) -> "Grid":
+        """Sized for the shortest length scale that the prior makes likely."""
+        data, covariance = epidemic.data, epidemic.covariance
+        start, width, cells, highest = (
+            (data.change or 0.0) - 1.0,
+            1.0,
+            1 + (data.change is not None),
+            0.0,
+        )
+        if covariance:
+            start = -(0.1 * data.span + 3 * sum(epidemic.typical)) * 2**refinement
+            reach = data.end - start
+            shortest = min(float(priors.laws[n].quantile(0.03)) for n in data.each("length_scale"))
+            turn = 2 * math.pi / (covariance.season if covariance.kind == PERIODIC else reach)
+            highest = min(gp.highest_frequency(covariance, shortest), _MOST_WAVES * turn)
+            highest *= 2**refinement
+            width = min(reach / _LEAST_CELLS / 2**refinement, 1.5 / highest)
+            start -= (start - (data.change or 0.0)) % width  # so that the change is on an edge
+            start = min(start, (data.change or 0.0) - width)
+            cells = math.ceil((data.end - start) / width)
+
+        def columns(stem: str) -> Ints:
+            return np.flatnonzero(np.isin(priors.names, data.each(stem)))
+
+        middles = start + width * (np.arange(cells) + 0.5)
+        form = Form(
+            columns(epidemic.level),
+            columns("length_scale"),
+            columns("amplitude"),
+            -1 if data.change is None else priors.names.index("rate_ratio"),
+            cells if data.change is None else int((middles < data.change).sum()),
+            gp.new_basis(covariance or Covariance(0), middles, highest),
+        )
+        return cls(start, width, cells, form)
+
+    def new_rates(self) -> Rates:
+        return new_rates(self.start, self.width, len(self.form.levels), self.cells)
+
+    def error(self, lengths: Floats, leads: Floats) -> float:
+        """At these draws: of the basis, and of holding g still in a cell and before the first."""
+        basis, lags = self.form.basis, np.linspace(0, self.width * (self.cells - 1), 64)
+        errors = []
+        for length, lead in zip(lengths, leads, strict=True):
+            near = np.array([self.width / 3, max(lead + self.start, 0.0) / 2])
+            shares = np.array([1.0, 2 * near[1] / (self.width * self.cells)])
+            correlate(basis.covariance, length, near)
+            errors.append(gp.error(basis, length, lags) + shares @ (1 - near))
+        return float(np.mean(errors))

@@ -1,0 +1,176 @@
+"""The model for detection times."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epilatent.distributions.laws import Distribution, Exponential
+from epilatent.distributions.parameters import Parameter, Priors
+from epilatent.distributions.parse import distribution
+from epilatent.distributions.periods import Period
+from epilatent.errors import InputError
+from epilatent.gp import covariances
+from epilatent.mcmc.sampler import Sampler
+from epilatent.models.common import hooks
+from epilatent.models.common.model import Model
+from epilatent.models.common.options import choice, number, option
+from epilatent.models.removals.checks import checks
+from epilatent.models.removals.data import Detections, population, read_detections
+from epilatent.models.removals.findings import findings
+from epilatent.models.removals.forecast import future, pasts
+from epilatent.models.removals.methods.thinning import ThinningSampler
+from epilatent.models.removals.parameters import Epidemic
+from epilatent.models.removals.plots import plots
+from epilatent.models.removals.sampler import RemovalsSampler
+from epilatent.models.removals.simulate import simulate_table
+from epilatent.models.removals.story import STORY
+from epilatent.numerics.jit import Values
+from epilatent.results.canvas import Plot
+from epilatent.results.posterior import Findings, Posterior
+from epilatent.tables.table import Table
+from epilatent.tables.times import moment
+
+
+@dataclass(frozen=True, kw_only=True)
+class Removals(Model[Detections]):
+    """A closed population in which only removals are seen (Xu, Kypraios and O'Neill 2016).
+
+    Each infectious person infects each susceptible of type k at the rate pair_rate[k]. With
+    ``rate="gp"`` that is max_rate * logistic(g(t)), where g is a Gaussian process.
+    """
+
+    family = "removals"
+    story = STORY
+    methods = ("exact", "thinning")
+    zero_unless_set = ("lead_time",)
+    may_vary = ("pair_rate", "incidence_rate")
+
+    population: int | Mapping[str, int] | str | None = option(
+        None, population, "People at risk, with the first case: 120, or child=36,adult=193."
+    )
+    infectious: Distribution = option(
+        Exponential(), distribution, "From the start of infectiousness to detection."
+    )
+    latent: Distribution | None = option(
+        None, distribution, "From infection to the start of infectiousness."
+    )
+    rate: str = option("constant", choice("constant", "gp"), "constant, or gp to vary with time.")
+    incidence: str = option(
+        "mass-action",
+        choice("mass-action", "free"),
+        "mass-action, or free for one that ignores the numbers susceptible and infectious.",
+    )
+    covariance: str | None = option(
+        None,
+        choice(*covariances.NAMES),
+        "For gp: squared-exponential (the default), matern32, matern52, exponential or periodic.",
+    )
+    season: float | None = option(
+        None, number(1e-9), "The time after which a periodic covariance repeats. Default: 364."
+    )
+    change_at: float | str | None = option(
+        None, moment, "The rate is multiplied by rate_ratio from this time on."
+    )
+    resolution: float | None = option(
+        None, number(0), "Each time stands for an interval of this length. Default: 1 for dates."
+    )
+    ongoing_at: float | str | None = option(
+        None, moment, "The outbreak was still going on at this time, with cases not yet detected."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.covariance and self.rate != "gp":
+            raise InputError("--covariance belongs to --rate gp. Add that, or drop it.")
+        if self.season and self.covariance != "periodic":
+            raise InputError("--season belongs to --covariance periodic. Add that, or drop it.")
+
+    def read(self, table: Table) -> Detections:
+        return self._read(table, design=False)
+
+    def read_design(self, table: Table) -> Detections:
+        return self._read(table, design=True)
+
+    def _read(self, table: Table, design: bool) -> Detections:
+        moments = {"ongoing_at": self.ongoing_at, "change_at": self.change_at}
+        people = None if self.population is None else population(self.population)
+        return read_detections(table, people, self.resolution, moments, design)
+
+    def _epidemic(self, data: Detections) -> Epidemic:
+        name = self.covariance or "squared-exponential"
+        prefer = {*self.priors}
+        if isinstance(self.infectious, Exponential) and "infectious_mean" not in prefer:
+            prefer.add("removal_rate")
+        return Epidemic(
+            data,
+            Period("infectious", self.infectious, prefer),
+            Period("latent", self.latent, prefer) if self.latent else None,
+            covariances.Covariance.named(name, self.season or 364) if self.rate == "gp" else None,
+            self.incidence == "mass-action",
+            self.priors,
+        )
+
+    def describe(self, data: Detections) -> dict[str, str]:
+        rate = "a constant rate"
+        if self.rate == "gp":
+            rate = f"a Gaussian-process rate ({self.covariance or 'squared-exponential'})"
+        if data.change is not None:
+            rate += f" that steps at {data.axis.text(data.origin + data.change)}"
+        periods = (f"{period.name} period {period}" for period in self._epidemic(data).periods)
+        parts = [f"{self.incidence} incidence at {rate}", *periods]
+        return {"Model": f"removals: {'; '.join(parts)}", **data.describe()}
+
+    def warnings(self, data: Detections) -> list[str]:
+        """One case's periods must span each gap, and the sampler seldom proposes such rare ones."""
+        laws, gaps = [law for law in (self.latent, self.infectious) if law], np.diff(data.times)
+        if not gaps.size or not all(law.complete for law in laws):
+            return []
+        if gaps.max() - data.resolution <= sum(law.quantile(0.9999) for law in laws):
+            return []
+        return [
+            f"{data.table.place(data.rows[gaps.argmax() + 1])}: this case comes {gaps.max():g} "
+            "after the one before, which these periods can hardly span, so the chains may stick. "
+            "Check its time, or leave the infectious period's mean to be estimated."
+        ]
+
+    def footing(self, data: Detections) -> list[str]:
+        return [data.axis.unit]
+
+    def parameters(self, data: Detections) -> list[Parameter]:
+        return self._epidemic(data).parameters()
+
+    def derived(self, data: Detections, values: Values) -> dict[str, Any]:
+        return self._epidemic(data).derived(values)
+
+    def sampler(
+        self, data: Detections, priors: Priors, method: str, refinement: int
+    ) -> Sampler[Any]:
+        kind = ThinningSampler if method == "thinning" else RemovalsSampler
+        return kind(self._epidemic(data), priors, refinement)
+
+    def findings(self, data: Detections, posterior: Posterior) -> Findings:
+        return findings(self._epidemic(data), posterior)
+
+    def plots(self, data: Detections, posterior: Posterior, found: Findings) -> dict[str, Plot]:
+        return plots(data, found.curves)
+
+    def simulate(
+        self, table: Table, design: Detections, values: Values, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        return simulate_table(self._epidemic(design), table, values, rng)
+
+    def checks(self, data: Detections) -> hooks.Checks:
+        return checks(self._epidemic(data))
+
+    def observations(self, data: Detections) -> dict[str, Any]:
+        window = data.origin, data.end, data.resolution, data.ongoing
+        return {"the times": data.times, "the window or the resolution": window}
+
+    def pasts(self, table: Table, data: Detections) -> list[hooks.Past]:
+        return list(pasts(self, table, data))
+
+    def future(self, data: Detections, horizon: float | str) -> hooks.Future:
+        return future(self._epidemic(data), horizon)

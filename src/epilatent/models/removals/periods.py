@@ -1,0 +1,117 @@
+"""Moves of the periods' parameters: given the lengths, and with the lengths carried along.
+
+The first is quick where the data say much about the lengths, and the second where they say little
+(Neal and Roberts 2005).
+"""
+
+import math
+
+import numpy as np
+
+from epilatent.distributions.durations import (
+    Duration,
+    Sums,
+    carried,
+    carrying_power,
+    has_density,
+    law_at,
+    log_likelihood,
+)
+from epilatent.distributions.parameters import constrain
+from epilatent.mcmc import walk
+from epilatent.models.removals.history import (
+    CASES,
+    INFECTED,
+    ONSET,
+    Case,
+    History,
+    Setting,
+    get,
+    put,
+)
+from epilatent.numerics.elementary import log
+from epilatent.numerics.jit import Floats, bare, compiled, merged, span
+from epilatent.numerics.random import Stream
+
+Stages = tuple[Duration, Duration]
+"""The latent period and the infectious one, which begin at a case's INFECTED and ONSET."""
+_REPEATS = 4
+
+
+@bare
+def _sums(history: History, stage: int) -> Sums:
+    lengths = logs = squares = 0.0
+    for i in span(0, history.counts[CASES]):
+        length = history.cases[i, stage + 1] - history.cases[i, stage]
+        lengths, logs, squares = lengths + length, logs + log(length), squares + log(length) ** 2
+    return Sums(float(history.counts[CASES]), lengths, logs, squares)
+
+
+@merged
+def _all_sums(stages: Stages, history: History) -> tuple[Sums, Sums]:
+    none = Sums(0.0, 0.0, 0.0, 0.0)
+    return (
+        _sums(history, INFECTED) if has_density(stages[0]) else none,
+        _sums(history, ONSET) if has_density(stages[1]) else none,
+    )
+
+
+@bare
+def _log_density(stages: Stages, values: Floats, sums: tuple[Sums, Sums]) -> float:
+    total = 0.0
+    for stage in range(2):
+        if has_density(stages[stage]):
+            total += log_likelihood(law_at(stages[stage], values), sums[stage])
+    return total
+
+
+@compiled
+def move_given_lengths(
+    stages: Stages,
+    priors: Floats,
+    history: History,
+    point: Floats,
+    stride: walk.Walk,
+    adapt: bool,
+    stream: Stream,
+) -> None:
+    if not stride.block.size:
+        return
+    values, sums = np.empty(len(priors)), _all_sums(stages, history)
+    height = constrain(priors, point, values) + _log_density(stages, values, sums)
+    for _ in range(_REPEATS * stride.block.size):
+        proposal = walk.propose(stride, point, stream)
+        proposed = constrain(priors, proposal, values) + _log_density(stages, values, sums)
+        if walk.settle(stride, proposed - height, adapt, stream):
+            height = proposed
+            for k in stride.block:
+                point[k] = proposal[k]
+
+
+@bare
+def carry(
+    setting: Setting, stages: Stages, old: Floats, new: Floats, now: History, spare: History
+) -> float:
+    """Put the cases in ``spare``, with lengths that suit the new values of the parameters.
+
+    Removals stay, and an undetected case keeps the share of its illness that is past. Returns the
+    log ratio of the lengths' densities, with the Jacobian.
+    """
+    latent, infectious = (
+        (law_at(stages[0], old), law_at(stages[0], new)),
+        (law_at(stages[1], old), law_at(stages[1], new)),
+    )
+    powers, count = (carrying_power(*latent), carrying_power(*infectious)), now.counts[CASES]
+    total = count * math.log(powers[0] * powers[1])
+    for i in span(0, count):
+        case = get(now.cases, i)
+        first = carried(case.onset - case.infected, *latent, powers[0])
+        second = carried(case.removed - case.onset, *infectious, powers[1])
+        removed = case.removed
+        if i >= setting.detected.size:
+            stretch = (first + second) / (case.removed - case.infected)
+            removed, total = setting.end + (removed - setting.end) * stretch, total + log(stretch)
+        put(spare.cases, i, Case(removed - second - first, removed - second, removed, case.type))
+    spare.counts[CASES] = count
+    total += _log_density(stages, new, _all_sums(stages, spare))
+    return float(total - _log_density(stages, old, _all_sums(stages, now)))
