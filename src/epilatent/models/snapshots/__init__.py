@@ -1,0 +1,1 @@
+"""Spread through a field or an orchard, seen at a few surveys."""

@@ -1,0 +1,161 @@
+"""The three forms of table, each read as one result for each plant and survey."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.errors import InputError, listing, plural
+from epilatent.numerics.jit import Floats
+from epilatent.tables import dates
+from epilatent.tables.column import Column
+from epilatent.tables.table import Table
+from epilatent.tables.times import TimeAxis, read_times
+
+Moments = Sequence[float | str]
+_ENDS_IN_A_NUMBER = re.compile(r"(\d{4}-\d\d-\d\d|(^-)?\d+([.,]\d*)?)$")
+
+
+class Results(NamedTuple):
+    plants: Table
+    """One row for each."""
+    axis: TimeAxis
+    times: Floats
+    diseased: Floats
+    """As (plant, survey): 1, 0, or NaN for no result."""
+    headers: tuple[str, ...] = ()
+    """The columns that each hold a survey."""
+
+
+def read_results(
+    table: Table, surveys: Moments, covariates: Sequence[str], design: bool
+) -> Results:
+    if table.has("id"):
+        table.name_rows("plant", table["id"].cells)
+    if table.has("time"):
+        results = _long(table, covariates, design)
+        if surveys and {*results.times} != {*_listed(surveys, "The times in --surveys")[1]}:
+            raise InputError("The column 'time' already gives the surveys. Leave out --surveys.")
+        return results
+    if table.has("first_seen"):
+        return _first_seen(table, surveys)
+    return _wide(table, surveys, covariates, design)
+
+
+def _long(table: Table, covariates: Sequence[str], design: bool) -> Results:
+    table["time"].require()
+    axis, read = read_times({"time": table["time"]})
+    times, survey = np.unique(read["time"], return_inverse=True)
+    places = [role for role in ("x", "y", "lon", "lat") if table.has(role)] or ["x"]
+    keys = (
+        table["id"].levels()[0]
+        if table.has("id")
+        else np.transpose([table[role].numbers() for role in places])
+    )
+    _, first, plant = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    rows = np.sort(first)
+    plant = rows.searchsorted(first)[plant.ravel()]
+    for role in dict.fromkeys([*places, *covariates]):
+        column = table[role]
+        values = column.numbers() if column.is_number.all() else column.levels()[0]
+        what = "position" if role in places else "covariate"
+        column.reject(
+            values != values[rows[plant]],
+            lambda at, column=column, what=what: (
+                f"{column.cells[at]} differs from "  # type: ignore[misc]
+                f"{column.cells[rows[plant[at]]]} in row {table.rows[rows[plant[at]]]}, but a "
+                "plant's "
+                f"{what} cannot change. Correct one."
+            ),
+        )
+    _, earlier, cell = np.unique(
+        plant * len(times) + survey, return_index=True, return_inverse=True
+    )
+    table["time"].reject(
+        earlier[cell] != np.arange(len(table)),
+        lambda at: (
+            f"row {table.rows[earlier[cell[at]]]} has a result for this plant and survey "
+            "too. Keep one."
+        ),
+    )
+    diseased = np.full((len(rows), len(times)), np.nan)
+    if not design or table.has("infected"):
+        diseased[plant, survey] = table["infected"].flags()
+    return Results(table.take(rows), axis, times, diseased)
+
+
+def _listed(surveys: Moments, source: str) -> tuple[TimeAxis, Floats]:
+    axis = TimeAxis(isinstance(surveys[0], str))
+    if any(isinstance(survey, str) != axis.dates for survey in surveys):
+        raise InputError(f"{source} mix dates and numbers. Use one kind.")
+    times = np.array([axis.number(survey, "--surveys") for survey in surveys])
+    if len(set(times)) < len(times):
+        raise InputError(f"{source} give one time twice. Give each survey its own.")
+    return axis, times
+
+
+def _first_seen(table: Table, surveys: Moments) -> Results:
+    if not surveys:
+        raise InputError(
+            "With a column 'first_seen', the times of all the surveys are needed. List them, as "
+            "in --surveys 0,6,11."
+        )
+    axis, times = _listed(surveys, "The times in --surveys")
+    column, times = table["first_seen"], np.sort(times)
+    column.reject(
+        column.unknown, "'{}' is unknown. Give one row for each plant and survey instead."
+    )
+    seen = read_times({"first_seen": column}, blanks_expected=True)[1]["first_seen"]
+    column.reject(
+        ~np.isnan(seen) & ~np.isin(seen, times),
+        "{} is not one of --surveys. Add it there, or leave the cell empty if no disease was seen.",
+    )
+    return Results(table, axis, times, (seen[:, None] <= times).astype(float))
+
+
+def _time_in(header: str) -> str | None:
+    """The date or the number with which it ends."""
+    starts = [0, *(found.end() for found in re.finditer(r"[ _]", header))]
+    endings = (header[start:] for start in starts if dates.parse(header[start:]))
+    number = _ENDS_IN_A_NUMBER.search(header)
+    return next(endings, number[0] if number else None)
+
+
+def _header_times(table: Table, texts: list[str]) -> Moments:
+    context = replace(table.context, never=("none",), missing=())
+    headers = Column(
+        "headers",
+        np.array(texts, dtype=object),
+        0 * table.rows[:1].repeat(len(texts)),
+        lambda _: table.source,
+        context,
+    )
+    axis, times = read_times({"time": headers})
+    return [axis.option(time) for time in times["time"]]
+
+
+def _wide(table: Table, surveys: Moments, covariates: Sequence[str], design: bool) -> Results:
+    taken = {table.header(role) for role in ("id", "x", "y", "lon", "lat", *covariates)}
+    ends = {h: found for h in table.cells if h not in taken and (found := _time_in(h))}
+    if surveys and not ends and design:
+        axis, times = _listed(surveys, "The times in --surveys")
+        return Results(table, axis, np.sort(times), np.full((len(table), len(times)), np.nan))
+    if surveys and not ends:
+        ends = dict.fromkeys((header for header in table.cells if header not in taken), "")
+    if not ends:
+        raise table.missing(
+            "time",
+            "Give the columns time and infected; or a column for each survey, headed by its time; "
+            "or first_seen, with --surveys.",
+        )
+    if surveys and len(surveys) != len(ends):
+        raise InputError(
+            f"--surveys has {plural(len(surveys), 'time')}, but the columns of results are "
+            f"{listing(ends)}. Give one time for each."
+        )
+    source = "The times in --surveys" if surveys else f"The headers {listing(ends)}"
+    axis, times = _listed(surveys or _header_times(table, [*ends.values()]), source)
+    diseased = np.transpose([table[header].flags() for header in ends])
+    return Results(table, axis, np.sort(times), diseased[:, times.argsort()], tuple(ends))

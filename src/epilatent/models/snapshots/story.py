@@ -1,0 +1,16 @@
+"""The words of this family's report."""
+
+from epilatent.models.common.hooks import Story
+from epilatent.models.common.references import NEAL
+
+STORY = Story(
+    "Each healthy plant's hazard of infection was a sum over the diseased plants, weighted by "
+    "distance, plus a background (Neal and Xiang 2016). Times of infection between the surveys "
+    "were imputed.",
+    [NEAL],
+    {
+        "median_distance": "the distance within which half of the local infections fell",
+        "outside_share": "the share of infections that came from outside",
+        "time_since_introduction": "the time from the first infection until disease was found",
+    },
+)
