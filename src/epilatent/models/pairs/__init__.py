@@ -1,0 +1,1 @@
+"""The gaps between the cases of two-person households."""

@@ -1,0 +1,1 @@
+"""The samplers of O'Neill et al. (2000)."""

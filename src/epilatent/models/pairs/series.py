@@ -1,0 +1,176 @@
+"""The law of the signed gap, as a Fourier series with a bound on its error.
+
+With latent periods X, infectious periods Y, and the time t from infectiousness to transmission,
+a co-primary pair has the gap (X + Y) - (X' + Y'), and a secondary case X' + Y' - (Y - t).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.distributions.density import FIXED, GAMMA
+from epilatent.distributions.durations import Law
+from epilatent.models.pairs.transforms import (
+    Complexes,
+    characteristic,
+    envelope,
+    limits,
+    squared_modulus,
+)
+from epilatent.numerics.jit import Floats, compiled, vectorised
+
+_ROUNDING = 2e-15
+
+
+class Household(NamedTuple):
+    latent: Law
+    infectious: Law
+    rate: float
+    escape: float
+
+
+class Request(NamedTuple):
+    points: Floats
+    density: bool
+    """Or else the distribution function."""
+    error: float
+    """To aim for: in probability, or in density times a thousandth of the law's range."""
+    most_terms: int
+
+
+@compiled
+def evaluate(house: Household, secondary: bool, request: Request) -> tuple[Floats, Floats]:
+    """The values at the points, and a bound on the error of each."""
+    points = request.points
+    if house.latent.kind == FIXED and house.infectious.kind == FIXED:
+        return _with_fixed_periods(house, secondary, request), np.zeros(points.size)
+    depth = math.log(8.0 / request.error)
+    (x_low, x_high), (y_low, y_high) = limits(house.latent, depth), limits(house.infectious, depth)
+    high = x_high + y_high - (0.0 if secondary else x_low + y_low)
+    low = x_low + y_low - y_high if secondary else -high
+    width, count = high - low, 16
+    step, aim = 2.0 * math.pi / width, request.error * (1e3 / width if request.density else 1.0)
+    inside = np.flatnonzero((low < points) & (points < high))
+    gains = _gains(house, secondary, points[inside], step)
+    typical = np.median(gains) if inside.size else 0.0
+    while True:
+        tail = _tail(house, secondary, request.density, step, count)
+        if tail * min(typical / count, 1.0) < aim or count >= request.most_terms or not inside.size:
+            break
+        count += count // 4
+    sums = _sum(_terms(house, secondary, step, count), step, points[inside], request.density)
+    values, errors = (
+        np.zeros(points.size),
+        np.full(points.size, aim * (1.0 + _ROUNDING / request.error)),
+    )
+    for i in range(points.size):
+        values[i] = 0.0 if request.density or points[i] <= low else 1.0
+    mean = _mean(house) if secondary else 0.0
+    for n in range(inside.size):
+        i = inside[n]
+        values[i] = (
+            (1.0 + 2.0 * sums[n]) / width
+            if request.density
+            else 0.5 + (points[i] - mean) / width - sums[n]
+        )
+        errors[i] += tail * min(gains[n] / count, 1.0)
+    return values, errors
+
+
+@compiled
+def _mean(house: Household) -> float:
+    left = house.infectious.mean / (1.0 - house.escape) - 1.0 / house.rate
+    return house.latent.mean + house.infectious.mean - left
+
+
+@compiled
+def _with_fixed_periods(house: Household, secondary: bool, request: Request) -> Floats:
+    """Co-primary cases then coincide, and a gap of 0 has a probability and not a density."""
+    result, length = np.zeros(request.points.size), house.infectious.mean
+    for i, point in enumerate(request.points):
+        time = point - house.latent.mean
+        if not secondary:
+            result[i] = 0.5 * (point == 0.0) + (point > 0.0 and not request.density)
+        elif not request.density:
+            result[i] = -math.expm1(-house.rate * min(max(time, 0.0), length)) / (
+                1.0 - house.escape
+            )
+        elif 0.0 < time <= length:
+            result[i] = house.rate * math.exp(-house.rate * time) / (1.0 - house.escape)
+    return result
+
+
+@compiled
+def _terms(house: Household, secondary: bool, step: float, count: int) -> Complexes:
+    """The gap's characteristic function at step, 2 step, and so on."""
+    terms = np.empty(count, dtype=np.complex128)
+    if not secondary:
+        x, y = (
+            squared_modulus(house.latent, step, count),
+            squared_modulus(house.infectious, step, count),
+        )
+        for k in range(count):
+            terms[k] = x[k] * y[k]
+        return terms
+    first, second = (
+        characteristic(house.latent, step, count),
+        characteristic(house.infectious, step, count),
+    )
+    for k in range(count):
+        left = (second[k].conjugate() - house.escape) / complex(1.0, -(k + 1) * step / house.rate)
+        terms[k] = first[k] * second[k] * left / (1.0 - house.escape)
+    return terms
+
+
+@compiled
+def _log_envelope(house: Household, secondary: bool, u: float) -> float:
+    total = math.log(envelope(house.latent, u) * envelope(house.infectious, u) + 1e-300)
+    return total - 0.5 * math.log1p((u / house.rate) ** 2) if secondary else 2.0 * total
+
+
+@compiled
+def _tail(house: Household, secondary: bool, density: bool, step: float, count: int) -> float:
+    """A bound on the terms left out. They fall at least as fast as the power that they have now."""
+    u = step * count
+    height = _log_envelope(house, secondary, u)
+    power = (_log_envelope(house, secondary, 0.9 * u) - height) / math.log(1.0 / 0.9)
+    size = math.exp(height) / math.pi
+    if secondary:
+        size *= (house.escape + envelope(house.infectious, u)) / (1.0 - house.escape)
+    if size < 1e-100:
+        return 0.0
+    return size * u / max(power - 1.0, 0.0) if density else size / power
+
+
+@compiled
+def _gains(house: Household, secondary: bool, points: Floats, step: float) -> Floats:
+    """Away from a kink the terms oscillate, and Abel's summation cuts the bound by gain / count."""
+    order, kink = 2.0, 0.0
+    for law in (house.latent, house.infectious):
+        order += 2.0 * law.a if law.kind == GAMMA else 0.0 if law.kind == FIXED else np.inf
+    if secondary and house.latent.kind == FIXED:
+        kink = house.latent.mean
+    other = kink + house.infectious.mean * (secondary and house.infectious.kind == FIXED)
+    gains = np.empty(points.size)
+    for i, x in enumerate(points):
+        gains[i] = order / min(
+            abs(math.sin(0.5 * step * (x - kink))), abs(math.sin(0.5 * step * (x - other)))
+        )
+    return gains
+
+
+@vectorised
+def _sum(terms: Complexes, step: float, points: Floats, density: bool) -> Floats:
+    """The sum over k of Re(term e^(-iux)), or of Im(term e^(-iux)) / (pi k)."""
+    cosine, sine, real, imaginary, total = np.zeros((5, points.size))
+    for i in range(points.size):
+        real[i] = cosine[i] = math.cos(step * points[i])
+        imaginary[i] = sine[i] = -math.sin(step * points[i])
+    for k in range(terms.size):
+        term = terms[k] if density else -1j * terms[k] / (math.pi * (k + 1))
+        for i in range(points.size):
+            x, y = real[i], imaginary[i]
+            total[i] += term.real * x - term.imag * y
+            real[i], imaginary[i] = x * cosine[i] - y * sine[i], x * sine[i] + y * cosine[i]
+    return total
