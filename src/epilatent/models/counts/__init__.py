@@ -1,0 +1,1 @@
+"""Cases reported in each period, in a large population."""

@@ -1,0 +1,79 @@
+"""The curves, and warnings where the model's assumptions are strained."""
+
+import numpy as np
+
+from epilatent.models.counts import law
+from epilatent.models.counts.parameters import REPEATING, Transmission
+from epilatent.models.counts.simulate import draw_cases, period_rates
+from epilatent.numerics.jit import Floats
+from epilatent.results.posterior import Curve, Findings, Posterior
+
+_DEPLETION = 0.25
+_PREDICTIONS = 100_000
+
+
+def findings(transmission: Transmission, posterior: Posterior) -> Findings:
+    series = transmission.series
+    values, latent = posterior.with_latent()
+    rates, infections = latent["pair_rate"], latent["infections"]
+    susceptible, mean = latent["susceptible"], transmission.infectious.moments(values)[0]
+    paths = {
+        "pair_rate": rates,
+        "Rt": rates * (susceptible[:, 1:] + susceptible[:, :-1]) / 2 * np.c_[mean],
+        "susceptible": susceptible[:, :-1],
+        "infections": infections,
+        "cases": _predictions(transmission, values, latent),
+    }
+    times = series.axis.shown(series.edges[:-1])
+    curves = {name: Curve.of(times, draws) for name, draws in paths.items()}
+    if transmission.seasonal:
+        curves["season"] = _season(transmission, rates)
+    warnings = _strains(transmission, curves, float(np.mean(mean)))
+    return Findings(curves, warnings=warnings)
+
+
+def _predictions(
+    transmission: Transmission, values: dict[str, Floats], latent: dict[str, Floats]
+) -> Floats:
+    """Draws of each period's cases, from the state at its start."""
+    rng, (count, size) = np.random.default_rng(0), latent["infections"].shape
+    rows = []
+    for draw in np.linspace(0, count - 1, np.clip(_PREDICTIONS // size, 100, 400)).astype(int):
+        own = {name: column[draw] for name, column in values.items()}
+        rates = period_rates(transmission, own, latent["pair_rate"][draw])
+        steps = law.foresee(rates, latent["infectious"][draw], latent["susceptible"][draw])
+        rows.append(draw_cases(*steps, rng))
+    return np.array(rows)
+
+
+def _season(transmission: Transmission, rates: Floats) -> Curve:
+    """Over the first season's periods. A rate that drifts is averaged over the seasons."""
+    series, season = transmission.series, transmission.season
+    size = transmission.size if transmission.form in REPEATING else round(season / series.length)
+    slots = (series.middles / season * size).astype(int) % size
+    used, firsts = np.unique(slots, return_index=True)
+    means = np.transpose([rates[:, slots == slot].mean(axis=1) for slot in used])
+    order = firsts.argsort()
+    return Curve.of(series.axis.shown(series.edges[firsts[order]]), means[:, order])
+
+
+def _strains(transmission: Transmission, curves: dict[str, Curve], mean: float) -> list[str]:
+    series, warnings = transmission.series, []
+    infections = curves["infections"].mean
+    change = np.abs(infections - series.births) / (curves["susceptible"].mean + series.births + 1)
+    change *= infections > 0.01 * infections.max()
+    if change.max() > _DEPLETION:
+        warnings.append(
+            f"The susceptibles change by {change.max():.0%} in the period from "
+            f"{series.axis.text(series.edges[change.argmax()])}, and the model holds them constant "
+            "within one. The rates may be biased. Use shorter periods if you have them."
+        )
+    reported = np.flatnonzero(series.cases > 0)
+    infectious = (infections * mean / series.lengths)[reported[0] : reported[-1]]
+    if not transmission.imports and infectious.min(initial=np.inf) < 1:
+        back = reported[reported > reported[0] + infectious.argmin()][0]
+        warnings.append(
+            f"Cases return at {series.axis.text(series.edges[back])}, after the fit has had "
+            "less than one person infectious. The infection had probably died out: add --imports."
+        )
+    return warnings

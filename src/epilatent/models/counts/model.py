@@ -1,0 +1,150 @@
+"""The model for counts of cases."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epilatent.distributions.laws import Distribution, Exponential
+from epilatent.distributions.parameters import Parameter, Priors
+from epilatent.distributions.parse import distribution
+from epilatent.distributions.periods import Period
+from epilatent.errors import InputError
+from epilatent.mcmc.sampler import Sampler
+from epilatent.models.common import hooks
+from epilatent.models.common.model import Model
+from epilatent.models.common.options import choice, number, option, switch
+from epilatent.models.counts.checks import checks
+from epilatent.models.counts.data import Series, read_series
+from epilatent.models.counts.findings import findings
+from epilatent.models.counts.forecast import future, pasts
+from epilatent.models.counts.parameters import FORMS, Transmission
+from epilatent.models.counts.plots import plots
+from epilatent.models.counts.sampler import CountsSampler
+from epilatent.models.counts.simulate import simulate_table
+from epilatent.models.counts.story import STORY
+from epilatent.numerics.jit import Values
+from epilatent.results.canvas import Plot
+from epilatent.results.posterior import Findings, Posterior
+from epilatent.tables.table import Table
+
+
+def _exponential(value: Any) -> Distribution:
+    law = distribution(value)
+    if not isinstance(law, Exponential):
+        raise InputError(f"counts takes an Exponential period, and not {law}.")
+    return law
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counts(Model[Series]):
+    """Cases in each period, in a large population (Xu, Kypraios and O'Neill 2016, section 5.4).
+
+    Within a period the infectious are a birth-death process, with the rates pair_rate *
+    susceptible and removal_rate. Each infection is a case with probability ``reporting``.
+    """
+
+    family = "counts"
+    story = STORY
+    may_vary = ("pair_rate",)
+
+    infectious: Distribution = option(
+        Exponential(mean=14), _exponential, "The infectious period, in the table's unit of time."
+    )
+    rate: str = option("constant", choice(*FORMS), f"The pair rate's form: {', '.join(FORMS)}.")
+    season: float | None = option(
+        None, number(1e-9), "The time after which it repeats. Default: 364, or 365.25 for months."
+    )
+    population: int | None = option(
+        None, number(2, 1e11, whole=True), "The people in a single outbreak with no births."
+    )
+    imports: bool = option(False, switch, "Estimate import_rate, of infections from outside.")
+    overdispersion: bool = option(False, switch, "Let the share reported vary between periods.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.season and self.rate in ("constant", "gp"):
+            raise InputError(f"--rate {self.rate} has no season. Change it, or drop --season.")
+
+    def read(self, table: Table) -> Series:
+        return self._read(table, design=False)
+
+    def read_design(self, table: Table) -> Series:
+        return self._read(table, design=True)
+
+    def _read(self, table: Table, design: bool) -> Series:
+        series = read_series(table, self.population, design)
+        self._transmission(series).check()
+        return series
+
+    def _transmission(self, data: Series) -> Transmission:
+        return Transmission(
+            data,
+            self.rate,
+            self.season or (365.25 if data.monthly else 364.0),
+            Period("infectious", self.infectious, self.priors),
+            self.imports,
+            self.overdispersion,
+            self.priors,
+        )
+
+    def describe(self, data: Series) -> dict[str, str]:
+        transmission = self._transmission(data)
+        parts = [
+            f"{self.rate} rate"
+            + f" with a season of {transmission.season:g}" * transmission.seasonal,
+            f"infectious period {transmission.infectious}",
+            *["imports"] * self.imports,
+            *["overdispersed reporting"] * self.overdispersion,
+        ]
+        return {"Model": f"counts: {'; '.join(parts)}", "Data": data.describe()}
+
+    def warnings(self, data: Series) -> list[str]:
+        unit = (
+            f"The infectious period of 14 spans {14 / data.length:.3g} periods. If the times are "
+            "not in days, give --infectious in their unit."
+        )
+        doubtful = (
+            self.infectious == Exponential(mean=14) and not data.axis.dates and data.length < 7
+        )
+        return [*data.warnings, *[unit] * doubtful]
+
+    def footing(self, data: Series) -> list[str]:
+        return [data.axis.unit]
+
+    def parameters(self, data: Series) -> list[Parameter]:
+        return self._transmission(data).parameters()
+
+    def derived(self, data: Series, values: Values) -> dict[str, Any]:
+        period = self._transmission(data).infectious
+        found = period.derived(values)
+        if data.population and self.rate == "constant" and not callable(values["pair_rate"]):
+            found["R0"] = values["pair_rate"] * data.population * period.moments(values)[0]
+        return found
+
+    def sampler(self, data: Series, priors: Priors, method: str, refinement: int) -> Sampler[Any]:
+        return CountsSampler(self._transmission(data), priors)
+
+    def findings(self, data: Series, posterior: Posterior) -> Findings:
+        return findings(self._transmission(data), posterior)
+
+    def plots(self, data: Series, posterior: Posterior, found: Findings) -> dict[str, Plot]:
+        return plots(data, found.curves)
+
+    def simulate(
+        self, table: Table, design: Series, values: Values, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        return simulate_table(self._transmission(design), table, values, rng)
+
+    def checks(self, data: Series) -> hooks.Checks:
+        return checks(self._transmission(data))
+
+    def observations(self, data: Series) -> dict[str, Any]:
+        return {"the periods": data.edges, "the cases": data.cases}
+
+    def pasts(self, table: Table, data: Series) -> list[hooks.Past]:
+        return list(pasts(self, table, data))
+
+    def future(self, data: Series, horizon: float | str) -> hooks.Future:
+        return future(self._transmission(data), horizon)

@@ -1,0 +1,149 @@
+"""The parameters, and the forms of the pair rate.
+
+Every form gives each period a *slot*, and each slot a rate. A Gaussian process is held as its
+values at the slots, which add to the log of ``pair_rate``.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from epilatent.distributions.laws import Beta, LogNormal, Uniform
+from epilatent.distributions.parameters import Parameter
+from epilatent.distributions.periods import Period
+from epilatent.errors import InputError
+from epilatent.gp import exact
+from epilatent.gp.covariances import PERIODIC, SQUARED_EXPONENTIAL, Covariance
+from epilatent.models.counts.data import Series
+from epilatent.numerics.jit import Floats, Ints, Values
+
+FORMS = ("constant", "seasonal", "seasonal-gp", "periodic-gp", "drifting-gp", "gp")
+REPEATING = ("seasonal", "seasonal-gp", "periodic-gp")
+_MOST_SLOTS = 2000
+
+
+@dataclass(frozen=True)
+class Transmission:
+    series: Series
+    form: str
+    season: float
+    infectious: Period
+    imports: bool
+    overdispersion: bool
+    chosen: Collection[str]
+    """The parameters that the user has given priors."""
+
+    def check(self) -> None:
+        series = self.series
+        if self.seasonal and series.lengths.sum() < self.season - series.length / 2:
+            raise InputError(
+                f"--rate {self.form} needs at least one season of {self.season:g}, and the table "
+                f"spans {series.lengths.sum():g}. Use --rate gp, or give --season in the table's "
+                "unit of time."
+            )
+        if self.seasonal and self.season < 2 * series.length:
+            raise InputError(f"--season {self.season:g} is shorter than two periods. Lengthen it.")
+        if self.size > _MOST_SLOTS:
+            raise InputError(
+                f"--rate {self.form} would have {self.size:,} values, and the most is "
+                f"{_MOST_SLOTS:,}. Add up the counts into longer periods."
+            )
+
+    @property
+    def seasonal(self) -> bool:
+        return self.form not in ("constant", "gp")
+
+    @property
+    def size(self) -> int:
+        if self.form in REPEATING:
+            return round(self.season / self.series.length)
+        return 1 if self.form == "constant" else len(self.series)
+
+    @cached_property
+    def slots(self) -> Ints:
+        if self.form in REPEATING:
+            return (self.series.middles / self.season * self.size).astype(np.int64) % self.size
+        return np.arange(len(self.series)) % self.size
+
+    @cached_property
+    def slot_times(self) -> Floats:
+        if self.form in REPEATING:
+            return (np.arange(self.size) + 0.5) * self.season / self.size
+        return self.series.middles[: self.size]
+
+    @property
+    def rate_names(self) -> list[str]:
+        """The parameter behind each slot."""
+        own = self.form == "seasonal"
+        return [f"pair_rate[{slot}]" if own else "pair_rate" for slot in range(self.size)]
+
+    @property
+    def hyper_names(self) -> list[str]:
+        names = ["amplitude", "length_scale", *["drift_scale"] * (self.form == "drifting-gp")]
+        return names if self.form.endswith("gp") else []
+
+    @property
+    def knows_susceptible(self) -> bool:
+        """Whether all of a closed population but the first cases start susceptible."""
+        return bool(self.series.population) and "initial_susceptible" not in self.chosen
+
+    def factor(self, values: Values) -> Floats:
+        """The Cholesky factor of the process's covariance."""
+        if not self.hyper_names:
+            return np.empty((0, 0))
+        smooth, periodic = Covariance(SQUARED_EXPONENTIAL), Covariance(PERIODIC, self.season)
+        kind = smooth if self.form in ("gp", "seasonal-gp") else periodic
+        drift = values.get("drift_scale", np.inf)
+        return values["amplitude"] * exact.factorise(
+            kind, values["length_scale"], self.slot_times, drift
+        )
+
+    @cached_property
+    def guesses(self) -> dict[str, float]:
+        """Rough values from the data, which centre the default priors and start the search."""
+        series, cases = self.series, self.series.filled
+        typical = {p.name: float(p.default.quantile(0.5)) for p in self._period_parameters}
+        mean = self.infectious.moments(typical)[0]
+        supply = 0.8 * series.population if series.population else series.births.sum()
+        reporting = float(np.clip(cases.sum() / supply or 0.5, 1e-5, 0.9))
+        swing = np.ptp(np.cumsum(series.births - cases / reporting))
+        susceptible = series.population or max(2 * swing, 50 * mean * supply / series.lengths.sum())
+        return typical | {
+            "reporting": reporting,
+            "initial_susceptible": susceptible,
+            "initial_infectious": (cases[:2].mean() + 0.3) / reporting * mean / series.length,
+            "pair_rate": (1.8 if series.population else 1) / (mean * susceptible),
+        }
+
+    @property
+    def _period_parameters(self) -> list[Parameter]:
+        return self.infectious.parameters(self.series.length)
+
+    def parameters(self) -> list[Parameter]:
+        series, guesses = self.series, self.guesses
+        span, people = float(series.lengths.sum()), series.population
+
+        def around(name: str, sigma: float, median: float | None = None) -> Parameter:
+            return Parameter(name, LogNormal(median=median or guesses[name], sigma=sigma))
+
+        found = [Parameter("reporting", Uniform(0, 1), upper=1)]
+        if not people:
+            found.append(around("initial_susceptible", 1.5))
+        elif not self.knows_susceptible:
+            found.append(Parameter("initial_susceptible", Uniform(0, people), upper=people))
+        found.append(around("initial_infectious", 2))
+        found += [around(name, 2, guesses["pair_rate"]) for name in dict.fromkeys(self.rate_names)]
+        found += self._period_parameters
+        if self.imports:
+            found.append(around("import_rate", 2, 0.5 / series.length))
+        if self.overdispersion:
+            found.append(Parameter("overdispersion", Beta(a=1, b=9), upper=1, may_be_zero=True))
+        repeats = self.seasonal or (not people and span > 2 * self.season)
+        hypers = {
+            "amplitude": around("amplitude", 1, 0.3),
+            "length_scale": around("length_scale", 1, (self.season if repeats else 2 * span) / 10),
+            "drift_scale": around("drift_scale", 1, 5 * self.season),
+        }
+        return found + [hypers[name] for name in self.hyper_names]
