@@ -1,14 +1,14 @@
 """What the tests of every sampler share. EPILATENT_SEED reruns them with other random numbers."""
 
+import json
 import os
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
+import epilatent as ep
 from epilatent.mcmc.diagnostics import mcse
-from epilatent.workflow.calibration import calibrate
 
 SEED = int(os.environ.get("EPILATENT_SEED", "1"))
 REPLICATES = int(os.environ.get("EPILATENT_REPLICATES", "60"))
@@ -71,7 +71,12 @@ def assert_frequencies(counts, probabilities):
 
 def is_calibrated(model, design, method=None, replicates=REPLICATES, draws=200):
     draws *= max(1, REPLICATES // 125)  # more replicates would see the noise of short chains
-    result = calibrate(model, design, replicates=replicates, method=method, seed=SEED, draws=draws)
-    p_values = result.uniformity()
-    print(pd.DataFrame({"p": p_values, "coverage": result.coverage()}).round(3))
-    return min(p_values.values()) > FALSE_ALARM / len(p_values)
+    options = {"replicates": replicates, "method": method, "seed": SEED, "draws": draws}
+    table = ep.calibrate(model, design, **options, progress=False).summary()
+    print(table[["uniformity_p", "coverage"]].round(3))
+    test = os.environ["PYTEST_CURRENT_TEST"].rpartition(" ")[0]
+    if log := os.environ.get("EPILATENT_CALIBRATIONS"):
+        with Path(log).open("a") as file:
+            row = model.family, method or "exact", replicates, table.to_dict("list"), test
+            print(json.dumps(row), file=file)
+    return table["uniformity_p"].min() > FALSE_ALARM / len(table)

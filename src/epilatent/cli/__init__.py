@@ -8,27 +8,45 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError
 
 from epilatent import __version__
-from epilatent.cli import commands
+from epilatent.cli import commands, decisions, runs
 from epilatent.cli.families import family_app
+from epilatent.cli.output import BAD_INPUT
+from epilatent.cli.theory import theory_app
 from epilatent.errors import InputError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+INTERRUPTED = 130
+_COMMANDS = (
+    runs.resume,
+    commands.summary,
+    commands.plot,
+    decisions.check,
+    decisions.compare,
+    decisions.forecast,
+    decisions.report,
+    commands.examples,
+)
 
 
-def run(arguments: Sequence[str]) -> int:
-    """Run a command line, and return its exit status."""
+def application(arguments: Sequence[str]) -> App:
+    """The commands, with the flags of only the family that ``arguments`` name."""
     app = App(
         name="epilatent",
         help="Bayesian inference for stochastic epidemics that were only partly observed.",
         version=__version__,
         help_format="plaintext",
     )
+    for command in (runs.fit, commands.inspect, commands.simulate, runs.calibrate):
+        app.command(family_app(command, arguments))
+    for other in _COMMANDS:
+        app.command(other)
+    app.command(theory_app(arguments))
+    return app
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit status."""
     try:
-        for command in (commands.fit, commands.simulate):
-            app.command(family_app(command, arguments))
-        for other in (commands.summary, commands.plot, commands.examples):
-            app.command(other)
-        status = app(
+        status = application(arguments)(
             arguments, exit_on_error=False, print_error=False, result_action="return_value"
         )
     except (InputError, CycloptsError) as error:

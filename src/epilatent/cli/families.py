@@ -19,18 +19,18 @@ def family_app(command: Callable[..., int], arguments: Sequence[str]) -> App:
     app = App(name=name, help=(command.__doc__ or "").splitlines()[0])
     named = arguments[1] if len(arguments) > 1 and arguments[0] == name else None
     if named and not named.startswith("-"):
-        app.command(_with_model(command, named), name=named, help=FAMILIES[named][1])
+        app.command(with_model(command, named), name=named, help=FAMILIES[named][1])
     for family, (_, about) in FAMILIES.items():
         if family != named:
             app.command(App(name=family, help=about))
     return app
 
 
-def _with_model(command: Callable[..., int], family: str) -> Callable[..., int]:
+def with_model(command: Callable[..., int | None], family: str) -> Callable[..., int | None]:
     kind = model_class(family)
     options = {option.name: option for option in fields(kind)}
 
-    def call(*positional: Any, **keywords: Any) -> int:
+    def call(*positional: Any, **keywords: Any) -> int | None:
         given = {name: keywords.pop(name) for name in options if name in keywords}
         return command(kind(**given), *positional, **keywords)
 

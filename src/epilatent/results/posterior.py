@@ -40,6 +40,25 @@ class Posterior:
         spread = self.spread(most)
         return (dict(zip(spread, row, strict=True)) for row in zip(*spread.values(), strict=True))
 
+    def with_latent(self, most: int = 10**9) -> tuple[dict[str, Floats], Arrays]:
+        """Evenly spaced snapshots from all chains, one to a row, and all parameters at each."""
+        at = self.latent["draw"]
+        values = {name: np.full(len(at) * self.shape[0], x) for name, x in self.fixed.items()}
+        values |= {name: draws[:, at].ravel() for name, draws in self.draws.items()}
+        snapshots = {name: np.concatenate(x) for name, x in self.latent.items() if name != "draw"}
+        total = len(at) * self.shape[0]
+        kept = np.linspace(0, total - 1, min(most, total)).astype(int)
+        return {n: x[kept] for n, x in values.items()}, {n: x[kept] for n, x in snapshots.items()}
+
+    def states(self, most: int) -> Iterator[tuple[dict[str, float], Arrays]]:
+        """Evenly spaced draws, each with its latent state where there is one."""
+        values, latent = self.with_latent(most) if self.latent else (self.spread(most), {})
+        for at in range(len(next(iter(values.values())))):
+            yield (
+                {n: float(x[at]) for n, x in values.items()},
+                {n: x[at] for n, x in latent.items()},
+            )
+
     def central(self) -> dict[str, float]:
         """The draw nearest the middle. Unlike the medians, it keeps to a ridge."""
         spread = self.spread()

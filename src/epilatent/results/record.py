@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epilatent.errors import plural
-from epilatent.results.posterior import Findings, Posterior
+from epilatent.mcmc.packing import Packed
+from epilatent.results.posterior import Curve, Findings, Posterior
 from epilatent.tables.table import Table
 
 _WIDTH = 96
@@ -29,6 +30,13 @@ class Provenance:
     seconds: float
     sweeps: int
     version: str
+    refinement: int
+    checkpoint: bool
+    """Whether it was saved while the run went on, and so without the family's findings."""
+    stopped: str | None
+    """Why the run ended early, if it did."""
+    warm: bool
+    """False if the draws are from warm-up."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,8 @@ class Record:
     table: Table
     posterior: Posterior
     findings: Findings
+    state: Packed | None = None
+    """Of the run, from which it can go on."""
 
     def plain(self) -> dict[str, Any]:
         made, findings = self.provenance, self.findings
@@ -54,10 +64,7 @@ class Record:
                 for name, row in self.posterior.summary.iterrows()
             },
             "probabilities": findings.probabilities,
-            "curves": {
-                name: {part: _listed(values) for part, values in curve._asdict().items()}
-                for name, curve in findings.curves.items()
-            },
+            "curves": {name: plain_curve(curve) for name, curve in findings.curves.items()},
             "warnings": findings.warnings,
         }
         return {key: value for key, value in result.items() if value != {}}
@@ -74,39 +81,37 @@ class Record:
         statements = [f"P({claim}) = {p:.3f}" for claim, p in self.findings.probabilities.items()]
         blocks = [
             [
-                *(_headed(head, line) for head, line in made.description.items()),
-                *(_headed("Priors" * (i == 0), line) for i, line in enumerate(priors)),
+                *(headed(head, line) for head, line in made.description.items()),
+                *(headed("Priors" * (i == 0), line) for i, line in enumerate(priors)),
             ],
-            self._rows(),
+            _aligned(self.rows()),
             statements,
             [f"{verdict}: {run}."],
-            [warning_text(warning) for warning in self.findings.warnings] * warnings,
+            [headed("Warning", warning) for warning in self.findings.warnings] * warnings,
         ]
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
-    def _rows(self) -> list[str]:
+    def rows(self) -> list[list[str]]:
+        """The summary as text, under a row of headers."""
         rows = [["", "mean", "sd", "median", "2.5%", "97.5%", "ess", "R-hat"]]
         for name, row in self.posterior.summary.iterrows():
             spread = (row["upper"] - row["lower"]) / 4
             values = (
-                _rounded(row[key], spread) for key in ("mean", "sd", "median", "lower", "upper")
+                rounded(row[key], spread) for key in ("mean", "sd", "median", "lower", "upper")
             )
             rows.append([str(name), *values, f"{row['ess']:,.0f}", f"{row['rhat']:.3f}"])
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return [
-            row[0].ljust(widths[0])
-            + "".join(
-                cell.rjust(width + 2) for cell, width in zip(row[1:], widths[1:], strict=True)
-            )
-            for row in rows
-        ]
+        return rows
 
 
-def warning_text(warning: str) -> str:
-    return _headed("Warning", warning)
+def _aligned(rows: list[list[str]]) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        name.ljust(first) + "".join(map(str.rjust, cells, (width + 2 for width in widths)))
+        for name, *cells in rows
+    ]
 
 
-def _headed(head: str, line: str) -> str:
+def headed(head: str, line: str) -> str:
     return textwrap.fill(
         line,
         _WIDTH,
@@ -117,7 +122,7 @@ def _headed(head: str, line: str) -> str:
     )
 
 
-def _rounded(value: float, spread: float) -> str:
+def rounded(value: float, spread: float) -> str:
     """To the second digit of the posterior's spread, and to no fewer than two of its own."""
     if not (math.isfinite(value) and math.isfinite(spread) and spread > 0 and value):
         return f"{value:.4g}"
@@ -129,6 +134,10 @@ def _rounded(value: float, spread: float) -> str:
 
 def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def plain_curve(curve: Curve) -> dict[str, Any]:
+    return {part: _listed(values) for part, values in curve._asdict().items()}
 
 
 def _listed(values: NDArray[Any]) -> list[Any]:

@@ -1,13 +1,13 @@
 """A record as a netCDF DataTree that ArviZ opens. The format is described in docs/results.md."""
 
+import io
 import json
-import os
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -15,29 +15,15 @@ import xarray as xr
 
 from epilatent.distributions.parameters import stem
 from epilatent.errors import InputError
+from epilatent.mcmc.packing import Packed
 from epilatent.mcmc.sampler import Arrays
 from epilatent.results.posterior import Curve, Findings, Posterior
 from epilatent.results.record import Provenance, Record
+from epilatent.results.writing import write_atomically
+from epilatent.tables.column import Context
 from epilatent.tables.table import Table
 
 FORMAT = 1
-
-
-def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
-    """Have ``write`` fill a file beside ``path``, and put it in place only once it is whole."""
-    draft = path.with_name(f".{uuid4().hex}{path.suffix}")
-    try:
-        draft.touch()
-        write(draft)
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
-        raise InputError(f"Cannot write {path}: {reason}. Choose another path.") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def posterior_dataset(posterior: Posterior) -> xr.Dataset:
@@ -80,6 +66,25 @@ def _arrays(dataset: Any) -> Arrays:
     return {str(name): variable.values for name, variable in dataset.data_vars.items()}
 
 
+def _state_dataset(state: Packed) -> xr.Dataset:
+    """Thousands of small variables would be slow, so the arrays are joined as bytes."""
+    layout = [(a.dtype.str, a.shape, "F" if np.isfortran(a) else "C") for a in state.arrays]
+    content = b"".join(
+        a.tobytes(order) for a, (*_, order) in zip(state.arrays, layout, strict=True)
+    )
+    parts = {"tree": json.dumps([state.tree, layout]).encode(), "arrays": content}
+    return _array_dataset({name: np.frombuffer(part, np.uint8) for name, part in parts.items()})
+
+
+def _state(parts: Arrays) -> Packed:
+    (tree, layout), arrays, at = json.loads(parts["tree"].tobytes()), [], 0
+    for dtype, shape, order in layout:
+        array = np.frombuffer(parts["arrays"], dtype, math.prod(shape), at)
+        arrays.append(array.reshape(shape, order=order))
+        at += array.nbytes
+    return Packed(tree, arrays)
+
+
 def _tree(record: Record) -> xr.DataTree:
     table, posterior, findings = record.table, record.posterior, record.findings
     headers = [header for header in table.cells if header in table.used]
@@ -91,7 +96,9 @@ def _tree(record: Record) -> xr.DataTree:
         "roles": {
             role: name for role, name in table.roles.items() if table.header(role) in headers
         },
-        "decimal_comma": table.decimal_comma,
+        "context": asdict(table.context),
+        "options": table.options,
+        "synonyms": table.synonyms,
         "probabilities": findings.probabilities,
         "warnings": findings.warnings,
     }
@@ -105,6 +112,8 @@ def _tree(record: Record) -> xr.DataTree:
         "latent": _array_dataset(posterior.latent),
         "tallies": _array_dataset(posterior.tallies),
     }
+    if record.state:
+        groups["state"] = _state_dataset(record.state)
     for name, curve in findings.curves.items():
         parts = {part: ("point", values) for part, values in curve._asdict().items()}
         groups[f"curve_{len(groups)}"] = xr.Dataset(parts, attrs={"name": name})
@@ -115,8 +124,9 @@ def _tree(record: Record) -> xr.DataTree:
 
 
 def save(record: Record, path: Path) -> None:
-    tree = _tree(record)
-    write_atomically(path, lambda draft: tree.to_netcdf(draft, engine="h5netcdf"))
+    """HDF5 can crash on a full disk, so the file is made in memory."""
+    _tree(record).to_netcdf(content := io.BytesIO(), engine="h5netcdf")
+    write_atomically(path, lambda draft: draft.write_bytes(content.getbuffer()))
 
 
 def load(path: Path) -> Record:
@@ -140,6 +150,8 @@ def _record(tree: Any) -> Record:
         zip(map(str, data["column"].values), data["cells"].values.astype(object), strict=True)
     )
 
+    context: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in about["context"].items()}
+
     def named(kind: str) -> dict[str, Arrays]:
         groups = (group for key, group in tree.children.items() if key.startswith(kind))
         return {group.attrs["name"]: _arrays(group) for group in groups}
@@ -151,7 +163,9 @@ def _record(tree: Any) -> Record:
             cells,
             data["row"].values,
             about["roles"],
-            about["decimal_comma"],
+            Context(**context),
+            about["options"],
+            about["synonyms"],
             used=set(cells),
         ),
         Posterior(
@@ -166,4 +180,5 @@ def _record(tree: Any) -> Record:
             about["probabilities"],
             about["warnings"],
         ),
+        _state(_arrays(tree["state"])) if "state" in tree.children else None,
     )

@@ -2,11 +2,18 @@
 
 import numpy as np
 
-from epilatent.distributions.parameters import Priors
+from epilatent.distributions.parameters import Priors, stem
 from epilatent.errors import listing
 from epilatent.mcmc.diagnostics import RHAT_LIMIT
 from epilatent.mcmc.runner import Run, Settings
 from epilatent.results.posterior import Posterior
+
+_FAR = 100
+_STOPS = {
+    "interrupt": "was interrupted",
+    "time": "reached --max-time",
+    "checkpoint": "had not ended",
+}
 
 
 def convergence_doubt(posterior: Posterior, run: Run, settings: Settings) -> str | None:
@@ -17,7 +24,7 @@ def convergence_doubt(posterior: Posterior, run: Run, settings: Settings) -> str
     short = summary.index[~(ess >= settings.least_ess)]
     reasons = []
     if run.stopped:
-        by = "was interrupted" if run.stopped == "interrupt" else "reached --max-time"
+        by = _STOPS[run.stopped]
         reasons.append(f"the run {by}" + ("" if run.warm else " before warm-up had ended"))
     if len(apart):
         reasons.append(f"the chains disagree on {listing(apart, 4)} (R-hat above {RHAT_LIMIT})")
@@ -28,11 +35,33 @@ def convergence_doubt(posterior: Posterior, run: Run, settings: Settings) -> str
         )
     if not reasons:
         return None
-    more = {"time": "a higher --max-time", "interrupt": "more time", None: "more --draws"}
-    return (
-        f"Not converged, so do not rely on these numbers: {'; '.join(reasons)}. "
-        f"Run again with {more[run.stopped]}."
+    more = (
+        "Go on with 'epilatent resume', if the fit was saved"
+        if run.stopped
+        else "Give more --draws"
     )
+    return f"Not converged, so do not rely on these numbers: {'; '.join(reasons)}. {more}."
+
+
+def unit_doubts(priors: Priors) -> list[str]:
+    """Where a chosen prior lies far from the default, which is scaled to the data's units."""
+    doubts = []
+    for name in priors.names:
+        law, default = priors.laws[name], priors.parameters[name].default
+        (low, high), usual = law.quantile([0.001, 0.999]), default.quantile([0.001, 0.5, 0.999])
+        has_unit = stem(name).endswith(("rate", "_mean", "scale"))
+        if (
+            has_unit
+            and high > 0
+            and (
+                (high < usual[1] / _FAR and high < usual[0]) or low > max(_FAR * usual[1], usual[2])
+            )
+        ):
+            doubts.append(
+                f"The prior puts {name} near {law.quantile(0.5):.3g}, where the table's scale "
+                f"suggests {usual[1]:.2g}. Check that it is in the table's units."
+            )
+    return doubts
 
 
 def prior_doubts(posterior: Posterior, priors: Priors) -> list[str]:
@@ -49,6 +78,10 @@ def prior_doubts(posterior: Posterior, priors: Priors) -> list[str]:
             doubts.append(
                 f"The data push {name} far into the upper tail of its default prior, "
                 f"{law.spelled(3)}, which holds it back. Give a wider one with --prior."
+            )
+        elif np.median(levels) > 0.9995:
+            doubts.append(
+                f"The data push {name} far into the upper tail of its prior. Check its unit."
             )
     if repeated:
         doubts.append(

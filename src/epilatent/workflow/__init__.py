@@ -1,1 +1,1 @@
-"""What users do with a model: fit it, simulate from it, and calibrate it."""
+"""What users do with a model: fit, simulate, check, compare, forecast, report and calibrate."""

@@ -4,88 +4,221 @@ If parameters come from the prior and data from the model, the truth is one more
 posterior. So its rank among a right sampler's draws is uniform.
 """
 
-from dataclasses import dataclass
-from typing import Any
+import hashlib
+import json
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
 
-from epilatent.errors import InputError
+from epilatent.errors import InputError, plural
+from epilatent.mcmc.process import interruption
 from epilatent.mcmc.runner import Settings
+from epilatent.models.common import options
 from epilatent.models.common.model import Model
 from epilatent.numerics.jit import Floats
-from epilatent.tables.table import Source, read_table
-from epilatent.workflow.fitting import choose_method, sample
+from epilatent.results.posterior import INTERVAL
+from epilatent.results.writing import rehearse, write_atomically
+from epilatent.tables.reading import Source, read_table
+from epilatent.tables.table import Table
+from epilatent.workflow import workers
+from epilatent.workflow.fitting import new_seed
 from epilatent.workflow.inputs import prepare
+from epilatent.workflow.progress import counter
+from epilatent.workflow.sampling import Job, choose_method, sample
 
-_DEGREE = 4
+_DEGREE, _MOST_REFUSALS, _SAVE_SECONDS = 4, 300, 2
+Replicate = dict[str, Any]
+"""``found`` has each quantity's rank, error and width. With ``refused``, and why it ``stopped``."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Calibration:
-    ranks: dict[str, Floats]
-    """For each quantity and replicate, the share of the posterior that lies below the truth."""
-    refused: int
-    """Simulated outbreaks that could not be fitted, such as those with no second case."""
+    seed: int
+    wanted: int
+    _runs: dict[int, Replicate]
 
-    def uniformity(self) -> dict[str, float]:
-        """P-values of Neyman's smooth test, which is keen on a wrong centre or a wrong width."""
-        p_values = {}
-        for name, ranks in self.ranks.items():
-            polynomials = np.polynomial.legendre.legvander(2 * ranks - 1, _DEGREE)[:, 1:]
-            scores = polynomials.mean(axis=0) ** 2 * (2 * np.arange(1, _DEGREE + 1) + 1)
-            p_values[name] = float(chdtrc(_DEGREE, len(ranks) * scores.sum()))
-        return p_values
+    @property
+    def replicates(self) -> int:
+        return len(self._runs)
 
-    def coverage(self) -> dict[str, float]:
-        """How often the central 95% held the truth."""
-        return {name: float((np.abs(r - 0.5) < 0.475).mean()) for name, r in self.ranks.items()}
+    def summary(self) -> pd.DataFrame:
+        """For each quantity: how often the central 95% held the truth, the p-value of uniform
+        ranks, the mean error of the posterior mean, and the mean width of that interval."""
+        runs, rows = [run["found"] for _, run in sorted(self._runs.items())], {}
+        for name in dict.fromkeys(name for run in runs for name in run):
+            ranks, errors, widths = np.transpose([run[name] for run in runs if name in run])
+            rows[name] = {
+                "coverage": (np.abs(ranks - 0.5) < 0.475).mean(),
+                "uniformity_p": uniformity(ranks),
+                "bias": errors.mean(),
+                "width": widths.mean(),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+    @property
+    def warnings(self) -> list[str]:
+        runs = self._runs.values()
+        refused, cut = (
+            sum(run["refused"] for run in runs),
+            sum(bool(run["stopped"]) for run in runs),
+        )
+        texts = {
+            f"It stopped after {self.replicates:,} of {self.wanted:,}.": self.replicates
+            < self.wanted,
+            f"{plural(refused, 'outbreak')} could not be fitted, such as any with no second case, "
+            "and others were drawn instead.": refused,
+            f"{plural(cut, 'fit')} reached --max-time, which may spoil the ranks.": cut,
+        }
+        return [text for text, holds in texts.items() if holds]
+
+    def to_dict(self) -> dict[str, Any]:
+        parameters = self.summary().replace([np.inf, -np.inf, np.nan], None).to_dict("index")
+        more = {"seed": self.seed, "warnings": self.warnings}
+        return {"replicates": self.replicates, "parameters": parameters, **more}
+
+    def __repr__(self) -> str:
+        table = self.summary().rename_axis(None).to_string(float_format="{:.3g}".format)
+        return "\n".join(
+            [f"{plural(self.replicates, 'replicate')}, seed {self.seed}", table, *self.warnings]
+        )
+
+
+class _Study(NamedTuple):
+    model: Model[Any]
+    table: Table
+    design: Any
+    method: str
+    settings: Settings
 
 
 def calibrate(
     model: Model[Any],
     design: Source,
     *,
-    replicates: int,
+    replicates: int = 200,
     method: str | None = None,
-    seed: int = 0,
-    ess: float = 100,
+    columns: Mapping[str, str] | None = None,
+    seed: int | None = None,
+    ess: float = 200,
     draws: int | None = None,
+    max_time: float = 600,
+    executor: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = True,
 ) -> Calibration:
     """Draw from the priors, simulate on the design, fit, and rank the truth; many times over.
 
-    Leaving out the outbreaks that the model refuses selects on the data alone, which keeps the
-    ranks uniform.
+    Each fit has two chains and stops at ``ess``, or has one chain of ``draws``. The replicates are
+    kept in the JSON file ``out`` as they finish, and the same call goes on from there.
     """
-    model, table, layout = prepare(model, design, None, design=True)
-    method = choose_method(model, method)
-    priors = model.priors_for(layout)
-    ranks: dict[str, list[float]] = {}
-    rng = np.random.default_rng(seed)
-    fitted = refused = 0
-    while fitted < replicates:
-        values = priors.sample(rng)
-        outbreak = model.simulate(table, layout, model.with_derived(layout, values), rng)
-        try:
-            data = model.read(read_table(outbreak))
-        except InputError:
-            refused += 1
-            if refused > 20 * (fitted + 10):
-                raise
-            continue
-        settings = Settings(
-            int(rng.integers(2**32)), chains=1 if draws else 2, ess=ess, draws=draws, threads=1
+    replicates = options.read("replicates", options.number(1, 10**6, whole=True), replicates)
+    model, table, _ = prepare(model, design, columns, design=True)
+    method, kept = choose_method(model, method), _kept(Path(out)) if out else {}
+    seed = kept.get("seed", new_seed()) if seed is None else seed
+    settings = Settings(seed, 1 if draws else 2, ess, draws, max_time, threads=1)
+    about = [
+        model.family,
+        model.plain(),
+        method,
+        int(seed),
+        ess and float(ess),
+        draws,
+        table.flags(),
+    ]
+    about += [(header, cells.tolist()) for header, cells in table.cells.items()]
+    study = hashlib.sha256(json.dumps(about).encode()).hexdigest()
+    if kept.get("study", study) != study:
+        raise InputError(f"{out} holds another model, design or seed. Name another file for --out.")
+    runs = {int(at): run for at, run in kept.get("runs", {}).items()}
+
+    def result() -> Calibration:
+        return Calibration(
+            seed, replicates, {at: run for at, run in runs.items() if at < replicates}
         )
-        run, _, _ = sample(model, data, priors, method, settings)
-        truth = model.with_derived(data, values) | outbreak.attrs.get("truth", {})
-        for name, found in run.draws.items():
-            if name in truth:
-                ranks.setdefault(name, []).append(_rank(found, truth[name], rng))
-        fitted += 1
-    return Calibration({name: np.array(values) for name, values in ranks.items()}, refused)
+
+    def save() -> float:
+        if out and runs:
+            text = json.dumps(result().to_dict() | {"study": study, "runs": runs})
+            write_atomically(Path(out), lambda draft: draft.write_text(text))
+        return time.monotonic()
+
+    left, saved_at = [at for at in range(replicates) if at not in runs], time.monotonic()
+    build = partial(_study, model, table, method, settings)
+    with counter(progress, "Calibrating", len(left)) as step, interruption(True) as interrupted:
+        try:
+            for at, run in workers.each(executor, build, _replicate, left):
+                if run["stopped"] == "interrupt":
+                    break
+                runs[left[at]] = run
+                step()
+                if interrupted.is_set():
+                    break
+                saved_at = save() if time.monotonic() > saved_at + _SAVE_SECONDS else saved_at
+        finally:
+            save()
+    return result()
 
 
-def _rank(draws: Floats, truth: float, rng: np.random.Generator) -> float:
+def _kept(path: Path) -> dict[str, Any]:
+    rehearse(path)
+    try:
+        kept = json.loads(path.read_bytes() or "{}") if path.exists() else {}
+        return {name: kept[name] for name in ("seed", "study", "runs") * bool(kept)}
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is not from calibrate. Name another file for --out.") from None
+
+
+def _study(model: Model[Any], table: Table, method: str, settings: Settings) -> _Study:
+    return _Study(model, table, model.read_design(table), method, settings)
+
+
+def _replicate(study: _Study, number: int) -> Replicate:
+    """Leaving out the outbreaks that the model refuses selects on the data alone, which keeps the
+    ranks uniform."""
+    model, table, design, method, settings = study
+    priors, rng = model.priors_for(design), np.random.default_rng([settings.seed, number])
+    for refused in range(_MOST_REFUSALS + 1):
+        values = priors.sample(rng)
+        try:
+            outbreak = model.simulate(table, design, model.with_derived(design, values), rng)
+            data = model.read(seen := read_table(outbreak))
+            break
+        except InputError as error:
+            if refused == _MOST_REFUSALS:
+                raise InputError(
+                    f"These priors give no outbreak that can be fitted. {error}"
+                ) from None
+    own = replace(settings, seed=int(rng.integers(2**32)))
+    run = sample(Job(model, seen, data, priors, method, own)).run
+    truth = model.with_derived(data, values) | outbreak.attrs.get("truth", {})
+    found = {
+        name: [
+            rank_of(x, truth[name], rng),
+            float(x.mean() - truth[name]),
+            float(np.ptp(np.quantile(x, INTERVAL))),
+        ]
+        for name, x in run.draws.items()
+        if name in truth
+    }
+    return {"found": found, "refused": refused, "stopped": run.stopped}
+
+
+def uniformity(ranks: Floats) -> float:
+    """The p-value of Neyman's smooth test, which is keen on a wrong centre or a wrong width."""
+    polynomials = np.polynomial.legendre.legvander(2 * ranks - 1, _DEGREE)[:, 1:]
+    scores = polynomials.mean(axis=0) ** 2 * (2 * np.arange(1, _DEGREE + 1) + 1)
+    return float(chdtrc(_DEGREE, len(ranks) * scores.sum()))
+
+
+def rank_of(draws: Floats, truth: float, rng: np.random.Generator) -> float:
     """Ties, which whole-number quantities have, are broken at random."""
     ties = rng.random() * ((draws == truth).sum() + 1)
     return float(((draws < truth).sum() + ties) / (draws.size + 1))

@@ -1,29 +1,41 @@
-"""From a model and a table to a fit."""
+"""From a model and a table to a fit, and from a saved fit to a longer one."""
 
+import os
 import secrets
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Mapping
 from dataclasses import asdict, replace
-from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from epilatent import __version__
 from epilatent.distributions.parameters import Priors
-from epilatent.errors import InputError, unknown
-from epilatent.mcmc.runner import Progress, Run, Settings, run_chains
-from epilatent.mcmc.sampler import InaccurateError
+from epilatent.errors import InputError
+from epilatent.mcmc.packing import StaleError
+from epilatent.mcmc.runner import Settings
+from epilatent.models.common import options
 from epilatent.models.common.model import Model
-from epilatent.numerics.jit import Floats, stopwatch
 from epilatent.results import trust
-from epilatent.results.posterior import Posterior
+from epilatent.results.posterior import Findings, Posterior
 from epilatent.results.record import Provenance, Record
-from epilatent.tables.table import Source
-from epilatent.workflow.inputs import prepare
+from epilatent.results.writing import keep_copy, rehearse
+from epilatent.tables.reading import Source
+from epilatent.workflow.inputs import cautions, description, prepare
 from epilatent.workflow.progress import progress_bar
 from epilatent.workflow.result import Fit
+from epilatent.workflow.sampling import Job, Sampled, choose_method, sample
 
-_MOST_REFINEMENTS = 2
+PathLike = str | os.PathLike[str]
+
+
+class UnsavedError(InputError):
+    """The fit ended, but could not be written. It is still in ``fit``."""
+
+    def __init__(self, message: str, fit: Fit) -> None:
+        super().__init__(message)
+        self.fit = fit
 
 
 def fit(
@@ -38,6 +50,9 @@ def fit(
     draws: int | None = None,
     max_time: float = 600,
     threads: int | None = None,
+    executor: Any = None,
+    out: PathLike | None = None,
+    checkpoint: float = 60,
     progress: bool = True,
 ) -> Fit:
     """Sample the posterior of ``model`` given a path, a DataFrame or ``"example:NAME"``.
@@ -45,19 +60,94 @@ def fit(
     The chains run until every reported quantity has an R-hat of at most 1.01 and bulk and tail
     ESS of at least ``ess``, or for ``draws`` draws each if that is given. After ``max_time``
     seconds, or at Ctrl-C, the draws so far are returned and marked as not converged. ``columns``
-    maps roles to the table's headers. One ``seed`` gives the same draws on any number of
-    ``threads``. The ``progress`` bar shows only on a terminal.
+    maps roles to the table's headers. One ``seed`` gives the same draws on any ``threads``, and on
+    any ``executor``, which may be a Dask client. The fit is saved to ``out`` at the end, and every
+    ``checkpoint`` seconds. The ``progress`` bar shows only on a terminal.
     """
-    seed = secrets.randbelow(10**9) if seed is None else seed
-    settings = Settings(seed, chains, ess, draws, max_time, threads)
+    settings = Settings(new_seed() if seed is None else seed, chains, ess, draws, max_time, threads)
+    model, table, read = prepare(model, data, columns)
+    job = Job(model, table, read, model.priors_for(read), choose_method(model, method), settings)
+    return _run(job, executor, out, checkpoint, progress)
+
+
+def resume(
+    path: PathLike,
+    *,
+    ess: float | None = None,
+    draws: int | None = None,
+    max_time: float | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    out: PathLike | None = None,
+    checkpoint: float = 60,
+    progress: bool = True,
+) -> Fit:
+    """Go on with a saved run, as if it had never stopped, or to a higher ``ess`` or ``draws``.
+
+    It has ``max_time`` seconds afresh, and is saved over itself unless ``out`` is given.
+    """
+    from epilatent.results import storage
+
+    record = storage.load(Path(path))
+    made, model = record.provenance, Fit(record).model
+    changes: Any = {"threads": threads} | ({} if max_time is None else {"max_time": max_time})
+    if ess is not None or draws is not None:
+        changes |= {"draws": draws} | ({} if ess is None else {"ess": ess})
+    settings, held = Settings(**made.settings | changes), record.posterior.shape[1]
+    if draws is not None and draws < held and made.warm:
+        raise InputError(f"{path} has {held:,} draws in each chain already. Give more --draws.")
+    data = model.read(record.table)
+    job = Job(model, record.table, data, model.priors_for(data), made.method, settings)
+    try:
+        if made.version == __version__ and record.state:
+            going = job._replace(
+                refinement=made.refinement, saved=record.state, seconds=made.seconds
+            )
+            return _run(going, executor, out or path, checkpoint, progress)
+    except StaleError:
+        pass
+    note = f"Another version of epilatent saved {path}, so the run began again, with its seed."
+    if not out or Path(out).resolve() == Path(path).resolve():
+        note += f" The earlier fit is kept as {keep_copy(Path(path))}."
+    return _run(job, executor, out or path, checkpoint, progress, note)
+
+
+def new_seed() -> int:
+    return secrets.randbelow(10**9)
+
+
+def _run(
+    job: Job, executor: Any, out: PathLike | None, every: float, progress: bool, *notes: str
+) -> Fit:
+    def save(sampled: Sampled) -> None:
+        from epilatent.results import storage
+
+        try:
+            storage.save(_record(job, sampled, notes), Path(out or ""))
+        except InputError as error:
+            warnings.warn(f"A checkpoint failed, and the run goes on. {error}", stacklevel=1)
+
+    every = options.read("checkpoint", options.number(1e-3), every)
+    if out:
+        rehearse(Path(out))
     with progress_bar(progress) as show:
-        model, table, read = prepare(model, data, columns)
-        method = choose_method(model, method)
-        priors = model.priors_for(read)
-        run, seconds, caveats = sample(model, read, priors, method, settings, show)
-        fixed = {name: x for name in priors.names if (x := priors.fixed_at(name)) is not None}
-        posterior = Posterior(run.draws, fixed, run.latent, run.tallies)
-        findings = model.findings(read, posterior)
+        sampled = sample(job, show, executor, (save, every) if out else None)
+        if out and sampled.run.stopped == "interrupt":  # a kill may follow before the findings end
+            save(sampled._replace(run=sampled.run._replace(stopped="checkpoint")))
+        result = Fit(_record(job, sampled, notes), job.model)
+    try:
+        if out:
+            result.save(out)
+    except InputError as error:
+        raise UnsavedError(str(error), result) from None
+    return result
+
+
+def _record(job: Job, sampled: Sampled, notes: tuple[str, ...]) -> Record:
+    model, table, data, priors, method, settings, *_ = job
+    run, checkpoint = sampled.run, sampled.run.stopped == "checkpoint"
+    posterior = Posterior(run.draws, priors.fixed, run.latent, run.tallies)
+    findings = Findings() if checkpoint else model.findings(data, posterior)
     doubt = trust.convergence_doubt(posterior, run, settings)
     doubts = [doubt] if doubt else trust.prior_doubts(posterior, priors)
     provenance = Provenance(
@@ -67,50 +157,20 @@ def fit(
         settings={
             k: v.item() if isinstance(v, np.generic) else v for k, v in asdict(settings).items()
         },
-        description=model.describe(read),
+        description=description(model, table, data),
         priors={name: _prior_text(priors, name) for name in priors.names},
         converged=doubt is None,
-        seconds=seconds,
+        seconds=sampled.seconds,
         sweeps=run.sweeps,
         version=__version__,
+        refinement=sampled.refinement,
+        checkpoint=checkpoint,
+        stopped=run.stopped,
+        warm=run.warm,
     )
-    findings = replace(findings, warnings=[*doubts, *caveats, *findings.warnings])
-    return Fit(Record(provenance, table, posterior, findings), model)
-
-
-def choose_method(model: Model[Any], method: str | None) -> str:
-    if method is not None and method not in model.methods:
-        raise unknown(f"--method for {model.family}:", method, model.methods)
-    return method or model.methods[0]
-
-
-def sample(
-    model: Model[Any],
-    data: Any,
-    priors: Priors,
-    method: str,
-    settings: Settings,
-    show: Callable[[Progress], None] = lambda _: None,
-) -> tuple[Run, float, list[str]]:
-    """Run the chains, again with finer numerics if need be. Returns seconds and caveats too."""
-    fixed = {name: priors.fixed_at(name) for name in priors.names if name not in priors.free}
-
-    def report(recorded: Mapping[str, Floats]) -> dict[str, Floats]:
-        """All that varies. What follows from fixed parameters alone comes out as a scalar."""
-        with np.errstate(all="ignore"):
-            everything = model.with_derived(data, {**recorded, **fixed})
-        return {name: values for name, values in everything.items() if np.ndim(values)}
-
-    with stopwatch() as watch:
-        for refinement in count():
-            sampler = model.sampler(data, priors, method, refinement)
-            try:
-                run = run_chains(sampler, report, settings, watch, show)
-                break
-            except InaccurateError as error:
-                if refinement == _MOST_REFINEMENTS:
-                    raise InputError(str(error)) from None
-        return run, watch.seconds, [sampler.approximation] if sampler.approximation else []
+    doubts += [*notes, *sampled.caveats, *cautions(model, table, data, priors)]
+    findings = replace(findings, warnings=[*doubts, *findings.warnings])
+    return Record(provenance, table, posterior, findings, run.state())
 
 
 def _prior_text(priors: Priors, name: str) -> str:

@@ -8,10 +8,14 @@ import numpy as np
 
 from epilatent import examples
 from epilatent.distributions.laws import Fixed
+from epilatent.distributions.parameters import Priors, stem
 from epilatent.errors import InputError, listing
 from epilatent.models.common.model import Model
 from epilatent.numerics.jit import Values
-from epilatent.tables.table import Source, Table, read_table
+from epilatent.results.trust import unit_doubts
+from epilatent.tables.headers import synonyms
+from epilatent.tables.reading import Source, read_table
+from epilatent.tables.table import Table
 
 
 class Inputs(NamedTuple):
@@ -20,21 +24,34 @@ class Inputs(NamedTuple):
     data: Any
 
 
+def with_facts(model: Model[Any], source: object) -> Model[Any]:
+    """The model takes an example's facts where it has none of its own."""
+    if not isinstance(model, Model):
+        raise InputError(f"{model!r} is not a model. Pass one first, such as Households().")
+    name = source.source if isinstance(source, Table) else source
+    facts: Any = example.facts if (example := examples.find(name)) else {}
+    return replace(model, **{k: v for k, v in facts.items() if getattr(model, k, False) is None})
+
+
 def prepare(
     model: Model[Any], source: Source, columns: Mapping[str, str] | None, design: bool = False
 ) -> Inputs:
-    """Read the table for the model, which takes an example's facts where it has none of its own."""
-    if not isinstance(model, Model):
-        raise InputError(f"{model!r} is not a model. Pass one first, such as Households().")
-    if example := examples.find(source):
-        facts: dict[str, Any] = {
-            k: v for k, v in example.facts.items() if getattr(model, k, False) is None
-        }
-        model = replace(model, **facts)
-    table = read_table(source, columns)
+    model = with_facts(model, source)
+    table = replace(read_table(source, columns), synonyms=synonyms(model.family))
     data = model.read_design(table) if design else model.read(table)
     table.check_roles()
     return Inputs(model, table, data)
+
+
+def description(model: Model[Any], table: Table, data: Any) -> dict[str, str]:
+    """With every guess that was made in reading the table."""
+    notes = "; ".join(table.context.notes)
+    return model.describe(data) | ({"Read": notes} if notes else {})
+
+
+def cautions(model: Model[Any], table: Table, data: Any, priors: Priors) -> list[str]:
+    """The warnings that need no fit."""
+    return [*table.context.warnings, *model.warnings(data), *unit_doubts(priors)]
 
 
 def fixing(model: Model[Any], values: Mapping[str, float]) -> Model[Any]:
@@ -48,10 +65,8 @@ def fixed_values(model: Model[Any], data: Any) -> Values:
 
     A value given for a derived quantity, as in a draw from a fit, must agree with the others.
     """
-    sampled = {parameter.name.partition("[")[0] for parameter in model.parameters(data)}
-    extra = {
-        name: law for name, law in model.priors.items() if name.partition("[")[0] not in sampled
-    }
+    sampled = {stem(parameter.name) for parameter in model.parameters(data)}
+    extra = {name: law for name, law in model.priors.items() if stem(name) not in sampled}
     kept = {name: law for name, law in model.priors.items() if name not in extra}
     priors = replace(model, priors=kept).priors_for(data)
     values = {name: priors.fixed_at(name) for name in priors.names}

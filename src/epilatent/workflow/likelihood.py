@@ -10,7 +10,7 @@ from epilatent.errors import InputError
 from epilatent.mcmc.climb import climb
 from epilatent.mcmc.marginal import log_density, possible_point
 from epilatent.models.common.model import Model
-from epilatent.tables.table import Source
+from epilatent.tables.reading import Source
 from epilatent.workflow.inputs import fixed_values, fixing, prepare
 
 _STARTS = 4
@@ -31,7 +31,7 @@ def log_likelihood(
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Maximum:
     """The values at which the likelihood is highest, and its logarithm there."""
 
     values: dict[str, float]
@@ -40,7 +40,7 @@ class Estimate:
 
 def maximum_likelihood(
     model: Model[Any], data: Source, *, columns: Mapping[str, str] | None = None
-) -> Estimate:
+) -> Maximum:
     """The maximum-likelihood estimate. Priors only fix parameters, or bound them."""
     model, _, read = prepare(model, data, columns)
     priors = model.priors_for(read)
@@ -56,4 +56,4 @@ def maximum_likelihood(
     heights = height(peaks)
     values = priors.named(priors.constrain(peaks)[0][heights.argmax()])
     complete = model.with_derived(read, values)
-    return Estimate({name: float(x) for name, x in complete.items()}, float(heights.max()))
+    return Maximum({name: float(x) for name, x in complete.items()}, float(heights.max()))

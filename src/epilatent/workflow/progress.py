@@ -1,11 +1,12 @@
 """The progress bar, on standard error."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 
 from epilatent.mcmc.runner import Progress
-from epilatent.numerics.jit import on_compile
 
 
 @contextmanager
@@ -24,16 +25,26 @@ def progress_bar(wanted: bool) -> Iterator[Callable[[Progress], None]]:
         bar.update(task, description=state.phase, total=1.001, completed=state.share)
         bar.update(task, detail=detail(state))
 
-    def compiling() -> None:
-        bar.update(task, description="Compiling", detail="only the first run needs this")
-
-    with bar, on_compile(compiling):
+    with bar:
         yield show
 
 
 def detail(state: Progress) -> str:
     seconds = round(state.seconds_left)
     left = f"{seconds // 60}:{seconds % 60:02d} left"
-    if state.phase != "Sampling":
+    if state.phase == "Warming up":
         return f"at least {left}"
     return f"about {left}" + (f", ESS {state.ess:,.0f}" if state.ess else "")
+
+
+@contextmanager
+def counter(wanted: bool, phase: str, total: int) -> Iterator[Callable[[], None]]:
+    """A bar for many fits, with a function to call as each ends."""
+    began, done = time.monotonic(), count(1)
+    with progress_bar(wanted) as show:
+
+        def step() -> None:
+            share = next(done) / total
+            show(Progress(phase, share, (time.monotonic() - began) * (1 / share - 1), None))
+
+        yield step

@@ -1,19 +1,24 @@
 """The result of a fit, as users hold it."""
 
 import os
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from epilatent.errors import unknown
+from epilatent.errors import InputError, unknown
 from epilatent.models import model_class
+from epilatent.models.common import options
 from epilatent.models.common.model import Model
 from epilatent.numerics.jit import Floats
 from epilatent.results.canvas import Plot, compose
 from epilatent.results.plots import common_plots
 from epilatent.results.record import Record
+from epilatent.results.writing import write_atomically
+from epilatent.workflow import checking, forecasting, report
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -66,14 +71,63 @@ class Fit:
 
         Every fit has 'marginals', 'joint' and 'trace'. 'all' draws all that there are.
         """
-        record = self._record
-        own = self.model.plots(self.model.read(record.table), record.posterior, record.findings)
-        free = [name for name in record.provenance.priors if name in record.posterior.draws]
-        plots: dict[str, Plot] = own | common_plots(record.posterior, free)
+        plots = self._plots()
         for kind in set(kinds) - {*plots, "all"}:
             raise unknown("plot", kind, [*plots, "all"])
-        chosen = plots if "all" in kinds else kinds or [*own, "marginals"]
-        return compose([plots[kind] for kind in chosen])
+        usual = [kind for kind in plots if kind not in ("joint", "trace")]
+        return compose([plots[kind] for kind in (plots if "all" in kinds else kinds or usual)])
+
+    def _plots(self) -> dict[str, Plot]:
+        record = self._record
+        free = [name for name in record.provenance.priors if name in record.posterior.draws]
+        own = self.model.plots(self._data, record.posterior, record.findings)
+        return own | common_plots(record.posterior, free)
+
+    @cached_property
+    def _data(self) -> Any:
+        return self.model.read(self._record.table)
+
+    def check(self, *, seed: int = 0) -> checking.Checked:
+        """Posterior and prior predictive checks, and how much each prior matters."""
+        return checking.check(self.model, self._data, self._record.posterior, _seed(seed))
+
+    def forecast(
+        self,
+        horizon: Any,
+        *,
+        scale: Mapping[str, float] | None = None,
+        set: Mapping[str, float] | None = None,
+        cull_within: float | None = None,
+        vaccinate: float | None = None,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> forecasting.Forecast:
+        """Continue the outbreak for a length of time after the data, or up to a date.
+
+        ``scale`` and ``set`` change parameters from now on. ``cull_within`` is a distance from
+        each detected case, and ``vaccinate`` a share of the healthy. Any of these makes a
+        scenario, which is run beside the baseline on the same random numbers.
+        """
+        amounts = options.assignments(options.number(0))
+        what_if = forecasting.WhatIf(
+            options.read("scale", amounts, scale or {}),
+            options.read("set", amounts, set or {}),
+            options.read("cull_within", options.number(0), cull_within),
+            options.read("vaccinate", options.number(0, 1), vaccinate),
+        )
+        posterior = self._record.posterior
+        return forecasting.forecast(
+            self.model, self._data, posterior, horizon, what_if, draws, _seed(seed)
+        )
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page, with the findings, plots, checks and methods."""
+        try:
+            checked = self.check()
+        except InputError as error:  # such as a kernel's code, which a saved fit lacks
+            checked = checking.Checked([], {}, [f"The checks could not be run. {error}"])
+        page = report.page(self.model, self._data, self._record, checked, self._plots())
+        write_atomically(Path(path), lambda draft: draft.write_text(page, "utf-8"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that ``epilatent.load`` and ArviZ open."""
@@ -91,9 +145,23 @@ class Fit:
     def __repr__(self) -> str:
         return self.text()
 
+    def _repr_html_(self) -> str:
+        return report.brief(self.model, self._data, self._record)
+
+
+def _seed(seed: int) -> int:
+    return options.read("seed", options.number(0, 2**53, whole=True), seed)
+
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a saved fit."""
     from epilatent.results import storage
 
-    return Fit(storage.load(Path(path)))
+    fit = Fit(record := storage.load(Path(path)))
+    if not record.provenance.checkpoint:
+        return fit
+    found = fit.model.findings(fit._data, record.posterior)
+    found = replace(found, warnings=[*record.findings.warnings, *found.warnings])
+    return Fit(
+        replace(record, provenance=replace(record.provenance, checkpoint=False), findings=found)
+    )

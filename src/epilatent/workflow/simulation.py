@@ -1,31 +1,42 @@
 """Outbreaks from a model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from epilatent.distributions.parameters import stem
 from epilatent.errors import InputError
 from epilatent.models.common.model import Model
-from epilatent.tables.table import Source
+from epilatent.tables.reading import Source
 from epilatent.workflow.inputs import fixed_values, fixing, prepare
 
 
 def simulate(
     model: Model[Any],
     design: Source,
-    values: Mapping[str, float],
+    values: Mapping[str, float | Callable[..., Any]],
     *,
     columns: Mapping[str, str] | None = None,
     seed: int | None = None,
 ) -> pd.DataFrame:
     """One outbreak at these values of the parameters, as a table that ``fit`` reads.
 
-    ``design`` is a table of the family's, in which the outcomes may be left out.
+    ``design`` is a table of the family's, in which the outcomes may be left out. Where the
+    family allows it, a rate's value may be a function of time.
     """
     if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"--seed must be a whole number, 0 or more, not {seed}.")
-    model, table, read = prepare(fixing(model, values), design, columns, design=True)
-    return model.simulate(table, read, fixed_values(model, read), np.random.default_rng(seed))
+    functions = {name: value for name, value in values.items() if callable(value)}
+    for name in functions:
+        if stem(name) not in model.may_vary:
+            raise InputError(f"{name} cannot vary with time in this model. Give a number.")
+    numbers = {name: 1.0 if callable(value) else value for name, value in values.items()}
+    model, table, read = prepare(fixing(model, numbers), design, columns, design=True)
+    complete = {
+        name: functions.get(name if name in values else stem(name), value)
+        for name, value in fixed_values(model, read).items()
+    }
+    return model.simulate(table, read, complete, np.random.default_rng(seed))

@@ -1,0 +1,147 @@
+"""One model, fitted to each region or season of a table."""
+
+import zlib
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epilatent.errors import InputError
+from epilatent.mcmc.process import interruption
+from epilatent.mcmc.runner import Settings
+from epilatent.models.common.model import Model
+from epilatent.results.canvas import FITTED, OBSERVED, Plot, compose, grid, literal, panels
+from epilatent.results.record import Record
+from epilatent.tables.reading import Source, read_table
+from epilatent.tables.table import Table
+from epilatent.workflow import workers
+from epilatent.workflow.fitting import fit, new_seed
+from epilatent.workflow.inputs import with_facts
+from epilatent.workflow.progress import counter
+from epilatent.workflow.result import Fit
+from epilatent.workflow.sampling import choose_method
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, SubFigure
+
+_MOST_PANELS, _MOST_LABELS = 8, 60
+
+
+@dataclass(frozen=True, repr=False)
+class Batch:
+    by: str
+    seed: int
+    fits: dict[str, Fit]
+    failures: dict[str, str]
+    """Why each of the other groups has no fit."""
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each group and quantity."""
+        parts = {group: f.summary().assign(converged=f.converged) for group, f in self.fits.items()}
+        return pd.concat(parts, names=["group"]).reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        groups = {group: each.to_dict() for group, each in self.fits.items()}
+        return {"by": self.by, "seed": self.seed, "groups": groups, "failures": self.failures}
+
+    def plot(self, *names: str) -> "Figure":
+        """A forest plot of these quantities; by default, of the first few."""
+        table, labels = self.summary(), pd.Index(list(self.fits))
+        shown = names or table["parameter"].unique()[:_MOST_PANELS]
+
+        def draw(figure: "SubFigure") -> None:
+            for at, (axes, name) in enumerate(zip(panels(figure, len(shown)), shown, strict=True)):
+                rows = table[table["parameter"] == name]
+                y, colors = (
+                    labels.get_indexer(rows["group"]),
+                    np.where(rows["converged"], FITTED, OBSERVED),
+                )
+                axes.hlines(y, rows["lower"], rows["upper"], colors.tolist())
+                axes.scatter(rows["median"], y, 12, colors.tolist())
+                ticks = np.arange(0, len(labels), len(labels) // _MOST_LABELS + 1)
+                first = at % grid(len(shown))[1] == 0
+                axes.set_yticks(ticks, [literal(label) * first for label in labels[ticks]])
+                axes.set(title=literal(name), ylim=(len(labels) - 0.5, -0.5))
+
+        doubt = "; red had not converged" * (not table["converged"].all())
+        height = 0.4 + grid(len(shown))[0] * (0.9 + 0.17 * min(len(labels), _MOST_LABELS))
+        return compose(
+            [Plot(f"Medians and central 95%, by {literal(self.by)}{doubt}", draw, height)]
+        )
+
+    def __repr__(self) -> str:
+        failed = (f"{group} failed: {why}" for group, why in self.failures.items())
+        return "\n".join([self.summary().to_string(index=False), *failed])
+
+
+def fit_by(
+    model: Model[Any],
+    data: Source,
+    by: str,
+    *,
+    method: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    seed: int | None = None,
+    chains: int = 4,
+    ess: float = 1000,
+    draws: int | None = None,
+    max_time: float = 600,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
+) -> Batch:
+    """As ``fit``, for the rows that share each value of the column ``by``.
+
+    A group's seed follows from ``seed`` and its label, so other groups do not change its draws.
+    """
+    model, table = with_facts(model, data), read_table(data, columns)
+    threads = 1 if executor is not None and threads is None else threads
+    settings = Settings(new_seed() if seed is None else seed, chains, ess, draws, max_time, threads)
+    column = table[by]
+    codes, labels = column.category()
+    cells = {header: each for header, each in table.cells.items() if header != column.header}
+    table, order = replace(table, cells=cells), codes.argsort(kind="stable")
+    tasks = [
+        (
+            label,
+            replace(
+                table.take(rows),
+                source=f"{table.source} ({by} {label})",
+                used=set(),
+                context=deepcopy(table.context),
+            ),
+        )
+        for label, rows in zip(
+            labels, np.split(order, np.bincount(codes).cumsum()[:-1]), strict=True
+        )
+    ]
+    shared = partial(tuple, (model, choose_method(model, method), settings))
+    results: list[Record | str] = ["The batch was interrupted before it."] * len(tasks)
+    with counter(progress, "Fitting", len(tasks)) as step, interruption(True) as interrupted:
+        for at, result in workers.each(executor, shared, _fit_group, tasks):
+            results[at] = result
+            step()
+            stopped = None if isinstance(result, str) else result.provenance.stopped
+            if interrupted.is_set() or stopped == "interrupt":
+                break
+    found = dict(zip(labels, results, strict=True))
+    fits = {label: Fit(each, model) for label, each in found.items() if isinstance(each, Record)}
+    if not fits:
+        raise InputError(f"No group could be fitted. {results[0]}")
+    return Batch(
+        by, settings.seed, fits, {k: why for k, why in found.items() if isinstance(why, str)}
+    )
+
+
+def _fit_group(shared: tuple[Model[Any], str, Settings], task: tuple[str, Table]) -> Record | str:
+    (model, method, settings), (label, table) = shared, task
+    seed = int(np.random.default_rng([settings.seed, zlib.crc32(label.encode())]).integers(10**9))
+    own: Any = vars(settings) | {"seed": seed}
+    try:
+        return fit(model, table, method=method, **own, progress=False)._record
+    except InputError as error:
+        return str(error)

@@ -1,0 +1,176 @@
+"""What happens next, and what would change it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import cycle, islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epilatent.distributions.laws import Fixed
+from epilatent.distributions.parameters import stem
+from epilatent.errors import InputError, unknown
+from epilatent.models.common import options
+from epilatent.models.common.hooks import Future, Outcome, Scenario
+from epilatent.models.common.model import Model
+from epilatent.numerics.jit import Floats, Values
+from epilatent.results.canvas import FITTED, OBSERVED, Plot, band, compose
+from epilatent.results.posterior import INTERVAL, Curve, Posterior
+from epilatent.results.record import headed, plain_curve
+from epilatent.tables.times import moment
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, SubFigure
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    scale: Mapping[str, float]
+    set: Mapping[str, float]
+    cull_within: float | None
+    vaccinate: float | None
+
+    def __bool__(self) -> bool:
+        return bool(self.scale or self.set) or (self.cull_within, self.vaccinate) != (None, None)
+
+    def check(self, future: Future, model: Model[Any], data: Any) -> None:
+        for name in ("cull_within", "vaccinate"):
+            if getattr(self, name) is not None and name not in future.measures:
+                raise InputError(f"{options.flag(name)} does not apply to this fit. Use --scale.")
+        for name in self.scale.keys() & self.set.keys():
+            raise InputError(f"{name} is in both --scale and --set. Give it once.")
+        parameters = model.priors_for(data).parameters
+        for name in (*self.scale, *self.set):
+            if name not in future.levers:
+                raise unknown("parameter of the future", name, future.levers)
+            for own in future.levers[name]:
+                if (value := self.set.get(name)) or 0 in (value, self.scale.get(name)):
+                    if stem(own).endswith(("rate", "background")) and not value:
+                        continue
+                    parameters[own].check(Fixed(value or 0))
+
+    def at(self, future: Future, values: Values) -> Scenario:
+        changed = dict(values)
+        for name, factor in self.scale.items():
+            changed |= {own: changed[own] * factor for own in future.levers[name]}
+        for name, value in self.set.items():
+            for own in future.levers[name]:
+                alias = stem(name) + own.removeprefix(stem(own))
+                if alias not in values:
+                    raise InputError(f"{name} varies with time in this fit. Use --scale.")
+                changed[own] = value if alias == own else value * values[own] / values[alias]
+        return Scenario(changed, self.cull_within, self.vaccinate or 0.0)
+
+
+def _band(x: Any, counts: Floats) -> Curve:
+    """Of whole numbers, with ends that hold at least 95%."""
+    lower = np.quantile(counts, INTERVAL[0], axis=0, method="lower")
+    return Curve(
+        x, counts.mean(axis=0), lower, np.quantile(counts, INTERVAL[1], axis=0, method="higher")
+    )
+
+
+def _summary(totals: Floats) -> dict[str, float]:
+    return dict(zip(Curve._fields[1:], map(float, _band(None, totals)[1:]), strict=True))
+
+
+class Forecast:
+    """Cases to come. With a scenario, the results are the scenario's, beside the baseline's."""
+
+    def __init__(
+        self, future: Future, outcomes: list[Outcome], baseline: list[Outcome] | None
+    ) -> None:
+        self._future = future
+        x = future.axis.shown(future.edges[:-1] if future.labelled_by_start else future.edges[1:])
+        self.draws = np.array([outcome.cases for outcome in outcomes])
+        """The cases, as (draw, bin)."""
+        self._curves = {"cases": _band(x, self.draws)}
+        self.total = _summary(self.draws.sum(axis=1))
+        self.over = float(np.mean([outcome.over for outcome in outcomes]))
+        """The chance that nobody is infected at the horizon."""
+        self.averted: dict[str, float] | None = None
+        self.hosts: pd.DataFrame | None = None
+        self.notes = list(future.notes)
+        if future.hosts is not None:
+            self.hosts = pd.DataFrame({"id": future.hosts, "risk": _risks(outcomes)})
+        if baseline:
+            before = np.array([outcome.cases for outcome in baseline])
+            self._curves["baseline"] = _band(x, before)
+            self.averted = _summary((before - self.draws).sum(axis=1))
+            if self.hosts is not None:
+                self.hosts["baseline_risk"] = _risks(baseline)
+
+    @property
+    def curves(self) -> dict[str, pd.DataFrame]:
+        return {name: pd.DataFrame(curve._asdict()) for name, curve in self._curves.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        curves = {name: plain_curve(curve) for name, curve in self._curves.items()}
+        hosts = None if self.hosts is None else self.hosts.to_dict("records")
+        found = {"total": self.total, "averted": self.averted, "over": self.over, "hosts": hosts}
+        present = {name: value for name, value in found.items() if value is not None}
+        return {"curves": curves, **present, "notes": self.notes}
+
+    def plot(self) -> "Figure":
+        def draw(figure: "SubFigure") -> None:
+            axes = figure.add_subplot()
+            if "baseline" in self._curves:
+                band(axes, self._curves["baseline"], "baseline", OBSERVED)
+            band(axes, self._curves["cases"], "scenario" if self.averted else "forecast", FITTED)
+            axes.set(xlabel=self._future.axis.label, ylabel=self._future.counted, ylim=(0, None))
+            axes.legend()
+
+        return compose([Plot("The forecast, with its central 95%", draw)])
+
+    def __repr__(self) -> str:
+        def amount(found: Mapping[str, float]) -> str:
+            return "{mean:,.1f} (95% interval {lower:,.0f} to {upper:,.0f})".format_map(found)
+
+        future = self._future
+        first, last = (future.axis.text(time) for time in future.edges[[0, -1]])
+        lines = [
+            headed("Forecast", f"{amount(self.total)} {future.counted} from {first} to {last}")
+        ]
+        lines += [headed("Averted", amount(self.averted))] if self.averted else []
+        lines.append(headed("Over", f"with probability {self.over:.2f}, by {last}"))
+        if self.hosts is not None:
+            top = self.hosts.nlargest(5, "risk")
+            lines.append(
+                headed("At risk", ", ".join(map("{} ({:.2f})".format, top["id"], top["risk"])))
+            )
+        table = self.curves["cases"].rename(columns={"x": future.axis.label})
+        notes = [headed("Note", note) for note in self.notes]
+        return "\n".join([*lines, *notes, "", table.round({"mean": 2}).to_string(index=False)])
+
+
+def _risks(outcomes: list[Outcome]) -> Floats:
+    return sum(np.asarray(outcome.infected, dtype=float) for outcome in outcomes) / np.array(
+        len(outcomes)
+    )
+
+
+def forecast(
+    model: Model[Any],
+    data: Any,
+    posterior: Posterior,
+    horizon: Any,
+    what_if: WhatIf,
+    draws: int | None,
+    seed: int,
+) -> Forecast:
+    future = model.future(data, options.read("horizon", moment, horizon))
+    what_if.check(future, model, data)
+    count = options.read("draws", options.number(1, 10**6, whole=True), draws) or future.draws
+    seeds = np.random.default_rng(seed).integers(2**62, size=count).tolist()
+    starts = list(zip(islice(cycle(posterior.states(count)), count), seeds, strict=True))
+
+    def outcomes(changed: bool) -> list[Outcome]:
+        return [
+            future.run(
+                values, state, what_if.at(future, values) if changed else Scenario(values), own
+            )
+            for (values, state), own in starts
+        ]
+
+    return Forecast(future, outcomes(True), outcomes(False) if what_if else None)
