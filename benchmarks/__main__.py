@@ -1,25 +1,23 @@
-"""Run the benchmarks whose names start with any argument; by default, all but the long ones."""
+"""Run the benchmarks whose names start with any argument; by default, the overview."""
 
-import platform
 import sys
 from importlib import import_module
+from pathlib import Path
 
-from benchmarks.tools import BENCHMARKS
+from benchmarks.tools import BENCHMARKS, hardware
 
-for module in ("households", "final_size", "spatial", "sampling"):
-    import_module(f"benchmarks.{module}")
+for path in sorted(Path(__file__).parent.glob("[a-z]*.py")):
+    import_module(f"benchmarks.{path.stem}")
 
-wanted = tuple(sys.argv[1:])
-chosen = {
-    name: function
-    for name, (function, long) in BENCHMARKS.items()
-    if (name.startswith(wanted) if wanted else not long)
-}
+wanted = tuple(sys.argv[1:]) or ("overview",)
+chosen = {name: function for name, function in BENCHMARKS.items() if name.startswith(wanted)}
 if not chosen:
     sys.exit(f"No such benchmark. There are: {', '.join(BENCHMARKS)}")
-print(f"{platform.platform()}, Python {platform.python_version()}")
+print(hardware())
 for name, function in chosen.items():
-    print(f"\n## {name}: {function.__doc__}", flush=True)
+    print(f"\n## {name}: {function.__doc__}\n", flush=True)
     function()
-if not wanted:
-    print(f"\nLong ones, to run with ONLY=NAME: {', '.join(BENCHMARKS.keys() - chosen.keys())}")
+if not sys.argv[1:]:
+    print(
+        f"\nOthers, to run with ONLY=NAME: {', '.join(sorted(BENCHMARKS.keys() - chosen.keys()))}"
+    )

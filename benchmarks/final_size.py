@@ -9,7 +9,7 @@ from benchmarks.tools import benchmark, command, typical
 VACCINE = "--prior", "susceptibility=Uniform(0, 1)"
 
 
-@benchmark()
+@benchmark
 def honkajoki():
     """the whole command, and then each method's least ESS per sampling second on one thread"""
     print(typical("final-size", "example:honkajoki", *VACCINE))
@@ -25,7 +25,7 @@ def honkajoki():
     print(f"collapsing gains {speeds['collapsed'] / speeds['uncollapsed']:.1f} times")
 
 
-@benchmark()
+@benchmark
 def groups():
     """Newmarket's 58 yards, and Tecumseh by titre"""
     empirical = "Empirical({1: 7, 2: 1, 3: 4, 4: 2, 5: 9, 6: 1})"
@@ -39,7 +39,7 @@ def groups():
         print(name, period, timed, means, flush=True)
 
 
-@benchmark()
+@benchmark
 def large():
     """30,000 cases among 100,000 people, and 10,000 simulated households"""
     print(typical("final-size", pd.DataFrame({"size": [100_000], "infected": 30_000}), runs=1))

@@ -5,7 +5,7 @@ import epilatent as ep
 from benchmarks.tools import benchmark, command, typical
 
 
-@benchmark()
+@benchmark
 def tecumseh():
     """the whole command, on its first run and on later ones"""
     print("first run:", command("households", "example:tecumseh", cached=False))
@@ -13,7 +13,7 @@ def tecumseh():
     print("protected:", typical("households", "example:tecumseh", "--protected"))
 
 
-@benchmark()
+@benchmark
 def large_study():
     """100,000 people in households of 1 to 7, with a category and a number as covariates"""
     rng, people = np.random.default_rng(1), 100_000

@@ -27,7 +27,7 @@ def epidemics(truth):
     return (table for table in tables if table["reported"].count() > 100)
 
 
-@benchmark(long=True)
+@benchmark
 def study():
     """ten epidemics in each setting, one chain of 500 draws; bias and width in % of truth"""
     for setting, truth in SETTINGS.items():

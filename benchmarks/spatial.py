@@ -1,7 +1,4 @@
-import shutil
-import subprocess
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,22 +6,8 @@ import pandas as pd
 from benchmarks import landscapes
 from benchmarks.tools import DATA, benchmark, command, typical
 
-EPIILM_RECORDED = "7.3 to 8.8 ESS/s as recorded for 1.5.2 on a 2-core AMD EPYC, not timed here"
 
-
-def epiilm(path):
-    def r(*arguments):
-        return subprocess.run(["Rscript", *arguments], capture_output=True, text=True)
-
-    if not shutil.which("Rscript") or r("-e", "library(EpiILM)").returncode:
-        return EPIILM_RECORDED
-    run = r(Path(__file__).with_name("epiilm.R"), path)
-    if run.returncode:
-        return f"failed ({run.stderr.strip()}); {EPIILM_RECORDED}"
-    return f"{float(run.stdout.split()[-1]):.1f} ESS/s, timed here"
-
-
-@benchmark()
+@benchmark
 def known_times():
     """625 hosts, no background, one thread, --ess 10000"""
     path = DATA / "grid_known_times.csv"
@@ -37,32 +20,31 @@ def known_times():
     }.items():
         timed = typical("spatial", table, *options, by="ess_per_second")
         print(f"{name}: {timed.ess_per_second:,.0f} ESS/s; {timed}")
-    print("EpiILM:", epiilm(path))
 
 
-@benchmark()
+@benchmark
 def sweeps():
     """20,000 kept sweeps of one chain, and its warm-up, on 625 hosts with unknown times"""
     options = "--prior", "background=0", "--chains", 1, "--draws", 20_000
     print(typical("spatial", DATA / "grid_outbreak.csv", *options))
 
 
-@benchmark()
+@benchmark
 def sparse():
     """625 hosts with unknown times, no background, --ess 400"""
     priors = "--prior", "background=0", "--prior", "incubation_rate=Gamma(shape=3, rate=9)"
     print(typical("spatial", DATA / "sparse_grid_outbreak.csv", *priors, "--ess", 400))
 
 
-@benchmark()
+@benchmark
 def county():
-    """two outbreaks on 1,636 farms with herd sizes and about 730 cases, --ess 400"""
-    for table, truth in islice(landscapes.outbreaks(1636, 730, rate=1.35e-7), 2):
+    """the first four outbreaks on 1,636 farms with herd sizes and about 730 cases, --ess 400"""
+    for table, truth in islice(landscapes.outbreaks(1636, 730, rate=1.35e-7), 4):
         timed = typical("spatial", table, *landscapes.FLAGS, "--ess", 400, runs=1)
         print(timed.result["description"]["Data"], timed, timed.beside(truth), sep="\n")
 
 
-@benchmark(long=True)
+@benchmark
 def country():
     """190,000 farms with herd sizes and about 2,000 cases, --ess 200"""
     table, truth = next(landscapes.outbreaks(190_000, 2000, rate=5e-8, seeded=240))
@@ -70,7 +52,7 @@ def country():
     print(timed.result["description"]["Data"], timed, timed.beside(truth), sep="\n")
 
 
-@benchmark(long=True)
+@benchmark
 def growth():
     """how time and memory grow: one short chain, with its preparation and warm-up"""
     sizes = [(hosts, 500) for hosts in (3000, 20_000, 190_000)]

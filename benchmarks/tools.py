@@ -2,10 +2,13 @@
 
 import json
 import os
+import platform
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,13 +18,20 @@ DATA = Path(__file__).parent.parent / "tests" / "data"
 BENCHMARKS = {}
 
 
-def benchmark(long=False):
-    def register(function):
-        family = function.__module__.rpartition(".")[2]
-        BENCHMARKS[f"{family}.{function.__name__}"] = function, long
-        return function
+def benchmark(function):
+    BENCHMARKS[f"{function.__module__.rpartition('.')[2]}.{function.__name__}"] = function
+    return function
 
-    return register
+
+def hardware():
+    details = path.read_text() if (path := Path("/proc/cpuinfo")).exists() else ""
+    named = re.search(r"model name\s*: (.+)", details)
+    vectors = [name for name in ("avx512f", "avx2") if name in details][:1]
+    processor = ", ".join([named[1] if named else platform.processor(), *vectors])
+    return (
+        f"{os.cpu_count()} cores of {processor}; {platform.system()}, "
+        f"Python {platform.python_version()}, Numba {version('numba')}"
+    )
 
 
 class Timed(NamedTuple):
@@ -74,6 +84,15 @@ def command(family, data, *options, seed=1, cached=True, quiet=False):
 
 def typical(family, data, *options, by="seconds", runs=3):
     """The median of several seeds' runs, after a short one that compiles the code."""
-    command(family, data, *options, "--max-time", 1, quiet=True)
-    timings = [command(family, data, *options, seed=seed) for seed in range(1, runs + 1)]
+    at = options.index("--max-time") if "--max-time" in options else len(options)
+    command(family, data, *options[:at], *options[at + 2 :], "--max-time", 1, quiet=True)
+    timings = [
+        command(family, data, *options, seed=seed, quiet=True) for seed in range(1, runs + 1)
+    ]
     return sorted(timings, key=lambda timed: getattr(timed, by))[runs // 2]
+
+
+def public(name):
+    """A table of other people's, or None unless EPILATENT_PUBLIC_DATA names its folder."""
+    path = Path(os.environ.get("EPILATENT_PUBLIC_DATA", ".")) / name
+    return path if path.is_file() else None

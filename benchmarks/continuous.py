@@ -1,0 +1,51 @@
+import pandas as pd
+
+import epilatent as ep
+from benchmarks.tools import DATA, benchmark, public, typical
+
+GRID = "--infectious", "Gamma(shape=4)", "--prior", "background=0"
+FLAT = [f"--prior={name}=Uniform(0, 100)" for name in ("rate", "power", "removal_rate")]
+
+
+@benchmark
+def grids():
+    """removals on a grid, with every infection time but the first imputed"""
+    small = DATA / "continuous_grid_100.csv"
+    timed = typical("spatial", small, *GRID, *FLAT, "--threads", 1, by="ess_per_second")
+    print(f"100 hosts, one thread: {timed}; {timed.ess_per_second:,.0f} ESS/s", flush=True)
+    timed = typical("spatial", DATA / "continuous_grid_625.csv", *GRID, "--ess", 400)
+    print(
+        f"625 hosts: {timed}", timed.beside({"rate": 0.15, "power": 3, "removal_rate": 2}), sep="\n"
+    )
+
+
+def hagelloch_table(path):
+    """A child is infectious from the prodrome until three days after the rash."""
+    table = pd.read_csv(
+        path, parse_dates=["prodrome_date", "rash_date"], dtype={"putative_infector": "Int64"}
+    )
+    return table.assign(
+        infectious=table["prodrome_date"],
+        removed=table["rash_date"] + pd.Timedelta(days=3),
+        school_class=table["school_class"].mask(table["school_class"] == "preschool"),
+    )
+
+
+@benchmark
+def hagelloch():
+    """measles among 188 children, if EPILATENT_PUBLIC_DATA names its folder"""
+    if path := public("hagelloch.csv"):
+        table = hagelloch_table(path)
+        options = {
+            "time": "continuous",
+            "kernel": "cauchy",
+            "latent": "Gamma()",
+            "within": "house,school_class",
+        }
+        print(typical("spatial", table, *(f"--{name}={x}" for name, x in options.items()), runs=1))
+        print(fit := ep.fit(ep.Spatial(**options), table, seed=1, progress=False))
+        likeliest = fit.tables["infectors"].drop_duplicates("id").set_index("id")
+        recorded = table.dropna(subset="putative_infector").astype(str).set_index("id")
+        agrees = likeliest["infector"][recorded.index] == recorded["putative_infector"]
+        print(f"The likeliest source is the recorded one for {agrees.sum()} of {len(agrees)}.")
+        print(f"Its mean probability is {likeliest['probability'].mean():.2f}.")
