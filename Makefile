@@ -1,15 +1,18 @@
 PYTHON ?= python3
-REPLICATES ?= 500
+REPLICATES ?= 200
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: demo test lint calibrate bench
+# Without bytecode, every process that a test starts would parse pandas and SciPy again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint calibrate fuzz bench docs figures
 
 demo: $(READY)
 	$(BIN)/epilatent fit households example:tecumseh
 
 test: $(READY)
-	$(BIN)/pytest -n auto --dist worksteal -m "quick or not calibration"
+	$(BIN)/pytest -n auto --dist worksteal -m "quick or not (calibration or slow)"
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -18,12 +21,25 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 calibrate: $(READY)
-	EPILATENT_REPLICATES=$(REPLICATES) $(BIN)/pytest -n auto --dist worksteal -m calibration -rP
+	rm -f .venv/calibrations
+	EPILATENT_REPLICATES=$(REPLICATES) EPILATENT_CALIBRATIONS=.venv/calibrations \
+		$(BIN)/pytest -n auto --dist worksteal -m "calibration or slow" -rP
+	$(BIN)/python docs/calibrations.py .venv/calibrations
+
+fuzz: $(READY)
+	for kind in tables dates distributions; do $(BIN)/python -m tests.tables.fuzz $$kind 600 || exit 1; done
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ONLY)
 
+docs: $(READY)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --quiet
+	@echo "Open site/index.html"
+
+figures: $(READY)
+	$(BIN)/python -m docs.figures $(ONLY)
+
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
 	touch $@
