@@ -97,6 +97,10 @@ class Priors:
         log_prior = constrain(self.table, point, values)
         return dict(zip(self.names, values.tolist(), strict=True)), log_prior
 
+    def row(self, point: Floats) -> Floats:
+        """All parameters' values at one point, in the order of ``names``."""
+        return self.constrain(point[None])[0][0]
+
     def extremes(self, draws: Floats) -> list[dict[str, float]]:
         """The rows in which some free parameter is at an end of its central 99%."""
         ends = (np.array([0.005, 0.995]) * len(draws)).astype(int)

@@ -93,6 +93,10 @@ class Table:
         )
         return Column(header, self.cells[header], self.rows, self.place, context)
 
+    def counts(self) -> Ints:
+        """How many each row stands for: its ``count``, or else 1."""
+        return self["count"].counts() if self.has("count") else np.ones(len(self), dtype=np.int64)
+
     def take(self, rows: Ints) -> "Table":
         """Some of the rows. What is read from them counts as read from this table."""
         cells = {header: column[rows] for header, column in self.cells.items()}

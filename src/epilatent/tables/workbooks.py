@@ -46,7 +46,6 @@ def sheet_rows(content: bytes, source: str, sheet: str | None) -> list[list[str]
         zlib.error,
         ValueError,
         EOFError,
-        NotImplementedError,
         RuntimeError,
     ):
         raise InputError(f"Cannot open {source} as a workbook. Save it again, or as CSV.") from None

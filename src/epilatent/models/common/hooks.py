@@ -65,6 +65,10 @@ class Checks(NamedTuple):
     condition: str = ""
 
 
+TOOK_OFF = " that have at least half as many cases"
+"""The ``condition`` of a family whose outbreaks may die out early."""
+
+
 class Units(NamedTuple):
     """Independent units. Unit n has the log-likelihood ``logs[:, column[n]] + offset[n]``."""
 

@@ -143,7 +143,7 @@ def _groups(table: Table, outcomes: bool) -> Members:
         counts[:, 0].sum(axis=0) == 0, "there is nobody in this row. Remove it."
     )
     row = np.repeat(np.arange(len(table)), len(counts))
-    count = table["count"].counts() if table.has("count") else np.ones(len(table), dtype=np.int64)
+    count = table.counts()
     if not count.any():
         table["count"].fail(0, "every count is 0, so the table is empty. Give at least one group.")
     return Members(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import Checks, Statistic, affordable
+from epilatent.models.common.hooks import TOOK_OFF, Checks, Statistic, affordable
 from epilatent.models.final_size.data import Population
 from epilatent.numerics.jit import Bools, Values
 
@@ -64,6 +64,4 @@ def checks(
         return measure(ill) if 2 * ill[who].sum() >= observed["cases"] else None
 
     count = affordable(1e-3 + 2e-7 * len(population), 300)
-    return Checks(
-        statistics, lambda *_: observed, replicate, count, " that have at least half as many cases"
-    )
+    return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF)

@@ -77,7 +77,7 @@ class Gaps:
 def read_gaps(
     table: Table, labels: Sequence[str], exact: bool, split: float | None, design: bool
 ) -> Gaps:
-    counts = table["count"].counts() if table.has("count") else np.ones(len(table), dtype=np.int64)
+    counts = table.counts()
     if design and not (table.has("gap") or table.has("first")):
         none = np.empty(0)
         return Gaps(table.source, none, none, counts[:0], (), int(counts.sum()), exact, split, 10.0)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import TENTHS, Checks, Statistic, affordable, tenths
+from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, affordable, tenths
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.simulate import detections, fresh_rate, imputed_rate
 from epilatent.numerics.jit import Floats, Values
@@ -46,6 +46,4 @@ def checks(epidemic: Epidemic) -> Checks:
 
     observed = measure(data.times, data.types)
     count = affordable(1.5e-4 * len(data.times) * (2 if epidemic.covariance else 1), 300)
-    return Checks(
-        statistics, lambda *_: observed, replicate, count, " that have at least half as many cases"
-    )
+    return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF)

@@ -92,7 +92,7 @@ def read_detections(
         axis, times = _times(table)
     rows, types = np.argsort(times, kind="stable"), np.zeros(len(times), dtype=np.int64)
     if not design:
-        types, counts = _types(table, labels), _counts(table)
+        types, counts = _types(table, labels), table.counts()
         _check_sizes(table, np.bincount(types, counts, len(sizes)), sizes, labels)
         rows = rows.repeat(counts[rows])
     if resolution is None:
@@ -162,10 +162,6 @@ def _types(table: Table, labels: tuple[str, ...]) -> Ints:
         types < 0, f"the type '{{}}' has no population. Give --population {example}{remedy}."
     )
     return types
-
-
-def _counts(table: Table) -> Ints:
-    return table["count"].counts() if table.has("count") else np.ones(len(table), dtype=np.int64)
 
 
 def _check_sizes(table: Table, cases: np.ndarray, sizes: Ints, labels: tuple[str, ...]) -> None:

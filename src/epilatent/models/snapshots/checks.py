@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import Checks, Statistic, affordable
+from epilatent.models.common.hooks import TOOK_OFF, Checks, Statistic, affordable
 from epilatent.models.common.landscape.checks import DISTANCES, distances
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.snapshots.data import Surveys
@@ -47,5 +47,5 @@ def checks(data: Surveys, transmission: Transmission) -> Checks:
         return measure(seen) if (seen < np.inf).sum() >= least else None
 
     count = affordable(1e-3 + 4e-9 * len(data.hosts) * len(data.listed), 300)
-    condition = " that have at least half as many cases" * data.introduction
+    condition = TOOK_OFF * data.introduction
     return Checks(statistics, lambda *_: observed, replicate, count, condition)

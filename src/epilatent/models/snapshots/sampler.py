@@ -159,7 +159,7 @@ class SnapshotsSampler(Sampler[Chain]):
     def _move_times(self, state: Chain, plants: np.ndarray) -> None:
         moves.move_times(state.world, plants, state.memory, state.stream)
         if self._data.introduction:
-            values = self._priors.constrain(state.point[None])[0][0]
+            values = self._priors.row(state.point)
             values[self._columns[-1]] = -state.world.times[state.world.introduced[0]]
             state.point[-1] = self._priors.unconstrain(values)[-1]
 
@@ -187,7 +187,7 @@ class SnapshotsSampler(Sampler[Chain]):
         wanted = (
             x for x, is_wanted in zip(found, self._summaries.values(), strict=True) if is_wanted
         )
-        row[:] = *self._priors.constrain(state.point[None])[0][0], *wanted
+        row[:] = *self._priors.row(state.point), *wanted
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         recent = window[:, window.shape[1] // 2 :]

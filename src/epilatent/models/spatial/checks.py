@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import TENTHS, Checks, Statistic, affordable, tenths
+from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, affordable, tenths
 from epilatent.models.common.landscape.checks import DISTANCES, distances
 from epilatent.models.spatial.data import INFECTED, Outbreak
 from epilatent.models.spatial.forecast import with_removal_law
@@ -71,6 +71,4 @@ def checks(outbreak: Outbreak, routes: Routes) -> Checks:
         return measure(seen) if 2 * (seen <= outbreak.end).sum() >= observed["cases"] else None
 
     count = affordable(len(outbreak.cases) * (1e-4 + 3e-8 * len(hosts)), 250)
-    return Checks(
-        statistics, lambda *_: observed, replicate, count, " that have at least half as many cases"
-    )
+    return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.errors import InputError
+from epilatent.models.common import options
 from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.models.spatial.data import EVENTS, INFECTIOUS, REMOVED, REPORTED, Outbreak
 from epilatent.models.spatial.stages import Stages
@@ -25,7 +26,7 @@ class Window(NamedTuple):
     def on(self, axis: TimeAxis, step: float) -> list[float | None]:
         bounds = []
         for name, time in self._asdict().items():
-            flag = "--" + name.replace("_", "-")
+            flag = options.flag(name)
             bounds.append(None if time is None else axis.number(time, flag))
             if step and (bounds[-1] or 0) % 1:
                 raise InputError(f"{flag} must be a whole step, not {time}.")

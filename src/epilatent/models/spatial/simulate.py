@@ -21,10 +21,7 @@ _TRUTHS = ("true_infected", "true_infector")
 
 def draw_lags(stages: Stages, values: Values, rng: np.random.Generator, count: int) -> Floats:
     """From each host's infection to each of its events, were it to be infected."""
-    incubation, infectious, delay = (
-        stage.sample(values, rng, count) if stage else np.full(count, np.inf)
-        for stage in stages[:3]
-    )
+    incubation, infectious, delay = stages.sample(values, rng, count)
     latent = stages.latent.sample(values, rng, count) if stages.latent else np.zeros(count)
     removal = latent + infectious if stages.infectious else incubation + delay
     return np.array([np.zeros(count), latent, incubation, removal])

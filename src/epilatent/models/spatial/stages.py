@@ -12,6 +12,7 @@ from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
 from epilatent.mcmc import line
 from epilatent.mcmc.walk import Walk
+from epilatent.models.common import options
 from epilatent.numerics.jit import Floats, Values
 from epilatent.numerics.random import Stream
 
@@ -30,7 +31,7 @@ class Stage:
 
     @classmethod
     def of(cls, name: str, law: Distribution, priors: Collection[str], whole: bool) -> "Stage":
-        flag = "--" + name.replace("_", "-")
+        flag = options.flag(name)
         if whole and isinstance(law, Fixed) and (law.value is None or law.value % 1):
             raise InputError(
                 f"{flag}: {law} is not a whole number of steps. Give one, or a distribution, or "
@@ -81,6 +82,13 @@ class Stages(NamedTuple):
 
     def derived(self, values: Values) -> dict[str, Any]:
         return {name: x for period in self.periods for name, x in period.derived(values).items()}
+
+    def sample(self, values: Values, rng: np.random.Generator, count: int) -> list[Floats]:
+        """The lengths of all but the latent period. A stage that the model lacks never ends."""
+        return [
+            stage.sample(values, rng, count) if stage else np.full(count, np.inf)
+            for stage in self[:3]
+        ]
 
     def likelihood(self, counts: Floats) -> Callable[[Values], Any]:
         """From counts[stage, whether it outlasts the end, steps], for arrays of the parameters."""

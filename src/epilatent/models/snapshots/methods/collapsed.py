@@ -82,13 +82,13 @@ class CollapsedSampler(SnapshotsSampler):
         return state
 
     def _sweep(self, state: Chain, adapt: bool) -> None:
-        values = self._priors.constrain(state.point[None])[0][0]
+        values = self._priors.row(state.point)
         rate, background = self._columns[[0, len(self._data.edges) - 1]]
         point = state.point.copy()
         point[self._ratio] = np.log(values[background] / values[rate])
         order = self._order(state.world)
         ladder = self._ladder(state.world, order, point)
-        self._set_thresholds(state.world, order, ladder, values[rate])
+        self._set_thresholds(state.world, order, ladder, float(values[rate]))
         if self._method != "fixed-order":
             orders.swap_neighbours(
                 state.world, order, ladder, self._method != "gibson", state.stream
@@ -96,12 +96,12 @@ class CollapsedSampler(SnapshotsSampler):
         for _ in range(2 * bool(len(state.kernel.block))):
             point, order, ladder = self._move_kernel(state, point, order, ladder, adapt)
         orders.move_thresholds(order, ladder, state.stream)
-        values = self._priors.constrain(point[None])[0][0]
+        values = self._priors.row(point)
         values[rate] = collapse.draw(
             orders.rate_law(order, ladder, orders.waits(order, ladder))[0], state.stream
         )
         values[background] = ladder.ratio * values[rate]
-        self._set_times(state.world, order, ladder, values[rate])
+        self._set_times(state.world, order, ladder, float(values[rate]))
         state.point = self._priors.unconstrain(values)
         self._move_rates(state, state.rates, adapt)
         if not self._frozen:

@@ -10,6 +10,7 @@ from epilatent.distributions.laws import Discrete, Fixed
 from epilatent.distributions.parameters import Priors
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
+from epilatent.models.common import options
 from epilatent.models.common.covariates import Covariates
 from epilatent.models.spatial.data import INFECTED, REMOVED, REPORTED, Outbreak
 from epilatent.models.spatial.events import lengths, pairs, world
@@ -96,7 +97,7 @@ class Engine:
                 placed = ~unknown[[lengths.FROM[at], lengths.TO[at]], :count].any(axis=0)
                 if outbreak.ongoing or placed.any():
                     raise InputError(
-                        f"--{stage.name.replace('_', '-')} Fixed() cannot be estimated in an "
+                        f"{options.flag(stage.name)} Fixed() cannot be estimated in an "
                         "ongoing outbreak, or where a case has both of its ends. Give its length, "
                         "or a narrow Gamma."
                     )

@@ -61,9 +61,6 @@ class EventsSampler(Sampler[Chain]):
         self._rigid = priors.block(p.name for period in fixed for p in period.parameters())
         self._detection = np.nanmin(np.array(outbreak.times)[1:, outbreak.cases])
 
-    def _values(self, point: Floats) -> Floats:
-        return self._priors.constrain(point[None])[0][0]
-
     def start(self, rng: np.random.Generator) -> Chain:
         engine, stuck = self._engine, 0
         for attempt in list(range(_STARTS)) * (_RIGID_ROUNDS if len(self._rigid) else 1):
@@ -72,9 +69,9 @@ class EventsSampler(Sampler[Chain]):
             point[self._priors.block(["scale"])] += attempt / 2
             courses = engine.new_course(), engine.new_course()
             state = sweep.State(random.new_stream(rng), point, *courses, engine.new_work())
-            field = engine.new_field(self._values(point))
+            field = engine.new_field(self._priors.row(point))
             hurried = attempt % 4 > 1 and not len(self._rigid)  # it would stretch a fixed period
-            if (stuck := find_times(engine, state, field, self._values(point), hurried)) < 0:
+            if (stuck := find_times(engine, state, field, self._priors.row(point), hurried)) < 0:
                 break
         else:
             raise InputError(
@@ -137,7 +134,7 @@ class EventsSampler(Sampler[Chain]):
         proposal = walk.propose(chain.kernel, state.point, state.stream)
         ratio = self._priors.at(proposal)[1]
         if ratio > -np.inf:
-            engine.set_kernel(trial, self._values(proposal))
+            engine.set_kernel(trial, self._priors.row(proposal))
             ratio = sweep.try_shape(engine.plan, engine.columns, trial, state, proposal)
         if walk.settle(chain.kernel, ratio, adapt, state.stream):
             sweep.adopt(state, proposal)

@@ -228,7 +228,7 @@ class ImputationSampler(Sampler[Chain]):
 
     def _record(self, state: Chain, row: Floats, adapt: bool) -> None:
         roster, layout, count = state.world.roster, state.world.layout, len(self._priors.names)
-        row[:count] = self._priors.constrain(state.point[None])[0]
+        row[:count] = self._priors.row(state.point)
         undetected = slice(layout.listed, roster.size[0])
         if self._imputes_first:
             row[count] = self._detection - roster.totals[OPENING]

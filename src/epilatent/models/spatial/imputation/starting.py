@@ -22,10 +22,7 @@ def starting_times(
     steps with nobody infectious.
     """
     count, unknown, latest = len(outbreak.hosts), np.isnan(outbreak.infected), outbreak.latest
-    incubation, infectious, delay = (
-        stage.sample(values, rng, count) if stage else np.full(count, np.inf)
-        for stage in outbreak.stages[:3]
-    )
+    incubation, infectious, delay = outbreak.stages.sample(values, rng, count)
     stages, earliest = outbreak.stages, earliest_step(outbreak)
     with np.errstate(invalid="ignore"):
         drawn = (
