@@ -1,5 +1,6 @@
 """The one error that users are meant to see, and help with wording it."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -18,6 +19,16 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 def plural(count: float, noun: str, nouns: str | None = None) -> str:
     return f"{count:,.0f} {noun if count == 1 else nouns or noun + 's'}"
+
+
+def quoted(items: Iterable[object], most: int = 8) -> str:
+    return listing((f"'{item}'" for item in items), most)
+
+
+def typed(flag: str, value: object) -> str:
+    """An option as a user can paste it into any shell."""
+    plain = re.fullmatch(r"[\w.,:+=/@-]+", str(value))
+    return f"--{flag} {value}" if plain else f'--{flag} "{value}"'
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:

@@ -19,7 +19,7 @@ Codes = Annotated[
 @dataclass(frozen=True, kw_only=True)
 class Reading:
     column: Repeated = None
-    """ROLE=HEADER, where a column has another name."""
+    """ROLE=HEADER, where a column has another name. A+B joins columns; HEADER:VALUE picks a yes."""
     sheet: str | None = None
     """A workbook's sheet, by name or by number from 1."""
     encoding: str | None = None
@@ -29,9 +29,13 @@ class Reading:
     date_order: str | None = None
     """dmy, mdy or ymd, where the dates allow more than one."""
     never: Codes = None
-    """A code for an event that did not happen, such as 0; or HEADER=CODE."""
+    """A code for an event that did not happen, such as 0 or blank; or HEADER=CODE."""
     missing: Codes = None
     """A code for a value that is unknown, such as 999; or HEADER=CODE."""
+    weeks: str | None = None
+    """iso or mmwr: the calendar of numbered weeks; or none, if they are not weeks."""
+    ignore: Repeated = None
+    """A column that is to have no role, and to raise no warning."""
 
     def source(self, path: str) -> Any:
         from epilatent.tables.reading import read_table

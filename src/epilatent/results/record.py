@@ -1,6 +1,7 @@
 """All that a fit knows, as plain data, and its two renderings: text and JSON."""
 
 import math
+import re
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from epilatent.results.posterior import Curve, Findings, Posterior
 from epilatent.tables.table import Table
 
 _WIDTH = 96
+_OPTION = re.compile(r'--[a-z-]+ (?:"[^"]*"|\S+)')
 
 
 @dataclass(frozen=True)
@@ -112,14 +114,16 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 
 
 def headed(head: str, line: str) -> str:
-    return textwrap.fill(
-        line,
+    """Wrapped under its heading. An option stays on one line with its value, to be pasted."""
+    wrapped = textwrap.fill(
+        _OPTION.sub(lambda found: found[0].replace(" ", "\0"), line),
         _WIDTH,
         initial_indent=f"{head:<9}",
         subsequent_indent=" " * 9,
         break_on_hyphens=False,
         break_long_words=False,
     )
+    return wrapped.replace("\0", " ")
 
 
 def rounded(value: float, spread: float) -> str:

@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Iterable
 from dataclasses import asdict
+from datetime import UTC, datetime
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -20,10 +21,10 @@ from epilatent.mcmc.sampler import Arrays
 from epilatent.results.posterior import Curve, Findings, Posterior
 from epilatent.results.record import Provenance, Record
 from epilatent.results.writing import write_atomically
-from epilatent.tables.column import Context
+from epilatent.tables.context import Context
 from epilatent.tables.table import Table
 
-FORMAT = 1
+FORMAT = 2
 
 
 def posterior_dataset(posterior: Posterior) -> xr.Dataset:
@@ -94,9 +95,9 @@ def _tree(record: Record) -> xr.DataTree:
         "fixed": posterior.fixed,
         "source": table.source,
         "roles": {
-            role: name for role, name in table.roles.items() if table.header(role) in headers
+            role: name for role, name in table.roles.items() if table.used >= {*table.sources(role)}
         },
-        "context": asdict(table.context),
+        "context": asdict(table.context) | {"unsaved": [*table.context.unsaved, *table.unused]},
         "options": table.options,
         "synonyms": table.synonyms,
         "probabilities": findings.probabilities,
@@ -143,8 +144,25 @@ def load(path: Path) -> Record:
     raise InputError(f"{path} was saved by a newer epilatent. Upgrade to open it.")
 
 
+def _migrate_format_1(about: dict[str, Any]) -> None:
+    """Its draws belong to the table as it was then read, which was with every time in UTC."""
+    about["context"]["format_1"] = True
+    options = about["provenance"]["options"]
+    for name in options.keys() & {"start", "end", "ongoing_at", "change_at", "risk_at", "surveys"}:
+        given = options[name]
+        options[name] = list(map(_in_utc, given)) if isinstance(given, list) else _in_utc(given)
+
+
+def _in_utc(time: Any) -> Any:
+    if not isinstance(time, str) or not (moment := datetime.fromisoformat(time)).tzinfo:
+        return time
+    return moment.astimezone(UTC).isoformat()
+
+
 def _record(tree: Any) -> Record:
     about = json.loads(tree.attrs["epilatent"])
+    if tree.attrs["epilatent_format"] == 1:
+        _migrate_format_1(about)
     data = tree["observed_data"]
     cells = dict(
         zip(map(str, data["column"].values), data["cells"].values.astype(object), strict=True)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilatent.tables import weeks
 from epilatent.tables.headers import unaccented
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -29,13 +30,13 @@ _NAMES = (
 )
 _MONTHS = {name: at for at, names in enumerate(_NAMES, 1) for name in (names[:3], *names.split())}
 _CLOCK = re.compile(
-    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]\.?m\.?)?"
-    r" ?(?:z|utc|gmt|([-+])(\d\d):?(\d\d)?)?$",
+    r"(?:t|,? +|(?<=[a-z]\d\d):|(?<=[a-z]\d{4}):)"
+    r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]\.?m\.?)?"
+    r" ?(?:z|utc|gmt|[a-z]{1,3}[sde]t|(?:utc|gmt)?([-+])(\d\d):?(\d\d)?)?$",
     re.ASCII,
 )
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", re.ASCII)
-_WEEK = re.compile(r"(\d{4})[- ]?w ?(\d\d?)(?:-?([1-7]))?", re.ASCII)
-_MONTH = re.compile(r"(\d{4})[-/](\d\d)|(\d\d?)/(\d{4})", re.ASCII)
+_MONTH = re.compile(r"(\d{4})(?:[-/](?=\d\d)|-?m)(\d\d?)|(\d\d?)/(\d{4})", re.ASCII)
 _FILLER = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|of|de)\b|(?<=\d)(?:st|nd|rd|th|er)\b"
 )
@@ -46,7 +47,10 @@ class Reading(NamedTuple):
     """Below 100 if the century was left out."""
     month: int
     day: int
-    fraction: float
+    fraction: float = 0.0
+    """Of the day, by the local clock."""
+    zone: float = 0.0
+    """How far that clock is ahead of UTC, in days."""
 
     def days(self, latest: int = _LAST_YEAR) -> float:
         """Since 1970, or NaN if there is no such day. A short year is at most ``latest``."""
@@ -68,12 +72,8 @@ def _calendar(text: str) -> dict[str, tuple[int, int, int]]:
             return dict.fromkeys(ORDERS, (a, b, c)) if len(found[4]) < 3 and a >= 100 else {}
         ways = {"dmy": (c, b, a), "mdy": (c, a, b)} if len(found[4]) > 1 else {}
         return ways | ({"ymd": (a, b, c)} if len(found[1]) == 2 and len(found[4]) < 3 else {})
-    if found := _WEEK.fullmatch(text):
-        try:
-            when = date.fromisocalendar(int(found[1]), int(found[2]), int(found[3] or 1))
-        except ValueError:
-            return dict.fromkeys(ORDERS, (2000, 0, 0))
-        return dict.fromkeys(ORDERS, (when.year, when.month, when.day))
+    if week := weeks.parse(text):
+        return dict.fromkeys(ORDERS, weeks.first_day(week, "iso"))
     if found := _MONTH.fullmatch(text):
         return dict.fromkeys(ORDERS, (int(found[1] or found[4]), int(found[2] or found[3]), 1))
     words = _FILLER.sub(" ", unaccented(text))
@@ -93,7 +93,7 @@ def parse(text: str) -> Readings:
     """What it would be in each order that has its form. The day need not exist."""
     if len(text) > 60:
         return {}
-    text, fraction = text.lower(), 0.0
+    text, fraction, zone = text.lower(), 0.0, 0.0
     if ":" in text and (clock := _CLOCK.search(text)):
         hours, minutes, seconds = (
             int(clock[1]),
@@ -103,9 +103,9 @@ def parse(text: str) -> Readings:
         if hours > (12 if clock[4] else 24) or minutes > 59 or seconds >= 61:
             return {}
         hours = hours % 12 + 12 * (clock[4][0] == "p") if clock[4] else hours
-        minutes -= int(f"{clock[5] or '+'}1") * (60 * int(clock[6] or 0) + int(clock[7] or 0))
+        zone = int(f"{clock[5] or '+'}1") * (60 * int(clock[6] or 0) + int(clock[7] or 0)) / 1440
         text, fraction = text[: clock.start()], (3600 * hours + 60 * minutes + seconds) / 86400
-    return {order: Reading(*parts, fraction) for order, parts in _calendar(text).items()}
+    return {order: Reading(*parts, fraction, zone) for order, parts in _calendar(text).items()}
 
 
 def possible(readings: Readings) -> set[str]:

@@ -6,13 +6,15 @@ import io
 import re
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from epilatent.errors import InputError
-from epilatent.tables import limits
+from epilatent.tables import code_pages, limits
 
 STANDARD_INPUT = "standard input"
+_COHERENT = 0.5  # how well the frequencies of letters must match a language to leave no doubt
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -55,34 +57,51 @@ def read_bytes(path: str) -> bytes:
     return content
 
 
-def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, str | None]:
-    """The text, and the code page if that was a guess."""
+class Decoded(NamedTuple):
+    text: str
+    guess: str | None = None
+    """The code page, unless it was known."""
+    others: Sequence[str] = ()
+    """Encodings that read the text otherwise, and about as well."""
+
+
+def decode(content: bytes, source: str, encoding: str | None) -> Decoded:
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     even, odd = (content[:2000][side::2].count(0) for side in (0, 1))
     if not marked and max(even, odd) > min(len(content), 2000) / 8:
         marked = "utf-16-be" if even > odd else "utf-16-le"
     known = encoding or marked
-    for name in [known] if known else _guesses(content):
-        try:
-            text = content.decode(name)
-        except LookupError:
-            raise InputError(f"'{name}' is not an encoding. Give one such as cp1250.") from None
-        except ValueError:
-            continue
-        if "\0" not in text:
-            return text.removeprefix("\ufeff").rstrip(
-                "\x1a"
-            ), None if known or name == "utf-8" else name
+    if (text := _decoded(content, known or "utf-8")) is not None:
+        return Decoded(text)
+    for guess, *others in () if known else _guesses(content):
+        if (text := _decoded(content, guess)) is not None:
+            return Decoded(text, guess, others)
     raise InputError(
         f"{source} is not text in a known encoding. Save it as CSV in UTF-8, or give --encoding."
     )
 
 
-def _guesses(content: bytes) -> Iterator[str]:
-    yield "utf-8"
-    if re.search(rb"[\x80-\xff]{4}", content):  # whole words in another script
+def _decoded(content: bytes, encoding: str) -> str | None:
+    try:
+        text = content.decode(encoding)
+    except LookupError:
+        raise InputError(f"'{encoding}' is not an encoding. Give one such as cp1250.") from None
+    except ValueError:
+        return None
+    return None if "\0" in text else text.removeprefix("\ufeff").rstrip("\x1a")
+
+
+def _guesses(content: bytes) -> Iterator[list[str]]:
+    """Each guess, followed by the code pages that are about as likely."""
+    latin = code_pages.weigh(content)
+    if latin.plausible or not re.search(rb"[\x80-\xff]{3}|[\x80-\xff].[\x80-\xff]{2}", content):
+        yield latin.likely if latin.plausible else [*latin.likely, "utf-8"]
+    else:  # whole words in another script
         from charset_normalizer import from_bytes
 
         sample = b"\n".join(re.findall(rb"[^\n]{0,20}[\x80-\xff][^\n]*", content[:1_000_000])[:500])
-        yield from (match.encoding for match in from_bytes(sample, cp_isolation=_OTHER_SCRIPTS))
-    yield from ("cp1252", "cp1250")
+        matches = list(from_bytes(sample, cp_isolation=_OTHER_SCRIPTS))
+        for at, best in enumerate(matches):
+            others = matches[at + 1 :] if best.coherence < _COHERENT else []
+            yield [match.encoding for match in (best, *others)]
+    yield from (["cp1252", "cp1250"], ["cp1250", "cp1252"])

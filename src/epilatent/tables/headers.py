@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 _PLACES = {
@@ -9,7 +10,8 @@ _PLACES = {
     "y": "northing northings y_coord y_coordinate coord_y y_position",
     "lon": "longitude long lng",
     "lat": "latitude",
-    "id": "identifier farm_id plant_id tree_id host_id premises_id farm plant tree host premises",
+    "id": "identifier farm_id plant_id tree_id host_id premises_id farm plant tree host premises "
+    "row_names",
 }
 _OUTCOMES = {
     "size": "household_size hh_size family_size group_size members people n_people "
@@ -82,8 +84,25 @@ def unaccented(text: str) -> str:
 
 
 @lru_cache(2**12)
+def words(header: str) -> frozenset[str]:
+    """In lower case and with no accents. Those in brackets count too."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", unaccented(header))
+    return frozenset(re.findall(r"[^\W\d_]+|\d+|%", spaced.casefold()))
+
+
+@lru_cache(2**12)
 def normalised(header: str) -> str:
     """In lower case, with no accents and no unit in brackets, and with words joined by _."""
     bare = re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", unaccented(header)).strip() or header
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", bare).casefold()
     return re.sub(r"[\s_]+|(?<=[^\W\d])[-.]+|[:*?]+$", "_", words).strip("_").replace("__", "_")
+
+
+def named(name: str, headers: Iterable[str]) -> list[str]:
+    """The headers that are this name, in some spelling."""
+    return [header for header in headers if normalised(header) == normalised(name)]
+
+
+def untwinned(header: str) -> str:
+    """Without the number that tells it from another column of the same name."""
+    return re.sub(r" \(\d+\)$", "", header)

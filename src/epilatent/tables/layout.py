@@ -1,25 +1,26 @@
-"""Where the table is in a file: its delimiter, its header, and the rows that are not data."""
+"""Where the table is among a file's rows: its header, its columns, and what is not data."""
 
-import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
-from itertools import chain, islice, pairwise, takewhile
+from collections.abc import Collection, Iterable, Sequence
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from epilatent.errors import InputError, listing, plural
-from epilatent.numerics.jit import Ints
-from epilatent.tables import dates, limits, numbers
+from epilatent.numerics.jit import Bools, Ints
+from epilatent.tables import limits, numbers
+from epilatent.tables.header_rows import MOST_TITLES, Header, Row, find_header, kind_of
 from epilatent.tables.headers import normalised
 
-Row = tuple[int, list[str]]
-"""Its number as an editor shows it, and its cells."""
-_DELIMITERS, _SAMPLE, _MOST_TITLES = "\t;|,", 200, 30
+_MOST_TOTALLED = 20_000  # rows; people do not add a total to more
+ROW_NAMES, UNNAMED = "row names", "unnamed"
 _TOTAL = re.compile(
-    r"(grand |sub-?)?(totals?|totale?|totaal|totaux|sum|summe|gesamt)( \(.*\))?:?", re.I
+    r"(grand |genel |sub-?)?(totals?|totale?|totaal|totaux|sum|summe|gesamt|insgesamt|toplam|razem"
+    r"|celkem|итого|всего)( \(.*\)| g[eé]n[eé]ral| geral)?:?",
+    re.I,
 )
 _FOOTNOTE = re.compile(r"(source|notes?)\b|# |\*", re.I)
 
@@ -29,90 +30,24 @@ class Grid(NamedTuple):
     columns: list[Any]
     rows: Ints
     notes: list[str]
-
-
-def delimiter_of(text: str, known: Collection[str]) -> str | None:
-    """None for a single column, and a space for any run of blanks."""
-    if declared := re.match(r'"?sep=([\t;|,])"?[\r\n]', text):
-        return declared[1]
-    sample = text[:200_000]
-
-    def first_rows(delimiter: str) -> list[list[str]]:
-        try:
-            return [row for _, row in islice(split(sample, delimiter), _SAMPLE) if any(row)]
-        except csv.Error:
-            return []
-
-    def headings(delimiter: str) -> int:
-        """The most known headers in a row that is as wide as the next."""
-        rows = pairwise(first_rows(delimiter)[:_MOST_TITLES])
-        return max((_hits(row, known) for row, after in rows if len(row) == len(after)), default=0)
-
-    if headings(best := max(_DELIMITERS, key=headings)) > 1:
-        return best
-    lines = [line for line in map(str.strip, sample.splitlines()[:_SAMPLE]) if line]
-    others = [
-        line for line in lines if not (re.fullmatch(r"[-+−\d.,]+", line) or dates.parse(line))
-    ]
-    last = others[-1] if others else ","
-    is_heading = " " not in last or len(others) < len(lines) / 2
-    if len(others) < len(lines) and is_heading and not any(mark in last for mark in _DELIMITERS):
-        return None
-
-    def fit(delimiter: str) -> float:
-        """The share of rows with the usual number of cells, if that is more than one."""
-        widths = list(map(len, first_rows(delimiter)))
-        counts = Counter(width for width in widths if width > 1)
-        return max(counts.values(), default=0) / max(len(widths), 1)
-
-    if headings(" ") > 1:
-        return " "
-    best = max(_DELIMITERS, key=fit)
-    return best if fit(best) > 0.3 or fit(best) >= fit(" ") else " " if fit(" ") > 0.5 else None
-
-
-def split(text: str, delimiter: str | None) -> Iterator[Row]:
-    lines: Iterable[str] = io.StringIO(text, newline="")
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter or "\x1f", skipinitialspace=True)
-    return ((reader.line_num, row) for row in reader)
-
-
-def text_rows(text: str, source: str, delimiter: str | None) -> Iterator[Row]:
-    lines = max(text.count("\n"), text.count("\r"))
-    limits.check(source, "rows", lines - _MOST_TITLES)
-    limits.check(
-        source, "cells", lines + (text.count(delimiter) if delimiter and delimiter != " " else 0)
-    )
-    at_last, unpaired = 0, text.count('"') % 2
-    try:
-        for number, row in split(text, delimiter):
-            if number - at_last > 1 and unpaired:
-                raise csv.Error
-            at_last = number
-            yield number, row
-    except csv.Error:
-        raise InputError(
-            f"{source}, row {at_last + 1}: a cell runs on. Look for a quote that is never closed."
-        ) from None
+    warnings: Sequence[str] = ()
 
 
 def find_table(rows: Iterable[Row], source: str, known: Collection[str]) -> Grid:
     """``known`` are the headers that mark a row as the header row."""
     filled = ((number, row) for number, row in rows if "".join(row).strip())
-    top = list(islice(filled, _MOST_TITLES))
+    top = list(islice(filled, 2 * MOST_TITLES))
     if len(top) < 2:
         raise empty(source)
-    first = _header_row([row for _, row in top], known)
-    number, headers = top[first][0], [header.strip() for header in top[first][1]]
-    notes = [f"the header is in row {number}"] * bool(first)
-    limits.check(source, "columns", max(at for at, header in enumerate(headers) if header) + 1)
-    starts = [(len(row), row[0], bool(row[-1])) for _, row in top[first + 1 : first + 3]]
-    if starts == [(len(headers) + 1, name, True) for name in "12"]:
-        headers = ["", *headers]  # R numbers its rows under no header
+    header = find_header(top, known)
+    headers, notes, body = header.names, header.notes, top[header.length :]
+    limits.check(source, "columns", max(at for at, name in enumerate(headers) if name) + 1)
+    warnings = []
+    if _has_row_names([row for _, row in body], len(headers)):
+        warnings = _row_name_doubts(headers, [row for _, row in body])
+        headers = ["", *headers]
     width, cells, numbers_, odd = len(headers), list[str](), list[int](), {}
-    for at, row in chain(top[first + 1 :], filled):
+    for at, row in chain(body, filled):
         if len(row) != width:
             if len(row) < width or "".join(row[width:]).strip():
                 odd[at] = len(row)
@@ -122,50 +57,81 @@ def find_table(rows: Iterable[Row], source: str, known: Collection[str]) -> Grid
         if len(cells) > limits.LIMITS["cells"]:
             limits.check(source, "cells", len(cells))
     grid = np.array(list(map(str.strip, cells)), dtype=object).reshape(-1, width)
+    places = np.array(numbers_, dtype=np.int64)
+    if (again := _headers_again(grid, places, header, source)).any():
+        notes.append(f"the header comes again in row {listing(places[again])}, and is left out")
+        grid, places = grid[~again], places[~again]
     while len(grid) and _is_footer(grid[-1]):
-        grid, left = grid[:-1], numbers_.pop()
-        odd.pop(left, None)
-        notes.append(f"row {left} is a total or a note, and is left out")
+        notes.append(f"row {places[-1]} is a total or a note, and is left out")
+        grid, places = grid[:-1], places[:-1]
     if not len(grid):
         raise empty(source)
-    for at, count in odd.items():
-        more = f" The same holds for {listing(list(odd)[1:])}." * (len(odd) > 1)
+    uneven = places[np.isin(places, list(odd))].tolist()
+    for at in uneven:
+        more = f" The same holds for {listing(uneven[1:])}." * (len(uneven) > 1)
         raise InputError(
-            f"{source}, row {at}: it has {plural(count, 'cell')}, but the header in row {number} "
-            f"has {width}. Give each row one cell for each column.{more}"
+            f"{source}, row {at}: it has {plural(odd[at], 'cell')}, but the header in row "
+            f"{header.number} has {width}. Give each row one cell for each column.{more}"
         )
-    _check_totals(grid, numbers_, source)
-    return Grid(headers, [column.copy() for column in grid.T], np.array(numbers_), notes)
+    _check_totals(grid, places, source)
+    warnings += _labelled_totals(grid, places)
+    return Grid(headers, [column.copy() for column in grid.T], places, notes, warnings)
 
 
-def _hits(row: list[str], known: Collection[str]) -> int:
-    return sum(name in known for name in {normalised(cell) for cell in row[:100] if len(cell) < 80})
-
-
-def _header_row(rows: list[list[str]], known: Collection[str]) -> int:
-    """Above the first row of data: the one with the most known headers, or else the widest."""
-
-    def is_data(row: list[str]) -> bool:
-        first = next(filter(None, map(str.strip, row)))
-        return numbers.is_plain(first) or bool(dates.parse(first))
-
-    above = [rows[0], *takewhile(lambda row: not is_data(row), rows[1:-1])]
-    widths, hits = [sum(map(bool, row)) for row in above], [_hits(row, known) for row in above]
-    if max(hits) >= min(2, max(widths)):
-        return hits.index(max(hits))
-    return next(
-        at
-        for at, width in enumerate(widths)
-        if width >= max(0.7 * max(widths), min(2, max(widths)))
+def _has_row_names(rows: list[list[str]], width: int) -> bool:
+    """R writes each row's name before its cells, and nothing for it in the header."""
+    wider = [row for row in rows if len(row) == width + 1]
+    names = {row[0].strip() for row in wider} - {""}
+    return len(names) == len(wider) > max(0.8 * len(rows), 1) and any(
+        row[-1].strip() for row in wider
     )
 
 
+def _row_name_doubts(headers: list[str], rows: list[list[str]]) -> list[str]:
+    """The header may instead lack the name of its last column."""
+    first, second = ([row[at] for row in rows if len(row) > at] for at in (0, 1))
+    numbered = all(map(str.isdecimal, first))
+    names = numbered or all(kind_of(cell) == "text" for cell in first)
+    ids_repeat = normalised(headers[0]).endswith("id") and len(set(second)) < len(second)
+    if names and not ids_repeat and not any("." in x for x in second if "id" in headers[0].lower()):
+        return []
+    return [
+        f"Each row has one cell more than the header, so the first is taken as its name, as R "
+        f"writes it, and '{headers[0]}' as the second ({listing(second, 3)}). If it is the last "
+        "column that has no header, give it one."
+    ]
+
+
+def _headers_again(grid: Any, rows: Ints, header: Header, source: str) -> Bools:
+    """The rows that repeat the header or a title, as where files or pages were joined."""
+
+    def spelled(cells: Iterable[str]) -> tuple[str, ...]:
+        return tuple(filter(None, (cell.strip('\ufeff" ').casefold() for cell in cells)))
+
+    above, names = {spelled(row) for row in header.rows}, spelled(header.main)
+    texts = {x for row in header.rows for cell in row if (x := cell.strip())}
+    texts |= {spelling(x) for x in texts for spelling in (str.upper, str.lower, str.title)}
+    texts |= {f"\ufeff{quote}{text}{quote}" for text in texts for quote in ("", '"')}
+    words = [text for text in texts if kind_of(text) in ("text", "flag")]
+    suspects = pd.DataFrame(grid[:, :2], dtype=object).isin(words).any(axis=1).to_numpy()
+    again = np.zeros(len(grid), dtype=bool)
+    for at in np.flatnonzero(suspects):
+        cells = spelled(grid[at])
+        again[at] = cells in above
+        if not again[at] and len(names) > 1 and Counter(cells) == Counter(names):
+            raise InputError(
+                f"{source}, row {rows[at]}: the header comes again, with its columns in another "
+                "order. Put the columns of both parts in one order."
+            )
+    return again
+
+
 def _is_footer(row: Any) -> bool:
-    first, *others = filter(None, row) if any(row) else [""]
+    first, *others = dict.fromkeys(filter(None, row)) if any(row) else [""]
     return bool(_TOTAL.fullmatch(first) or (not others and _FOOTNOTE.match(first)))
 
 
-def _check_totals(grid: Any, rows: list[int], source: str) -> None:
+def _check_totals(grid: Any, rows: Ints, source: str) -> None:
     """Refuse a subtotal among the data, and a last row that adds up the others with no label."""
     if found := re.search(rf"^(?:{_TOTAL.pattern})$", "\n".join(grid[:, 0]), re.I | re.M):
         for at in np.flatnonzero(grid[:, 0] == found[0]):
@@ -175,16 +141,31 @@ def _check_totals(grid: Any, rows: list[int], source: str) -> None:
     filled = [column for column in grid.T if column[-1]]
     if len(grid) < 5 or len(filled) < (2 if grid[-1, 0] else 1):
         return
-    for column in filled:
-        if not numbers.is_plain(column[-1]):
-            return
-        values = np.nan_to_num(numbers.read_all(column[:-1].tolist(), "."), posinf=0, neginf=0)
-        if np.count_nonzero(values) < 2 or not np.isclose(values.sum(), float(column[-1])):
-            return
-    raise InputError(
-        f"{source}, row {rows[-1]}: this adds up the rows above. Label it 'Total' or remove it; "
-        "if it is data, move it up."
+    if all(_adds_up(column, -1) for column in filled):
+        raise InputError(
+            f"{source}, row {rows[-1]}: this adds up the rows above. Label it 'Total' or remove "
+            "it; if it is data, move it up."
+        )
+
+
+def _adds_up(column: Any, at: int) -> bool:
+    """Whether that cell is the sum of the others."""
+    if not numbers.is_plain(column[at]):
+        return False
+    others = np.nan_to_num(
+        numbers.read_all(np.delete(column, at).tolist(), "."), posinf=0, neginf=0
     )
+    return bool(np.count_nonzero(others) > 1 and np.isclose(others.sum(), float(column[at])))
+
+
+def _labelled_totals(grid: Any, rows: Ints) -> list[str]:
+    """A first or last row, under any label, in which several columns add up the others."""
+    return [
+        f"Row {rows[at]} ({grid[at, 0]}) adds up the other rows in several columns, but is read as "
+        "data. If it is a total, label it 'Total' and put it last."
+        for at in ((0, -1) if 3 <= len(grid) <= _MOST_TOTALLED else ())
+        if sum(_adds_up(column, at) for column in grid.T) >= 2 and "text" in map(kind_of, grid[at])
+    ]
 
 
 def empty(source: str) -> InputError:

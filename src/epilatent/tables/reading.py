@@ -1,21 +1,34 @@
 """From a file, a DataFrame or an example to a table."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from epilatent import examples
 from epilatent.errors import InputError, listing, unknown
-from epilatent.tables import dates, files, headers, layout, limits, numbers, workbooks
-from epilatent.tables.column import Context, Texts
+from epilatent.tables import dates, delimited, files, headers, layout, limits, numbers, workbooks
+from epilatent.tables.column import Texts
+from epilatent.tables.context import Context
+from epilatent.tables.sheet_marks import letter
 from epilatent.tables.table import Table
+from epilatent.tables.weeks import CALENDARS
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Table"
 _EVIDENCE = 20_000  # rows of each column, from which its decimal mark and order of dates are judged
+
+
+class _Found(NamedTuple):
+    grid: layout.Grid
+    decimal: str = "."
+    """The mark that this kind of file would have, or nothing if it may have either."""
+    encodings: tuple[str, ...] = ()
+    merged: Collection[int] | None = None
+    """For a workbook, the columns that have cells merged over several rows."""
 
 
 def read_table(
@@ -28,12 +41,16 @@ def read_table(
     date_order: str | None = None,
     never: Any = (),
     missing: Any = (),
+    weeks: str | None = None,
+    ignore: Any = (),
 ) -> Table:
     """Read a path, ``-`` for standard input, a DataFrame or ``example:NAME``.
 
-    ``columns`` maps roles to headers. ``sheet``, ``encoding``, ``decimal`` (``.`` or ``,``) and
-    ``date_order`` (``dmy``, ``mdy`` or ``ymd``) settle what the file leaves open. ``never`` and
-    ``missing`` are codes, one or several; ``"HEADER=CODE"`` keeps one to its column.
+    ``columns`` maps roles to headers, where ``"A+B"`` joins columns and ``"HEADER:VALUE"`` picks
+    the value that means yes. ``sheet``, ``encoding``, ``decimal`` (``.`` or ``,``), ``date_order``
+    (``dmy``, ``mdy`` or ``ymd``) and ``weeks`` (``iso``, ``mmwr`` or ``none``) settle what the file
+    leaves open. ``never`` and ``missing`` are codes, one or several; ``"HEADER=CODE"`` keeps one to
+    its column. ``ignore`` names columns that are to have no role.
     """
     roles = dict(columns or {})
     if isinstance(source, Table):
@@ -51,25 +68,36 @@ def read_table(
         "encoding": encoding,
         "decimal": decimal,
     }
+    if weeks is not None and (weeks := str(weeks).lower()) not in (*CALENDARS, "none"):
+        raise unknown("--weeks", weeks, [*CALENDARS, "none"])
     if isinstance(source, pd.DataFrame):
-        name, grid, usual = "the DataFrame", _frame_grid(source), "."
+        name, found = "the DataFrame", _Found(_frame_grid(source))
     elif isinstance(source, str | os.PathLike):
         name = files.STANDARD_INPUT if source == "-" else str(source)
-        grid, usual = _file_grid(str(source), name, roles, given["sheet"], encoding)
+        found = _file_grid(str(source), name, roles, given["sheet"], encoding)
     else:
         kind = type(source).__name__
         raise InputError(f"The data must be a path, a DataFrame or 'example:NAME', not a {kind}.")
-    cells = _by_header(name, grid.headers, grid.columns)
+    grid, places = found.grid, _named_columns(name, found.grid)
+    ignored = _ignored(name, places, _codes(ignore))
+    places = {header: at for header, at in places.items() if header not in ignored}
+    cells = {header: grid.columns[at] for header, at in places.items()}
     samples = [pd.unique(column[:_EVIDENCE]).tolist() for column in cells.values()]
-    marks = set().union(*map(numbers.marks, samples))
+    marks = set().union(*map(numbers.marks, samples)) or {found.decimal}
+    in_workbook = found.merged is not None
     context = Context(
-        decimal
-        or ("." if usual == "." and not marks - {"."} else marks.pop() if len(marks) == 1 else ""),
+        decimal or (marks.pop() if len(marks) == 1 else ""),
         tuple(sorted(dates.orders_of(_dated([list(cells), *samples])))),
         date_order,
         _codes(never),
         _codes(missing),
         dict.fromkeys(grid.notes),
+        dict.fromkeys(grid.warnings),
+        weeks,
+        ignored,
+        {header: letter(at) for header, at in places.items() if in_workbook},
+        tuple(header for header, at in places.items() if at in (found.merged or ())),
+        found.encodings,
     )
     table = Table(name, cells, grid.rows, roles, context, {k: v for k, v in given.items() if v})
     _look_for_slips(table)
@@ -87,21 +115,25 @@ def _dated(samples: list[list[str]]) -> Iterable[str]:
 
 def _file_grid(
     path: str, name: str, roles: Mapping[str, str], sheet: str | None, encoding: str | None
-) -> tuple[layout.Grid, str]:
-    """Also the decimal mark that this kind of file would have."""
+) -> _Found:
     example = examples.find(path)
     content = example.content() if example else files.read_bytes(path)
-    known = headers.KNOWN | set(map(headers.normalised, roles.values()))
+    wanted = (part for spec in roles.values() for part in (spec, *re.split("[+:]", spec)))
+    known = headers.KNOWN | set(map(headers.normalised, wanted))
     if content.startswith(workbooks.MARKS):
-        return layout.find_table(
-            enumerate(workbooks.sheet_rows(content, name, sheet), 1), name, known
-        ), "."
+        found = workbooks.read_sheet(content, name, sheet)
+        grid = layout.find_table(found.rows, name, known)
+        merged = [each for each in found.merged if each.top >= grid.rows[0] - 1]
+        if merged:
+            grid.notes.append(f"merged cells fill their ranges ({listing(merged, 3)})")
+        columns = {at for x in merged if x.bottom > x.top for at in range(x.left, x.right + 1)}
+        return _Found(grid._replace(warnings=[*grid.warnings, *found.warnings]), merged=columns)
     if sheet:
         raise InputError(f"{name} is not a workbook, so it has no sheets. Drop --sheet.")
-    text, guessed = files.decode(content, name, encoding)
-    delimiter = layout.delimiter_of(text, known)
-    grid = layout.find_table(layout.text_rows(text, name, delimiter), name, known)
-    grid.notes.extend([f"the text is taken as {guessed}"] * bool(guessed))
+    text, guess, others = files.decode(content, name, encoding)
+    delimiter = delimited.delimiter_of(text, known)
+    grid = layout.find_table(delimited.text_rows(text, name, delimiter), name, known)
+    grid.notes.extend([f"the text is taken as {guess}"] * bool(guess))
     commas = delimiter == ";" or (
         delimiter != ","
         and "," in text
@@ -112,7 +144,7 @@ def _file_grid(
             if numbers.TWO_WAYS.fullmatch(cell)
         )
     )
-    return grid, "" if commas else "."
+    return _Found(grid, "" if commas else ".", (guess, *others) if guess else ())
 
 
 def _frame_grid(frame: pd.DataFrame) -> layout.Grid:
@@ -126,20 +158,45 @@ def _frame_grid(frame: pd.DataFrame) -> layout.Grid:
     for _, series in frame.items():
         codes, distinct = pd.factorize(series)
         columns.append(np.array([*map(workbooks.cell_text, distinct), ""], dtype=object)[codes])
-    names = [workbooks.cell_text(header) for header in frame.columns]
+    levels = (x if isinstance(x, tuple) else (x,) for x in frame.columns)
+    names = [" ".join(filter(None, map(workbooks.cell_text, parts))) for parts in levels]
     return layout.Grid(names, columns, np.arange(1, len(frame) + 1), [])
 
 
-def _by_header(source: str, names: Sequence[str], columns: Sequence[Texts]) -> dict[str, Texts]:
-    cells: dict[str, Texts] = {}
-    for header, column in zip(names, columns, strict=True):
-        if header in cells:
-            raise InputError(f"{source} has two columns headed '{header}'. Rename or remove one.")
-        if header:
-            cells[header] = column
-    if not cells:
+def _named_columns(source: str, grid: layout.Grid) -> dict[str, int]:
+    """Each column's place, under a header that no other has."""
+    by_name: dict[str, list[int]] = {}
+    for at, (name, column) in enumerate(zip(grid.headers, grid.columns, strict=True)):
+        if not name and (not any(column) or _numbers_the_rows(column)):
+            continue
+        name = name or (layout.UNNAMED if by_name else layout.ROW_NAMES)
+        twins = by_name.setdefault(name, [])
+        if not any(np.array_equal(column, grid.columns[other]) for other in twins):
+            twins.append(at)
+    if not by_name.keys() - {layout.UNNAMED, layout.ROW_NAMES}:
         raise layout.empty(source)
-    return cells
+    places = {
+        f"{name} ({count})" if len(twins) > 1 else name: at
+        for name, twins in by_name.items()
+        for count, at in enumerate(twins, 1)
+    }
+    return dict(sorted(places.items(), key=lambda item: item[1]))
+
+
+def _numbers_the_rows(column: Texts) -> bool:
+    start = int(column[0] == "1")
+    return all(cell == str(number) for number, cell in enumerate(column, start))
+
+
+def _ignored(source: str, places: Mapping[str, int], names: Iterable[str]) -> tuple[str, ...]:
+    found = []
+    for name in names:
+        if not (matches := [name] if name in places else headers.named(name, places)):
+            raise unknown("column in --ignore:", name, places)
+        found += matches
+    if not places.keys() - found:
+        raise InputError(f"--ignore leaves no column of {source}. Keep those that the model reads.")
+    return tuple(dict.fromkeys(found))
 
 
 def _look_for_slips(table: Table) -> None:

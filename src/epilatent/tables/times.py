@@ -1,18 +1,21 @@
 """Times, which users give as numbers or as calendar dates."""
 
 import math
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from epilatent.errors import InputError, listing
+from epilatent.errors import InputError, plural
 from epilatent.numerics.jit import Bools, Floats
-from epilatent.tables import dates, numbers
+from epilatent.tables import date_order, dates, notations, numbers, periods, strays, weeks
+from epilatent.tables.codes import check_codes
 from epilatent.tables.column import Column
 
 _EPOCH = datetime(1970, 1, 1)
@@ -26,21 +29,19 @@ _NEAR = 3653  # days from the other dates, within which a number is one of Excel
 
 def _days(text: str) -> float:
     try:
-        moment = datetime.fromisoformat(text)
-        if moment.tzinfo:
-            moment = moment.astimezone(UTC).replace(tzinfo=None)
+        moment = datetime.fromisoformat(text).replace(tzinfo=None)
     except (ValueError, OverflowError):
         return np.nan
     return (moment - _EPOCH) / timedelta(days=1)
 
 
 def moment(value: object) -> float | str:
-    """An option that is a time: a number, or a date in ISO form."""
+    """An option that is a time: a number, a week, or a date in ISO form."""
     try:
         if math.isfinite(number := float(value)):  # type: ignore[arg-type]
             return number
     except (TypeError, ValueError):
-        if not np.isnan(_days(str(value))):
+        if weeks.parse(str(value)) or not np.isnan(_days(str(value))):
             return str(value)
     raise InputError(f"'{value}' is not a time. Give a number, or a date such as 2001-03-28.")
 
@@ -50,9 +51,22 @@ class TimeAxis:
     """Plain numbers, or calendar dates held as days since 1970."""
 
     dates: bool
+    period: float = 0.0
+    """The days for which each of the table's dates stands, where it shows that."""
+    calendar: str | None = None
+    """That of the table's weeks."""
 
     def number(self, time: float | str, option: str) -> float:
         """The place on this axis of an option that ``moment`` has read."""
+        text = time if isinstance(time, str) else f"{time:.10g}"
+        week = weeks.parse(text) or (self.calendar and notations.year_and_number(text))
+        day = notations.compact_date(text)
+        if week:
+            day = dates.Reading(*weeks.first_day(week, self.calendar or "iso"))
+        if self.dates and day:
+            if np.isnan(days := day.days()):
+                raise InputError(f"{option}: there is no such date as '{text}'. Correct it.")
+            return days
         if isinstance(time, str) != self.dates:
             kind = "dates" if self.dates else "numbers"
             raise InputError(f"The table's times are {kind}, so {option} must be one too.")
@@ -64,7 +78,8 @@ class TimeAxis:
         return np.rint(times * 86400).astype("datetime64[s]") if self.dates else times
 
     def text(self, time: float) -> str:
-        return str(self.shown(time)).removesuffix("T00:00:00") if self.dates else f"{time:.10g}"
+        shown = self.shown(time)
+        return str(shown).removesuffix("T00:00:00") if self.dates else f"{shown:.10g}"
 
     def option(self, time: float) -> float | str:
         """As ``moment`` would have read it."""
@@ -81,6 +96,48 @@ class TimeAxis:
         return "date" if self.dates else "time"
 
 
+@dataclass(frozen=True, kw_only=True)
+class SteppedAxis(TimeAxis):
+    """Whole steps of several days, or of calendar months, counted from ``origin``."""
+
+    step: float
+    origin: float
+
+    def steps(self, times: Floats) -> Floats:
+        """The step in which each time falls."""
+        if self.step != periods.MONTH:
+            slack = 0.05 if self.dates else 1e-9  # clocks change by an hour
+            return np.floor((times - self.origin + slack) / self.step)
+        months = periods.months_and_days(np.nan_to_num(np.r_[self.origin, times]))[0]
+        return np.where(np.isnan(times), np.nan, months[1:] - months[0])
+
+    def _times(self, steps: ArrayLike) -> Floats:
+        steps = np.asarray(steps, dtype=float)
+        if self.step != periods.MONTH:
+            return self.origin + self.step * steps
+        first = periods.months_and_days(np.array([self.origin]))[0][0]
+        whole = np.floor(np.where(np.isfinite(steps), steps, 0))
+        start, end = (periods.month_starts((first + whole + k).astype(np.int64)) for k in (0, 1))
+        return start + (steps - whole) * (end - start)
+
+    def number(self, time: float | str, option: str) -> float:
+        return float(self.steps(np.array([super().number(time, option)]))[0])
+
+    def shown(self, times: ArrayLike) -> NDArray[Any]:
+        return super().shown(self._times(times))
+
+    def option(self, time: float) -> float | str:
+        return super().option(float(self._times(time)))
+
+    @property
+    def length(self) -> str:
+        return periods.a_period(self.step) if self.dates else f"{self.step:g}"
+
+    @property
+    def unit(self) -> str:
+        return f"Lengths of time are in steps of {self.length}, and rates are per step."
+
+
 def read_times(
     columns: Mapping[str, Column], blanks_expected: bool = False
 ) -> tuple[TimeAxis, dict[str, Floats]]:
@@ -88,131 +145,107 @@ def read_times(
 
     With ``blanks_expected``, it is usual for some of the events never to have happened.
     """
-    blanks = {
-        role: c.empty | c.never | c.convert(_NEVER.__contains__, bool)
-        for role, c in columns.items()
-    }
+    blanks = {role: column.empty | says_never(column) for role, column in columns.items()}
     for role, column in columns.items():
         column.reject(
             blanks[role] & ~column.empty & (not blanks_expected),
-            "'{}' says that it never happened. Remove the row.",
+            "'{}' says that it never happened, but each row needs a time. If that code is meant "
+            "for another column, name the column, as in --never HEADER={}.",
             True,
         )
-    texts = {
-        text: None for role, c in columns.items() for text in c.cells[~blanks[role] & ~c.is_number]
-    }
-    readings = {text: found for text in texts if (found := dates.parse(text))}
+        if blanks_expected:
+            _warn_of_lookup_errors(column)
+    texts = list(dict.fromkeys(chain(*(_texts(c, ~blanks[role]) for role, c in columns.items()))))
+    notation = notations.notation_of([*columns.values()], texts)
+    undated = (_texts(c, ~blanks[role] & ~c.is_number) for role, c in columns.items())
+    readings = {text: found for text in chain(*undated) if (found := dates.parse(text))}
+    readings |= {text: dict.fromkeys(dates.ORDERS, day) for text, day in notation.days.items()}
     if not readings:
         times = {role: _numbers(c, blanks[role], blanks_expected) for role, c in columns.items()}
         return TimeAxis(False), times
-    order = _order([*columns.values()], readings)
+    times = _dates(columns, blanks, readings)
+    strays.check_dates(columns, times)
+    spacing = periods.period_of(np.concatenate([*times.values()]))
+    period = 0.0 if column.context.format_1 else max(notation.period, spacing)
+    return TimeAxis(True, period, notation.calendar), times
+
+
+def says_never(column: Column) -> Bools:
+    return column.never | column.convert(_NEVER.__contains__, bool)
+
+
+def _texts(column: Column, rows: Bools) -> list[str]:
+    codes, texts = column.distinct
+    return [texts[code] for code in pd.unique(codes[rows]).tolist()]
+
+
+def _warn_of_lookup_errors(column: Column) -> None:
+    if "#N/A" in column.distinct[1] and (rows := (column.cells == "#N/A") & ~column.never).any():
+        column.warn(
+            f"The column '{column.header}' has the spreadsheet error #N/A in "
+            f"{plural(rows.sum(), 'row')}, which is read as an empty cell. If the event did not "
+            f"happen there, give {column.code('never', '#N/A')}. Otherwise, fill in the times."
+        )
+
+
+def _dates(
+    columns: Mapping[str, Column], blanks: Mapping[str, Bools], readings: dict[str, dates.Readings]
+) -> dict[str, Floats]:
+    first = next(iter(columns.values()))
+    order = date_order.order_of([*columns.values()], readings)
+    how = date_order.described(readings, order)
     chosen = {text: found[order] for text, found in readings.items() if order in found}
     latest = dates.latest_year([*chosen.values()]) if chosen else 0
-    days = {text: reading.days(latest) for text, reading in chosen.items()}
+    in_utc = first.context.format_1
+    days = {text: each.days(latest) - each.zone * in_utc for text, each in chosen.items()}
     low, high = np.quantile([day for day in days.values() if day == day] or [0], [0, 1])
     times = {}
     for role, column in columns.items():
+        is_date = column.convert(readings.__contains__, bool)
         serials = column.convert(lambda text: numbers.read(text, ".")) + dates.EXCEL_EPOCH
-        serials[
-            ~(
-                (low - _NEAR < serials)
-                & (serials < high + _NEAR)
-                & (serials > dates.EXCEL_EPOCH + 9999)
-            )
-        ] = np.nan
-        read = np.where(
-            column.is_number, serials, column.convert(lambda text: days.get(text, np.nan))
-        )
+        near = (low - _NEAR < serials) & (serials < high + _NEAR)
+        serials[~(near & (serials > dates.EXCEL_EPOCH + 9999))] = np.nan
+        read = np.where(is_date, column.convert(lambda text: days.get(text, np.nan)), serials)
         times[role], unread = np.where(blanks[role], np.nan, read), np.isnan(read) & ~blanks[role]
-        column.reject(
-            unread & column.convert(readings.__contains__, bool),
-            f"there is no such date as '{{}}'{_reading(readings, order)}. Correct it.",
-            True,
-        )
-        column.reject(
-            unread,
-            "'{}' is not a date, as the others are. Write it as in 2001-03-28, or declare it with "
-            "--never or --missing.",
-            True,
-        )
-        if (column.is_number & ~blanks[role]).any():
+        column.reject(unread & is_date, partial(_no_such_date, column, how), True)
+        column.reject(unread, partial(_not_a_date, column), True)
+        if (~is_date & ~blanks[role]).any():
             column.note(f"numbers in '{column.header}' are taken as Excel's dates")
-    if how := _reading(readings, order):
-        column.note(f"dates are{how[1:]}")
+    if how:
+        first.note(f"dates are{how[1:]}")
     if any(reading.year < 100 for reading in chosen.values()):
-        column.note(f"short years put the dates from {TimeAxis(True).text(low)} on")
-    _warn_of_strays(columns, times)
-    return TimeAxis(True), times
+        first.note(f"short years put the dates from {TimeAxis(True).text(low)} on")
+    if any(reading.zone for reading in chosen.values()) and not in_utc:
+        first.note("each time keeps its own local date and clock")
+    return times
+
+
+def _no_such_date(column: Column, how: str, at: int) -> str:
+    text = column.cells[at]
+    week = weeks.parse(text) or notations.year_and_number(text)
+    for calendar in weeks.CALENDARS:
+        if week and week.number == weeks.count(week.year, calendar) and column.context.weeks:
+            return f"there is no week 53 in {week.year}, except with --weeks {calendar}."
+    return f"there is no such date as '{text[:60]}'{how}. Correct it."
+
+
+def _not_a_date(column: Column, at: int) -> str:
+    text = column.cells[at][:60]
+    return (
+        f"'{text}' is not a date, as the others are. Write it as in 2001-03-28"
+        f"{column.declaring(text)}."
+    )
 
 
 def _numbers(column: Column, blank: Bools, blanks_expected: bool) -> Floats:
     values = column.numbers(optional=True, blank=blank)
-    column.check_codes(values, blanks_expected)
-    known = values[~blank]
-    if len(known) and all(
-        re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])", f"{x:.10g}") for x in known[:50]
-    ):
+    if not column.context.format_1:
+        check_codes(column, values, blanks_expected)
+    strays.check_numbers(column, values)
+    known = _texts(column, ~blank)[:50]
+    if known and np.mean([bool(notations.compact_date(text)) for text in known]) > 0.5:
         column.warn(
-            f"The column '{column.header}' is read as plain numbers, such as {known[0]:.0f}. If "
-            "they are dates, write them with dashes."
+            f"The column '{column.header}' is read as plain numbers, since not all of them are "
+            "dates. If they should be, correct those that are not."
         )
     return values
-
-
-def _reading(readings: Mapping[str, dates.Readings], order: str) -> str:
-    matters = any(len(set(found.values())) > 1 or len(found) < 3 for found in readings.values())
-    return f", read {dates.ORDERS[order]}" * matters
-
-
-def _order(columns: Sequence[Column], readings: Mapping[str, dates.Readings]) -> str:
-    """The one order of the whole table. It is never guessed between day first and month first."""
-    context = columns[0].context
-    if context.date_order:
-        return context.date_order
-    allowed = {text: found for text, each in readings.items() if (found := dates.possible(each))}
-    votes = {order: sum(order in found for found in allowed.values()) for order in dates.ORDERS}
-    orders = [order for order in votes if votes[order] == len(allowed)]
-    if not orders:
-        usual = max(votes, key=votes.__getitem__)
-        odd = {text for text, found in allowed.items() if usual not in found}
-        proof = min(
-            (text for text in allowed if text not in odd), key=lambda text: len(allowed[text])
-        )
-        for column in columns:
-            column.reject(
-                column.convert(odd.__contains__, bool),
-                f"'{{}}' cannot be {dates.ORDERS[usual]}, as '{proof}' is. Write all in one order.",
-                True,
-            )
-    orders = [order for order in orders if order in context.orders] or orders
-    days = {order: [readings[text][order].days() for text in allowed] for order in orders}
-    if "ymd" in orders[1:] and np.ptp(days["ymd"] or [0]) > 366 + 10 * np.ptp(
-        days[orders[0]] or [0]
-    ):
-        orders.remove("ymd")  # which would spread a few weeks over decades
-    for order in orders[1:]:
-        differ = {text for text in allowed if readings[text][order] != readings[text][orders[0]]}
-        for column in columns:
-            column.reject(
-                column.convert(differ.__contains__, bool),
-                f"'{{}}' may be {dates.ORDERS[orders[0]]} or {dates.ORDERS[order]}, and no date "
-                f"in the table settles it. Give --date-order {orders[0]} or --date-order {order}.",
-                True,
-            )
-    return orders[0]
-
-
-def _warn_of_strays(columns: Mapping[str, Column], times: Mapping[str, Floats]) -> None:
-    known = np.concatenate([each[~np.isnan(each)] for each in times.values()])
-    if len(known) < 5:
-        return
-    low, high = np.quantile(known, 0.15, method="higher"), np.quantile(known, 0.85, method="lower")
-    for role, column in columns.items():
-        far = np.flatnonzero(np.abs(times[role] - (low + high) / 2) > max(5 * (high - low), 150))
-        if len(far):
-            column.warn(
-                f"{column.place(far[0])}, column '{column.header}': {column.cells[far[0]]} is far "
-                "from all the other dates. Check its year."
-                + f" So are rows {listing(column.rows[far[1:]])}."
-                * (len(far) > 1)
-            )

@@ -1,16 +1,28 @@
 """The rows of a sheet of an Excel or OpenDocument workbook."""
 
 import io
-import re
 import zipfile
 import zlib
+from bisect import bisect_left, bisect_right
 from datetime import datetime, time
+from typing import Any, NamedTuple
+from xml.parsers.expat import ExpatError
 
-from epilatent.errors import InputError, listing, unknown
-from epilatent.tables import limits
+from epilatent.errors import InputError, listing, typed, unknown
+from epilatent.tables import limits, sheet_marks
+from epilatent.tables.header_rows import Row
+from epilatent.tables.sheet_marks import Marks, Range
 
 MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*>')
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    ExpatError,
+    ValueError,
+    LookupError,
+    EOFError,
+    RuntimeError,
+)
 
 
 def cell_text(cell: object) -> str:
@@ -22,34 +34,61 @@ def cell_text(cell: object) -> str:
     return str(cell).strip()
 
 
-def sheet_rows(content: bytes, source: str, sheet: str | None) -> list[list[str]]:
+class Sheet(NamedTuple):
+    rows: list[Row]
+    merged: list[Range]
+    warnings: list[str]
+
+
+def read_sheet(content: bytes, source: str, sheet: str | None) -> Sheet:
     """``sheet`` is a name, or else a number from 1. With none, only one may hold a table."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        if content.startswith(MARKS[0]):
-            _check_size(zipfile.ZipFile(io.BytesIO(content)), source)
+        marks = sheet_marks.of_archive(content, source) if content.startswith(MARKS[0]) else None
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names if sheet is None else [_chosen(book.sheet_names, sheet)]
         sheets = {name: found for name in names if (found := book.get_sheet_by_name(name)).height}
         tables = {name: found for name, found in sheets.items() if found.height > 1} or sheets
         if len(tables) > 1:
+            choices = " or ".join(typed("sheet", name) for name in list(tables)[:3])
             raise InputError(
-                f"{source} has data on the sheets {listing(tables)}. Choose one with --sheet."
+                f"{source} has data on the sheets {listing(tables)}. Choose one, as with {choices}."
             )
-        rows = [row for found in tables.values() for row in found.to_python(skip_empty_area=False)]
+        for name, found in tables.items():
+            limits.check(source, "cells", (found.total_height + 1) * (found.total_width + 1))
+            marks = sheet_marks.of_xls(content, name) if marks is None else marks
+            return _sheet(found, marks.get(name), source)
     except InputError:
         raise
-    except (
-        CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        ValueError,
-        EOFError,
-        RuntimeError,
-    ):
+    except (CalamineError, *_DAMAGE):
         raise InputError(f"Cannot open {source} as a workbook. Save it again, or as CSV.") from None
-    return [[cell_text(cell) for cell in row] for row in rows]
+    return Sheet([], [], [])
+
+
+def _sheet(found: Any, marks: Marks | None, source: str) -> Sheet:
+    """Only the rows that hold something are kept, so that one far cell costs little."""
+    unseen = (
+        f"Errors in the cells of {source} cannot be told from empty cells in this format. Save it "
+        "as .xlsx."
+    )
+    errors, merged = marks or ({}, [])
+    merged = merged or [Range(*first, *last) for first, last in found.merged_cell_ranges or ()]
+    width = max([found.end[1], *(column for _, column in errors)]) + 1
+    rows = {
+        at: [*map(cell_text, row), *[""] * (width - len(row))]
+        for at, row in enumerate(found.to_python(skip_empty_area=False))
+        if row.count("") < len(row)
+    }
+    for (row, column), text in errors.items():
+        rows.setdefault(row, [""] * width)[column] = text
+    merged = [x for x in merged if x.top in rows and x.left < width and rows[x.top][x.left]]
+    numbers = sorted(rows)
+    for top, left, bottom, right in merged:
+        filling = [rows[top][left]] * (min(right + 1, width) - left)
+        for at in numbers[bisect_left(numbers, top) : bisect_right(numbers, bottom)]:
+            rows[at][left : right + 1] = filling
+    return Sheet([(at + 1, rows[at]) for at in numbers], merged, [] if marks else [unseen])
 
 
 def _chosen(names: list[str], sheet: str) -> str:
@@ -57,15 +96,3 @@ def _chosen(names: list[str], sheet: str) -> str:
     if found := (places | {name.casefold(): name for name in names}).get(sheet.casefold()):
         return found
     raise unknown("sheet", sheet, names)
-
-
-def _check_size(archive: zipfile.ZipFile, source: str) -> None:
-    """A sheet is held as a full rectangle, so one stray cell could take all the memory."""
-    limits.check(source, "bytes", sum(part.file_size for part in archive.infolist()))
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/"):
-            width = height = 0
-            for found in _FILLED_CELL.finditer(archive.read(name)):
-                column = sum(26**at * (letter - 64) for at, letter in enumerate(found[1][::-1]))
-                width, height = max(width, column), max(height, int(found[2]))
-            limits.check(source, "cells", width * height)

@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Mapping
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -98,23 +97,16 @@ def fit_by(
 
     A group's seed follows from ``seed`` and its label, so other groups do not change its draws.
     """
-    model, table = with_facts(model, data), read_table(data, columns)
+    model, table = with_facts(model, data), read_table(data, columns).fresh({})
     threads = 1 if executor is not None and threads is None else threads
     settings = Settings(new_seed() if seed is None else seed, chains, ess, draws, max_time, threads)
     column = table[by]
     codes, labels = column.category()
-    cells = {header: each for header, each in table.cells.items() if header != column.header}
+    parts = {header for role in table.roles for header in table.sources(role)}
+    cells = {h: each for h, each in table.cells.items() if h in parts or h not in table.sources(by)}
     table, order = replace(table, cells=cells), codes.argsort(kind="stable")
     tasks = [
-        (
-            label,
-            replace(
-                table.take(rows),
-                source=f"{table.source} ({by} {label})",
-                used=set(),
-                context=deepcopy(table.context),
-            ),
-        )
+        (label, replace(table.take(rows), source=f"{table.source} ({by} {label})"))
         for label, rows in zip(
             labels, np.split(order, np.bincount(codes).cumsum()[:-1]), strict=True
         )

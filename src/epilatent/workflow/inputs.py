@@ -1,6 +1,6 @@
 """From what a user passes in to a model, its data and its parameters' values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -37,16 +37,52 @@ def prepare(
     model: Model[Any], source: Source, columns: Mapping[str, str] | None, design: bool = False
 ) -> Inputs:
     model = with_facts(model, source)
-    table = replace(read_table(source, columns), synonyms=synonyms(model.family))
+    table = for_model(model, read_table(source, columns))
+    return Inputs(model, table, interpret(model, table, design))
+
+
+def for_model(model: Model[Any], table: Table) -> Table:
+    """A copy, on which the model's reading leaves its notes and warnings."""
+    table = table.fresh(synonyms(model.family))
+    return replace(table, context=replace(table.context, lengths_given=model.gives_lengths))
+
+
+def interpret(model: Model[Any], table: Table, design: bool = False) -> Any:
+    """Read a table for the first time. A saved fit lacks the unused columns that this judges."""
+    if not design:
+        model.identify(table)
     data = model.read_design(table) if design else model.read(table)
     table.check_roles()
-    return Inputs(model, table, data)
+    if not design:
+        for doubt in [*_encoding_doubts(table), *model.doubts(table, data)]:
+            table.warn(doubt)
+    return data
+
+
+def _encoding_doubts(table: Table) -> Iterator[str]:
+    """A doubtful code page matters only where it changes a column that the model reads."""
+    guess, *others = table.context.encodings or [""]
+    if not others:
+        return
+    for header in (header for header in table.cells if header in table.used):
+        texts = [header, *table.column(header).distinct[1]]
+        for text in (text for text in texts if not text.isascii()):
+            content = text.encode(guess, "replace")
+            if (other := content.decode(others[0], "replace")) != text:
+                yield (
+                    f"The file does not say its encoding. It is read as {guess}, which gives "
+                    f"'{text}'. If that is right, give --encoding {guess}. If it should be "
+                    f"'{other}', give --encoding {others[0]}."
+                )
+                return
 
 
 def description(model: Model[Any], table: Table, data: Any) -> dict[str, str]:
-    """With every guess that was made in reading the table."""
-    notes = "; ".join(table.context.notes)
-    return model.describe(data) | ({"Read": notes} if notes else {})
+    """With every guess that was made in reading the table, and the columns that were not used."""
+    context = table.context
+    unused = [*table.unused, *context.unsaved, *context.ignored]
+    lines = {"Read": "; ".join(context.notes), "Ignored": ", ".join(unused)}
+    return model.describe(data) | {head: line for head, line in lines.items() if line}
 
 
 def cautions(model: Model[Any], table: Table, data: Any, priors: Priors) -> list[str]:

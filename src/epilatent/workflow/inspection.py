@@ -13,9 +13,16 @@ from epilatent.tables import numbers
 from epilatent.tables.column import RowError
 from epilatent.tables.reading import Source, read_table
 from epilatent.tables.table import Table
-from epilatent.workflow.inputs import cautions, description, prepare, with_facts
+from epilatent.workflow.inputs import (
+    cautions,
+    description,
+    for_model,
+    interpret,
+    with_facts,
+)
 
 _MOST_PROBLEMS = 40
+_IN_SHORT = "In short"
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,10 +36,14 @@ class Inspection:
         return asdict(self)
 
     def __repr__(self) -> str:
-        lines = [headed(head, line) for head, line in self.description.items()]
+        lines = [headed(head, line) for head, line in self.description.items() if head != _IN_SHORT]
         lines += [headed("Problem", text) for text in self.problems]
         lines += [headed("Warning", text) for text in self.warnings]
-        return "\n".join([*lines, *["No problems were found."] * (not self.problems)])
+        if not (self.problems or self.warnings):
+            lines.append("No problems were found.")
+        if _IN_SHORT in self.description:
+            lines.append(headed(_IN_SHORT, self.description[_IN_SHORT]))
+        return "\n".join(lines)
 
 
 def inspect(
@@ -41,20 +52,27 @@ def inspect(
     """Read the table as ``fit`` would. After each problem it goes on without those rows."""
     model, problems = with_facts(model, data), list[str]()
     try:
-        table = read_table(data, columns)
+        table = for_model(model, read_table(data, columns))
     except InputError as error:
         return Inspection({}, [str(error)], [])
     mended: dict[str, Any] = {}
+    earlier: list[str] = []
+    whole = len(table)
     while len(problems) < _MOST_PROBLEMS and len(table):
         spoiled = np.concatenate([np.empty(0), *mended.values()])
         try:
-            model, table, read = prepare(model, table, None)
+            read = interpret(model, table)
             if np.isin(table.rows, spoiled).any():
                 table = _without(table, spoiled)
                 continue
             warnings = cautions(model, table, read, model.priors_for(read))
-            return Inspection(_columns(table) | description(model, table, read), problems, warnings)
+            lines = _columns(table) | description(model, table, read)
+            if problems:  # which left out rows, and so may have caused the warnings
+                lines["Data"] = f"without the rows that have problems, {lines['Data']}"
+                return Inspection(lines, problems, earlier)
+            return Inspection(lines | {_IN_SHORT: f"{model.in_short(read)}."}, [], warnings)
         except RowError as error:
+            earlier = earlier if problems else list(table.context.warnings)
             # An unreadable cell takes a stand-in, so that the rest of its row is read.
             again = (
                 error.header is not None and np.isin(error.rows, mended.get(error.header, ())).any()
@@ -72,9 +90,11 @@ def inspect(
             if np.isin(table.rows, spoiled).any():
                 table = _without(table, spoiled)
                 continue
-            problems.append(str(error))
+            earlier = earlier if problems else list(table.context.warnings)
+            if len(table) == whole:  # or it may come only from the rows that were left out
+                problems.append(str(error))
             break
-    return Inspection(_columns(table), problems, list(table.context.warnings))
+    return Inspection(_columns(table), problems, earlier)
 
 
 def _without(table: Table, rows: Any) -> Table:
@@ -92,5 +112,4 @@ def _mended(table: Table, header: str, rows: Any) -> Table:
 
 def _columns(table: Table) -> dict[str, str]:
     used = ", ".join(header for header in table.cells if header in table.used)
-    others = ", ".join(header for header in table.cells if header not in table.used)
-    return {head: line for head, line in {"Columns": used, "Ignored": others}.items() if line}
+    return {"Columns": used} if used else {}

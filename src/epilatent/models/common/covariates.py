@@ -12,9 +12,14 @@ from epilatent.distributions.parameters import Parameter
 from epilatent.errors import InputError, listing, unknown
 from epilatent.models.common import options
 from epilatent.numerics.jit import Bools, Floats, Ints, Values, compiled
+from epilatent.tables.codes import warn_of_covariate_codes
 from epilatent.tables.column import Column, folded
 
 _MOST_LEVELS = 50
+_UNKNOWN_COVARIATE = (
+    "Fill it in; or in a category, give the unknown a label of their own, such as 'other'; or fit "
+    "without this covariate."
+)
 _PRIOR_SIGMA = 1.5  # 95% of hazard ratios lie between 1/19 and 19
 
 
@@ -135,10 +140,17 @@ def read_covariates(
     infectivity: Sequence[str],
     references: Mapping[str, str],
     linear: bool = False,
+    cases: Bools | None = None,
+    unsure: Bools | None = None,
 ) -> tuple[Covariates, Covariates]:
+    """Infectivity need only be given for the ``cases``. The ``unsure`` may have been cases too."""
+
+    def completed(name: str) -> Column:
+        return column(name) if cases is None else _completed(column(name), cases, unsure)
+
     pair = (
         _read(column, rows, "susceptibility", susceptibility, references, linear),
-        _read(column, rows, "infectivity", infectivity, references, linear),
+        _read(completed, rows, "infectivity", infectivity, references, linear),
     )
     for name in references.keys() - {*pair[0].references, *pair[1].references}:
         raise InputError(
@@ -146,6 +158,26 @@ def read_covariates(
             "--infectivity. Add it there, or drop the option."
         )
     return pair
+
+
+def _completed(column: Column, cases: Bools, unsure: Bools | None) -> Column:
+    """Give those who were not cases, and have no value, the cases' values in turn.
+
+    That leaves the likelihood of a finished outbreak as it is, and lets a replicate or a forecast
+    infect them.
+    """
+    given, gaps = column.cells[cases & ~column.empty], column.empty & ~cases
+    if not (gaps.any() and len(given)):
+        return column
+    cells = column.cells.copy()
+    cells[gaps] = np.resize(given, gaps.sum())
+    if unsure is not None and (doubtful := (gaps & unsure).sum()):
+        column.warn(
+            f"The column '{column.header}' is empty for {doubtful:,} who may have been cases "
+            "without its being seen. They are given the known cases' values in turn, so its effect "
+            "is a little less certain than it appears."
+        )
+    return replace(column, cells=cells)
 
 
 def _read(
@@ -160,10 +192,12 @@ def _read(
     chosen = {}
     for name in names:
         column = column_of(name)
+        column.require(_UNKNOWN_COVARIATE)
         if linear:
             terms.append((name, name, _amounts(column)))
         elif column.is_number.mean() > 0.5 and name not in references:
             terms.append((name, name, column.numbers()))
+            warn_of_covariate_codes(column, terms[-1][2])
         else:
             codes, levels = _category(column, references.get(name))
             chosen[name] = references.get(name, levels[0])

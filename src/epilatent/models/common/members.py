@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from epilatent.numerics.jit import Ints
+from epilatent.numerics.jit import Bools, Floats, Ints
+from epilatent.tables import vocabulary
 from epilatent.tables.column import Column
 from epilatent.tables.headers import normalised
 from epilatent.tables.table import Table
 
 MOST_PEOPLE = 20_000_000
+_MOST_LABELS = 60
 
 
 @dataclass(frozen=True)
@@ -108,11 +110,41 @@ def has_sizes(table: Table) -> bool:
     return table.has("size") or bool(types_in_headers(table))
 
 
+def group_role(table: Table) -> str | None:
+    """The role that says which rows belong together."""
+    return next(filter(table.has, ("group", "household")), None)
+
+
+def initial_flags(table: Table) -> Floats:
+    def guess() -> str | None:
+        groups = table.column(table.header("household") or table.header("group") or column.header)
+        infected = table.header("infected")
+        ill = table.column(infected, "infected").answers == 1 if infected else ~column.empty
+        return likely_index(column, groups.distinct[0], ill, strict=False)
+
+    column = table["initial"]
+    return column.flags(guess)
+
+
+def likely_index(column: Column, groups: Ints, infected: Bools, strict: bool) -> str | None:
+    """The value that marks one case in each group, or else in the most groups."""
+    codes, texts = column.distinct
+    if len(texts) > _MOST_LABELS:
+        return None
+    count, scores = groups.max() + 1, {}
+    for code, text in enumerate(texts):
+        rows = (codes == code) & ~column.empty
+        once = (np.bincount(groups[rows], minlength=count) == 1).mean()
+        if rows.any() and infected[rows].mean() >= 0.9 and once >= (0.9 if strict else 0.5):
+            scores[text] = once, vocabulary.INDEX_CASE.occurs_in(text), -code
+    return max(scores, key=scores.__getitem__, default=None)
+
+
 def _people(table: Table, outcomes: bool) -> Members:
     ones = np.ones(len(table), dtype=np.int64)
     if table.has("count"):
-        table["count"].fail(0, "a table with one row a person has no counts. Repeat the rows.")
-    initial = table["initial"].flags() == 1 if table.has("initial") else ones == 0
+        table["count"].reject(table.counts() != 1, "a row with an id is one person, and not {}.")
+    initial = initial_flags(table) == 1 if table.has("initial") else ones == 0
     results = table["infected"].flags() if outcomes or table.has("infected") else 0.0 * ones
     if outcomes:
         table["infected"].reject(

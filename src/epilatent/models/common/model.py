@@ -1,7 +1,7 @@
 """What every family provides, and so all that the workflow knows of one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -40,6 +40,7 @@ class Model(ABC, Generic[Data]):
         options.priors,
         "NAME=SPEC, such as 'rate=Gamma(shape=2, rate=1)'. A number fixes the parameter.",
         repeats=True,
+        timed=True,
     )
 
     def __post_init__(self) -> None:
@@ -62,6 +63,28 @@ class Model(ABC, Generic[Data]):
 
     def with_derived(self, data: Data, values: Values) -> dict[str, Any]:
         return {**values, **self.derived(data, values)}
+
+    @property
+    def gives_lengths(self) -> bool:
+        """Whether the user set a number that is in the table's unit of time."""
+        given = [
+            getattr(self, option.name)
+            for option in fields(self)
+            if option.metadata["timed"] and getattr(self, option.name) != option.default
+        ]
+        dated = any(isinstance(value, str) for value in given)
+        return not dated and any(value not in ({}, ()) for value in given)
+
+    def identify(self, table: Table) -> None:
+        """Assign roles to the columns whose values show them. It is done once, before ``read``."""
+
+    def doubts(self, table: Table, data: Data) -> Iterable[str]:
+        """Warnings that the table may mean something other than it was read as."""
+        return ()
+
+    def in_short(self, data: Data) -> str:
+        """The table as it was understood, in the terms in which its owner knows it."""
+        return self.describe(data)["Data"]
 
     @abstractmethod
     def read(self, table: Table) -> Data:

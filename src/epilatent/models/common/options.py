@@ -8,17 +8,23 @@ from typing import Any
 from epilatent.distributions.laws import Distribution
 from epilatent.distributions.parse import distribution
 from epilatent.errors import InputError, unknown
+from epilatent.tables.times import moment
 
 Reader = Callable[[Any], Any]
 
 
-def option(default: Any, read: Reader, help: str, repeats: bool = False) -> Any:
+def option(
+    default: Any, read: Reader, help: str, repeats: bool = False, timed: bool = False
+) -> Any:
     """A field of a model.
 
     ``read`` takes the value as Python, command-line text or JSON gives it, and returns it checked
-    and in one form. With ``repeats``, the flag may be given several times.
+    and in one form. With ``repeats``, the flag may be given several times. ``timed`` says that
+    it is in the table's unit of time; that goes without saying for a distribution or a moment.
     """
-    return field(default=default, metadata={"read": read, "help": help, "repeats": repeats})
+    timed = timed or read in (distribution, moment)
+    metadata = {"read": read, "help": help, "repeats": repeats, "timed": timed}
+    return field(default=default, metadata=metadata)
 
 
 def flag(name: str) -> str:

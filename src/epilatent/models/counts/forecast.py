@@ -118,11 +118,11 @@ def pasts(model: Any, table: Table, series: Series) -> Iterator[Past]:
     """At equal spans through the second half."""
     cuts = np.unique(np.linspace(max(len(series) // 2, 3), len(series), _SPANS + 1).astype(int))
     for cut, end in pairwise(cuts):
-        rows = np.flatnonzero(series.rows < cut)
+        rows = np.flatnonzero((series.rows >= 0) & (series.rows < cut))
 
         def cases(edges: Floats, cut: int = cut, end: int = end) -> Floats:
             at = np.abs(series.edges[:, None] - edges[:-1]).argmin(axis=0)
             return np.where((cut <= at) & (at < end), np.append(series.cases, np.nan)[at], np.nan)
 
         length = series.edges[end] - series.edges[series.rows[rows].max() + 1]
-        yield Past(model, table.take(rows), length, cases)
+        yield Past(replace(model, population=series.population), table.take(rows), length, cases)

@@ -1,5 +1,6 @@
 """The model for counts of cases."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +13,13 @@ from epilatent.distributions.parse import distribution
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
 from epilatent.mcmc.sampler import Sampler
-from epilatent.models.common import hooks
+from epilatent.models.common import hooks, running_totals
+from epilatent.models.common.cases import refuse_cumulative_design
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, number, option, switch
 from epilatent.models.counts.checks import checks
-from epilatent.models.counts.data import Series, read_series
+from epilatent.models.counts.data import Series, identify_series, read_design, read_series
+from epilatent.models.counts.doubts import doubts
 from epilatent.models.counts.findings import findings
 from epilatent.models.counts.forecast import future, pasts
 from epilatent.models.counts.parameters import FORMS, Transmission
@@ -50,31 +53,47 @@ class Counts(Model[Series]):
     may_vary = ("pair_rate",)
 
     infectious: Distribution = option(
-        Exponential(mean=14), _exponential, "The infectious period, in the table's unit of time."
+        Exponential(mean=14),
+        _exponential,
+        "The infectious period, in the table's unit of time.",
+        timed=True,
     )
     rate: str = option("constant", choice(*FORMS), f"The pair rate's form: {', '.join(FORMS)}.")
     season: float | None = option(
-        None, number(1e-9), "The time after which it repeats. Default: 364, or 365.25 for months."
+        None,
+        number(1e-9),
+        "The time after which it repeats. Default: 364, or 365.25 for months.",
+        timed=True,
     )
     population: int | None = option(
         None, number(2, 1e11, whole=True), "The people in a single outbreak with no births."
     )
     imports: bool = option(False, switch, "Estimate import_rate, of infections from outside.")
     overdispersion: bool = option(False, switch, "Let the share reported vary between periods.")
+    cumulative: bool = running_totals.option()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.season and self.rate in ("constant", "gp"):
             raise InputError(f"--rate {self.rate} has no season. Change it, or drop --season.")
 
+    def identify(self, table: Table) -> None:
+        identify_series(table)
+
     def read(self, table: Table) -> Series:
-        return self._read(table, design=False)
+        return self._checked(read_series(table, self.population, self.cumulative))
 
     def read_design(self, table: Table) -> Series:
-        return self._read(table, design=True)
+        refuse_cumulative_design(self.cumulative)
+        return self._checked(read_design(table, self.population))
 
-    def _read(self, table: Table, design: bool) -> Series:
-        series = read_series(table, self.population, design)
+    def doubts(self, table: Table, data: Series) -> Iterable[str]:
+        return doubts(table, data)
+
+    def in_short(self, data: Series) -> str:
+        return data.in_short()
+
+    def _checked(self, series: Series) -> Series:
         self._transmission(series).check()
         return series
 

@@ -7,9 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from epilatent.errors import InputError, listing, plural
-from epilatent.models.common.members import MOST_PEOPLE, Members, has_sizes, read_members
+from epilatent.errors import InputError, listing, plural, typed
+from epilatent.models.common import people
+from epilatent.models.common.members import (
+    MOST_PEOPLE,
+    Members,
+    group_role,
+    has_sizes,
+    read_members,
+)
 from epilatent.numerics.jit import Bools, Floats, Ints
+from epilatent.tables import spare
+from epilatent.tables.column import Column
+from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
 
 
@@ -112,6 +122,16 @@ class Population:
             )
         return f"{self.table.source}: {'; '.join(parts)}"
 
+    def in_short(self) -> str:
+        listed = plural(self.listed, "person", "people")
+        groups = [len(np.unique(each)) for each in self.groups[:1, : self.listed]]
+        untested = (~self.seen[: self.listed]).sum()
+        return (
+            f"{plural(self.infected.sum(), 'case')} among {listed}, in one outbreak"
+            + "".join(f" with {plural(count, 'group')}" for count in groups)
+            + (f"; {untested:,} were not tested" if untested else "")
+        )
+
 
 def _renumbered(groups: Ints) -> Ints:
     rows = [np.unique(row, return_inverse=True)[1] for row in groups]
@@ -121,25 +141,28 @@ def _renumbered(groups: Ints) -> Ints:
 def read_population(
     table: Table, levels: Sequence[str], total: int | None, outcomes: bool
 ) -> Population:
-    by_person = not has_sizes(table)
-    if (
-        by_person
-        and outcomes
-        and table["infected"].numbers(optional=True)[table["infected"].is_number].max(initial=0) > 1
-    ):
+    by_person = _by_person(table, levels)
+    if by_person and outcomes and _counts_cases(table["infected"]):
         raise table.missing(
             "size", "Give each row's size, or name its header with --column size=HEADER."
         )
+    if by_person:
+        table = people.one_row_each(
+            table, group_role(table), (), ["type"] if table.has("type") else []
+        )
     members = read_members(table, outcomes, by_person)
     entry, copy, place = members.people()
-    typed = bool(members.types) or table.has("type")
+    has_types = bool(members.types) or table.has("type")
     kind, types = (
         members.column(table, "type").category(optional=True)
-        if typed
+        if has_types
         else (0 * members.size, ["all"])
     )
     if not types:
-        table["type"].fail(0, "no type is given in any row. Give some, or remove the column.")
+        raise InputError(
+            f"{table.source}: no type is given in any row. Give some, or "
+            f"{typed('ignore', table['type'].header)}."
+        )
     named = _levels(table, members, levels, entry, copy)
     population = Population(
         table,
@@ -158,13 +181,35 @@ def read_population(
             f"{table.source} has no cases, so there was no outbreak. Check 'infected'."
         )
     if members.marks_initial and not population.initial.any():
-        raise InputError(f"{table.source} marks no initial case. Mark one, or remove that column.")
+        raise InputError(
+            f"{table.source} marks no initial case. Mark one, or leave that column out with "
+            "--ignore HEADER."
+        )
     if total is not None and not len(entry) <= total <= MOST_PEOPLE:
         raise InputError(
             f"--population is {total:,}, but {table.source} lists {len(entry):,} people. Give the "
             f"whole population, with them included, up to {MOST_PEOPLE:,}."
         )
     return population.with_unseen(0 if total is None else total - len(entry))
+
+
+def _counts_cases(infected: Column) -> bool:
+    """A column of only 1 and 2 may be a code for yes and no."""
+    found = spare.known_numbers(infected)
+    return bool((found > 1).any() and not np.isin(found, (1, 2)).all())
+
+
+def _by_person(table: Table, levels: Sequence[str]) -> bool:
+    """Rows that share a group and its size are people, unless each is one type of that group."""
+    if not has_sizes(table):
+        return True
+    if table.context.format_1 or not table.has("size") or not (role := group_role(table)):
+        return False
+    groups = table[role].levels(optional=True)[0]
+    strata = [table[name] for name in ("type", *levels) if table.has(name)]
+    if (groups < 0).any() or spare.are_distinct(key_of([groups, *strata])):
+        return False
+    return people.rows_are_people(table, groups)
 
 
 def _levels(
@@ -181,12 +226,19 @@ def _levels(
         if not labels or (codes == codes[0]).all():
             raise InputError(
                 f"{table.source}, column '{column.header}': a level needs at least two groups, or "
-                "it cannot be told from global mixing. Remove it."
+                "it cannot be told from global mixing. "
+                + (
+                    f"Give {typed('ignore', column.header)}."
+                    if name not in further
+                    else "Leave it out of --levels."
+                )
             )
         levels["group" if name == role and name not in further else name] = np.where(
             codes < 0, -1 - np.arange(len(entry)), codes
         )
-    rows_are_groups = table.has("count") or not (table.has("type") or further or members.by_person)
+    rows_are_groups = not members.by_person and (
+        table.has("count") or not (table.has("type") or further)
+    )
     if rows_are_groups and not table.has(role) and np.ptp(row * copies + copy):
         levels = {"group": row * copies + copy, **levels}
     return levels

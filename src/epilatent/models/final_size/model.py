@@ -1,6 +1,6 @@
 """The final-size model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import cycle, islice
@@ -15,11 +15,13 @@ from epilatent.errors import InputError, listing, unknown
 from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import hooks
+from epilatent.models.common.member_doubts import identify_count
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import assignments, choice, names, number, option
 from epilatent.models.final_size.checks import checks
 from epilatent.models.final_size.data import Population, read_population
 from epilatent.models.final_size.derived import Derived
+from epilatent.models.final_size.doubts import doubts
 from epilatent.models.final_size.evidence import evidence
 from epilatent.models.final_size.methods.abc import RejectionSampler
 from epilatent.models.final_size.methods.edges import EdgeSampler
@@ -97,6 +99,15 @@ class FinalSize(Model[Data]):
         number(0, whole=True),
         "For --method abc: how many cases a match may be out by. Default: 0.",
     )
+
+    def identify(self, table: Table) -> None:
+        identify_count(table)
+
+    def doubts(self, table: Table, data: Data) -> Iterable[str]:
+        return doubts(data.mixing.population)
+
+    def in_short(self, data: Data) -> str:
+        return data.mixing.population.in_short()
 
     def read(self, table: Table) -> Data:
         return self._data(read_population(table, self.levels, self.population, True), outcomes=True)
@@ -262,7 +273,9 @@ class FinalSize(Model[Data]):
                 f"The outbreak had {ill.sum():,} cases, and with unseen_susceptibles the table "
                 "lists them all. Give it more people."
             )
-        frame = population.members.table_of(table, ill[: population.listed].astype(np.int64))
+        frame = population.members.table_of(
+            population.table, ill[: population.listed].astype(np.int64)
+        )
         unseen = len(population) - population.listed
         frame.attrs["truth"] = {
             "total_infected": ill.sum(),

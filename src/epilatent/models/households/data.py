@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epilatent.errors import listing, plural
+from epilatent.models.common import people
 from epilatent.models.common.covariates import Covariates, read_covariates
 from epilatent.models.common.members import Members, has_sizes, read_members
 from epilatent.numerics.jit import Ints
@@ -25,6 +26,7 @@ class Study:
     infectivity: Covariates
     ascertainment: str
     table: Table
+    """With a row for each member, where the user's had one for each visit or left some out."""
 
     def total(self, per_entry: Ints) -> Ints:
         return np.bincount(self.household, per_entry).astype(np.int64)
@@ -62,6 +64,15 @@ class Study:
         types = f"; types {listing(members.types)}" * bool(members.types)
         return f"{self.table.source}: {', '.join(parts)}{types}"
 
+    def in_short(self) -> str:
+        members = self.members
+        return (
+            f"{plural(int(members.infected @ members.count), 'case')} among "
+            f"{plural(int(members.size @ members.count), 'person', 'people')} in "
+            f"{plural(self.counts.sum(), 'household')}"
+            + (f"; {members.untested.sum():,} were not tested" if members.untested.any() else "")
+        )
+
 
 def read_study(
     table: Table,
@@ -74,8 +85,10 @@ def read_study(
     by_person = _by_person(table)
     household = None
     if by_person:
-        household, _ = table["household"].levels()
+        table["household"].require("Fill it in, in every member's row.")
         table.name_rows("household", table["household"].cells)
+        table = people.one_row_each(table, "household", susceptibility, infectivity)
+        household, _ = table["household"].levels()
     members = read_members(table, outcomes, by_person)
     covariates = read_covariates(
         lambda name: members.column(table, name),
@@ -83,6 +96,8 @@ def read_study(
         susceptibility,
         infectivity,
         references,
+        cases=members.infected > 0 if outcomes else None,
+        unsure=members.untested > 0,
     )
     ascertainment = ascertainment or ("index" if members.marks_initial else "random")
     household = members.row if household is None else household
@@ -99,7 +114,8 @@ def read_study(
         study.reject(
             study.total(members.infected) == 0,
             f"this household has no case, so it was not found as --ascertainment {ascertainment} "
-            "says. Use --ascertainment random, or remove it.",
+            "says. If households were sampled whatever happened in them, give "
+            "--ascertainment random.",
         )
     return replace(study, members=replace(members, initial=_conditioned_on(study)))
 
@@ -114,21 +130,16 @@ def _by_person(table: Table) -> bool:
                 "person's result, are named with --column infected=HEADER.",
             )
         return True
-    if table.has("household") and len(table["household"].levels(optional=True)[1]) < len(table):
-        if "household" in table.roles or not table.has("size"):
-            return True
-        # Rows that share a household are its people, and `size` is only a note about each.
-        codes, _ = table["household"].levels()
-        sizes, rows = table["size"].counts(), np.bincount(codes)[codes]
-        table["size"].reject(
-            sizes != rows,
-            lambda at: (
-                f"this household has {plural(rows[at], 'row')}, but its size is {sizes[at]}. "
-                "Give one row a household, or one row a person with untested people included."
-            ),
-        )
+    if not table.has("household"):
+        return False
+    groups, labels = table["household"].levels(optional=True)
+    if len(labels) == len(table):
+        return False
+    if not table.has("size") or table.context.format_1 or people.rows_are_people(table, groups):
         return True
-    return False
+    if "household" not in table.roles or (table["infected"].values > 1).any():
+        people.refuse_repeated_households(table, table["household"].levels()[0])
+    return True
 
 
 def _conditioned_on(study: Study) -> Ints:

@@ -1,6 +1,6 @@
 """The households model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from epilatent.errors import plural
 from epilatent.mcmc.marginal import MarginalSampler
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import covariates, hooks
+from epilatent.models.common.member_doubts import identify_count, member_doubts, unread_index
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, option, switch
 from epilatent.models.households.checks import checks
@@ -33,6 +34,16 @@ _RECRUITMENT = {
     "index": "households found through their index cases",
     "any-case": "households found because they had a case",
 }
+
+
+def _found_through_a_case(data: Study) -> str:
+    """The remedy for a study that was read as a random sample."""
+    members = data.members
+    if members.marks_initial or not (members.by_person or members.types):
+        return "give --ascertainment index, or --ascertainment any-case if any case led you there"
+    if option := unread_index(data.table, members, data.household):
+        return f"mark the index cases with {option}"
+    return "give --ascertainment any-case, or mark the index cases in a column 'initial'"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +77,15 @@ class Households(Model[Study]):
     @property
     def _period(self) -> Period:
         return Period("infectious", self.infectious, self.priors, timeless=True)
+
+    def identify(self, table: Table) -> None:
+        identify_count(table)
+
+    def doubts(self, table: Table, data: Study) -> Iterable[str]:
+        return member_doubts(data.table, data.members, "household")
+
+    def in_short(self, data: Study) -> str:
+        return data.in_short()
 
     def read(self, table: Table) -> Study:
         return self._study(table, outcomes=True)
@@ -127,7 +147,7 @@ class Households(Model[Study]):
         if data.ascertainment == "random" and data.total(members.infected)[present].all():
             warnings.append(
                 "Every household has a case, which suggests that they were found through one. "
-                "That inflates community_risk. If so, use --ascertainment index or any-case."
+                f"That inflates community_risk. If so, {_found_through_a_case(data)}."
             )
         if data.ascertainment != "index" and members.marks_initial:
             warnings.append(
@@ -150,7 +170,7 @@ class Households(Model[Study]):
         self, table: Table, design: Study, values: Values, rng: np.random.Generator
     ) -> pd.DataFrame:
         infected = outbreaks(design, People.of(design), self._period.at(values), values, rng)
-        return design.members.table_of(table, infected.astype(np.int64))
+        return design.members.table_of(design.table, infected.astype(np.int64))
 
     def checks(self, data: Study) -> hooks.Checks:
         return checks(data, self._period)

@@ -7,17 +7,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from epilatent.errors import InputError, plural
+from epilatent.errors import InputError, listing, plural
+from epilatent.models.common import frequencies
+from epilatent.models.common.frequencies import Pattern
 from epilatent.models.common.options import several
 from epilatent.numerics.jit import Bools, Floats, Ints
+from epilatent.tables import periods, spare, vocabulary
+from epilatent.tables.codes import check_codes
 from epilatent.tables.column import Column
 from epilatent.tables.table import Table
-from epilatent.tables.times import read_times
+from epilatent.tables.times import read_times, says_never
 
 LONGEST_GAP = 10**9
-_UNKNOWN = (
-    "'{}' is unknown. Leave the cell empty if there was no second case, or else remove the row."
-)
 _BIN = re.compile(r"(\d+)(?:\s*-\s*(\d+)|(\+))?")
 
 
@@ -73,6 +74,13 @@ class Gaps:
             f"and {self.counts.sum():,} with two, whose gaps are {known}"
         )
 
+    def in_short(self) -> str:
+        gaps = self.middles[self.counts > 0]
+        return (
+            f"{plural(self.households, 'household')} of two, of which {self.counts.sum():,} had a "
+            f"second case, after gaps of {gaps.min():.4g} to {gaps.max():.4g}"
+        )
+
 
 def read_gaps(
     table: Table, labels: Sequence[str], exact: bool, split: float | None, design: bool
@@ -81,13 +89,19 @@ def read_gaps(
     if design and not (table.has("gap") or table.has("first")):
         none = np.empty(0)
         return Gaps(table.source, none, none, counts[:0], (), int(counts.sum()), exact, split, 10.0)
-    column, gaps = _gaps(table)
+    column, gaps, any_case, period = _gaps(table)
+    counts = counts * any_case
+    if "case" in table.roles:
+        gaps = np.where(table["case"].flags() == 0, np.nan, gaps)
     seen = ~np.isnan(gaps) & (counts > 0)
     if not (seen.any() or design):
         raise InputError(
             f"{table.source} has no household with a second case, so there is no gap to learn "
             "from. An empty gap means one case."
         )
+    if period >= periods.WEEK and not (labels or exact or design or split is not None):
+        labels = period_bins(gaps[seen], period)
+        table.note(f"each date stands for {periods.a_period(period)} (or give --bins)")
     exact = exact or (not labels and bool((gaps[seen] % 1).any()))
     if exact or not labels:
         values, place = np.unique(gaps[seen], return_inverse=True)
@@ -122,31 +136,64 @@ def read_gaps(
     )
 
 
-def _gaps(table: Table) -> tuple[Column, Floats]:
+def identify_count(table: Table) -> None:
+    """Where each gap has one row, a further column says how many households had it."""
+    if table.has("count") or not (table.has("gap") or table.has("first")):
+        return
+    once_each = False
+    if table.has("gap"):
+        gaps = np.sort(spare.known_numbers(table["gap"]))
+        steps = np.diff(gaps)
+        once_each = bool(len(gaps) >= 4 and steps.all() and (steps == steps.min()).mean() >= 0.5)
+    columns = spare.columns(table, ("gap", "first", "second"))
+    listed = any(vocabulary.SERIAL.occurs_in(column.header) for column in columns)
+    frequencies.identify_households(
+        table, columns, Pattern.REGULAR if once_each and not listed else Pattern.NONE
+    )
+
+
+def _gaps(table: Table) -> tuple[Column, Floats, Bools, float]:
+    """Each row's gap; whether it had a case at all; and the period that the dates stand for."""
     if table.has("gap") or not table.has("first"):
         column = table["gap"]
-        column.reject(column.unknown, _UNKNOWN)
-        gaps = column.numbers(
-            optional=True, blank=column.never | np.isin(column.cells, ("Inf", "inf"))
-        )
-        column.check_codes(gaps, False, zero_is_usual=True)
+        _refuse_unknown(column)
+        gaps = column.numbers(optional=True, blank=says_never(column))
+        check_codes(column, gaps, False, zero_is_usual=True)
         column.reject(
-            gaps > LONGEST_GAP, f"the gap {{}} is past the limit of {LONGEST_GAP:,}. Correct it."
+            np.abs(gaps) > LONGEST_GAP,
+            f"the gap {{}} is past the limit of {LONGEST_GAP:,}. Correct it.",
         )
-        table["gap"].reject(gaps < 0, "the gap {} is negative. Count from the earlier case.")
-        return table["gap"], gaps
-    table["first"].require()
-    table["second"].reject(table["second"].unknown, _UNKNOWN)
-    _, times = read_times({role: table[role] for role in ("first", "second")}, blanks_expected=True)
-    table["first"].reject(
-        np.isnan(times["first"]), "'{}' says that there was no first case. Remove the row."
-    )
+        if (gaps < 0).any():
+            column.warn(
+                f"The gap is negative in row {listing(table.rows[gaps < 0])}, so the other member "
+                "is taken to have fallen ill first. If it is a code for no second case, give "
+                f"{column.code('never', column.cells[gaps < 0][0])}."
+            )
+        return column, np.abs(gaps), np.ones(len(table), dtype=bool), 0.0
+    columns = {role: table[role] for role in ("first", "second")}
+    for column in columns.values():
+        _refuse_unknown(column)
+    axis, times = read_times(columns, blanks_expected=True)
     gaps = (times["second"] - times["first"]).round(9)
-    table["second"].reject(
-        gaps < 0,
+    if (gaps < 0).any():
+        table.note(f"in row {listing(table.rows[gaps < 0])}, the second member fell ill first")
+    any_case = ~np.isnan(np.fmin(times["first"], times["second"]))
+    if not any_case.all():
+        table.note(f"row {listing(table.rows[~any_case])} had no case, and is left out")
+    return columns["second"], np.abs(gaps), any_case, axis.period
+
+
+def _refuse_unknown(column: Column) -> None:
+    column.reject(
+        column.unknown,
         lambda at: (
-            f"the second case, at {table['second'].cells[at]}, is before the first, at "
-            f"{table['first'].cells[at]}. Swap them."
+            f"'{column.cells[at]}' is unknown. Give it, even roughly; or if there was no such "
+            f"case, give {column.code('never', column.cells[at])}."
         ),
     )
-    return table["second"], gaps
+
+
+def period_bins(gaps: Floats, period: float) -> list[str]:
+    """Classes of days, each around a whole number of periods."""
+    ends = np.ceil(period * (np.arange(round(gaps.max() / period) + 1) + 0.5)).astype(int)
+    return [f"{start}-{end - 1}" for start, end in pairwise([0, *ends])]

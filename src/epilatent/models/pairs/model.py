@@ -1,6 +1,6 @@
 """The model for gaps between household cases."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,8 @@ from epilatent.models.common import hooks
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import number, option, switch
 from epilatent.models.pairs.checks import checks
-from epilatent.models.pairs.data import Gaps, bins, read_gaps
+from epilatent.models.pairs.data import Gaps, bins, identify_count, read_gaps
+from epilatent.models.pairs.doubts import doubts
 from epilatent.models.pairs.findings import findings
 from epilatent.models.pairs.likelihood import Disease, ExactSampler, Likelihood
 from epilatent.models.pairs.methods.gibbs import GibbsSampler
@@ -53,15 +54,20 @@ class Pairs(Model[Gaps]):
     zero_unless_set = ("coprimary",)
 
     latent: Distribution = option(
-        Gamma(), _period, "From infection to the start of infectiousness."
+        Gamma(), _period, "From infection to the start of infectiousness.", timed=True
     )
-    infectious: Distribution = option(Gamma(), _period, "From then to detection.")
-    bins: Sequence[str] = option((), bins, "Classes of gaps, such as 0,1,2-5,6+. Default: days.")
+    infectious: Distribution = option(Gamma(), _period, "From then to detection.", timed=True)
+    bins: Sequence[str] = option(
+        (), bins, "Classes of gaps, such as 0,1,2-5,6+. Default: days.", timed=True
+    )
     exact_times: bool = option(
         False, switch, "Take each gap as exact, and not as rounded to a day."
     )
     coprimary_within: float | None = option(
-        None, number(0), "Take gaps up to this as co-primary, and all longer ones as secondary."
+        None,
+        number(0),
+        "Take gaps up to this as co-primary, and all longer ones as secondary.",
+        timed=True,
     )
     simulations: int | None = option(
         None,
@@ -86,6 +92,15 @@ class Pairs(Model[Gaps]):
             Period(name, getattr(self, name), self.priors) for name in ("latent", "infectious")
         )
         return Disease(latent, infectious, "rate" in self.priors)
+
+    def identify(self, table: Table) -> None:
+        identify_count(table)
+
+    def doubts(self, table: Table, data: Gaps) -> Iterable[str]:
+        return doubts(table, data)
+
+    def in_short(self, data: Gaps) -> str:
+        return data.in_short()
 
     def read(self, table: Table) -> Gaps:
         return read_gaps(table, self.bins, self.exact_times, self.coprimary_within, design=False)

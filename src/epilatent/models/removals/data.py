@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from epilatent.errors import InputError, listing, plural
+from epilatent.errors import InputError, listing, plural, typed
 from epilatent.models.common import options
+from epilatent.models.common.cases import Cases, read_cases, span_in_words
 from epilatent.numerics.jit import Floats, Ints
-from epilatent.tables.column import RowError, folded
+from epilatent.tables import periods
+from epilatent.tables.column import folded
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis, read_times
 
@@ -32,6 +34,7 @@ class Detections:
     """Times count from ``origin``, the first detection on the user's axis."""
 
     table: Table
+    """Its counts are new cases, even where the user's were running totals."""
     axis: TimeAxis
     origin: float
     times: Floats
@@ -45,6 +48,13 @@ class Detections:
     end: float
     ongoing: bool
     change: float | None
+    cases: Cases | None
+    """How each row was read. A design has none."""
+
+    @property
+    def population(self) -> Population:
+        sizes = self.sizes.tolist()
+        return dict(zip(self.labels, sizes, strict=True)) if self.labels else sizes[0]
 
     @property
     def span(self) -> float:
@@ -61,7 +71,7 @@ class Detections:
         cases = np.bincount(self.types, minlength=len(self.sizes))
         parts = [f"{n:,} of {size:,} {x}" for n, size, x in zip(cases, self.sizes, self.labels)]  # noqa: B905
         first, last = (self.axis.text(self.origin + time) for time in self.times[[0, -1]])
-        known = f"known to within {self.resolution:g}" if self.resolution else "exact"
+        known = f"known to within {self.resolution:.4g}" if self.resolution else "exact"
         until = self.axis.text(self.origin + self.end - self.resolution)
         return {
             "Data": f"{self.table.source}: {plural(len(self.times), 'case')} among "
@@ -71,48 +81,49 @@ class Detections:
             + (f"was going on at {until}" if self.ongoing else "is taken to have ended"),
         }
 
+    def in_short(self) -> str:
+        first, last = self.origin + self.times[[0, -1]]
+        span = span_in_words(self.axis, first, last, self.resolution)
+        return f"{plural(len(self.times), 'case')} {span}, among {self.sizes.sum():,} people"
+
 
 def read_detections(
     table: Table,
     people: Population | None,
     resolution: float | None,
     moments: Mapping[str, float | str | None],
-    design: bool = False,
+    cumulative: bool,
 ) -> Detections:
     """``moments`` holds the options ``ongoing_at`` and ``change_at``."""
-    if people is None:
-        raise InputError(
-            "--population is missing. Give the number of people at risk, with the first case, as "
-            "in --population 120, or by type, as in --population child=36,adult=193."
-        )
-    labels = tuple(people) if isinstance(people, Mapping) else ()
-    sizes = np.array(list(people.values()) if isinstance(people, Mapping) else [people])
-    axis, times = (TimeAxis(False), np.zeros(1))
-    if not design or table.has("time"):
-        axis, times = _times(table)
-    rows, types = np.argsort(times, kind="stable"), np.zeros(len(times), dtype=np.int64)
-    if not design:
-        types, counts = _types(table, labels), table.counts()
-        _check_sizes(table, np.bincount(types, counts, len(sizes)), sizes, labels)
-        rows = rows.repeat(counts[rows])
-    if resolution is None:
-        resolution = float(axis.dates and not (times % 1).any())
+    types, labels = _types(table, people)
+    total = sum(people.values()) if isinstance(people, Mapping) else people
+    cases = read_cases(table, "count", cumulative, total, types)
+    sizes = _sizes(table, cases, people, types, labels)
+    _check_sizes(table, np.bincount(types, cases.counts, len(sizes)), sizes, labels, cases)
+    rows = np.argsort(cases.times, kind="stable")
+    rows = rows.repeat(cases.counts[rows].astype(np.int64))
+    axis, times = cases.axis, cases.times
+    if resolution is None and axis.period > 1:
+        resolution = axis.period
+        table.note(f"each date stands for {periods.a_period(resolution)} (or give --resolution)")
+    elif resolution is None:
+        resolution = _whole_days(axis, times)
     origin, last = times[rows[[0, -1]]]
-    ongoing, change = (
-        None if moments[name] is None else axis.number(moments[name], options.flag(name))  # type: ignore[arg-type]
-        for name in ("ongoing_at", "change_at")
-    )
-    if ongoing is not None and not design:
-        late = np.isin(np.arange(len(times)), rows) & (times > ongoing)
-        table["time"].reject(late, "{} is after --ongoing-at. Remove the row, or move that time.")
+    ongoing, change = _moments(axis, moments)
+    if ongoing is not None:
+        table["time"].reject(
+            (cases.counts > 0) & (times > ongoing),
+            "{} is after --ongoing-at. Move that to the last time in the table, "
+            f"{axis.text(last)}, or later.",
+        )
     end = (last if ongoing is None else ongoing) + resolution - origin
-    if change is not None and not design and change - origin >= end:
+    if change is not None and change - origin >= end:
         raise InputError(
             "--change-at is not before the last detection, so the data cannot show its effect. "
             "Give an earlier time."
         )
     return Detections(
-        table,
+        table.with_values("count", cases.counts) if cumulative else table,
         axis,
         float(origin),
         times[rows] - origin,
@@ -124,52 +135,114 @@ def read_detections(
         float(end),
         ongoing is not None,
         None if change is None else float(change - origin),
+        cases,
     )
 
 
-def _times(table: Table) -> tuple[TimeAxis, Floats]:
-    column = table["time"]
-    if column.empty.any():
-        count = column.empty.sum()
-        raise RowError(
-            f"{table.source}, column '{column.header}': the time is empty in "
-            f"{plural(count, 'row')} ({listing(table.rows[column.empty], 20)}). Fill in each, "
-            "even roughly. A case that is left out counts as a person who escaped.",
-            table.rows[column.empty],
-            column.header,
-        )
-    if "onset" in column.header.casefold():
-        column.warn(
-            f"Each case is taken to infect nobody after its '{column.header}'. If cases spread "
-            "until they were reported or isolated, name that column with --column time=HEADER."
-        )
-    axis, times = read_times({"time": column})
-    return axis, times["time"]
+def read_design(
+    table: Table,
+    people: Population | None,
+    resolution: float | None,
+    moments: Mapping[str, float | str | None],
+) -> Detections:
+    """Only the first and the last of a design's times matter."""
+    if people is None:
+        raise _no_population()
+    axis, times = TimeAxis(False), np.zeros(1)
+    if table.has("time"):
+        table["time"].require()
+        axis, read = read_times({"time": table["time"]})
+        times = read["time"]
+    rows, origin = np.argsort(times, kind="stable"), float(times.min())
+    resolution = _whole_days(axis, times) if resolution is None else resolution
+    ongoing, change = _moments(axis, moments)
+    return Detections(
+        table,
+        axis,
+        origin,
+        times[rows] - origin,
+        np.zeros(len(times), dtype=np.int64),
+        rows,
+        tuple(people) if isinstance(people, Mapping) else (),
+        np.array(list(people.values()) if isinstance(people, Mapping) else [people]),
+        float(resolution),
+        float((times.max() if ongoing is None else ongoing) + resolution - origin),
+        ongoing is not None,
+        None if change is None else change - origin,
+        None,
+    )
 
 
-def _types(table: Table, labels: tuple[str, ...]) -> Ints:
+def _whole_days(axis: TimeAxis, times: Floats) -> float:
+    """1 for dates with no time of day, and 0 for exact times."""
+    return float(axis.dates and not (times % 1 > 0).any())
+
+
+def _moments(axis: TimeAxis, moments: Mapping[str, float | str | None]) -> list[float | None]:
+    return [
+        None if (time := moments[name]) is None else axis.number(time, options.flag(name))
+        for name in ("ongoing_at", "change_at")
+    ]
+
+
+def _no_population() -> InputError:
+    return InputError(
+        "--population is missing. Give the number of people at risk, with the first case, as "
+        "in --population 120, or by type, as in --population child=36,adult=193."
+    )
+
+
+def _types(table: Table, people: Population | None) -> tuple[Ints, tuple[str, ...]]:
+    labels = tuple(people) if isinstance(people, Mapping) else ()
     if not labels and not table.has("type"):
-        return np.zeros(len(table), dtype=np.int64)
+        return np.zeros(len(table), dtype=np.int64), ()
     column = table["type"]
     codes, found = column.category()
-    if not labels and len(found) == 1:
-        return codes
+    if not labels and (len(found) == 1 or people is None):
+        return codes, tuple(found) if len(found) > 1 else ()
     example = ",".join(f"{label}=N" for label in dict.fromkeys([*labels, *found][:6]))
     places = {folded(label): at for at, label in enumerate(labels)}
     types = np.array([places.get(folded(label), -1) for label in found])[codes]
-    remedy = "" if labels else ", or remove the column"
-    column.reject(
-        types < 0, f"the type '{{}}' has no population. Give --population {example}{remedy}."
-    )
-    return types
+    remedy = f"Give {typed('population', example)}"
+    if not labels:
+        raise InputError(
+            f"{column.place(0)}, column '{column.header}': the type '{found[0]}' has no "
+            f"population. {remedy}, or {typed('ignore', column.header)} to treat all alike."
+        )
+    column.reject(types < 0, f"the type '{{}}' has no population. {remedy}.")
+    return types, labels
 
 
-def _check_sizes(table: Table, cases: np.ndarray, sizes: Ints, labels: tuple[str, ...]) -> None:
+def _sizes(
+    table: Table, cases: Cases, people: Population | None, types: Ints, labels: tuple[str, ...]
+) -> Ints:
+    """A table that lists everyone gives the population itself."""
+    listed = np.bincount(types, cases.counts + cases.healthy, len(labels)).astype(np.int64)
+    if people is None and not cases.lists_everyone:
+        raise _no_population()
+    if people is None:
+        table.note(f"the population is the {listed.sum():,} people listed (or give --population)")
+        return listed
+    sizes = np.array(list(people.values()) if isinstance(people, Mapping) else [people])
+    if cases.healthy.any() and (listed > sizes).any():
+        raise InputError(
+            f"{table.source} lists {listed.sum():,} people, healthy or not, which is more than "
+            "--population allows. Correct that; it includes the cases."
+        )
+    if cases.lists_everyone and (absent := sizes.sum() - listed.sum()):
+        table.note(f"the {absent:,} people who are not listed are taken to have stayed healthy")
+    return sizes
+
+
+def _check_sizes(
+    table: Table, cases: np.ndarray, sizes: Ints, labels: tuple[str, ...], read: Cases
+) -> None:
+    remedy = read.totals_doubt or "Correct --population, which includes the cases."
     for k in np.flatnonzero(cases > sizes):
         kind = f" of the type '{labels[k]}'" if labels else ""
         raise InputError(
             f"{table.source} has {cases[k]:,.0f} cases{kind}, more than the population of "
-            f"{sizes[k]:,}. Correct --population, which includes the cases."
+            f"{sizes[k]:,}. {remedy}"
         )
     if cases.sum() < 2:
         found = "a single case" if cases.sum() else "no case"
@@ -180,5 +253,5 @@ def _check_sizes(table: Table, cases: np.ndarray, sizes: Ints, labels: tuple[str
     if cases.sum() > _MOST_CASES:
         raise InputError(
             f"{table.source} has {cases.sum():,.0f} cases, and the limit is {_MOST_CASES:,}. "
-            "Use the family counts."
+            + (read.totals_doubt or "Use the family counts.")
         )

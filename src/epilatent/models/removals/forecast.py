@@ -16,7 +16,6 @@ from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.simulate import Rate, Start, fresh_rate, imputed_levels, run_outbreak
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Values
-from epilatent.tables.table import Table
 
 _SPANS, _MOST_POINTS = 8, 150
 
@@ -87,7 +86,7 @@ def _rate_ahead(
     return lambda since: np.transpose([np.interp(since, ahead, curve) for curve in curves])
 
 
-def pasts(model: Any, table: Table, data: Detections) -> Iterator[Past]:
+def pasts(model: Any, data: Detections) -> Iterator[Past]:
     """At equal spans of time, from when a tenth of the cases had been seen."""
     step, first = (
         data.resolution,
@@ -105,6 +104,8 @@ def pasts(model: Any, table: Table, data: Detections) -> Iterator[Past]:
             model,
             ongoing_at=data.axis.option(now),
             resolution=step,
+            population=data.population,
+            cumulative=False,
             change_at=model.change_at if data.change is not None and data.change < cut else None,
             priors={
                 k: v
@@ -112,4 +113,5 @@ def pasts(model: Any, table: Table, data: Detections) -> Iterator[Past]:
                 if k != "rate_ratio" or (data.change or 0) < cut
             },
         )
-        yield Past(earlier, table.take(np.unique(data.rows[data.times <= cut])), length, cases)
+        seen = data.table.take(np.unique(data.rows[data.times <= cut]))
+        yield Past(earlier, seen, length, cases)

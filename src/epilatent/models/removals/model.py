@@ -1,6 +1,6 @@
 """The model for detection times."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +14,19 @@ from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
 from epilatent.gp import covariances
 from epilatent.mcmc.sampler import Sampler
-from epilatent.models.common import hooks
+from epilatent.models.common import hooks, running_totals
+from epilatent.models.common.cases import identify_cases, refuse_cumulative_design
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, number, option
 from epilatent.models.removals.checks import checks
-from epilatent.models.removals.data import Detections, population, read_detections
+from epilatent.models.removals.data import (
+    Detections,
+    Population,
+    population,
+    read_design,
+    read_detections,
+)
+from epilatent.models.removals.doubts import doubts
 from epilatent.models.removals.findings import findings
 from epilatent.models.removals.forecast import future, pasts
 from epilatent.models.removals.methods.thinning import ThinningSampler
@@ -69,17 +77,25 @@ class Removals(Model[Detections]):
         "For gp: squared-exponential (the default), matern32, matern52, exponential or periodic.",
     )
     season: float | None = option(
-        None, number(1e-9), "The time after which a periodic covariance repeats. Default: 364."
+        None,
+        number(1e-9),
+        "The time after which a periodic covariance repeats. Default: 364.",
+        timed=True,
     )
     change_at: float | str | None = option(
         None, moment, "The rate is multiplied by rate_ratio from this time on."
     )
     resolution: float | None = option(
-        None, number(0), "Each time stands for an interval of this length. Default: 1 for dates."
+        None,
+        number(0),
+        "Each time stands for an interval of this length. Default: for dates, a day, "
+        "or the week or month by which they are spaced.",
+        timed=True,
     )
     ongoing_at: float | str | None = option(
         None, moment, "The outbreak was still going on at this time, with cases not yet detected."
     )
+    cumulative: bool = running_totals.option()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,16 +104,29 @@ class Removals(Model[Detections]):
         if self.season and self.covariance != "periodic":
             raise InputError("--season belongs to --covariance periodic. Add that, or drop it.")
 
+    def identify(self, table: Table) -> None:
+        identify_cases(table, "count", ("type",))
+
     def read(self, table: Table) -> Detections:
-        return self._read(table, design=False)
+        return read_detections(table, self._people, self.resolution, self._moments, self.cumulative)
 
     def read_design(self, table: Table) -> Detections:
-        return self._read(table, design=True)
+        refuse_cumulative_design(self.cumulative)
+        return read_design(table, self._people, self.resolution, self._moments)
 
-    def _read(self, table: Table, design: bool) -> Detections:
-        moments = {"ongoing_at": self.ongoing_at, "change_at": self.change_at}
-        people = None if self.population is None else population(self.population)
-        return read_detections(table, people, self.resolution, moments, design)
+    @property
+    def _people(self) -> Population | None:
+        return None if self.population is None else population(self.population)
+
+    @property
+    def _moments(self) -> dict[str, float | str | None]:
+        return {"ongoing_at": self.ongoing_at, "change_at": self.change_at}
+
+    def doubts(self, table: Table, data: Detections) -> Iterable[str]:
+        return doubts(table, data, resolution_given=self.resolution is not None)
+
+    def in_short(self, data: Detections) -> str:
+        return data.in_short()
 
     def _epidemic(self, data: Detections) -> Epidemic:
         name = self.covariance or "squared-exponential"
@@ -170,7 +199,7 @@ class Removals(Model[Detections]):
         return {"the times": data.times, "the window or the resolution": window}
 
     def pasts(self, table: Table, data: Detections) -> list[hooks.Past]:
-        return list(pasts(self, table, data))
+        return list(pasts(self, data))
 
     def future(self, data: Detections, horizon: float | str) -> hooks.Future:
         return future(self._epidemic(data), horizon)

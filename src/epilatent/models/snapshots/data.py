@@ -100,6 +100,16 @@ class Surveys:
             "Diseased": listing(counts, 12),
         }
 
+    def in_short(self) -> str:
+        first, last = (self.axis.text(self.origin + time) for time in self.times[[0, -1]])
+        ill = (self.upper[:, None] <= self.times[[0, -1]]).sum(axis=0)
+        if len(self.times) == 1:
+            return f"{ill[0]:,} of {plural(len(self.hosts), 'plant')} diseased at {first}"
+        return (
+            f"{plural(len(self.hosts), 'plant')} at {len(self.times):,} surveys, with {ill[0]:,} "
+            f"diseased at {first} and {ill[1]:,} by {last}"
+        )
+
 
 def read_surveys(
     hosts: Hosts, results: Results, reversals: str | None, introduction: bool, design: bool

@@ -1,7 +1,7 @@
 """The model for repeated surveys."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, number, option, several, switch
 from epilatent.models.snapshots.checks import checks
 from epilatent.models.snapshots.data import Surveys, read_surveys
+from epilatent.models.snapshots.doubts import doubts
 from epilatent.models.snapshots.evidence import evidence
 from epilatent.models.snapshots.findings import findings
 from epilatent.models.snapshots.forecast import future
@@ -65,6 +66,7 @@ class Snapshots(Model[Surveys]):
         (),
         several(moment),
         "The surveys' times, such as 0,6,11, where the table does not give them.",
+        timed=True,
     )
     spacing: Sequence[float] = option(
         (), several(number(1e-9)), "DX,DY: the distances for which steps of 1 in x and y stand."
@@ -82,6 +84,12 @@ class Snapshots(Model[Surveys]):
         super().__post_init__()
         if len(self.spacing) not in (0, 2):
             raise InputError("--spacing takes two distances, as in --spacing 0.5,1.5.")
+
+    def doubts(self, table: Table, data: Surveys) -> Iterable[str]:
+        return doubts(table, data)
+
+    def in_short(self, data: Surveys) -> str:
+        return data.in_short()
 
     def read(self, table: Table) -> Surveys:
         data = self._read(table, design=False)
@@ -104,16 +112,17 @@ class Snapshots(Model[Surveys]):
         results = read_results(
             table, self.surveys, [*self.susceptibility, *self.infectivity], design
         )
-        hosts = read_hosts(
-            results.plants,
+        hosts = read_hosts(results.plants, "plant", self.spacing)
+        data = read_surveys(hosts, results, self.reversals, self.introduction, design)
+        hosts = hosts.with_covariates(
             self.susceptibility,
             self.infectivity,
             self.reference,
-            self.link == "linear",
-            "plant",
-            self.spacing,
+            linear=self.link == "linear",
+            cases=None if design else np.isfinite(data.upper),
+            unsure=~data.quiet,
         )
-        data = read_surveys(hosts, results, self.reversals, self.introduction, design)
+        data = replace(data, hosts=hosts)
         self._transmission(data).check_places()
         return data
 

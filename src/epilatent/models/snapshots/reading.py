@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.errors import InputError, listing, plural
-from epilatent.numerics.jit import Floats
-from epilatent.tables import dates
+from epilatent.errors import InputError, listing, plural, typed
+from epilatent.numerics.jit import Floats, Ints
+from epilatent.tables import dates, spare, vocabulary
 from epilatent.tables.column import Column
+from epilatent.tables.headers import untwinned
+from epilatent.tables.layout import ROW_NAMES, UNNAMED
+from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis, read_times
 
@@ -57,33 +60,67 @@ def _long(table: Table, covariates: Sequence[str], design: bool) -> Results:
     _, first, plant = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     rows = np.sort(first)
     plant = rows.searchsorted(first)[plant.ravel()]
-    for role in dict.fromkeys([*places, *covariates]):
-        column = table[role]
-        values = column.numbers() if column.is_number.all() else column.levels()[0]
-        what = "position" if role in places else "covariate"
-        column.reject(
-            values != values[rows[plant]],
-            lambda at, column=column, what=what: (
-                f"{column.cells[at]} differs from "  # type: ignore[misc]
-                f"{column.cells[rows[plant[at]]]} in row {table.rows[rows[plant[at]]]}, but a "
-                "plant's "
-                f"{what} cannot change. Correct one."
-            ),
-        )
     _, earlier, cell = np.unique(
         plant * len(times) + survey, return_index=True, return_inverse=True
     )
+    repeats = earlier[cell] != np.arange(len(table))
+    if repeats.sum() > 1:
+        _refuse_repeats(table, cell, int(repeats.argmax()))
+    cells = dict(table.cells)
+    for role in dict.fromkeys([*places, *covariates]):
+        column = table[role]
+        if role in places:
+            column.require()
+        source = _one_value_each(column, plant, "position" if role in places else "covariate")
+        cells |= {header: table.cells[header][source] for header in table.sources(role)}
     table["time"].reject(
-        earlier[cell] != np.arange(len(table)),
+        repeats,
         lambda at: (
-            f"row {table.rows[earlier[cell[at]]]} has a result for this plant and survey "
-            "too. Keep one."
+            f"row {table.rows[earlier[cell[at]]]} has a result for this plant and survey too. Give "
+            "them one row, with the result that you believe."
         ),
     )
     diseased = np.full((len(rows), len(times)), np.nan)
     if not design or table.has("infected"):
         diseased[plant, survey] = table["infected"].flags()
-    return Results(table.take(rows), axis, times, diseased)
+    return Results(replace(table, cells=cells).take(rows), axis, times, diseased)
+
+
+def _one_value_each(column: Column, plant: Ints, what: str) -> Ints:
+    """For each row, the plant's first row that has a value. Its other values must agree."""
+    order = np.lexsort((column.empty, plant))
+    source = order[np.r_[True, np.diff(plant[order]) > 0]][plant]
+    numeric = (column.is_number | column.empty).all()
+    values = column.numbers(optional=True) if numeric else column.levels(optional=True)[0]
+    column.reject(
+        (values != values[source]) & ~column.empty,
+        lambda at: (
+            f"{column.cells[at]} differs from {column.cells[source[at]]} in row "
+            f"{column.rows[source[at]]}, but a plant's {what} cannot change. Correct one."
+        ),
+    )
+    return source
+
+
+def _refuse_repeats(table: Table, keys: Ints, at: int) -> None:
+    """Say so, if another column tells apart the rows of one plant and survey."""
+    places = [role for role in ("x", "y", "lon", "lat") if table.has(role)]
+    others = spare.columns(table, [*places, "id", "infected"])
+    for column in spare.distinguishing(keys, others, most=1):
+        header, time = column.header, table["time"].header
+        remedy = f"If those are separate fields, fit them apart with {typed('by', header)}."
+        if vocabulary.CALENDAR.occurs_in(header) or spare.holds_dates(column):
+            recipe = header if spare.holds_dates(column) else f"{time}+{header}"
+            remedy = f"If those are separate surveys, give {typed('column', f'time={recipe}')}."
+        elif table.has("id") and spare.are_distinct(
+            key_of([keys, *map(table.__getitem__, places)])
+        ):
+            joined = typed("column", f"id={header}+{table['id'].header}")
+            remedy = f"If the ids start again in each, give {joined}."
+        raise InputError(
+            f"{table.place(at)}: this plant has a result at one '{time}' for each '{header}'. "
+            f"{remedy}"
+        )
 
 
 def _listed(surveys: Moments, source: str) -> tuple[TimeAxis, Floats]:
@@ -105,7 +142,11 @@ def _first_seen(table: Table, surveys: Moments) -> Results:
     axis, times = _listed(surveys, "The times in --surveys")
     column, times = table["first_seen"], np.sort(times)
     column.reject(
-        column.unknown, "'{}' is unknown. Give one row for each plant and survey instead."
+        column.unknown,
+        lambda at: (
+            f"'{column.cells[at]}' is unknown. Give one row for each plant and survey instead; or "
+            f"if no disease was seen, give {column.code('never', column.cells[at])}."
+        ),
     )
     seen = read_times({"first_seen": column}, blanks_expected=True)[1]["first_seen"]
     column.reject(
@@ -137,8 +178,9 @@ def _header_times(table: Table, texts: list[str]) -> Moments:
 
 
 def _wide(table: Table, surveys: Moments, covariates: Sequence[str], design: bool) -> Results:
-    taken = {table.header(role) for role in ("id", "x", "y", "lon", "lat", *covariates)}
-    ends = {h: found for h in table.cells if h not in taken and (found := _time_in(h))}
+    taken = {h for role in ("id", "x", "y", "lon", "lat", *covariates) for h in table.sources(role)}
+    taken |= {header for header in table.cells if untwinned(header) in (ROW_NAMES, UNNAMED)}
+    ends = {h: found for h in table.cells if h not in taken and (found := _time_in(untwinned(h)))}
     if surveys and not ends and design:
         axis, times = _listed(surveys, "The times in --surveys")
         return Results(table, axis, np.sort(times), np.full((len(table), len(times)), np.nan))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,31 @@ from epilatent.errors import plural
 from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.models.spatial.stages import TYPICAL_STEPS, Stages
 from epilatent.numerics.jit import Bools, Floats, Ints
-from epilatent.tables.times import TimeAxis
+from epilatent.tables import spare
+from epilatent.tables.column import Column
+from epilatent.tables.times import SteppedAxis, TimeAxis
 
 EVENTS = ("infected", "infectious", "reported", "removed")
 INFECTED, INFECTIOUS, REPORTED, REMOVED = range(4)
+
+
+class Events(NamedTuple):
+    """A table's times, as (event, host); NaN where there is none."""
+
+    axis: TimeAxis
+    times: Floats
+    step: float
+    removed_only: str | None
+    """What a host with only a removal was, 'healthy' or 'cases', if the table or the user says."""
+    healthy: Bools
+    """The hosts that were never cases. They have no time, unless it is that of a removal."""
+
+    def other_times(self, column: Column) -> Floats | None:
+        """Those of a column that the model does not read, if it may hold times."""
+        times = spare.times(column, self.axis)
+        if isinstance(self.axis, SteppedAxis) and times is not None:
+            return self.axis.steps(times)
+        return times
 
 
 @dataclass(frozen=True)
@@ -21,6 +42,7 @@ class Outbreak:
     """A time is infinite where the event has not happened, and NaN where it is to be imputed."""
 
     hosts: Hosts
+    events: Events
     axis: TimeAxis
     step: float
     """1, or 0 in continuous time."""
@@ -99,3 +121,16 @@ class Outbreak:
             "Window": f"{opening} to {self.axis.text(self.end)}"
             + ", when the outbreak was still going on" * self.ongoing,
         }
+
+    def in_short(self) -> str:
+        times = self.events.times[:, self.cases]
+        first, last = np.nanmin(times), min(np.nanmax(times), self.end)
+        span = f"from {self.axis.text(first)} to {self.axis.text(last)}"
+        removals = np.isfinite(self.events.times[REMOVED, self.cases]).sum()
+        parts = [
+            f"{plural(len(self.cases), 'case')} among {plural(len(self.hosts), 'host')}, {span}"
+        ]
+        parts.append(f"{plural(removals, 'case')} with a time of removal")
+        if self.culled.any():
+            parts.append(f"{plural(self.culled.sum(), 'host')} left while healthy")
+        return "; ".join(parts)

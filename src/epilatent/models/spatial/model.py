@@ -1,6 +1,6 @@
 """The spatial model."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +21,8 @@ from epilatent.models.common.options import choice, names, number, option, switc
 from epilatent.models.spatial import contacts, findings, plots
 from epilatent.models.spatial.checks import checks
 from epilatent.models.spatial.data import Outbreak
+from epilatent.models.spatial.doubts import doubts, identify_events
+from epilatent.models.spatial.event_times import Timing, Window, read_events
 from epilatent.models.spatial.events.evidence import evidence
 from epilatent.models.spatial.events.lengths import FROM, TO
 from epilatent.models.spatial.events.likelihood import known_times_likelihood
@@ -30,7 +32,7 @@ from epilatent.models.spatial.forecast import future
 from epilatent.models.spatial.imputation.sampler import ImputationSampler
 from epilatent.models.spatial.likelihood import KnownTimesSampler, Likelihood
 from epilatent.models.spatial.methods.sampled import SampledSampler
-from epilatent.models.spatial.reading import Window, read_design, read_events, read_outbreak
+from epilatent.models.spatial.reading import read_design, read_outbreak
 from epilatent.models.spatial.routes import Routes
 from epilatent.models.spatial.simulate import simulate_table
 from epilatent.models.spatial.stages import Stage, Stages
@@ -40,7 +42,11 @@ from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
 from epilatent.space import kernels
 from epilatent.tables.table import Table
-from epilatent.tables.times import moment
+from epilatent.tables.times import SteppedAxis, moment
+
+
+def _step(value: Any) -> float | str:
+    return value if value == "month" else number(1, whole=True)(value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +114,16 @@ class Spatial(Model[Outbreak]):
     strata: int | None = option(
         None, number(1, 400, whole=True), "For stratified: the cells of a square grid. Default: 9."
     )
+    step: float | str | None = option(
+        None,
+        _step,
+        "Count time in steps of this many days, or 'month'. Lengths and rates are then in steps.",
+    )
+    removed_only: str | None = option(
+        None,
+        choice("healthy", "cases"),
+        "What hosts with only a removal were. Default: cases, unless the table has reports.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -117,8 +133,19 @@ class Spatial(Model[Outbreak]):
             raise InputError("--strata counts the cells of a square grid. Give 4, 9, 16 or so on.")
         if self.end is not None and self.ongoing_at is not None:
             raise InputError("--end and --ongoing-at each close the window. Give one.")
+        if self.step and self.time == "continuous":
+            raise InputError("--step belongs to discrete time. Drop it, or drop --time continuous.")
         if self.directed and not self.network:
             raise InputError("--directed belongs to --network. Add that, or drop it.")
+
+    def identify(self, table: Table) -> None:
+        identify_events(table)
+
+    def doubts(self, table: Table, data: Outbreak) -> Iterable[str]:
+        return doubts(data)
+
+    def in_short(self, data: Outbreak) -> str:
+        return data.in_short()
 
     def read(self, table: Table) -> Outbreak:
         outbreak = self._read(table, design=False)
@@ -132,11 +159,11 @@ class Spatial(Model[Outbreak]):
         return self._read(table, design=True)
 
     def _read(self, table: Table, design: bool) -> Outbreak:
-        terms = self.susceptibility, self.infectivity, self.reference, self.link == "linear"
-        hosts = read_hosts(table, *terms, needs_places=not (self.within or self.network))
+        hosts = read_hosts(table, needs_places=not (self.within or self.network))
         links = contacts.read_contacts(hosts, self.within, self.network, self.directed)
         Routes(hosts, kernels.kernel(self.kernel), self.priors).check_places()
-        events = read_events(hosts, self.time)
+        window = Window(self.start, self.end, self.ongoing_at)
+        events = read_events(hosts, Timing(self.time, self.step, self.removed_only, window))
         asked = any(name.startswith("incubation_") for name in self.priors)
         reports = not design or asked or self.removal_delay or self.infectivity_after_report
         incubation = self.incubation or (Exponential() if reports else None)
@@ -145,11 +172,17 @@ class Spatial(Model[Outbreak]):
             Stage.of(name, law, self.priors, bool(events.step)) if law else None
             for name, law in zip(Stages._fields, laws, strict=True)
         )
-        read, window = (
-            (read_design if design else read_outbreak),
-            Window(self.start, self.end, self.ongoing_at),
+        outbreak = (read_design if design else read_outbreak)(hosts, events, stages, window)
+        cases = outbreak.infected != np.inf
+        hosts = hosts.with_covariates(
+            self.susceptibility,
+            self.infectivity,
+            self.reference,
+            linear=self.link == "linear",
+            cases=None if design else cases,
+            unsure=~cases & outbreak.ongoing,
         )
-        return replace(read(hosts, events, stages, window), contacts=links)
+        return replace(outbreak, hosts=hosts, contacts=links)
 
     def _routes(self, data: Outbreak) -> Routes:
         return Routes(
@@ -169,8 +202,10 @@ class Spatial(Model[Outbreak]):
 
     def describe(self, data: Outbreak) -> dict[str, str]:
         parts = [*self._routes(data).describe(), *map(str, filter(None, data.stages))]
-        kind = "discrete" if data.step else "continuous"
-        return {"Model": f"spatial, in {kind} time: {'; '.join(parts)}", **data.describe()}
+        kind = "discrete time" if data.step else "continuous time"
+        if isinstance(data.axis, SteppedAxis):
+            kind += f", with lengths and rates in steps of {data.axis.length}"
+        return {"Model": f"spatial, in {kind}: {'; '.join(parts)}", **data.describe()}
 
     def warnings(self, data: Outbreak) -> list[str]:
         return findings.data_warnings(data)
@@ -236,7 +271,7 @@ class Spatial(Model[Outbreak]):
         return checks(data, self._routes(data))
 
     def observations(self, data: Outbreak) -> dict[str, Any]:
-        times = read_events(data.hosts, self.time).times
+        times = data.events.times
         bridged = (np.isfinite(times[a] + times[b]).any() for a, b in zip(FROM, TO, strict=True))
         return {
             "the times": times,

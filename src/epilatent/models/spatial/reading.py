@@ -1,82 +1,17 @@
 """From a table's times to an outbreak, or to a design for one."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.errors import InputError
-from epilatent.models.common import options
+from epilatent.errors import InputError, typed
 from epilatent.models.common.landscape.hosts import Hosts
-from epilatent.models.spatial.data import EVENTS, INFECTIOUS, REMOVED, REPORTED, Outbreak
+from epilatent.models.spatial.data import EVENTS, INFECTIOUS, REMOVED, REPORTED, Events, Outbreak
+from epilatent.models.spatial.event_times import Window
 from epilatent.models.spatial.stages import Stages
 from epilatent.numerics.jit import Floats
-from epilatent.tables.times import TimeAxis, read_times
 
 LONGEST_WINDOW = 100_000
-
-
-class Window(NamedTuple):
-    """The options that bound it, each a number, a date or None."""
-
-    start: float | str | None
-    end: float | str | None
-    ongoing_at: float | str | None
-
-    def on(self, axis: TimeAxis, step: float) -> list[float | None]:
-        bounds = []
-        for name, time in self._asdict().items():
-            flag = options.flag(name)
-            bounds.append(None if time is None else axis.number(time, flag))
-            if step and (bounds[-1] or 0) % 1:
-                raise InputError(f"{flag} must be a whole step, not {time}.")
-        return bounds
-
-
-class Events(NamedTuple):
-    """A table's times, as (event, host); NaN where there is none."""
-
-    axis: TimeAxis
-    times: Floats
-    step: float
-
-
-def read_events(hosts: Hosts, time: str | None) -> Events:
-    """Unless ``time`` says which kind it is, it is continuous if any is a fraction."""
-    table = hosts.table
-    columns = {role: table[role] for role in EVENTS if table.has(role)}
-    axis, found = read_times(columns, blanks_expected=True)
-    for role, column in columns.items():
-        column.reject(np.abs(found[role]) > 1e12, "{} is too large for a time. Correct it.")
-        column.reject(
-            (found[role] % 1 > 0) & (time == "discrete"),
-            "{} is not a whole step. Round the times, or give --time continuous.",
-        )
-    times = np.array([found.get(role, np.full(len(hosts), np.nan)) for role in EVENTS])
-    infected, infectious, reported, removed = times
-    for event, role in enumerate(EVENTS):
-        # A blank would make the host a case only if another time does.
-        others = np.isnan(
-            np.fmin(np.fmin(infected, infectious), reported if "reported" in columns else removed)
-        )
-        if role in columns and (event != REMOVED or "reported" not in columns):
-            columns[role].reject(
-                columns[role].unknown & others,
-                "'{}' is unknown, and no other time shows whether this host was a case. Give a "
-                "time, even roughly; or leave the cell empty if it was never infected.",
-            )
-    for bad, problem in (
-        (infectious < infected, "it is infectious before it is infected."),
-        (removed < infected, "it is removed before it is infected."),
-        (removed < infectious, "it is removed before it is infectious."),
-        (
-            reported <= infected,
-            "it must be reported after it is infected, in steps by at least one step.",
-        ),
-        (reported > removed, "it is reported after it is removed."),
-    ):
-        hosts.reject(bad, f"{problem} Correct one of the times.")
-    return Events(axis, times, float(time != "continuous" and not (times % 1 > 0).any()))
 
 
 def read_outbreak(hosts: Hosts, events: Events, stages: Stages, window: Window) -> Outbreak:
@@ -90,10 +25,11 @@ def read_outbreak(hosts: Hosts, events: Events, stages: Stages, window: Window) 
     if table.has("infectious") and not stages.latent:
         raise InputError(
             f"{table.source} has a column 'infectious', which ends a latent period. Give that "
-            "period's law with --latent, or drop the column."
+            f"period's law with --latent, or give {typed('ignore', table['infectious'].header)}."
         )
-    by_removal = not table.has("reported")
+    by_removal = events.removed_only != "healthy"
     seen = np.fmin(infectious, removed if by_removal else reported)
+    seen[events.healthy] = np.nan
     if np.isnan(np.fmin(infected, seen)).all():
         raise InputError(f"{table.source} has no cases. Give each a time of infection or report.")
     start, end, ongoing_at = window.on(events.axis, events.step)
@@ -109,12 +45,15 @@ def read_outbreak(hosts: Hosts, events: Events, stages: Stages, window: Window) 
         )
     if np.isnan(reported[case]).all():
         stages = stages._replace(incubation=None)
-    detection = (INFECTIOUS if table.has("infectious") else REMOVED) if by_removal else REPORTED
+    detection = REMOVED if by_removal else REPORTED
+    if table.has("infectious") and not table.has("reported"):
+        detection = INFECTIOUS
     detects = {INFECTIOUS: stages.latent, REPORTED: stages.incubation, REMOVED: stages.infectious}
     ongoing = bool(detects[detection]) and (ongoing_at is not None or bool(pending.any()))
     removal = stages.infectious or stages.removal_delay
     outbreak = Outbreak(
         hosts,
+        events,
         events.axis,
         events.step,
         stages,
@@ -154,10 +93,20 @@ def _with_infections(outbreak: Outbreak) -> Outbreak:
         "their lengths, or give a distribution for --infectious or --incubation.",
     )
     if not period:
+        problem = (
+            "it has only a removal. If it was a case, give --infectious, so that its infection can "
+            "be imputed. If some were culled while healthy, name a column that marks the cases, "
+            "with --column case=HEADER."
+        )
+        if np.isfinite(infected).any() and not outbreak.events.removed_only:
+            problem = (
+                "it has a removal and no infection. If it was culled or discharged while healthy, "
+                "give --removed-only healthy. If it was a case, give its time of infection, or "
+                "--removed-only cases."
+            )
         outbreak.hosts.reject(
             np.isnan(infected) & np.isnan(infectious) & np.isinf(reported),
-            "it has only a removal. Give --infectious, so that its infection can be imputed. If "
-            "it was culled while healthy, add a column 'reported' and leave its cell empty.",
+            problem,
         )
     return replace(outbreak, infected=infected, infectious=infectious)
 
@@ -227,9 +176,7 @@ def _checked(outbreak: Outbreak) -> Outbreak:
 
 def read_design(hosts: Hosts, events: Events, stages: Stages, window: Window) -> Outbreak:
     """The cases up to the start, and the culls. The end is infinite if removals will bring one."""
-    axis, (infected, _, reported, removed), step = events
-    if np.isnan(events.times).all():
-        axis = TimeAxis(dates=any(isinstance(time, str) for time in window))
+    axis, (infected, _, reported, removed), step, *_ = events
     start, end, ongoing_at = window.on(axis, step)
     if start is None:
         start = np.nanmin(infected) if np.isfinite(infected).any() else 1.0
@@ -240,18 +187,19 @@ def read_design(hosts: Hosts, events: Events, stages: Stages, window: Window) ->
             raise InputError(
                 "Nothing ends this outbreak. Give --infectious, --removal-delay or --end."
             )
-    culled = np.isnan(infected) & np.isnan(reported) & ~np.isnan(removed)
+    culled = events.healthy & ~np.isnan(removed)
     never = np.full(len(hosts), np.inf)
     return _checked(
         Outbreak(
             hosts,
+            events,
             axis,
             step,
             stages,
             np.where(infected <= start, infected, np.inf),
             never,
             never,
-            np.where(culled & hosts.table.has("reported"), removed, np.inf),
+            np.where(culled, removed, np.inf),
             float(start),
             np.inf if end is None else float(end),
             ongoing=ongoing_at is not None,

@@ -1,15 +1,16 @@
 """The hosts of a table: who they are, where they stand, and their covariates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epilatent.errors import InputError, listing
+from epilatent.errors import InputError, listing, typed
 from epilatent.models.common.covariates import Covariates, read_covariates
 from epilatent.models.common.landscape import degrees
-from epilatent.numerics.jit import Bools
+from epilatent.numerics.jit import Bools, Ints
 from epilatent.space.sites import Sites, Spacing, spacing_of
+from epilatent.tables import spare, vocabulary
 from epilatent.tables.column import RowError, Texts
 from epilatent.tables.table import Table
 
@@ -29,6 +30,20 @@ class Hosts:
     def __len__(self) -> int:
         return len(self.ids)
 
+    def with_covariates(
+        self,
+        susceptibility: Sequence[str],
+        infectivity: Sequence[str],
+        references: Mapping[str, str],
+        linear: bool,
+        cases: Bools | None,
+        unsure: Bools | None,
+    ) -> "Hosts":
+        """The arguments are those of ``read_covariates``."""
+        terms = susceptibility, infectivity, references, linear, cases, unsure
+        pair = read_covariates(self.table.__getitem__, len(self), *terms)
+        return replace(self, susceptibility=pair[0], infectivity=pair[1])
+
     def reject(self, bad: Bools, problem: str) -> None:
         first, *others = [*np.flatnonzero(bad)] or [-1]
         if first >= 0:
@@ -37,16 +52,9 @@ class Hosts:
 
 
 def read_hosts(
-    table: Table,
-    susceptibility: Sequence[str],
-    infectivity: Sequence[str],
-    references: Mapping[str, str],
-    linear: bool,
-    noun: str = "host",
-    steps: Sequence[float] = (),
-    needs_places: bool = True,
+    table: Table, noun: str = "host", steps: Sequence[float] = (), needs_places: bool = True
 ) -> Hosts:
-    """``steps`` are the distances for which a unit of x and one of y stand."""
+    """With no covariates. ``steps`` are the distances for which a unit of x and one of y stand."""
     if len(table) > MOST_HOSTS:
         raise InputError(
             f"{table.source} is past the limit of {MOST_HOSTS:,} {noun}s. Fit a region of it."
@@ -60,10 +68,8 @@ def read_hosts(
         sites = Sites.planar(sites.x * steps[0], sites.y * steps[1])
     if len(table) < 2:
         raise InputError(f"{table.source} has one {noun}. List them all, the healthy ones too.")
-    covariates = read_covariates(
-        table.__getitem__, len(table), susceptibility, infectivity, references, linear
-    )
-    return Hosts(table, ids, sites, spacing_of(sites), *covariates, located)
+    none = read_covariates(table.__getitem__, len(table), (), (), {})
+    return Hosts(table, ids, sites, spacing_of(sites), *none, located)
 
 
 def _ids(table: Table, noun: str) -> Texts:
@@ -73,11 +79,31 @@ def _ids(table: Table, noun: str) -> Texts:
     codes, _ = column.levels(exact=True)
     table.name_rows(noun, column.cells)
     first = np.unique(codes, return_index=True)[1][codes]
+    repeats = first != np.arange(len(table))
+    if repeats.sum() > 1:
+        refuse_restarting_ids(table, codes, int(repeats.argmax()), noun)
     column.reject(
-        first != np.arange(len(table)),
+        repeats,
         lambda at: f"row {table.rows[first[at]]} has this id too. Give each {noun} its own.",
     )
     return column.cells
+
+
+def refuse_restarting_ids(table: Table, keys: Ints, at: int, noun: str) -> None:
+    """Say so, if rows that share a key are told apart by a visit or by an area."""
+    others = spare.columns(table, ("x", "y", "lon", "lat", "infected", "reported", "removed"))
+    others = [column for column in others if not column.empty.any()]
+    for column in spare.distinguishing(keys, others, most=1):
+        problem = f"{table.place(at)}: each id comes once for each '{column.header}'."
+        if vocabulary.VISIT.occurs_in(column.header) or vocabulary.CALENDAR.occurs_in(
+            column.header
+        ):
+            raise InputError(
+                f"{problem} Give one row to each {noun}, with its times; or for results at each "
+                "survey, use the family snapshots."
+            )
+        joined = typed("column", f"id={column.header}+{table['id'].header}")
+        raise InputError(f"{problem} If the ids start again in each, give {joined}.")
 
 
 def read_sites(table: Table) -> Sites:
@@ -87,9 +113,10 @@ def read_sites(table: Table) -> Sites:
         for role, values in (("x", x), ("y", y)):
             table[role].reject(np.abs(values) > 1e15, "{} is too large for a position. Correct it.")
         if degrees.look_like_degrees(x, y):
-            table["x"].warn(
+            east, north = ("y", "x") if degrees.look_swapped(x, y) else ("x", "y")
+            table.warn(
                 "x and y look like degrees, which are not distances. If they are, give "
-                "--column lon=x --column lat=y."
+                f"{_as_degrees(table, east, north)}."
             )
         return Sites.planar(x, y)
     longitude, latitude = table["lon"].numbers(), table["lat"].numbers()
@@ -99,7 +126,13 @@ def read_sites(table: Table) -> Sites:
         np.abs(latitude) > 90, f"{{}} is not a latitude. Are the columns swapped? {remedy}"
     )
     if degrees.look_swapped(longitude, latitude):
-        table["lon"].warn(
-            "These places are at sea, and would be on land if longitude and latitude were swapped."
+        table.warn(
+            "These places are at sea, and would be on land if longitude and latitude were swapped. "
+            f"To swap them, give {_as_degrees(table, 'lat', 'lon')}."
         )
     return Sites.geographic(longitude, latitude)
+
+
+def _as_degrees(table: Table, east: str, north: str) -> str:
+    roles = {"lon": east, "lat": north}
+    return " ".join(typed("column", f"{new}={table[old].header}") for new, old in roles.items())

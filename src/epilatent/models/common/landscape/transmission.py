@@ -118,10 +118,16 @@ class Transmission:
         if not (len(shared) and self.hosts.located and self.kernel.function):
             return
         if not np.isfinite(self.kernel(np.zeros(1), dict.fromkeys(self.kernel.names, 1.0))[0]):
+            remedy = "Use --kernel cauchy, or correct their positions."
+            if not np.round(self.hosts.sites.take(shared[:1]).mapped(), 9).any():
+                remedy = (
+                    "That place is 0, 0. If it stands for an unknown position, give the true ones, "
+                    "even roughly. If it is real, use --kernel cauchy."
+                )
             raise InputError(
                 f"{self.hosts.table.place(shared[0])}: the hosts {listing(self.hosts.ids[shared])} "
                 f"stand at the same place, where the {self.kernel.name} kernel is infinite. "
-                "Use --kernel cauchy, or correct their positions."
+                f"{remedy}"
             )
 
     def describe(self) -> list[str]:

@@ -1,0 +1,205 @@
+"""Cases over time, from a line list, an epidemic curve, or a list of everyone at risk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epilatent.errors import InputError, listing, plural
+from epilatent.models.common import frequencies, running_totals
+from epilatent.models.common.frequencies import Pattern
+from epilatent.models.common.time_column import identify_time
+from epilatent.numerics.jit import Bools, Floats, Ints
+from epilatent.tables import periods, spare, vocabulary
+from epilatent.tables.codes import check_codes
+from epilatent.tables.column import Column, RowError
+from epilatent.tables.roles import key_of
+from epilatent.tables.table import Table
+from epilatent.tables.times import TimeAxis, read_times, says_never
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Each array has an entry for each row of the table."""
+
+    axis: TimeAxis
+    times: Floats
+    """The start of the row's period; NaN for a row that has no cases to count."""
+    counts: Floats
+    """The new cases; NaN where that is unknown."""
+    healthy: Floats
+    """The people who were never cases."""
+    column: Column | None
+    """That of the counts, in a curve."""
+    totals_doubt: str | None
+    """Why the counts may be running totals."""
+    lists_everyone: bool
+    """Whether it has people with no time, as a class list has, and not only negative tests."""
+
+
+def identify_cases(table: Table, role: str, others: tuple[str, ...]) -> None:
+    """Find the times, the counts under ``role``, and who was a case. ``others`` are roles too."""
+    identify_time(table)
+    if not table.has("time") or table.has(role):
+        return None
+    columns, time = spare.columns(table, ("time", *others, *table.roles)), table["time"]
+    untimed = time.empty | says_never(time)
+    if untimed.any() and "case" not in table.roles:
+        for found in filter(None, map(spare.outcome, columns)):
+            if (found.ill == 0).any() and untimed[found.ill == 0].all():
+                return table.assign("case", found.recipe)
+    if columns and not untimed.any() and not {"case", "id"} & table.roles.keys():
+        strata = [table[other] for other in others if other == "type" and table.has(other)]
+        pattern = _pattern(time, strata, columns)
+        frequencies.identify_cases(table, role, columns, pattern, expected=role == "cases")
+    return None
+
+
+def _pattern(time: Column, strata: list[Column], columns: list[Column]) -> Pattern:
+    axis, read = read_times({"time": time})
+    keys = key_of([read["time"], *strata])
+    if not spare.are_distinct(keys):
+        labels = [c for c in columns if not spare.holds_numbers(c) or _names_a_stratum(c.header)]
+        strata = [*strata, *spare.distinguishing(keys, labels)]
+    if not spare.are_distinct(key_of([keys, *strata])):
+        return Pattern.NONE
+    distinct = np.unique(read["time"])
+    gaps = np.diff(distinct)
+    step = axis.period or (gaps.min() if len(gaps) else 1.0)
+    consecutive = (np.abs(gaps / step - 1) < 0.2).mean() if len(gaps) else 0.0
+    series = key_of(strata).max() + 1
+    full = len(time.cells) >= 0.8 * len(distinct) * series
+    listed = any(spare.names_people(column.header) for column in columns)
+    if full and len(distinct) >= 4 and consecutive >= (1 if listed or len(gaps) < 7 else 0.7):
+        return Pattern.REGULAR
+    return Pattern.DISTINCT if full or series <= 4 else Pattern.NONE
+
+
+def _names_a_stratum(header: str) -> bool:
+    return vocabulary.GROUP.occurs_in(header) or vocabulary.TRAIT.occurs_in(header)
+
+
+def read_cases(
+    table: Table, role: str, cumulative: bool, population: int | None, groups: Ints | None = None
+) -> Cases:
+    """``role`` is that of a curve's counts. Each of the ``groups`` has its own running total."""
+    time, column = table["time"], table[role] if table.has(role) else None
+    if cumulative and column is None:
+        raise table.missing(role, f"--cumulative needs it. Name it with --column {role}=HEADER.")
+    if "id" in table.roles:
+        table.name_rows("person", table["id"].cells)
+    healthy = _healthy(table, time, column is not None, population)
+    axis, read = read_times({"time": time}, blanks_expected=bool(healthy.any()))
+    times = _period_starts(time, axis, np.where(healthy, np.nan, read["time"]))
+    counts = np.ones(len(table)) if column is None else _counts(column, role, cumulative)
+    if "id" in table.roles:
+        counts *= _first_rows(table, times)
+    groups, doubt = np.zeros(len(table), dtype=np.int64) if groups is None else groups, None
+    if column is not None and cumulative:
+        counts = running_totals.new_cases(column, counts, times, groups, axis.dates)
+    elif column is not None:
+        doubt = running_totals.doubt(column, counts, times, groups, axis.dates)
+    untimed = bool(np.isnan(read["time"]).any())
+    well = np.where(healthy, counts, 0)
+    return Cases(axis, times, np.where(healthy, 0, counts), well, column, doubt, untimed)
+
+
+def _healthy(table: Table, time: Column, counted: bool, population: int | None) -> Bools:
+    """The rows of people who were never cases. A case's row must have a time."""
+    healthy, marked = says_never(time), np.zeros(len(table), dtype=bool)
+    if "case" in table.roles:
+        results = table["case"].flags()
+        marked = results == 1
+        healthy = (healthy & ~marked) | (results == 0)
+    blank = time.empty & ~time.unknown & ~healthy & ~marked
+    if blank.any() and population == len(table) and not counted:
+        table.note("the table has a row for everyone, so those with no time stayed healthy")
+        healthy |= blank
+    undated = (time.empty | says_never(time)) & ~healthy
+    if undated.any():
+        remedy = "Fill in each, even roughly, since a case that is left out counts as an escape."
+        if not (counted or marked[undated].all()):
+            code = time.cells[undated & time.unknown][:1].tolist() or ["blank"]
+            remedy = (
+                f"If these people were never ill, give {time.code('never', code[0])}. If they are "
+                "cases, fill in each time, even roughly."
+            )
+        raise RowError(
+            f"{table.source}, column '{time.header}': the time is empty in "
+            f"{plural(undated.sum(), 'row')} ({listing(table.rows[undated], 20)}). {remedy}",
+            table.rows[undated],
+            time.header,
+        )
+    if counted and time.never.any() and time.is_number.all():
+        table.warn(
+            f"The cases at the time {time.cells[time.never][0]} are read as people who stayed "
+            "healthy, because of --never. If that code is meant for another column, name the "
+            "column, as in --never HEADER=CODE."
+        )
+    return healthy
+
+
+def _counts(column: Column, role: str, cumulative: bool) -> Floats:
+    """Only the family ``counts``, whose role is 'cases', can do with an unknown count."""
+    counts = column.numbers(optional=role == "cases")
+    if role == "cases":
+        check_codes(column, counts, False, zero_is_usual=True)
+    column.reject(
+        counts < 0,
+        "'{}' is not a count. If it corrects an earlier row, take it from that row's count.",
+        True,
+    )
+    unknown = ", or nothing if it is unknown" if role == "cases" else ""
+    column.reject(
+        (counts % 1 > 0) | (counts > 2**53),
+        f"'{{}}' is not a count. Give a whole number, 0 or more{unknown}.",
+        True,
+    )
+    if column.header in column.context.merged and not cumulative:
+        column.warn(
+            f"A merged cell in '{column.header}' gives its count to each of its rows. If it is "
+            "their total, share it out among them."
+        )
+    return counts
+
+
+def _first_rows(table: Table, times: Floats) -> Bools:
+    """Of each person's rows, the earliest at which they were a case, or else the first."""
+    people = table["id"].levels(exact=True)[0]
+    order = np.lexsort((times, people))
+    first = np.zeros(len(table), dtype=bool)
+    first[order[np.r_[True, np.diff(people[order]) > 0]]] = True
+    if not first.all():
+        table.note(f"{len(table):,} rows are {first.sum():,} people, each at their first time")
+    return first
+
+
+def _period_starts(time: Column, axis: TimeAxis, times: Floats) -> Floats:
+    """Periods that are labelled by their last day move to their first."""
+    known = times[~np.isnan(times)]
+    if axis.period < periods.WEEK or not len(known) or axis.calendar:
+        return times
+    if axis.period == periods.MONTH and periods.are_month_ends(known):
+        starts = times - periods.months_and_days(np.nan_to_num(times))[1]
+    elif vocabulary.END.occurs_in(time.header) and axis.period < periods.MONTH:
+        starts = times - axis.period + 1
+    else:
+        return times
+    time.note(f"each date in '{time.header}' is taken as the last day of its period")
+    return starts
+
+
+def span_in_words(axis: TimeAxis, first: float, last: float, step: float) -> str:
+    """Such as 'over 12 weeks, from 2021-01-04'. ``first`` and ``last`` each start a period."""
+    name = periods.name_of(step) if axis.dates else None
+    if name:
+        length = plural(round((last - first) / step) + 1, name)
+    elif axis.dates:
+        length = plural(np.ceil(last - first + step), "day")
+    else:
+        return f"at times from {axis.text(first)} to {axis.text(last)}"
+    return f"over {length}, from {axis.text(np.floor(first))}"
+
+
+def refuse_cumulative_design(cumulative: bool) -> None:
+    if cumulative:
+        raise InputError("A simulation gives new cases, and not running totals. Drop --cumulative.")

@@ -1,0 +1,173 @@
+"""Finding the column that says how many cases or households each row stands for."""
+
+from collections.abc import Sequence
+from enum import Enum
+
+import numpy as np
+
+from epilatent.errors import InputError, quoted, typed
+from epilatent.tables import spare, vocabulary
+from epilatent.tables.column import Column
+from epilatent.tables.headers import words
+from epilatent.tables.table import Table
+from epilatent.tables.vocabulary import Vocabulary
+
+_DESCRIBES = Vocabulary(vocabulary.TRAIT, vocabulary.CALENDAR, vocabulary.GROUP, vocabulary.SERIAL)
+_ALSO_CASES = Vocabulary(
+    "confirmed confirm positive reported ill sick infected onset suspected probable lab i of the "
+    "no per day week month case",
+    vocabulary.NUMBER,
+    vocabulary.NEW,
+    vocabulary.RUNNING,
+)
+_NOT_CASES = Vocabulary(
+    vocabulary.OTHER_SERIES, vocabulary.PREVALENCE, vocabulary.RATE, vocabulary.HOUSEHOLD
+)
+_HOUSEHOLDS = Vocabulary(
+    vocabulary.NUMBER, "households families houses homes groups pairs hhs hh observed obs of no"
+)
+
+
+class Pattern(Enum):
+    """How much the rows look like a table of frequencies, whatever their columns are called."""
+
+    NONE = "the rows repeat, as those of individuals do"
+    DISTINCT = "no two rows are alike, which may be chance"
+    REGULAR = "there is one row for each of a run of values"
+
+
+def names_cases(header: str) -> bool:
+    if _NOT_CASES.occurs_in(header):
+        return False
+    if vocabulary.CASES.occurs_in(header):
+        return True
+    filler = {"of", "the", "no", "per", "day", "week", "month", "case", "lab"}
+    numbers_a_case = "case" in words(header) and words(header) <= filler | {"number", "num", "n"}
+    return _ALSO_CASES.covers(header) and not (words(header) <= filler or numbers_a_case)
+
+
+def names_households(header: str) -> bool:
+    return _HOUSEHOLDS.covers(header) and not words(header) <= {"hh", "no", "number", "num", "of"}
+
+
+def possible_counts(columns: Sequence[Column], named: Sequence[Column]) -> list[Column]:
+    """Those of whole numbers that do not number or describe the rows. ``named`` ones do neither."""
+    found = []
+    for column in filter(spare.holds_numbers, columns):
+        values = spare.known_numbers(column)
+        is_named = any(column is other for other in named)
+        describes = _DESCRIBES.occurs_in(column.header) or spare.names_people(column.header)
+        by_sex = words(column.header) in ({"male"}, {"female"}) and values.max() > 1
+        if (values % 1).any() or (values < 0).mean() > 0.2 or (values == 1).all():
+            continue
+        if spare.counts_up(values) and not (is_named and vocabulary.CASES.occurs_in(column.header)):
+            continue
+        if is_named or by_sex or not (describes or np.ptp(values) == 0):
+            found.append(column)
+    return found
+
+
+def choices(role: str, columns: Sequence[Column]) -> str:
+    """The options that read these columns as counts."""
+    headers = [column.header for column in columns]
+    options = [typed("column", f"{role}={header}") for header in headers[:3]]
+    if len(columns) == 1:
+        return options[0] + " --cumulative" * vocabulary.RUNNING.occurs_in(headers[0])
+    added = [x for x in headers if not _NOT_CASES.occurs_in(x)]
+    summed = typed("column", f"{role}={'+'.join(added)}")
+    return " or ".join(options) + (
+        f", or {summed} if they count different people" if 1 < len(added) <= 6 else ""
+    )
+
+
+def not_counts(columns: Sequence[Column]) -> str:
+    return " ".join(typed("ignore", column.header) for column in columns)
+
+
+def identify_households(table: Table, columns: Sequence[Column], pattern: Pattern) -> None:
+    """Give the role ``count`` to a column that plainly has it, and warn of one that may."""
+    named = [column for column in columns if names_households(column.header)]
+    counts = possible_counts(columns, named)
+    named = [column for column in counts if names_households(column.header)]
+    if len(named) == 1 and pattern is Pattern.REGULAR:
+        table.assign("count", named[0].header)
+    elif doubtful := counts if pattern is Pattern.REGULAR else named:
+        table.warn(
+            f"Each row is read as one household or group, but {quoted(c.header for c in doubtful)} "
+            f"may say how many it stands for. If so, give {choices('count', doubtful)}. If not, "
+            f"give {not_counts(doubtful)}."
+        )
+
+
+def identify_cases(
+    table: Table, role: str, columns: Sequence[Column], pattern: Pattern, expected: bool
+) -> None:
+    """Tell an epidemic curve from a line list. ``expected`` says that the family reads curves."""
+    counts = possible_counts(columns, [c for c in columns if names_cases(c.header)])
+    new = [c for c in counts if not vocabulary.RUNNING.occurs_in(c.header)]
+    counts = new if any(names_cases(c.header) for c in new) else counts
+    likely = [c for c in counts if not _NOT_CASES.occurs_in(c.header)]
+    named = [c for c in likely if names_cases(c.header)]
+    if pattern is Pattern.REGULAR:
+        if len(likely) == 1 and (named or expected):
+            return table.assign(role, likely[0].header)
+        if counts:
+            raise _refusal(table, role, likely, counts)
+        return _warn_of_no_counts(table, columns)
+    flags = [c for c in named if spare.known_numbers(c).max() <= 1]
+    named = [c for c in named if not any(c is flag for flag in flags)]
+    listed = any(spare.names_people(column.header) for column in columns)
+    if pattern is Pattern.DISTINCT and not listed:
+        if len(likely) == len(named) == 1 and "number" not in words(named[0].header) - {"of"}:
+            return table.assign(role, named[0].header)
+        named = [c for c in likely if names_cases(c.header) or _like_counts(c, len(columns))]
+    elif expected and not listed:
+        named = [c for c in likely if spare.known_numbers(c).max() > 1]
+    if named:
+        table.warn(
+            f"Each row is read as one case, but {quoted(c.header for c in named)} may count the "
+            f"cases at its time. If so, give {choices(role, named)}. If not, give "
+            f"{not_counts(named)}."
+        )
+    return None
+
+
+def _like_counts(column: Column, others: int) -> bool:
+    """Counts with the empty days left out are often 1, or follow those of the row before."""
+    values = spare.known_numbers(column)
+    if values.max() <= 1 or len(values) < 4:
+        return False
+    follow = (
+        np.ptp(values[1:]) and np.ptp(values[:-1]) and np.corrcoef(values[1:], values[:-1])[0, 1]
+    )
+    return bool(others == 1 or follow > 0.5 or ((values == 1).mean() >= 0.25 and values.max() > 3))
+
+
+def _refusal(
+    table: Table, role: str, likely: Sequence[Column], counts: Sequence[Column]
+) -> InputError:
+    headers = quoted(column.header for column in likely or counts)
+    remedy = f"Say which column holds the new cases, with {choices(role, likely or counts)}."
+    if not likely and all(vocabulary.PREVALENCE.occurs_in(column.header) for column in counts):
+        remedy = "Those seem to count who is ill at each time. Add a column of the new cases."
+    return InputError(
+        f"{table.source} has one row for each time, with numbers in {headers}, so it looks like an "
+        f"epidemic curve. {remedy} If each row is one case, give {not_counts(counts)}."
+    )
+
+
+def _warn_of_no_counts(table: Table, columns: Sequence[Column]) -> None:
+    series = [
+        column
+        for column in filter(spare.holds_numbers, columns)
+        if not spare.counts_up(spare.known_numbers(column))
+        and not any(spare.names_people(each.header) for each in columns)
+        and (vocabulary.CASES.occurs_in(column.header) or not _DESCRIBES.occurs_in(column.header))
+        and (spare.known_numbers(column) % 1).any()
+    ]
+    if series:
+        table.warn(
+            "The table has one row for each time, as an epidemic curve has, but each row is read "
+            f"as one case. If {quoted(c.header for c in series)} holds rates or averages, add a "
+            f"column of the numbers of cases. If not, give {not_counts(series)}."
+        )

@@ -1,0 +1,148 @@
+"""From the rows of a table of people to one row for each member, listed or not."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from epilatent.errors import InputError, plural, quoted, typed
+from epilatent.models.common.members import MOST_PEOPLE, initial_flags
+from epilatent.numerics.jit import Floats, Ints
+from epilatent.tables import spare, vocabulary
+from epilatent.tables.column import Column
+from epilatent.tables.limits import LIMITS
+from epilatent.tables.roles import key_of
+from epilatent.tables.table import Table
+
+
+def rows_are_people(table: Table, groups: Ints) -> bool:
+    """Whether rows that share a group, and give its size, are its members."""
+    size, infected = table["size"], table.header("infected")
+    sized = ~size.empty  # it may be given in a household's first row alone
+    if table.has("count") or not spare.constant_within(groups[sized], size.values[sized]):
+        return False
+    return infected is None or not (table.column(infected, "infected").values > 1).any()
+
+
+def one_row_each(
+    table: Table, role: str | None, covariates: Sequence[str], of_cases: Sequence[str] = ()
+) -> Table:
+    """``role`` is that of the household or group, if the table has one.
+
+    Everyone needs the ``covariates``, but only the cases need those ``of_cases``.
+    """
+    if table.has("count") and "id" not in table.roles:
+        table = _repeated(table)
+    if "id" in table.roles:
+        table = _without_visits(table, role, [*covariates, *of_cases])
+    if role and table.has("size") and not table.context.format_1:
+        table = _with_unlisted(table, role, covariates)
+    return table
+
+
+def _repeated(table: Table) -> Table:
+    """A row with a count stands for that many people who are alike."""
+    counts = table.counts()
+    if not 0 < counts.sum() <= LIMITS["rows"]:
+        raise InputError(
+            f"{table.source}: the counts add up to {counts.sum():,} people, and there may be from "
+            f"1 to {LIMITS['rows']:,}. Give each row's size and its number infected instead."
+        )
+    table.note(f"each row stands for as many people as its '{table['count'].header}'")
+    whole = table.take(np.arange(len(table)).repeat(counts))
+    return whole.with_values("count", np.ones(len(whole)))
+
+
+def _without_visits(table: Table, role: str | None, covariates: Sequence[str]) -> Table:
+    """A person was infected if any of their rows says so."""
+    groups = [table[role].levels(optional=True)[0]] if role else []
+    people = key_of([*groups, table["id"].levels(exact=True)[0]])
+    if spare.are_distinct(people):
+        return table
+    cells = dict(table.cells)
+    for header in {header for name in covariates for header in table.sources(name)}:
+        cells[header] = _first_given(table.column(header), people)
+    first = np.unique(people, return_index=True)[1]
+    merged = replace(table, cells=cells).take(first)
+    for flag in filter(table.has, ("infected", "initial")):
+        results = np.full(len(first), np.nan)
+        np.fmax.at(results, people, _flags(table, flag))
+        merged = merged.with_values(flag, results)
+    table.note(
+        f"{len(table):,} rows are {plural(len(first), 'person', 'people')}, each infected if any "
+        "of their rows says so" + (", and with their first covariates" if covariates else "")
+    )
+    return merged
+
+
+def _flags(table: Table, role: str) -> Floats:
+    return initial_flags(table) if role == "initial" else table[role].flags()
+
+
+def _first_given(column: Column, people: Ints) -> np.ndarray:
+    order = np.lexsort((column.empty, people))
+    return column.cells[order[np.r_[True, np.diff(people[order]) > 0]]][people]
+
+
+def _with_unlisted(table: Table, role: str, covariates: Sequence[str]) -> Table:
+    """Members whom the size counts, and who have no row, get one as untested."""
+    column, groups = table["size"], table[role].levels(optional=True)[0]
+    alone = groups < 0
+    groups = key_of([np.where(alone, -1 - np.arange(len(table)), groups)])
+    listed, sizes = np.bincount(groups), np.zeros(groups.max() + 1)
+    given = np.where(column.is_number & ~alone, column.values, 0)
+    np.maximum.at(sizes, groups, given)
+    ignore = typed("ignore", column.header)
+    if (wrong := (given > 0) & ((given != sizes[groups]) | (given < listed[groups]))).any():
+        at = int(wrong.argmax())
+        table.warn(
+            f"{column.place(at)}: '{column.header}' is {column.cells[at]}, but there are "
+            f"{plural(listed[groups[at]], 'row')} for that {role}, or its other rows differ. The "
+            "rows are believed, where they are more. If that column is not the size, give "
+            f"{ignore}."
+        )
+    absent = np.maximum(sizes - listed, 0)
+    if absent.sum() > MOST_PEOPLE or (absent % 1).any():
+        column.fail(int(absent[groups].argmax()), "{} cannot be the number of members. Correct it.")
+    if not absent.any():
+        return table
+    shared = {h for h in table.cells if spare.constant_within(groups, table.column(h))}
+    if personal := [name for name in covariates if not shared.issuperset(table.sources(name))]:
+        table.warn(
+            f"'{column.header}' counts {plural(absent.sum(), 'member')} with no row. They are left "
+            f"out, since their {quoted(personal)} is unknown, so each {role} is fitted as smaller "
+            "than it is. To count them, add a row for each, with no result."
+        )
+        return table
+    table.note(
+        f"'{column.header}' counts {plural(absent.sum(), 'member')} with no row, taken as untested"
+    )
+    last = len(table) - 1 - np.unique(groups[::-1], return_index=True)[1]
+    rows = np.sort(np.r_[np.arange(len(table)), last.repeat(absent.astype(np.int64))])
+    whole, added = table.take(rows), np.r_[False, np.diff(rows) == 0]
+    kept = {*shared, *table.sources(role)}
+    cells = {h: x if h in kept else np.where(added, "", x) for h, x in whole.cells.items()}
+    whole = replace(whole, cells=cells)
+    for flag in filter(table.has, ("infected", "initial")):
+        whole = whole.with_values(flag, np.where(added, np.nan, _flags(table, flag)[rows]))
+    return whole
+
+
+def refuse_repeated_households(table: Table, groups: Ints) -> None:
+    """Rows that share a household's number, and that cannot be its members."""
+    household, size = table["household"], table["size"]
+    at = int((np.bincount(groups)[groups] > 1).argmax())
+    columns = spare.columns(table, ("infected", "initial", "count"))
+    remedy = (
+        "Give one row a household, or one row a person with their result and the same size. If "
+        f"each row is a different household, give {typed('ignore', household.header)}."
+    )
+    for column in spare.distinguishing(groups, columns, most=1):
+        if not vocabulary.VISIT.occurs_in(column.header):
+            joined = typed("column", f"household={column.header}+{household.header}")
+            remedy = f"If the numbers start again in each '{column.header}', give {joined}."
+    raise InputError(
+        f"{table.place(at)}: the household {household.cells[at]} has "
+        f"{plural((groups == groups[at]).sum(), 'row')}, but their '{size.header}' or their cases "
+        f"show that they are not its members. {remedy}"
+    )

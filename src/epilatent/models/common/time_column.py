@@ -1,0 +1,89 @@
+"""Finding the column ``time``, where it has several parts or several columns could be it."""
+
+from epilatent.errors import typed
+from epilatent.tables import spare, vocabulary, weeks
+from epilatent.tables.column import Column
+from epilatent.tables.notations import kept_as_numbers
+from epilatent.tables.roles import is_year
+from epilatent.tables.table import Table
+from epilatent.tables.vocabulary import Vocabulary
+
+_OF_A_PERIOD = Vocabulary(
+    vocabulary.CALENDAR, vocabulary.END, "epi iso of start starting beginning commencing number no"
+)
+
+
+def identify_time(table: Table) -> None:
+    given = table.roles.get("time")
+    found = table.candidates("time") if given is None else list(table.sources("time"))
+    if given is not None and len(found) > 1:
+        return
+    columns = [table.column(header) for header in table.cells]
+    if given is None and len(found) != 1:
+        found = _choose(table, found, columns)
+    parts = _parts(columns)
+    is_part = len(found) == 1 and found[0] in (column.header for column in parts)
+    if parts and (is_part or not found or {*found} <= {column.header for column in parts}):
+        if not (given and found[0] == parts[0].header):  # the user chose the year alone
+            _join(table, parts, is_part)
+    elif len(found) == 1 and found != table.candidates("time") and given is None:
+        table.assign("time", found[0])
+
+
+def _choose(table: Table, found: list[str], columns: list[Column]) -> list[str]:
+    """Of a date and the number of its week or day, or of a count of onsets, the date."""
+    dated = [header for header in found if spare.holds_dates(table.column(header))]
+    if len(dated) == 1:
+        one_each = len(table.column(dated[0]).distinct[1]) == len(table)
+        others = (header for header in found if header != dated[0])
+        return dated if one_each or all(map(_OF_A_PERIOD.covers, others)) else found
+    if found:
+        return found
+    periods = [column for column in columns if _OF_A_PERIOD.covers(column.header)]
+    dated = [column.header for column in periods if spare.holds_dates(column)]
+    weekly = [column.header for column in periods if vocabulary.WEEK.occurs_in(column.header)]
+    return next((each for each in (dated, weekly) if len(each) == 1), [])
+
+
+def _parts(columns: list[Column]) -> list[Column]:
+    """A year, with its week, its month, or its month and day."""
+
+    def only(names: Vocabulary) -> Column | None:
+        matches = [
+            column
+            for column in columns
+            if names.occurs_in(column.header)
+            and not vocabulary.BIRTH.occurs_in(column.header)
+            and (is_year(column) if names is vocabulary.YEAR else _is_small(column, names))
+        ]
+        return matches[0] if len(matches) == 1 else None
+
+    year = only(vocabulary.YEAR)
+    if not year:
+        return []
+    week, month, day = only(vocabulary.WEEK), only(vocabulary.MONTH), only(vocabulary.DAY)
+    if month and day:
+        return [year, month, day]
+    return [year, part] if (part := week or month) else []
+
+
+def _is_small(column: Column, names: Vocabulary) -> bool:
+    """Whether it holds a week's, a month's or a day's place in a longer period."""
+    if len(column.distinct[1]) > 110:
+        return False
+    most = 53 if names is vocabulary.WEEK else 31
+    texts = set(column.cells[~column.empty & ~column.never])
+    if names is vocabulary.MONTH and texts and all(text.isalpha() for text in texts):
+        return True
+    return bool(texts) and all(0 < (weeks.number(text) or 0) <= most for text in texts)
+
+
+def _join(table: Table, parts: list[Column], readable_alone: bool) -> None:
+    recipe = "+".join(column.header for column in parts)
+    alone = readable_alone and all(len(column.distinct[1]) == 1 for column in parts[:-1])
+    if not (alone and table.context.lengths_given and not table.context.weeks):
+        table.assign("time", recipe)
+        return
+    table.roles["time"] = parts[-1].header
+    if len(parts) == 2:
+        table.warn(kept_as_numbers(parts[-1].header, typed("column", f"time={recipe}")))

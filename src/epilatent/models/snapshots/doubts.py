@@ -1,0 +1,57 @@
+"""Warnings that a table of surveys may mean something else."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epilatent.errors import typed
+from epilatent.models.common.landscape import places
+from epilatent.models.snapshots.data import Surveys
+from epilatent.tables import spare, vocabulary
+from epilatent.tables.table import Table
+
+
+def doubts(table: Table, data: Surveys) -> Iterator[str]:
+    hosts, ever = data.hosts, np.isfinite(data.upper)
+    yield from places.misplaced(hosts)
+    yield from places.only_cases(hosts, ever.sum(), "plant")
+    unseen = np.isnan(data.diseased)
+    if not (data.diseased == 0).any() and unseen.sum() >= 2 and not ever.all():
+        yield (
+            f"No plant is ever marked as healthy, and the {unseen.sum():,} empty results are read "
+            "as not seen. If an empty cell means healthy, give --never blank."
+        )
+    for column in spare.columns(table):
+        if (
+            vocabulary.REMOVAL.occurs_in(column.header)
+            and (column.answers != 0)[~column.empty].any()
+        ):
+            yield (
+                f"The column '{column.header}' is not used: a diseased plant is taken to stay, and "
+                "to go on spreading. If plants were removed, the family spatial allows for that."
+            )
+    if data.headers:
+        yield from _unread_surveys(data)
+
+
+def _unread_surveys(data: Surveys) -> Iterator[str]:
+    """A column of results whose header gives no time."""
+    diseased = data.upper[:, None] <= data.times
+    for column in spare.columns(data.hosts.table):
+        if len(column.distinct[1]) > 6 or np.isnan(column.answers[~column.empty]).any():
+            continue
+        yes, no = (column.answers[:, None] == answer for answer in (1, 0))
+        nested = ~(no & diseased).any(axis=0) | ~(yes & ~diseased).any(axis=0)
+        repeats = (~(no & diseased) & ~(yes & ~diseased)).all(axis=0).any()
+        telling = min(yes.sum(), no.sum()) >= 3 and diseased[:, -1].sum() >= 3
+        if (
+            nested.all()
+            and telling
+            and not repeats
+            and not vocabulary.TRAIT.occurs_in(column.header)
+        ):
+            yield (
+                f"The column '{column.header}' is not used, but its results fit among the surveys. "
+                "If it is one, end its header with its time. If not, give "
+                f"{typed('ignore', column.header)}."
+            )

@@ -1,0 +1,77 @@
+"""Numbers such as 0 and 999, which other tools write for 'never' or 'unknown'."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.errors import plural
+from epilatent.numerics.jit import Bools, Floats
+from epilatent.tables.column import Column
+
+_USUAL = (-9999, -1000, -999, -99, -9, -1, 0, 9, 99, 999, 9999, 99999)
+_IN_SURVEYS = (*_USUAL, -98, -88, -77, -8, 8, 88, 98, 777, 888, 997, 998, 8888, 9998)
+
+
+class _Pile(NamedTuple):
+    code: int
+    rows: Bools
+    others: Floats
+    gap: float
+    """How far the code lies outside the other values."""
+
+    @property
+    def far(self) -> bool:
+        apart = abs(self.code) >= 99 and self.gap > max(2 * np.ptp(self.others), 50)
+        negative = self.code < 0 <= self.others.min() and self.rows.sum() > 1
+        return bool((apart and len(self.others) > 2) or negative)
+
+
+def _piles(values: Floats, codes: tuple[int, ...]) -> Iterator[_Pile]:
+    known = values[~np.isnan(values)]
+    for code in np.intersect1d(known[np.isin(known, codes)], codes).astype(int).tolist():
+        if len(others := known[known != code]):
+            gap = max(others.min() - code, code - others.max())
+            yield _Pile(code, values == code, others, gap)
+
+
+def check_codes(
+    column: Column, values: Floats, blanks_expected: bool, zero_is_usual: bool = False
+) -> None:
+    """Refuse a pile of one code among times or counts, or warn of it if it may well be real."""
+    if column.context.never:
+        return
+    for pile in _piles(values, _USUAL):
+        code, count = pile.code, pile.rows.sum()
+        if code == 0 and zero_is_usual:
+            continue
+        usual = np.unique(pile.others, return_counts=True)[1].max()
+        crowded = blanks_expected and not np.isnan(values).any() and pile.gap > 2 * (code > 0)
+        advice = f"Correct it{column.declaring(code, True)}. If it is real, give --never=none."
+        refused = pile.far or (crowded and count > max(usual, 2))
+        column.reject(pile.rows & refused, f"{{}} looks like a code. {advice}", True)
+        heaped = count >= 5 and count > 3 * usual
+        many_zeros = code == 0 and pile.gap > 0 and count > max(2 * usual, 2, len(values) / 4)
+        if (heaped or many_zeros) and not zero_is_usual:
+            column.warn(
+                f"The column '{column.header}' has {code} in {count:,} rows, which may be a code. "
+                f"{advice}"
+            )
+
+
+def warn_of_covariate_codes(column: Column, values: Floats) -> None:
+    if "none" in column.context.never:
+        return
+    known = values[~np.isin(values, _IN_SURVEYS) | np.isin(values, (0, 1))]
+    for pile in _piles(values, _IN_SURVEYS):
+        if pile.code == 0 or not len(known):
+            continue
+        gap = max(known.min() - pile.code, pile.code - known.max())
+        negative = pile.code < 0 <= known.min() and (pile.code < -1 or len(np.unique(known)) > 2)
+        if negative or gap > max(1.5 * np.ptp(known), 3):
+            column.warn(
+                f"The covariate '{column.header}' is {pile.code} in "
+                f"{plural(pile.rows.sum(), 'row')}, far from its other values, and is fitted as "
+                "that number. If it is a code for 'unknown', fill in the true values, or fit "
+                "without this covariate. If it is real, give --never=none."
+            )
