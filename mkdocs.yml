@@ -24,6 +24,7 @@ nav:
   - Guide:
       - usage.md
       - tables.md
+      - meaning.md
       - priors.md
       - diagnostics.md
       - results.md

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A table, option or prior that cannot be used. The message names the cause and a remedy."""
 
 
+class MissingError(InputError):
+    """A column or an option that is needed, whatever the table's rows hold."""
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Join items as in a sentence: 'a, b and c', or 'a, b and 40 more'."""
     words = [str(item) for item in items]

@@ -76,9 +76,9 @@ class Column:
 
     @cached_property
     def _wordy(self) -> dict[int, str]:
-        """The distinct texts that could be words, by their code. Most columns have few."""
+        """The distinct texts that do not start with a digit, by their code."""
         texts = self.distinct[1]
-        return {at: text.lower() for at, text in enumerate(texts) if not text[:1].isdigit()}
+        return {at: text.lower() for at, text in enumerate(texts) if not "0" <= text < ":"}
 
     def _is_one_of(self, words: set[str]) -> Bools:
         codes, texts = self.distinct
@@ -280,7 +280,8 @@ class Column:
         if not optional:
             self.require()
         codes, texts = self.distinct
-        if exact and not optional and "".join(texts).isascii():
+        joined = "".join(texts)
+        if joined.isascii() and (exact or joined.isdigit()) and not self.empty.any():
             return codes.astype(np.int64), texts
         spelled: dict[str, str] = {}
         for text in (texts := [unicodedata.normalize("NFKC", text) for text in texts]):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epilatent.errors import InputError, listing, quoted, typed
+from epilatent.errors import InputError, MissingError, listing, quoted, typed
 from epilatent.numerics.jit import Ints
 from epilatent.tables import roles as recipes
 from epilatent.tables.column import Column, Texts
@@ -65,14 +65,15 @@ class Table:
         names = set(self.synonyms.get(role, ())) - taken
         return [h for h in self.cells if normalised(h) in names and not self._is_index(h)]
 
+    def _matches(self, role: str) -> list[str]:
+        if (wanted := self.roles.get(role)) is None:
+            return self.candidates(role)
+        return [wanted] if wanted in self.cells else named(wanted, self.cells)
+
     def header(self, role: str) -> str | None:
         """The role's header; or for one that is made from columns, its recipe, such as A+B."""
         self._asked.add(role)
-        wanted = self.roles.get(role, role)
-        if role not in self.roles:
-            matches = self.candidates(role)
-        else:
-            matches = [wanted] if wanted in self.cells else named(wanted, self.cells)
+        wanted, matches = self.roles.get(role, role), self._matches(role)
         if len(matches) > 1:
             raise self._several(role, matches)
         if not matches and self._recipe(wanted):
@@ -98,10 +99,11 @@ class Table:
         return None if spec in self.cells else recipes.parse(spec, find)
 
     def sources(self, role: str) -> tuple[str, ...]:
-        """The columns from which a role is read."""
-        if (header := self.header(role)) is None:
-            return ()
-        return recipe.headers if (recipe := self._recipe(header)) else (header,)
+        """The columns from which a role would be read. To look does not count as asking for it."""
+        wanted = self.roles.get(role, role)
+        if matches := self._matches(role):
+            return tuple(matches)
+        return recipe.headers if (recipe := self._recipe(wanted)) else ()
 
     def assign(self, role: str, header: str, note: str | None = None) -> None:
         """Give a role to a column whose values show that it has it, and say so."""
@@ -115,7 +117,7 @@ class Table:
 
     def missing(self, name: str, remedy: str) -> InputError:
         columns = quoted(self.cells, 15)
-        return InputError(f"{self.source} has no column '{name}'. It has {columns}. {remedy}")
+        return MissingError(f"{self.source} has no column '{name}'. It has {columns}. {remedy}")
 
     def has(self, role: str) -> bool:
         return self.header(role) is not None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epilatent.errors import InputError
+from epilatent.errors import InputError, MissingError
 from epilatent.models.common.model import Model
 from epilatent.results.record import headed
 from epilatent.tables import numbers
@@ -52,27 +52,27 @@ def inspect(
     """Read the table as ``fit`` would. After each problem it goes on without those rows."""
     model, problems = with_facts(model, data), list[str]()
     try:
-        table = for_model(model, read_table(data, columns))
+        table = whole = read_table(data, columns)
     except InputError as error:
         return Inspection({}, [str(error)], [])
     mended: dict[str, Any] = {}
-    earlier: list[str] = []
-    whole = len(table)
+    first = attempt = for_model(model, table)
     while len(problems) < _MOST_PROBLEMS and len(table):
         spoiled = np.concatenate([np.empty(0), *mended.values()])
+        attempt = for_model(model, table) if problems else first
         try:
-            read = interpret(model, table)
+            read = interpret(model, attempt)
             if np.isin(table.rows, spoiled).any():
                 table = _without(table, spoiled)
                 continue
-            warnings = cautions(model, table, read, model.priors_for(read))
-            lines = _columns(table) | description(model, table, read)
-            if problems:  # which left out rows, and so may have caused the warnings
-                lines["Data"] = f"without the rows that have problems, {lines['Data']}"
-                return Inspection(lines, problems, earlier)
-            return Inspection(lines | {_IN_SHORT: f"{model.in_short(read)}."}, [], warnings)
+            warnings = cautions(model, attempt, read, model.priors_for(read))
+            lines = _columns(attempt) | description(model, attempt, read)
+            if not problems:
+                return Inspection(lines | {_IN_SHORT: f"{model.in_short(read)}."}, [], warnings)
+            lines["Data"] = f"without the rows that have problems, {lines['Data']}"
+            # To leave rows out may raise false warnings, so only those of the whole table are kept.
+            return Inspection(lines, problems, list(first.context.warnings))
         except RowError as error:
-            earlier = earlier if problems else list(table.context.warnings)
             # An unreadable cell takes a stand-in, so that the rest of its row is read.
             again = (
                 error.header is not None and np.isin(error.rows, mended.get(error.header, ())).any()
@@ -87,14 +87,11 @@ def inspect(
                 table = _without(table, error.rows)
             problems += [str(error)] * (str(error) not in problems)
         except InputError as error:
-            if np.isin(table.rows, spoiled).any():
-                table = _without(table, spoiled)
-                continue
-            earlier = earlier if problems else list(table.context.warnings)
-            if len(table) == whole:  # or it may come only from the rows that were left out
+            # After rows were changed or left out, only a missing column or option is surely real.
+            if table is whole or isinstance(error, MissingError):
                 problems.append(str(error))
             break
-    return Inspection(_columns(table), problems, earlier)
+    return Inspection(_columns(attempt), problems, list(first.context.warnings))
 
 
 def _without(table: Table, rows: Any) -> Table:

@@ -49,9 +49,20 @@ def identify_cases(table: Table, role: str, others: tuple[str, ...]) -> None:
                 return table.assign("case", found.recipe)
     if columns and not untimed.any() and not {"case", "id"} & table.roles.keys():
         strata = [table[other] for other in others if other == "type" and table.has(other)]
+        if len(time.distinct[1]) < len(table):  # then 0 and 1 are each person's no and yes
+            columns = [
+                c for c in columns if not _is_flag(c) or vocabulary.CASES.occurs_in(c.header)
+            ]
         pattern = _pattern(time, strata, columns)
         frequencies.identify_cases(table, role, columns, pattern, expected=role == "cases")
     return None
+
+
+def _is_flag(column: Column) -> bool:
+    return (
+        set(column.cells[:1000]) <= {"0", "1", ""}
+        and spare.known_numbers(column).max(initial=0) < 2
+    )
 
 
 def _pattern(time: Column, strata: list[Column], columns: list[Column]) -> Pattern:
@@ -59,6 +70,7 @@ def _pattern(time: Column, strata: list[Column], columns: list[Column]) -> Patte
     keys = key_of([read["time"], *strata])
     if not spare.are_distinct(keys):
         labels = [c for c in columns if not spare.holds_numbers(c) or _names_a_stratum(c.header)]
+        labels = [column for column in labels if not spare.names_people(column.header)]
         strata = [*strata, *spare.distinguishing(keys, labels)]
     if not spare.are_distinct(key_of([keys, *strata])):
         return Pattern.NONE
@@ -117,7 +129,7 @@ def _healthy(table: Table, time: Column, counted: bool, population: int | None) 
     undated = (time.empty | says_never(time)) & ~healthy
     if undated.any():
         remedy = "Fill in each, even roughly, since a case that is left out counts as an escape."
-        if not (counted or marked[undated].all()):
+        if not (counted or marked[undated].any()):
             code = time.cells[undated & time.unknown][:1].tolist() or ["blank"]
             remedy = (
                 f"If these people were never ill, give {time.code('never', code[0])}. If they are "

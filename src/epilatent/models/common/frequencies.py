@@ -20,6 +20,7 @@ _ALSO_CASES = Vocabulary(
     vocabulary.NEW,
     vocabulary.RUNNING,
 )
+_COUNTS = Vocabulary(vocabulary.CASES, vocabulary.NUMBER, vocabulary.NEW, "confirmed")
 _NOT_CASES = Vocabulary(
     vocabulary.OTHER_SERIES, vocabulary.PREVALENCE, vocabulary.RATE, vocabulary.HOUSEHOLD
 )
@@ -123,6 +124,8 @@ def identify_cases(
         named = [c for c in likely if names_cases(c.header) or _like_counts(c, len(columns))]
     elif expected and not listed:
         named = [c for c in likely if spare.known_numbers(c).max() > 1]
+    else:
+        named = [c for c in named if _COUNTS.occurs_in(c.header)]
     if named:
         table.warn(
             f"Each row is read as one case, but {quoted(c.header for c in named)} may count the "

@@ -32,7 +32,7 @@ def identify_count(table: Table) -> None:
     columns = spare.columns(table, [*roles, "household", "group", "type"])
     labels = [c for c in columns if not spare.holds_numbers(c) and len(c.distinct[1]) <= 4]
     sizes = key_of([table.column(h) for x in suffixes for h in table.sources(f"size{x}")]).max() + 1
-    listed = table.has("household") or table.has("group")
+    listed = table.sources("household") or table.sources("group")
     regular = len(table) >= max(1.5 * sizes, 4) and spare.are_distinct(key_of([*outcomes, *labels]))
     frequencies.identify_households(
         table, columns, Pattern.REGULAR if regular and not listed else Pattern.NONE

@@ -15,8 +15,8 @@ _OF_A_PERIOD = Vocabulary(
 
 def identify_time(table: Table) -> None:
     given = table.roles.get("time")
-    found = table.candidates("time") if given is None else list(table.sources("time"))
-    if given is not None and len(found) > 1:
+    found = list(table.sources("time"))
+    if given is not None and len(found) != 1:
         return
     columns = [table.column(header) for header in table.cells]
     if given is None and len(found) != 1:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epilatent.errors import InputError, listing, plural, typed
+from epilatent.errors import InputError, MissingError, listing, plural, typed
 from epilatent.models.common import running_totals
 from epilatent.models.common.cases import Cases, identify_cases, read_cases, span_in_words
+from epilatent.models.common.time_column import identify_time
 from epilatent.numerics.jit import Bools, Floats, Ints
 from epilatent.tables import periods, spare
 from epilatent.tables.roles import key_of
@@ -120,6 +121,7 @@ def read_series(table: Table, population: int | None, cumulative: bool) -> Serie
 
 
 def read_design(table: Table, population: int | None) -> Series:
+    identify_time(table)
     table["time"].require()
     axis, times = read_times({"time": table["time"]})
     edges, rows, monthly = _periods(table, times["time"], axis)
@@ -268,7 +270,7 @@ def _births(
     """Those of each period, and a warning if some had to be filled in."""
     if not table.has("births"):
         if population is None:
-            raise InputError(
+            raise MissingError(
                 f"{table.source} has no column 'births', so it is one outbreak in a closed "
                 "population. Give its size with --population, or add the births of each period."
             )

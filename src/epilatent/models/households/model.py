@@ -111,6 +111,8 @@ class Households(Model[Study]):
             *["pair rate scaled by household size"] * self.size_exponent,
             _RECRUITMENT[data.ascertainment],
         ]
+        if data.members.types and "type" not in (*self.susceptibility, *self.infectivity):
+            parts.append("the types are treated alike (--susceptibility type tells them apart)")
         return {"Model": f"households: {'; '.join(parts)}", "Data": data.describe()}
 
     def footing(self, data: Study) -> list[str]:
@@ -159,8 +161,6 @@ class Households(Model[Study]):
                 f"No initial case is marked in {plural(unmarked, 'household')}, taken as sampled "
                 "at random. If a case led you there, mark it."
             )
-        if members.types and "type" not in (*self.susceptibility, *self.infectivity):
-            warnings.append("The types are treated alike. --susceptibility type tells them apart.")
         return warnings
 
     def plots(self, data: Study, posterior: Posterior, found: Findings) -> dict[str, Plot]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epilatent.errors import InputError, listing, plural, typed
+from epilatent.errors import InputError, MissingError, listing, plural, typed
 from epilatent.models.common import options
 from epilatent.models.common.cases import Cases, read_cases, span_in_words
 from epilatent.numerics.jit import Floats, Ints
@@ -186,7 +186,7 @@ def _moments(axis: TimeAxis, moments: Mapping[str, float | str | None]) -> list[
 
 
 def _no_population() -> InputError:
-    return InputError(
+    return MissingError(
         "--population is missing. Give the number of people at risk, with the first case, as "
         "in --population 120, or by type, as in --population child=36,adult=193."
     )

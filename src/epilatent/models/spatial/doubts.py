@@ -47,6 +47,12 @@ def doubts(outbreak: Outbreak) -> Iterator[str]:
     yield from places.misplaced(hosts)
     yield from places.only_cases(hosts, cases.sum(), "host")
     yield from _coarser_times(outbreak)
+    if cases.sum() >= 4 and (events.times[INFECTED, cases] == 1).all():
+        header = hosts.table["infected"].header
+        yield (
+            "Every case is read as infected at the time 1, so none shows any spread. If "
+            f"'{header}' only marks the cases, give {typed('column', f'case={header}')}."
+        )
     yield from _unread_events(outbreak, events, cases, columns)
     yield from non_cases(hosts.table, columns, cases)
     yield from untimed_cases(hosts.table, columns, events.axis, cases)

@@ -108,7 +108,8 @@ def _refuse_flags(column: Column, columns: Mapping[str, Column]) -> None:
         return
     remedy = "Give each case's time. For the results of surveys, use the family snapshots."
     if len(columns) > 1:
-        remedy = f"To read the other times alone, give {typed('ignore', column.header)}."
+        option = typed("column", f"case={column.header}")
+        remedy = f"To take the times from the other columns, give {option}."
     if not column.never.any():
         raise InputError(
             f"{column.place(0)}, column '{column.header}': it says whether each host was "

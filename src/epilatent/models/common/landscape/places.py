@@ -63,12 +63,18 @@ def _naming(hosts: Hosts, chosen: Bools) -> str:
 
 
 def only_cases(hosts: Hosts, cases: int, noun: str) -> Iterator[str]:
-    if cases == len(hosts) >= 5 and not _is_whole_simulation(hosts):
+    if cases == len(hosts) >= 5 and not (_fills_a_grid(hosts) or _is_whole_simulation(hosts)):
         yield (
             f"No healthy {noun} is listed: all {plural(cases, noun)} are cases. The {noun}s that "
             "escaped are evidence too, and without them the rate comes out too high. Add a row for "
             "each. If none escaped, all is well."
         )
+
+
+def _fills_a_grid(hosts: Hosts) -> bool:
+    """Cases that were picked from among healthy hosts would leave holes in so large a one."""
+    across, along = (len(np.unique(coordinate)) for coordinate in hosts.sites[:2])
+    return min(across, along) >= 7 and across * along == len(hosts)
 
 
 def _is_whole_simulation(hosts: Hosts) -> bool:
