@@ -33,8 +33,13 @@ class Grid(NamedTuple):
     warnings: Sequence[str] = ()
 
 
-def find_table(rows: Iterable[Row], source: str, known: Collection[str]) -> Grid:
-    """``known`` are the headers that mark a row as the header row."""
+def find_table(
+    rows: Iterable[Row], source: str, known: Collection[str], quoted: bool = False
+) -> Grid:
+    """``known`` are the headers that mark a row as the header row.
+
+    ``quoted`` says that the rows start with a quoted cell, as they do when R names them.
+    """
     filled = ((number, row) for number, row in rows if "".join(row).strip())
     top = list(islice(filled, 2 * MOST_TITLES))
     if len(top) < 2:
@@ -44,7 +49,7 @@ def find_table(rows: Iterable[Row], source: str, known: Collection[str]) -> Grid
     limits.check(source, "columns", max(at for at, name in enumerate(headers) if name) + 1)
     warnings = []
     if _has_row_names([row for _, row in body], len(headers)):
-        warnings = _row_name_doubts(headers, [row for _, row in body])
+        warnings = [] if quoted else _row_name_doubts(headers, [row for _, row in body])
         headers = ["", *headers]
     width, cells, numbers_, odd = len(headers), list[str](), list[int](), {}
     for at, row in chain(body, filled):
@@ -90,10 +95,9 @@ def _has_row_names(rows: list[list[str]], width: int) -> bool:
 def _row_name_doubts(headers: list[str], rows: list[list[str]]) -> list[str]:
     """The header may instead lack the name of its last column."""
     first, second = ([row[at] for row in rows if len(row) > at] for at in (0, 1))
-    numbered = all(map(str.isdecimal, first))
-    names = numbered or all(kind_of(cell) == "text" for cell in first)
-    ids_repeat = normalised(headers[0]).endswith("id") and len(set(second)) < len(second)
-    if names and not ids_repeat and not any("." in x for x in second if "id" in headers[0].lower()):
+    names = all(map(str.isdecimal, first)) or all(kind_of(cell) == "text" for cell in first)
+    like_ids = len(set(second)) == len(second) and not any("." in cell for cell in second)
+    if names and (like_ids or normalised(headers[0]) != "id"):
         return []
     return [
         f"Each row has one cell more than the header, so the first is taken as its name, as R "
@@ -163,7 +167,7 @@ def _labelled_totals(grid: Any, rows: Ints) -> list[str]:
     return [
         f"Row {rows[at]} ({grid[at, 0]}) adds up the other rows in several columns, but is read as "
         "data. If it is a total, label it 'Total' and put it last."
-        for at in ((0, -1) if 3 <= len(grid) <= _MOST_TOTALLED else ())
+        for at in ((0, -1) if 4 <= len(grid) <= _MOST_TOTALLED else ())
         if sum(_adds_up(column, at) for column in grid.T) >= 2 and "text" in map(kind_of, grid[at])
     ]
 

@@ -132,7 +132,8 @@ def _file_grid(
         raise InputError(f"{name} is not a workbook, so it has no sheets. Drop --sheet.")
     text, guess, others = files.decode(content, name, encoding)
     delimiter = delimited.delimiter_of(text, known)
-    grid = layout.find_table(delimited.text_rows(text, name, delimiter), name, known)
+    quoted = text[text.rfind("\n", 0, -2) + 1 :].startswith('"')
+    grid = layout.find_table(delimited.text_rows(text, name, delimiter), name, known, quoted)
     grid.notes.extend([f"the text is taken as {guess}"] * bool(guess))
     commas = delimiter == ";" or (
         delimiter != ","

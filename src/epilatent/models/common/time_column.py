@@ -42,7 +42,8 @@ def _choose(table: Table, found: list[str], columns: list[Column]) -> list[str]:
     periods = [column for column in columns if _OF_A_PERIOD.covers(column.header)]
     dated = [column.header for column in periods if spare.holds_dates(column)]
     weekly = [column.header for column in periods if vocabulary.WEEK.occurs_in(column.header)]
-    return next((each for each in (dated, weekly) if len(each) == 1), [])
+    monthly = [column.header for column in periods if vocabulary.MONTH.occurs_in(column.header)]
+    return next((each for each in (dated, weekly, monthly) if len(each) == 1), [])
 
 
 def _parts(columns: list[Column]) -> list[Column]:
