@@ -393,6 +393,21 @@ ADVICE = {
     "numbered weeks": Advice(
         REMOVALS, csv(week=range(11, 19), cases=CURVE), "--resolution 1", "known to within 1"
     ),
+    "many cases on each numbered day": Advice(
+        REMOVALS, csv(day=range(8), cases=CURVE), "--resolution 1", "known to within 1"
+    ),
+    "one survey in each year": Advice(
+        "snapshots",
+        csv(x=LONG["x"], y=LONG["y"], year=[2020, 2021] * 10, week=[48, 3] * 10, infected=RESULTS),
+        "--column time=year+week",
+        "1 diseased at 2020-11-23 and 3 by 2021-01-18",
+    ),
+    "pens that start again in each barn": Advice(
+        "final-size",
+        csv(v=thrice("ABAB"), group=thrice([1, 2], 6), infected=HOMES["infected"]),
+        "--column group=v+group",
+        "4 groups",
+    ),
     "every seventh day": Advice(
         REMOVALS, csv(day=range(0, 56, 7), cases=CURVE), "--resolution 7", "known to within 7"
     ),

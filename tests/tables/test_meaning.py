@@ -140,7 +140,60 @@ PLAIN = {
         ),
         "6 cases among 10 hosts",
     ),
+    "infections beside removals": (
+        REMOVALS,
+        csv(infected=[0, 5, 2, 8, 7, 12, 10], removed=[6, 9, 11, 14, 17, 18, 23]),
+        " 7 cases",
+    ),
+    "classes of one school": (
+        "final-size --column group=school",
+        csv(school=thrice("AB", 2), form=[1, 2] * 2, size=[30, 30, 25, 25], infected=[1, 0, 1, 1]),
+        "3 cases among 110 people",
+    ),
+    "a household's size beside each person's type": (
+        "final-size",
+        csv(household=[1, 1, 2], hh_size=[4, 4, 3], ill=[1, 0, 1], type=[*"mff"]),
+        "2 cases among 7 people",
+    ),
+    "the row numbers of a filtered frame": (
+        "snapshots",
+        csv(**{"": range(3, 63, 3)}, **SURVEY, time=[0, 1] * 10, infected=RESULTS),
+        "10 plants at 2 surveys",
+    ),
+    "a first row of words": (
+        "households --missing pending",
+        csv(
+            household=["H1", "H2", "H3", "H3"], infected=["pending", 0, 1, 0], age=["baby", 3, 4, 5]
+        ),
+        "among 4 people",
+    ),
+    "an address on two lines": (
+        REMOVALS,
+        csv(id=range(3), date=DAILY[:3], address=['"Flat 2\n14, High St, Leeds"', "a", "b"]),
+        "3 cases",
+    ),
+    "infections at the times 0 and 1": (
+        "spatial",
+        csv(x=range(5), y=0, infected=[0, 1, 1, 1, None], removed=[3, 4, 5, 5, None]),
+        "4 cases among 5 hosts",
+    ),
+    "a declared code for a size": (
+        "households --missing 99",
+        csv(**HOMES, size=thrice([99, 4, 3, 3])),
+        "among 13 people",
+    ),
     # What one time is
+    "three weeks": (REMOVALS, csv(week=WEEKLY[:3], cases=[2, 9, 3]), "over 3 weeks"),
+    "an outbreak that goes on in its last week": (
+        f"{REMOVALS} --ongoing-at 2022-06-20",
+        csv(week_ending=WEEKLY, cases=CURVE),
+        "to 2022-06-14, known to within 7; the outbreak was going on at 2022-06-14",
+    ),
+    "surveys as MMWR weeks": (
+        "snapshots --weeks mmwr --surveys 2021-W01,2021-W09",
+        csv(**FARMS, first_seen=["2021-W01", "2021-W09", *[None] * 8]),
+        "1 diseased at 2021-01-03 and 2 by 2021-02-28",
+    ),
     **{
         f"{name} in {line.split()[0]}": (line, csv(**times, cases=CURVE), f"58 cases over {span}")
         for name, times, span in [
@@ -275,6 +328,22 @@ WARNED = {
             ("snapshots", {"1": PLANTS["2020"], "2": PLANTS["2021"]}),
         ]
     },
+    "a code for a size": ("households", csv(**HOMES, size=thrice([99, 4, 3, 3])), "is 99, which"),
+    "a size that may be a row's or a household's": (
+        "final-size",
+        csv(household=[1, 1, 2], size=[4, 4, 3], ill=[1, 0, 1], type=[*"mff"]),
+        "head that column 'household_size'",
+    ),
+    "an outbreak's own weeks": (
+        f"{REMOVALS} --resolution 1",
+        csv(year=thrice([2020, 2021], 4), week=range(1, 9), cases=CURVE),
+        "are read as plain numbers",
+    ),
+    "farms with their positive animals": (
+        REMOVALS,
+        csv(farm=[*"abcde"], date=DAILY[:5], positives=[9, 30, 4, 11, 20]),
+        "read as one case, but 'positives'",
+    ),
     "only cases on a map": ("spatial", csv(**FARMS, infected=range(10)), "No healthy host"),
     "only diseased plants": ("snapshots", csv(**PLANTS | {"2021": 1}), "No healthy plant"),
     "only cases in one outbreak": ("final-size", csv(infected=[1] * 6), "lists only the cases"),
@@ -369,6 +438,17 @@ def test_it_gets_one_warning(name, write):
     assert re.search(expected, warning), warning
 
 
+@pytest.mark.parametrize(
+    ("family", "columns"),
+    [("spatial", FARMS | {"infected": INFECTED}), ("pairs", {"gap": INFECTED})],
+)
+def test_a_marked_case_with_no_time_is_refused(family, columns, write):
+    path = write(csv(**columns, ill=[1] * 7 + [0] * 3))
+    assert re.search(
+        "row 8.* has no time", inspect(path, f"{family} --column case=ill").problems[0]
+    )
+
+
 def new_cases(model, totals, times=DAILY):
     data = prepare(model, pd.DataFrame({"time": times, "cases": totals}), None).data
     if model.family == "counts":
@@ -392,6 +472,7 @@ def test_a_rise_that_spans_several_periods_is_given_to_none():
     model = ep.Counts(population=900, cumulative=True)
     totals = [200, 207, 218, None, 251, 257, 257, 258]
     assert new_cases(model, totals) == [None, 7, 11, None, None, 6, 0, 1]
+    assert new_cases(model, [20, None, None, None, 51, 57, 57, 58])[5:] == [6, 0, 1]
 
 
 def test_unlisted_members_are_as_untested_ones():

@@ -84,6 +84,9 @@ ROSTER = {"day": [0, 2, 3, 3, 5, 6, 8, 9, 9, 12, *[None] * 9], "ill": [1] * 10 +
     [
         (ep.Removals(), ROSTER),
         (ep.Counts(), ROSTER),
+        (ep.Counts(population=300), {"date": dates(0, 1, 1, 7, 8, 8, 9, 10, 11)}),
+        (ep.Counts(population=300), {"date": dates(0, 7, 7, 35, 42, 42, 49, 56, 63)}),
+        (ep.Removals(population=300), {"week ending": dates(*range(0, 56, 7)), "cases": CURVE}),
         (
             ep.Removals(population=300, cumulative=True),
             WEEKS | {"cases": [2, 7, 18, 37, 35, 57, 57, 58]},
@@ -104,7 +107,30 @@ def test_the_earlier_part_of_a_table_is_read_as_the_whole_was(model, table):
             assert np.array_equal(part.cases, whole.cases[: len(part)])
         else:
             assert (part.origin, part.sizes) == (whole.origin, whole.sizes)
-            assert np.array_equal(part.times, whole.times[whole.times < part.end])
+            assert np.array_equal(
+                part.times, whole.times[whole.times <= part.end - part.resolution]
+            )
+
+
+def test_each_group_is_read_as_the_whole_table_is():
+    table = pd.DataFrame(WEEKS | {"n": CURVE, "area": "north"})
+    table = pd.concat([table, table.head(3).assign(area="south")])
+    fits = ep.fit_by(ep.Removals(population=300), table, "area", draws=8, chains=1).fits
+    said = fits["south"].to_dict()["description"]
+    assert "18 cases" in said["Data"]
+    assert said["Times"].startswith("2014-12-07 to 2014-12-21, known to within 7")
+
+
+def test_a_simulation_says_when_the_week_stays_the_unit():
+    design, model = pd.DataFrame({"year": 2021, "week": range(1, 9)}), ep.Counts(population=9000)
+    with pytest.warns(UserWarning, match="time=year\\+week"):
+        ep.simulate(model, design, {"pair_rate": 1e-5, "reporting": 1, "initial_infectious": 50})
+
+
+def test_a_calibration_of_the_first_release_goes_on(tmp_path):
+    path = shutil.copy(DATA / "readings" / "calibration.json", tmp_path)
+    model, design = ep.Removals(population=8), pd.DataFrame({"time": [0, 30]})
+    assert ep.calibrate(model, design, replicates=2, draws=10, out=path).replicates == 2
 
 
 def test_a_simulation_on_numbered_weeks_is_read_as_weeks():

@@ -47,7 +47,8 @@ def check_codes(
             continue
         usual = np.unique(pile.others, return_counts=True)[1].max()
         crowded = blanks_expected and not np.isnan(values).any() and pile.gap > 2 * (code > 0)
-        advice = f"Correct it{column.declaring(code, True)}. If it is real, give --never=none."
+        declaring = column.declaring(code, everywhere=True)
+        advice = f"Correct it{declaring}. If the table has no codes, give --never=none."
         refused = pile.far or (crowded and count > max(usual, 2))
         column.reject(pile.rows & refused, f"{{}} looks like a code. {advice}", True)
         heaped = count >= 5 and count > 3 * usual
@@ -73,5 +74,5 @@ def warn_of_covariate_codes(column: Column, values: Floats) -> None:
                 f"The covariate '{column.header}' is {pile.code} in "
                 f"{plural(pile.rows.sum(), 'row')}, far from its other values, and is fitted as "
                 "that number. If it is a code for 'unknown', fill in the true values, or fit "
-                "without this covariate. If it is real, give --never=none."
+                "without this covariate. If the table has no codes, give --never=none."
             )

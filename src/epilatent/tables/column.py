@@ -136,7 +136,8 @@ class Column:
                 )
             return f"{cell} holds the error {text}. Correct it{self.declaring(text)}."
 
-        self.reject(bad & ~self.among(self.context.missing) & ~self.never, problem, True)
+        bad &= ~self.among(self.context.missing) & ~self.never
+        self.reject(bad & (self.cells == self.cells[bad.argmax()]), problem, True)
 
     @cached_property
     def _mark(self) -> str:

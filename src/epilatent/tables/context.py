@@ -28,8 +28,12 @@ class Context:
     """The code page that was guessed, and then any that are about as likely."""
     lengths_given: bool = False
     """Whether the model has options in the table's unit of time, which must then keep that unit."""
-    notations: dict[str, str] = field(default_factory=dict)
-    """How columns of weeks or months were first read. Some of their rows are later read alike."""
+    numbered: dict[str, list[str]] = field(default_factory=dict)
+    """Under their headers, the weeks or months of the whole table."""
+    periods: dict[str, float] = field(default_factory=dict)
+    """Under their headers, the period for which the whole table's dates stand."""
+    period_ends: dict[str, bool] = field(default_factory=dict)
+    """Whether those dates end their periods. These three let some rows be read as all were."""
     unsaved: tuple[str, ...] = ()
     """The unused columns, which a saved fit no longer has."""
     format_1: bool = False
@@ -41,5 +45,7 @@ class Context:
             self,
             notes=dict(self.notes),
             warnings=dict(self.warnings),
-            notations=dict(self.notations),
+            numbered=dict(self.numbered),
+            periods=dict(self.periods),
+            period_ends=dict(self.period_ends),
         )

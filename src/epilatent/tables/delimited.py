@@ -96,9 +96,11 @@ def _swallows_rows(lines: list[str], delimiter: str | None) -> bool:
         [kind_of(cell.strip(' "\r\n')) for cell in line.split(delimiter.strip() or None)]
         for line in lines
     )
-    return any(
-        len(other) > 1
-        and abs(len(other) - len(first)) <= 1 + len(first) // 4
-        and any(a == b and a not in ("", "text") for a, b in zip(first, other, strict=False))
-        for other in others
-    )
+    return any(_is_alike(first, other) for other in others)
+
+
+def _is_alike(first: list[str], other: list[str]) -> bool:
+    """Whether two lines have numbers, dates and flags in mostly the same places."""
+    typed = [(a, b) for a, b in zip(first, other, strict=False) if a not in ("", "text") and b]
+    same_width = len(other) > 1 and abs(len(other) - len(first)) <= 1 + len(first) // 4
+    return same_width and sum(a == b for a, b in typed) > 0.6 * len(typed)

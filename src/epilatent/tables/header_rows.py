@@ -25,6 +25,8 @@ _LABEL = vocabulary.Vocabulary(
     vocabulary.INFECTION,
     "import m km metres meters degrees years",
 )
+_NO_LABEL = vocabulary.Vocabulary("pending awaiting none never not refused declined tbc nd")
+"""Words that stand in the place of a value."""
 
 
 class Header(NamedTuple):
@@ -119,10 +121,19 @@ def _is_labels(row: list[str], below: list[list[str]], above: list[str]) -> bool
             return False
         if typed and cell and cell.lower() not in ("x", "y", "n", "t") and kind_of(cell) != "text":
             return False
+        numbered = any(map(str.isdigit, cell)) and _outline(cell) in map(_outline, cells)
+        if numbered or _NO_LABEL.occurs_in(cell.partition(" ")[0]):
+            return False
         labels += [cell] if typed and cell else []
     worded = (_LABEL.covers(x) or vocabulary.DATE.occurs_in(x) or x[0] in "([{" for x in labels)
     gaps = any(cell and not name for cell, name in zip(row, above, strict=False))
-    return len(set(labels)) > 1 or (bool(labels) and (gaps or any(worded)))
+    several = len(set(labels)) > (1 if any(not x.isalpha() or x.istitle() for x in labels) else 2)
+    return several or (bool(labels) and (gaps or any(worded)))
+
+
+def _outline(cell: str) -> str:
+    """Ids such as H1 and H20 have the same."""
+    return re.sub(r"\d+", "0", cell)
 
 
 def _combined(

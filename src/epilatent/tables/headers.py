@@ -10,8 +10,7 @@ _PLACES = {
     "y": "northing northings y_coord y_coordinate coord_y y_position",
     "lon": "longitude long lng",
     "lat": "latitude",
-    "id": "identifier farm_id plant_id tree_id host_id premises_id farm plant tree host premises "
-    "row_names",
+    "id": "identifier farm_id plant_id tree_id host_id premises_id farm plant tree host premises",
 }
 _OUTCOMES = {
     "size": "household_size hh_size family_size group_size members people n_people "

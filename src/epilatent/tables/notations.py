@@ -10,6 +10,7 @@ from epilatent.tables.column import Column
 from epilatent.tables.headers import words
 from epilatent.tables.periods import MONTH, WEEK
 
+KEPT_AS_NUMBERS = "are read as plain numbers"
 _YEAR = r"(19\d\d|20\d\d)"
 _YEAR_FIRST = re.compile(rf"{_YEAR}(?:[-/_ ](\d\d?)|(\d\d))", re.ASCII)
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/_ .]{_YEAR}", re.ASCII)
@@ -50,17 +51,18 @@ def notation_of(columns: Sequence[Column], texts: Sequence[str]) -> Notation:
         numbered = {x: week for x in filter(_LETTER.search, texts) if (week := weeks.parse(x))}
     if not numbered:
         return Notation()
-    known, key = columns[0].context.notations, listing(column.header for column in columns)
-    if key not in known:
-        known[key] = _kind(columns[0], key, numbered)
-    if known[key] == "numbers":
+    key = listing(column.header for column in columns)
+    all_texts = columns[0].context.numbered.setdefault(key, list(numbered))
+    found = ((text, weeks.parse(text) or year_and_number(text)) for text in all_texts)
+    kind = _kind(columns[0], key, {text: week for text, week in found if week})
+    if kind == "numbers":
         return Notation()
-    if known[key] == "months":
+    if kind == "months":
         days = {text: dates.Reading(year, month, 1) for text, (year, month, _) in numbered.items()}
         return Notation(days, MONTH)
-    days = {x: dates.Reading(*weeks.first_day(week, known[key])) for x, week in numbered.items()}
+    days = {text: dates.Reading(*weeks.first_day(week, kind)) for text, week in numbered.items()}
     whole = len(numbered) == len(texts) and not any(week.day for week in numbered.values())
-    return Notation(days, WEEK * whole, known[key])
+    return Notation(days, WEEK * whole, kind)
 
 
 def _kind(column: Column, headers: str, numbered: Mapping[str, weeks.Week]) -> str:
@@ -97,9 +99,8 @@ def _kind(column: Column, headers: str, numbered: Mapping[str, weeks.Week]) -> s
 
 def kept_as_numbers(header: str, option: str) -> str:
     return (
-        f"The weeks or months in '{header}' are read as plain numbers, so every length of time and "
-        f"rate that you gave is in that unit, and not in days. To read them as dates, and those "
-        f"lengths as days, give {option}."
+        f"The times in '{header}' {KEPT_AS_NUMBERS}, so every length of time and rate is in their "
+        f"unit. To read them as dates, with lengths in days, give {option}."
     )
 
 

@@ -21,9 +21,14 @@ def a_period(period: float) -> str:
     return f"a {name}" if (name := name_of(period)) else f"{period:.4g} days"
 
 
-def period_of(days: Floats) -> float:
-    """The days for which each of these dates stands, or 0 if their spacing does not show it."""
+def period_of(days: Floats, weekly: bool = False) -> float:
+    """The days for which each of these dates stands, or 0 if their spacing does not show it.
+
+    ``weekly`` says that their header speaks of weeks, so that a few dates are enough.
+    """
     distinct = np.unique(days[~np.isnan(days)])
+    if weekly and len(distinct) in (2, 3) and not (np.diff(distinct) % WEEK).any():
+        return WEEK
     if len(distinct) < 3:
         return 0.0
     if (distinct % 1).any():

@@ -30,6 +30,12 @@ def _column(letters: str) -> int:
     return sum(26**at * (ord(x) - 64) for at, x in enumerate(reversed(letters))) - 1
 
 
+def check_extent(source: str, rows: int, columns: int) -> None:
+    if rows * columns > limits.LIMITS["cells"]:
+        detail = f", for it reaches row {rows:,} and column {letter(columns - 1)}"
+        limits.check(source, "cells", rows * columns, detail)
+
+
 class Range(NamedTuple):
     """Rows and columns count from 0, and both ends are included."""
 
@@ -118,7 +124,7 @@ def _of_xlsx(xml: bytes, source: str, stale: bool) -> Marks:
     if not _NEEDS_PARSING.search(xml):
         cells = _FILLED_CELL.findall(xml)
         width = max((_column(x.decode()) for x in {x for x, _ in cells}), default=0) + 1
-        limits.check(source, "cells", width * max((int(row) for _, row in cells), default=0))
+        check_extent(source, max((int(row) for _, row in cells), default=0), width)
         return Marks({}, [])
     scan = _Worksheet(source)
     _parse(xml, scan.start, scan.end, scan.text)
@@ -142,7 +148,7 @@ class _Scan:
 
     def reach(self, rows: int, columns: int) -> None:
         self.height, self.width = max(self.height, rows), max(self.width, columns)
-        limits.check(self.source, "cells", self.height * self.width)
+        check_extent(self.source, self.height, self.width)
 
 
 class _Worksheet(_Scan):

@@ -12,9 +12,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from epilatent.errors import InputError, plural
+from epilatent.errors import InputError, listing, plural
 from epilatent.numerics.jit import Bools, Floats
-from epilatent.tables import date_order, dates, notations, numbers, periods, strays, weeks
+from epilatent.tables import (
+    date_order,
+    dates,
+    notations,
+    numbers,
+    periods,
+    strays,
+    vocabulary,
+    weeks,
+)
 from epilatent.tables.codes import check_codes
 from epilatent.tables.column import Column
 
@@ -165,9 +174,12 @@ def read_times(
         return TimeAxis(False), times
     times = _dates(columns, blanks, readings)
     strays.check_dates(columns, times)
-    spacing = periods.period_of(np.concatenate([*times.values()]))
-    period = 0.0 if column.context.format_1 else max(notation.period, spacing)
-    return TimeAxis(True, period, notation.calendar), times
+    context, key = column.context, listing(each.header for each in columns.values())
+    if key not in context.periods and not context.format_1:
+        days = np.concatenate([*times.values()])
+        spacing = periods.period_of(days, weekly=vocabulary.WEEK.occurs_in(key))
+        context.periods[key] = max(notation.period, spacing)
+    return TimeAxis(True, context.periods.get(key, 0.0), notation.calendar), times
 
 
 def says_never(column: Column) -> Bools:

@@ -75,7 +75,10 @@ HOUSEHOLD = Vocabulary(
     "household households hh hhid house houses home homes family families fam dwelling menage "
     "foyer hogar haushalt domicilio compound"
 )
-SIZE = Vocabulary("size members people persons residents occupants hhsize taille tamano")
+SIZE = Vocabulary(
+    "size members people persons residents occupants hhsize taille tamano personas personen "
+    "personnes pessoas miembros membres moradores"
+)
 
 # People and places
 PERSON = Vocabulary(
@@ -91,16 +94,17 @@ AREA = Vocabulary(
     "village district region province county state country town city municipality commune parish "
     "site centre center cluster area zone ea psu community settlement camp block sector ward study "
     "cohort clinic facility hospital school plot field orchard location locality neighbourhood "
+    "barn shed building street estate "
     "distrito aldea localidad municipio quartier dorf bezirk gemeinde kreis"
 )
 GROUP = Vocabulary(
-    AREA, HOUSEHOLD, "group class classroom room unit floor yard stable barn pen herd farm cabin"
+    AREA, HOUSEHOLD, "group class classroom room unit floor yard stable pen herd farm cabin"
 )
 TRAIT = Vocabulary(
     "age ages agegroup edad idade alter eta leeftijd sex gender sexe sexo geschlecht male female "
     "role relation relationship type weight height bmi temp temperature ct titre titer dose "
     "vaccine vaccination score grade zip postcode phone tel occupation population pop "
-    "x y lon lat longitude latitude"
+    "rooms bedrooms income x y lon lat longitude latitude"
 )
 
 # Outcomes

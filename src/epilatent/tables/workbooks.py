@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from xml.parsers.expat import ExpatError
 
 from epilatent.errors import InputError, listing, typed, unknown
-from epilatent.tables import limits, sheet_marks
+from epilatent.tables import sheet_marks
 from epilatent.tables.header_rows import Row
 from epilatent.tables.sheet_marks import Marks, Range
 
@@ -56,7 +56,7 @@ def read_sheet(content: bytes, source: str, sheet: str | None) -> Sheet:
                 f"{source} has data on the sheets {listing(tables)}. Choose one, as with {choices}."
             )
         for name, found in tables.items():
-            limits.check(source, "cells", (found.total_height + 1) * (found.total_width + 1))
+            sheet_marks.check_extent(source, found.total_height + 1, found.total_width + 1)
             marks = sheet_marks.of_xls(content, name) if marks is None else marks
             return _sheet(found, marks.get(name), source)
     except InputError:

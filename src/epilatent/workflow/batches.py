@@ -19,7 +19,7 @@ from epilatent.tables.reading import Source, read_table
 from epilatent.tables.table import Table
 from epilatent.workflow import workers
 from epilatent.workflow.fitting import fit, new_seed
-from epilatent.workflow.inputs import with_facts
+from epilatent.workflow.inputs import judged_as_a_whole, with_facts
 from epilatent.workflow.progress import counter
 from epilatent.workflow.result import Fit
 from epilatent.workflow.sampling import choose_method
@@ -97,7 +97,8 @@ def fit_by(
 
     A group's seed follows from ``seed`` and its label, so other groups do not change its draws.
     """
-    model, table = with_facts(model, data), read_table(data, columns).fresh({})
+    model = with_facts(model, data)
+    table = judged_as_a_whole(model, read_table(data, columns))
     threads = 1 if executor is not None and threads is None else threads
     settings = Settings(new_seed() if seed is None else seed, chains, ess, draws, max_time, threads)
     column = table[by]

@@ -30,11 +30,13 @@ from epilatent.tables.reading import Source, read_table
 from epilatent.tables.table import Table
 from epilatent.workflow import workers
 from epilatent.workflow.fitting import new_seed
-from epilatent.workflow.inputs import prepare
+from epilatent.workflow.inputs import for_model, prepare
 from epilatent.workflow.progress import counter
 from epilatent.workflow.sampling import Job, choose_method, sample
 
 _DEGREE, _MOST_REFUSALS, _SAVE_SECONDS = 4, 300, 2
+_ADDED_OPTIONS = {"cumulative", "step", "removed_only"}
+"""While unset, these stay out of a study's hash, so that the first release's studies go on."""
 Replicate = dict[str, Any]
 """``found`` has each quantity's rank, error and width. With ``refused``, and why it ``stopped``."""
 
@@ -126,7 +128,7 @@ def calibrate(
     settings = Settings(seed, 1 if draws else 2, ess, draws, max_time, threads=1)
     about = [
         model.family,
-        model.plain(),
+        {name: x for name, x in model.plain().items() if x or name not in _ADDED_OPTIONS},
         method,
         int(seed),
         ess and float(ess),
@@ -189,7 +191,7 @@ def _replicate(study: _Study, number: int) -> Replicate:
         values = priors.sample(rng)
         try:
             outbreak = model.simulate(table, design, model.with_derived(design, values), rng)
-            data = model.read(seen := read_table(outbreak))
+            data = model.read(seen := for_model(model, read_table(outbreak)))
             break
         except InputError as error:
             if refused == _MOST_REFUSALS:

@@ -1,6 +1,7 @@
 """From what a user passes in to a model, its data and its parameters' values."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from epilatent.results.trust import unit_doubts
 from epilatent.tables.headers import synonyms
 from epilatent.tables.reading import Source, read_table
 from epilatent.tables.table import Table
+from epilatent.tables.times import read_times
 
 
 class Inputs(NamedTuple):
@@ -57,6 +59,17 @@ def interpret(model: Model[Any], table: Table, design: bool = False) -> Any:
         for doubt in [*_encoding_doubts(table), *model.doubts(table, data)]:
             table.warn(doubt)
     return data
+
+
+def judged_as_a_whole(model: Model[Any], table: Table) -> Table:
+    """With the roles, weeks and periods that all the rows show, for some of them to be fitted."""
+    whole = for_model(model, table)
+    with suppress(InputError):  # each part then gets its own message
+        model.identify(whole)
+        if whole.has("time"):
+            read_times({"time": whole["time"]}, blanks_expected=True)
+    context = replace(whole.context, warnings=table.context.warnings)
+    return replace(whole, context=context).fresh({})
 
 
 def _encoding_doubts(table: Table) -> Iterator[str]:

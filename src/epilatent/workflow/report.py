@@ -127,7 +127,10 @@ def _command(model: Model[Any], record: Record) -> Iterator[str]:
     yield from ("epilatent", "fit", made.family, _path(table.source, "TABLE.csv"))
     defaults = type(model)().plain()
     for option in fields(model):
-        value, flag = made.options[option.name], options.flag(option.name)
+        value, flag = (
+            made.options.get(option.name, defaults[option.name]),
+            options.flag(option.name),
+        )
         if value == defaults[option.name]:
             continue
         if (

@@ -1,5 +1,6 @@
 """Outbreaks from a model."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from epilatent.distributions.parameters import stem
 from epilatent.errors import InputError
 from epilatent.models.common.model import Model
+from epilatent.tables.notations import KEPT_AS_NUMBERS
 from epilatent.tables.reading import Source
 from epilatent.workflow.inputs import fixed_values, fixing, prepare
 
@@ -35,6 +37,9 @@ def simulate(
             raise InputError(f"{name} cannot vary with time in this model. Give a number.")
     numbers = {name: 1.0 if callable(value) else value for name, value in values.items()}
     model, table, read = prepare(fixing(model, numbers), design, columns, design=True)
+    for text in table.context.warnings:
+        if KEPT_AS_NUMBERS in text:  # a fit with no options would have been in days
+            warnings.warn(text, stacklevel=2)
     complete = {
         name: functions.get(name if name in values else stem(name), value)
         for name, value in fixed_values(model, read).items()

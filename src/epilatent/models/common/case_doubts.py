@@ -66,8 +66,8 @@ def non_cases(table: Table, columns: Sequence[Column], counted: Bools) -> Iterat
     for found in () if "case" in table.roles else filter(None, map(spare.outcome, columns)):
         if (wrong := (found.ill == 0) & counted).any():
             yield (
-                f"Every row with a time is read as a case, but '{found.header}' says no for "
-                f"{wrong.sum():,} of them. To count only the others, give "
+                f"Every row with a time is read as a case, but '{found.header}' marks "
+                f"{wrong.sum():,} of them as not cases. To go by that column, give "
                 f"{typed('column', f'case={found.recipe}')}. If all are cases, give "
                 f"{typed('ignore', found.header)}."
             )

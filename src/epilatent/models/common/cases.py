@@ -15,6 +15,10 @@ from epilatent.tables.column import Column, RowError
 from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis, read_times, says_never
+from epilatent.tables.vocabulary import Vocabulary
+
+_EVENTS = Vocabulary(vocabulary.INFECTION, vocabulary.ONSET, vocabulary.REPORT, vocabulary.REMOVAL)
+_PERIODS = Vocabulary(vocabulary.WEEK, "period fortnight")
 
 
 @dataclass(frozen=True)
@@ -53,9 +57,19 @@ def identify_cases(table: Table, role: str, others: tuple[str, ...]) -> None:
             columns = [
                 c for c in columns if not _is_flag(c) or vocabulary.CASES.occurs_in(c.header)
             ]
+        columns = [column for column in columns if not _is_another_event(column, time)]
         pattern = _pattern(time, strata, columns)
-        frequencies.identify_cases(table, role, columns, pattern, expected=role == "cases")
+        frequencies.find_case_counts(table, role, columns, pattern, expected=role == "cases")
     return None
+
+
+def _is_another_event(column: Column, time: Column) -> bool:
+    """Such as the day of infection, beside that of removal. It is not a count of infections."""
+    both = column.is_number & time.is_number if _EVENTS.covers(column.header) else None
+    if both is None or both.sum() < 3:
+        return False
+    lags = column.values[both] - time.values[both]
+    return bool(((lags <= 0).all() or (lags >= 0).all()) and lags.std() < time.values[both].std())
 
 
 def _is_flag(column: Column) -> bool:
@@ -80,7 +94,7 @@ def _pattern(time: Column, strata: list[Column], columns: list[Column]) -> Patte
     consecutive = (np.abs(gaps / step - 1) < 0.2).mean() if len(gaps) else 0.0
     series = key_of(strata).max() + 1
     full = len(time.cells) >= 0.8 * len(distinct) * series
-    listed = any(spare.names_people(column.header) for column in columns)
+    listed = frequencies.lists_individuals(columns)
     if full and len(distinct) >= 4 and consecutive >= (1 if listed or len(gaps) < 7 else 0.7):
         return Pattern.REGULAR
     return Pattern.DISTINCT if full or series <= 4 else Pattern.NONE
@@ -91,9 +105,17 @@ def _names_a_stratum(header: str) -> bool:
 
 
 def read_cases(
-    table: Table, role: str, cumulative: bool, population: int | None, groups: Ints | None = None
+    table: Table,
+    role: str,
+    cumulative: bool,
+    population: int | None,
+    groups: Ints | None = None,
+    times_are_starts: bool = False,
 ) -> Cases:
-    """``role`` is that of a curve's counts. Each of the ``groups`` has its own running total."""
+    """``role`` is that of a curve's counts. Each of the ``groups`` has its own running total.
+
+    ``times_are_starts`` says that the user has taken each time as the start of its interval.
+    """
     time, column = table["time"], table[role] if table.has(role) else None
     if cumulative and column is None:
         raise table.missing(role, f"--cumulative needs it. Name it with --column {role}=HEADER.")
@@ -101,7 +123,7 @@ def read_cases(
         table.name_rows("person", table["id"].cells)
     healthy = _healthy(table, time, column is not None, population)
     axis, read = read_times({"time": time}, blanks_expected=bool(healthy.any()))
-    times = _period_starts(time, axis, np.where(healthy, np.nan, read["time"]))
+    times = _period_starts(time, axis, np.where(healthy, np.nan, read["time"]), times_are_starts)
     counts = np.ones(len(table)) if column is None else _counts(column, role, cumulative)
     if "id" in table.roles:
         counts *= _first_rows(table, times)
@@ -185,19 +207,21 @@ def _first_rows(table: Table, times: Floats) -> Bools:
     return first
 
 
-def _period_starts(time: Column, axis: TimeAxis, times: Floats) -> Floats:
+def _period_starts(time: Column, axis: TimeAxis, times: Floats, are_starts: bool) -> Floats:
     """Periods that are labelled by their last day move to their first."""
-    known = times[~np.isnan(times)]
+    known, monthly = times[~np.isnan(times)], axis.period == periods.MONTH
     if axis.period < periods.WEEK or not len(known) or axis.calendar:
         return times
-    if axis.period == periods.MONTH and periods.are_month_ends(known):
-        starts = times - periods.months_and_days(np.nan_to_num(times))[1]
-    elif vocabulary.END.occurs_in(time.header) and axis.period < periods.MONTH:
-        starts = times - axis.period + 1
+    if monthly:
+        ends = periods.are_month_ends(known)
     else:
+        ends = vocabulary.END.occurs_in(time.header) and _PERIODS.occurs_in(time.header)
+    if not time.context.period_ends.setdefault(time.header, ends and not are_starts):
         return times
     time.note(f"each date in '{time.header}' is taken as the last day of its period")
-    return starts
+    if monthly:
+        return times - periods.months_and_days(np.nan_to_num(times))[1]
+    return times - axis.period + 1
 
 
 def span_in_words(axis: TimeAxis, first: float, last: float, step: float) -> str:

@@ -20,7 +20,7 @@ _ALSO_CASES = Vocabulary(
     vocabulary.NEW,
     vocabulary.RUNNING,
 )
-_COUNTS = Vocabulary(vocabulary.CASES, vocabulary.NUMBER, vocabulary.NEW, "confirmed")
+_COUNTS = Vocabulary(vocabulary.CASES, vocabulary.NEW, "n count counts total confirmed confirm")
 _NOT_CASES = Vocabulary(
     vocabulary.OTHER_SERIES, vocabulary.PREVALENCE, vocabulary.RATE, vocabulary.HOUSEHOLD
 )
@@ -85,7 +85,7 @@ def not_counts(columns: Sequence[Column]) -> str:
     return " ".join(typed("ignore", column.header) for column in columns)
 
 
-def identify_households(table: Table, columns: Sequence[Column], pattern: Pattern) -> None:
+def find_household_counts(table: Table, columns: Sequence[Column], pattern: Pattern) -> None:
     """Give the role ``count`` to a column that plainly has it, and warn of one that may."""
     named = [column for column in columns if names_households(column.header)]
     counts = possible_counts(columns, named)
@@ -95,12 +95,12 @@ def identify_households(table: Table, columns: Sequence[Column], pattern: Patter
     elif doubtful := counts if pattern is Pattern.REGULAR else named:
         table.warn(
             f"Each row is read as one household or group, but {quoted(c.header for c in doubtful)} "
-            f"may say how many it stands for. If so, give {choices('count', doubtful)}. If not, "
+            f"may say how many such there were. If so, give {choices('count', doubtful)}. If not, "
             f"give {not_counts(doubtful)}."
         )
 
 
-def identify_cases(
+def find_case_counts(
     table: Table, role: str, columns: Sequence[Column], pattern: Pattern, expected: bool
 ) -> None:
     """Tell an epidemic curve from a line list. ``expected`` says that the family reads curves."""
@@ -109,17 +109,19 @@ def identify_cases(
     counts = new if any(names_cases(c.header) for c in new) else counts
     likely = [c for c in counts if not _NOT_CASES.occurs_in(c.header)]
     named = [c for c in likely if names_cases(c.header)]
-    if pattern is Pattern.REGULAR:
-        if len(likely) == 1 and (named or expected):
-            return table.assign(role, likely[0].header)
-        if counts:
-            raise _refusal(table, role, likely, counts)
+    listed = lists_individuals(columns)
+    plainly = len(likely) == 1 and (named or expected) and (len(table) >= 8 or not listed)
+    if pattern is Pattern.REGULAR and plainly:
+        return table.assign(role, likely[0].header)
+    if pattern is Pattern.REGULAR and not counts:
         return _warn_of_no_counts(table, columns)
-    flags = [c for c in named if spare.known_numbers(c).max() <= 1]
-    named = [c for c in named if not any(c is flag for flag in flags)]
-    listed = any(spare.names_people(column.header) for column in columns)
-    if pattern is Pattern.DISTINCT and not listed:
-        if len(likely) == len(named) == 1 and "number" not in words(named[0].header) - {"of"}:
+    if pattern is Pattern.REGULAR and not listed:
+        raise _refusal(table, role, likely, counts)
+    named = [c for c in named if spare.known_numbers(c).max() > 1]
+    if pattern is Pattern.REGULAR:
+        named = likely
+    elif pattern is Pattern.DISTINCT and not listed:
+        if len(likely) == len(named) == 1 and _COUNTS.occurs_in(named[0].header):
             return table.assign(role, named[0].header)
         named = [c for c in likely if names_cases(c.header) or _like_counts(c, len(columns))]
     elif expected and not listed:
@@ -133,6 +135,18 @@ def identify_cases(
             f"{not_counts(named)}."
         )
     return None
+
+
+def lists_individuals(columns: Sequence[Column]) -> bool:
+    """Whether a column gives each row an id or a name, as of a person or a farm."""
+    return any(
+        spare.names_people(column.header)
+        or (
+            vocabulary.GROUP.occurs_in(column.header)
+            and len(column.distinct[1]) == len(column.cells)
+        )
+        for column in columns
+    )
 
 
 def _like_counts(column: Column, others: int) -> bool:

@@ -19,6 +19,7 @@ from epilatent.tables.vocabulary import Vocabulary
 
 _OCCASION = Vocabulary(vocabulary.VISIT, vocabulary.CALENDAR)
 _ROLE_LABELS = Vocabulary("m f male female adult child index contact case yes no 0 true false")
+_NOT_A_SIZE = Vocabulary(_OCCASION, vocabulary.TRAIT, vocabulary.AREA, vocabulary.SERIAL)
 _MOST_COLUMNS = 10
 
 
@@ -32,11 +33,17 @@ def identify_count(table: Table) -> None:
     columns = spare.columns(table, [*roles, "household", "group", "type"])
     labels = [c for c in columns if not spare.holds_numbers(c) and len(c.distinct[1]) <= 4]
     sizes = key_of([table.column(h) for x in suffixes for h in table.sources(f"size{x}")]).max() + 1
+    columns = [c for c in columns if frequencies.names_households(c.header) or _is_large(c)]
     listed = table.sources("household") or table.sources("group")
     regular = len(table) >= max(1.5 * sizes, 4) and spare.are_distinct(key_of([*outcomes, *labels]))
-    frequencies.identify_households(
+    frequencies.find_household_counts(
         table, columns, Pattern.REGULAR if regular and not listed else Pattern.NONE
     )
+
+
+def _is_large(column: Column) -> bool:
+    """Whether it reaches past the numbers, such as of rooms, that describe one household."""
+    return bool(spare.holds_numbers(column) and spare.known_numbers(column).max(initial=0) >= 9)
 
 
 def member_doubts(table: Table, members: Members, role: str | None) -> Iterator[str]:
@@ -207,7 +214,9 @@ def _restarts(
         one_index_each = members.initial.any() and (np.bincount(cells, members.initial) == 1).all()
         if named and words(column.header) & {"school", "study", "clinic", "hospital", "facility"}:
             named = bool(sorted_by_it)  # the members of one household may go to several
-        hinted = (sorted_by_it and in_blocks) or one_index_each
+        side_by_side = np.count_nonzero(np.diff(cells)) == cells.max() >= 1.8 * count - 1
+        whole = side_by_side and np.bincount(cells).min() >= 3
+        hinted = (sorted_by_it and in_blocks) or one_index_each or whole
         if named or (hinted and not personal and not _OCCASION.occurs_in(column.header)):
             return (
                 f"'{header}' has {count:,} values, but they recur under different "
@@ -238,8 +247,14 @@ def _unread_size(groups: Ints, columns: Sequence[Column]) -> Iterator[str]:
         absent = column.values - listed
         if absent.min() < 0 or not absent.any() or (absent % 1).any():
             continue
-        agrees = (absent == 0).mean() >= 0.5 and groups.max() >= 7 and np.ptp(listed) > 0
-        if vocabulary.SIZE.occurs_in(column.header) or agrees:
+        follows = (
+            np.ptp(listed) and np.ptp(column.values) and np.corrcoef(listed, column.values)[0, 1]
+        )
+        agrees = ((absent == 0).mean() >= 0.3 or follows > 0.5) and np.median(absent) <= 4
+        unnamed = groups.max() >= 4 and not _NOT_A_SIZE.occurs_in(column.header)
+        if vocabulary.SIZE.occurs_in(column.header) or (
+            agrees and unnamed and np.ptp(column.values)
+        ):
             yield (
                 f"'{column.header}' looks like a size, and is larger than the members listed. Only "
                 f"those are counted. To take the others as untested, give "
@@ -254,7 +269,8 @@ def unread_index(table: Table, members: Members, groups: Ints) -> str | None:
     )
     for column in columns if members.by_person else ():
         value = likely_index(column, groups, members.infected == 1, strict=True)
-        if value is not None:
+        by_chance = vocabulary.TRAIT.occurs_in(column.header) and "role" not in words(column.header)
+        if value is not None and (vocabulary.INDEX_CASE.occurs_in(value) or not by_chance):
             is_flag = not np.isnan(column.answers[~column.empty]).any()
             plain = is_flag and (column.answers[column.cells == value] == 1).all()
             return typed("column", f"initial={column.header}" + ("" if plain else f":{value}"))

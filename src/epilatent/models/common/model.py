@@ -1,5 +1,6 @@
 """What every family provides, and so all that the workflow knows of one."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epilatent.distributions.laws import Distribution
-from epilatent.distributions.parameters import Parameter, Priors
+from epilatent.distributions.parameters import Parameter, Priors, stem
 from epilatent.errors import InputError
 from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Sampler
@@ -20,6 +21,8 @@ from epilatent.results.posterior import Findings, Posterior
 from epilatent.tables.table import Table
 
 Data = TypeVar("Data")
+_TIMED = re.compile(r"(rate|mean|sd|time|background|within|length_scale|introduction)$")
+"""The names of parameters that are in the table's unit of time."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +43,6 @@ class Model(ABC, Generic[Data]):
         options.priors,
         "NAME=SPEC, such as 'rate=Gamma(shape=2, rate=1)'. A number fixes the parameter.",
         repeats=True,
-        timed=True,
     )
 
     def __post_init__(self) -> None:
@@ -70,10 +72,11 @@ class Model(ABC, Generic[Data]):
         given = [
             getattr(self, option.name)
             for option in fields(self)
-            if option.metadata["timed"] and getattr(self, option.name) != option.default
+            if option.metadata["timed"] and getattr(self, option.name) not in (option.default, ())
         ]
-        dated = any(isinstance(value, str) for value in given)
-        return not dated and any(value not in ({}, ()) for value in given)
+        if any(isinstance(value, str) for value in given):  # a date, which needs dates
+            return False
+        return bool(given) or any(_TIMED.search(stem(name)) for name in self.priors)
 
     def identify(self, table: Table) -> None:
         """Assign roles to the columns whose values show them. It is done once, before ``read``."""

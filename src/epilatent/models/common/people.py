@@ -90,7 +90,7 @@ def _with_unlisted(table: Table, role: str, covariates: Sequence[str]) -> Table:
     alone = groups < 0
     groups = key_of([np.where(alone, -1 - np.arange(len(table)), groups)])
     listed, sizes = np.bincount(groups), np.zeros(groups.max() + 1)
-    given = np.where(column.is_number & ~alone, column.values, 0)
+    given = np.where(alone, 0, _sizes(table, column))
     np.maximum.at(sizes, groups, given)
     ignore = typed("ignore", column.header)
     if (wrong := (given > 0) & ((given != sizes[groups]) | (given < listed[groups]))).any():
@@ -126,6 +126,20 @@ def _with_unlisted(table: Table, role: str, covariates: Sequence[str]) -> Table:
     for flag in filter(table.has, ("infected", "initial")):
         whole = whole.with_values(flag, np.where(added, np.nan, _flags(table, flag)[rows]))
     return whole
+
+
+def _sizes(table: Table, column: Column) -> Floats:
+    """0 where the size is not known."""
+    known = column.is_number & ~column.among(table.context.missing)
+    typical = np.median(column.values[known]) if known.any() else 0
+    coded = known & np.isin(column.values, (88, 98, 99, 999, 9999)) & (column.values > 8 * typical)
+    if (unread := coded | ~(column.is_number | column.empty)).any():
+        at = int(unread.argmax())
+        table.warn(
+            f"{column.place(at)}: '{column.header}' is {column.cells[at]}, which is not taken as a "
+            "size. Where it is so, only the members who are listed are counted."
+        )
+    return np.where(known & ~coded, column.values, 0)
 
 
 def refuse_repeated_households(table: Table, groups: Ints) -> None:

@@ -65,7 +65,7 @@ def new_cases(column: Column, totals: Floats, times: Floats, groups: Ints, dates
 
 def starts_late(counts: Floats) -> bool:
     """Whether the first of these new cases, in order of time, holds those of earlier periods."""
-    return bool(len(counts) > 3 and counts[0] >= 10 and counts[0] > 3 * np.nanmax(counts[1:4]))
+    return bool(len(counts) > 3 and counts[0] >= 10 and counts[0] > 3 * np.fmax.reduce(counts[1:4]))
 
 
 def doubt(column: Column, counts: Floats, times: Floats, groups: Ints, dates: bool) -> str | None:
@@ -89,6 +89,6 @@ def _keeps_rising(counts: Floats) -> bool:
     """A running total may fall a little now and then, where it was corrected."""
     steps = np.diff(counts)
     falls = steps < 0
-    small = (-steps[falls] <= np.maximum(0.1 * counts[:-1][falls], 1)).all()
+    small = (-steps[falls] <= np.maximum(0.1 * counts[:-1][falls], len(counts) >= 10)).all()
     rare = falls.sum() <= (0.1 * len(steps) + 0.5 if len(counts) >= 6 else 0)
     return bool(small and rare and (steps > 0).sum() >= 3 and counts[-1] >= 0.9 * counts.max())

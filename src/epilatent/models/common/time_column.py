@@ -1,5 +1,7 @@
 """Finding the column ``time``, where it has several parts or several columns could be it."""
 
+import numpy as np
+
 from epilatent.errors import typed
 from epilatent.tables import spare, vocabulary, weeks
 from epilatent.tables.column import Column
@@ -80,11 +82,29 @@ def _is_small(column: Column, names: Vocabulary) -> bool:
 
 
 def _join(table: Table, parts: list[Column], readable_alone: bool) -> None:
+    """The last part alone is kept where it may be what the user meant."""
     recipe = "+".join(column.header for column in parts)
-    alone = readable_alone and all(len(column.distinct[1]) == 1 for column in parts[:-1])
-    if not (alone and table.context.lengths_given and not table.context.weeks):
-        table.assign("time", recipe)
-        return
-    table.roles["time"] = parts[-1].header
-    if len(parts) == 2:
-        table.warn(kept_as_numbers(parts[-1].header, typed("column", f"time={recipe}")))
+    *longer, last = parts
+    if readable_alone and not table.context.weeks:
+        one_year = all(len(column.distinct[1]) == 1 for column in longer)
+        if table.context.lengths_given if one_year else _counts_on(longer, last):
+            table.roles["time"] = last.header
+            if len(parts) == 2 or not one_year:
+                table.warn(kept_as_numbers(last.header, typed("column", f"time={recipe}")))
+            return
+    table.assign("time", recipe)
+
+
+def _counts_on(longer: list[Column], last: Column) -> bool:
+    """Whether it never starts again in a new year or month, as an outbreak's own count does not."""
+    order = np.lexsort([column.values for column in (last, *longer[::-1])])
+    known = last.values[order][last.is_number[order]]
+    return bool(len(known) and (np.diff(known) >= 0).all())
+
+
+def unread_parts(table: Table) -> str | None:
+    """The recipe for a time of which only the year is read, if its other parts vary."""
+    parts = _parts([table.column(header) for header in table.cells])
+    if parts and table.sources("time") == (parts[0].header,) and len(parts[1].distinct[1]) > 1:
+        return "+".join(column.header for column in parts)
+    return None

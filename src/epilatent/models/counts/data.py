@@ -9,7 +9,7 @@ from epilatent.models.common import running_totals
 from epilatent.models.common.cases import Cases, identify_cases, read_cases, span_in_words
 from epilatent.models.common.time_column import identify_time
 from epilatent.numerics.jit import Bools, Floats, Ints
-from epilatent.tables import periods, spare
+from epilatent.tables import periods, spare, vocabulary
 from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis, read_times
@@ -35,6 +35,9 @@ class Series:
     warnings: tuple[str, ...] = ()
     read: Cases | None = None
     """How each row was read. A design has none."""
+
+    in_days: bool = False
+    """Whether the times are dates, or have a header that speaks of days."""
 
     def __len__(self) -> int:
         return len(self.cases)
@@ -115,13 +118,25 @@ def read_series(table: Table, population: int | None, cumulative: bool) -> Serie
     births, filled = _births(table, population, rows, len(cases))
     _check_cases(table.source, cases, population, read.totals_doubt)
     said = (*warnings, *filled)
+    in_days = read.axis.dates or vocabulary.DAY.occurs_in(table["time"].header)
     return Series(
-        table.source, read.axis, edges, cases, births, population, monthly, rows, said, read
+        table.source,
+        read.axis,
+        edges,
+        cases,
+        births,
+        population,
+        monthly,
+        rows,
+        said,
+        read,
+        in_days,
     )
 
 
 def read_design(table: Table, population: int | None) -> Series:
     identify_time(table)
+    table.has("counted")  # so that a table may keep the options of its fit
     table["time"].require()
     axis, times = read_times({"time": table["time"]})
     edges, rows, monthly = _periods(table, times["time"], axis)

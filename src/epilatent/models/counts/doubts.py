@@ -13,7 +13,7 @@ _MANY = 10
 """A true count of 0 hardly comes between two of this size."""
 
 
-def doubts(table: Table, series: Series) -> Iterator[str]:
+def doubts(table: Table, series: Series, cumulative: bool) -> Iterator[str]:
     assert series.read is not None
     yield from case_doubts(table, series.read)
     for flag, rows in uncounted_periods(table, series.read):
@@ -22,6 +22,11 @@ def doubts(table: Table, series: Series) -> Iterator[str]:
             "periods with no cases. If nobody was counting then, give "
             f"{typed('column', f'counted={flag}')}."
         )
+    if series.read.column is not None and not cumulative:
+        yield from _sudden_zeros(series)
+
+
+def _sudden_zeros(series: Series) -> Iterator[str]:
     known = np.flatnonzero(series.cases > 0)
     before, after = known[:-1], known[1:]
     sudden = (np.minimum(series.cases[before], series.cases[after]) >= _MANY) & (

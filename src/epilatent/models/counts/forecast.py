@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import betainc
 
 from epilatent.errors import InputError
@@ -20,6 +21,7 @@ from epilatent.models.counts.parameters import Transmission
 from epilatent.models.counts.simulate import period_rates
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Values
+from epilatent.tables.reading import read_table
 from epilatent.tables.table import Table
 
 _SPANS, _MOST_PERIODS = 8, 2000
@@ -116,13 +118,17 @@ def _process(
 
 def pasts(model: Any, table: Table, series: Series) -> Iterator[Past]:
     """At equal spans through the second half."""
+    model, places = replace(model, population=series.population), series.rows
+    if not table.has("cases"):  # some rows of a line list would not show where its periods end
+        curve = {"time": series.axis.shown(series.edges[:-1]), "cases": series.cases}
+        table, places = read_table(pd.DataFrame(curve)), np.arange(len(series))
     cuts = np.unique(np.linspace(max(len(series) // 2, 3), len(series), _SPANS + 1).astype(int))
     for cut, end in pairwise(cuts):
-        rows = np.flatnonzero((series.rows >= 0) & (series.rows < cut))
+        rows = np.flatnonzero(places < cut)
 
         def cases(edges: Floats, cut: int = cut, end: int = end) -> Floats:
             at = np.abs(series.edges[:, None] - edges[:-1]).argmin(axis=0)
             return np.where((cut <= at) & (at < end), np.append(series.cases, np.nan)[at], np.nan)
 
-        length = series.edges[end] - series.edges[series.rows[rows].max() + 1]
-        yield Past(replace(model, population=series.population), table.take(rows), length, cases)
+        length = series.edges[end] - series.edges[places[rows].max() + 1]
+        yield Past(model, table.take(rows), length, cases)

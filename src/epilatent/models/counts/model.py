@@ -88,7 +88,7 @@ class Counts(Model[Series]):
         return self._checked(read_design(table, self.population))
 
     def doubts(self, table: Table, data: Series) -> Iterable[str]:
-        return doubts(table, data)
+        return doubts(table, data, self.cumulative)
 
     def in_short(self, data: Series) -> str:
         return data.in_short()
@@ -120,14 +120,14 @@ class Counts(Model[Series]):
         return {"Model": f"counts: {'; '.join(parts)}", "Data": data.describe()}
 
     def warnings(self, data: Series) -> list[str]:
+        by_default = self.infectious == Exponential(mean=14)
+        if not by_default or data.in_days or data.length >= 7:
+            return list(data.warnings)
         unit = (
-            f"The infectious period of 14 spans {14 / data.length:.3g} periods. If the times are "
+            "The infectious period is 14 by default, in the unit of the table's times. If they are "
             "not in days, give --infectious in their unit."
         )
-        doubtful = (
-            self.infectious == Exponential(mean=14) and not data.axis.dates and data.length < 7
-        )
-        return [*data.warnings, *[unit] * doubtful]
+        return [*data.warnings, unit]
 
     def footing(self, data: Series) -> list[str]:
         return [data.axis.unit]

@@ -54,7 +54,7 @@ def simulate_table(
         period_rates(transmission, values, pair_rates), first, rng
     ).T
     frame = table.frame()
-    if series.axis.dates and table.context.notations:  # under 'time', a week may look like a month
+    if series.axis.dates and table.context.numbered:  # under 'time', a week may look like a month
         frame["time"] = series.axis.shown(series.edges[series.rows])
     unknown = table["cases"].empty if table.has("cases") else np.zeros(len(table), dtype=bool)
     frame["cases"] = pd.array(

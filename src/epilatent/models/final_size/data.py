@@ -17,7 +17,7 @@ from epilatent.models.common.members import (
     read_members,
 )
 from epilatent.numerics.jit import Bools, Floats, Ints
-from epilatent.tables import spare
+from epilatent.tables import spare, vocabulary
 from epilatent.tables.column import Column
 from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
@@ -206,10 +206,23 @@ def _by_person(table: Table, levels: Sequence[str]) -> bool:
     if table.context.format_1 or not table.has("size") or not (role := group_role(table)):
         return False
     groups = table[role].levels(optional=True)[0]
-    strata = [table[name] for name in ("type", *levels) if table.has(name)]
-    if (groups < 0).any() or spare.are_distinct(key_of([groups, *strata])):
+    if (groups < 0).any() or groups.max() + 1 == len(table):
         return False
-    return people.rows_are_people(table, groups)
+    if not people.rows_are_people(table, groups):
+        return False
+    size, strata = table["size"], [table[name] for name in ("type", *levels) if table.has(name)]
+    named = vocabulary.GROUP.occurs_in(size.header)
+    worded = table.has("infected") and not table["infected"].is_number.all()
+    listed = np.mean(np.bincount(groups)[groups] / np.fmax(size.values, 1))
+    if named or worded or (listed >= 0.5 and not spare.are_distinct(key_of([groups, *strata]))):
+        table.note(f"each row is a person, and '{size.header}' is the size of their {role}")
+        return True
+    if listed >= 0.25:
+        table.warn(
+            f"Each row is read as '{size.header}' people. If a row is one person, and that is the "
+            f"size of their {role}, head that column '{role}_size'."
+        )
+    return False
 
 
 def _levels(

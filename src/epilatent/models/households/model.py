@@ -42,7 +42,7 @@ def _found_through_a_case(data: Study) -> str:
     if members.marks_initial or not (members.by_person or members.types):
         return "give --ascertainment index, or --ascertainment any-case if any case led you there"
     if option := unread_index(data.table, members, data.household):
-        return f"mark the index cases with {option}"
+        return f"give --ascertainment any-case; or if it marks the index cases, give {option}"
     return "give --ascertainment any-case, or mark the index cases in a column 'initial'"
 
 

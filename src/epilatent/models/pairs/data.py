@@ -75,10 +75,13 @@ class Gaps:
         )
 
     def in_short(self) -> str:
-        gaps = self.middles[self.counts > 0]
+        filled = np.flatnonzero(self.counts)
+        least, most = self.labels[filled[0]], self.labels[filled[-1]]
+        if not self.exact:  # a class such as 4-10 gives its outer end
+            least, most = least.partition("-")[0], most.rpartition("-")[2]
         return (
             f"{plural(self.households, 'household')} of two, of which {self.counts.sum():,} had a "
-            f"second case, after gaps of {gaps.min():.4g} to {gaps.max():.4g}"
+            f"second case, after gaps of {least} to {most}"
         )
 
 
@@ -92,7 +95,12 @@ def read_gaps(
     column, gaps, any_case, period = _gaps(table)
     counts = counts * any_case
     if "case" in table.roles:
-        gaps = np.where(table["case"].flags() == 0, np.nan, gaps)
+        second = table["case"].flags()
+        table["case"].reject(
+            (second == 1) & np.isnan(gaps),
+            "this marks a second case, but it has no time. Give one, even roughly.",
+        )
+        gaps = np.where(second == 0, np.nan, gaps)
     seen = ~np.isnan(gaps) & (counts > 0)
     if not (seen.any() or design):
         raise InputError(
@@ -136,7 +144,7 @@ def read_gaps(
     )
 
 
-def identify_count(table: Table) -> None:
+def identify_gap_counts(table: Table) -> None:
     """Where each gap has one row, a further column says how many households had it."""
     if table.has("count") or not (table.has("gap") or table.has("first")):
         return
@@ -147,7 +155,7 @@ def identify_count(table: Table) -> None:
         once_each = bool(len(gaps) >= 4 and steps.all() and (steps == steps.min()).mean() >= 0.5)
     columns = spare.columns(table, ("gap", "first", "second"))
     listed = any(vocabulary.SERIAL.occurs_in(column.header) for column in columns)
-    frequencies.identify_households(
+    frequencies.find_household_counts(
         table, columns, Pattern.REGULAR if once_each and not listed else Pattern.NONE
     )
 

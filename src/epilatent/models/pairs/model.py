@@ -17,7 +17,7 @@ from epilatent.models.common import hooks
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import number, option, switch
 from epilatent.models.pairs.checks import checks
-from epilatent.models.pairs.data import Gaps, bins, identify_count, read_gaps
+from epilatent.models.pairs.data import Gaps, bins, identify_gap_counts, read_gaps
 from epilatent.models.pairs.doubts import doubts
 from epilatent.models.pairs.findings import findings
 from epilatent.models.pairs.likelihood import Disease, ExactSampler, Likelihood
@@ -94,7 +94,7 @@ class Pairs(Model[Gaps]):
         return Disease(latent, infectious, "rate" in self.priors)
 
     def identify(self, table: Table) -> None:
-        identify_count(table)
+        identify_gap_counts(table)
 
     def doubts(self, table: Table, data: Gaps) -> Iterable[str]:
         return doubts(table, data)
@@ -120,7 +120,7 @@ class Pairs(Model[Gaps]):
     def warnings(self, data: Gaps) -> list[str]:
         warning = (
             "The table has no household with one case, so the fit takes it as a sample of those "
-            "with two, and escape is not learned from the data. Add the others, with no gap."
+            "with two, and escape is not learned from the data. Add the others, with an empty gap."
         )
         return [warning] * (not data.alone)
 

@@ -97,19 +97,21 @@ def read_detections(
     """``moments`` holds the options ``ongoing_at`` and ``change_at``."""
     types, labels = _types(table, people)
     total = sum(people.values()) if isinstance(people, Mapping) else people
-    cases = read_cases(table, "count", cumulative, total, types)
+    cases = read_cases(table, "count", cumulative, total, types, resolution is not None)
     sizes = _sizes(table, cases, people, types, labels)
     _check_sizes(table, np.bincount(types, cases.counts, len(sizes)), sizes, labels, cases)
     rows = np.argsort(cases.times, kind="stable")
     rows = rows.repeat(cases.counts[rows].astype(np.int64))
     axis, times = cases.axis, cases.times
+    origin, last = times[rows[[0, -1]]]
+    ongoing, change = _moments(axis, moments)
     if resolution is None and axis.period > 1:
         resolution = axis.period
+        if ongoing is not None and ongoing >= last:  # it may be any day of the last period
+            ongoing -= (ongoing - last) % resolution
         table.note(f"each date stands for {periods.a_period(resolution)} (or give --resolution)")
     elif resolution is None:
         resolution = _whole_days(axis, times)
-    origin, last = times[rows[[0, -1]]]
-    ongoing, change = _moments(axis, moments)
     if ongoing is not None:
         table["time"].reject(
             (cases.counts > 0) & (times > ongoing),
@@ -150,9 +152,12 @@ def read_design(
         raise _no_population()
     axis, times = TimeAxis(False), np.zeros(1)
     if table.has("time"):
-        table["time"].require()
-        axis, read = read_times({"time": table["time"]})
-        times = read["time"]
+        axis, read = read_times({"time": table["time"]}, blanks_expected=True)
+        times = read["time"][~np.isnan(read["time"])]
+    if not len(times):
+        table["time"].fail(0, "no row has a time. Give that of the first detection.")
+    for role in ("count", "case", "id"):  # so that a table may keep the options of its fit
+        table.has(role)
     rows, origin = np.argsort(times, kind="stable"), float(times.min())
     resolution = _whole_days(axis, times) if resolution is None else resolution
     ongoing, change = _moments(axis, moments)

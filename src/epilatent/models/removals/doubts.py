@@ -19,6 +19,8 @@ _UNRELATED = Vocabulary(
     vocabulary.VISIT, "death died outcome discharge discharged interview entry entered updated"
 )
 """Events that do not say when a case stopped spreading."""
+_MANY_TIES = 10
+"""So many removals at one exact moment make the fitted period far too short."""
 
 
 def doubts(table: Table, data: Detections, resolution_given: bool) -> Iterator[str]:
@@ -65,8 +67,8 @@ def _earlier_than_removal(time: Column, cases: Cases, columns: Sequence[Column])
         )
     elif onset:
         yield (
-            f"{start} until they were reported or isolated, name that column with "
-            "--column time=HEADER."
+            f"{start} until later, add a column of when each was reported or isolated, and "
+            "name it with --column time=HEADER."
         )
 
 
@@ -95,7 +97,8 @@ def _coarser_times(time: Column, data: Detections, cases: Cases) -> Iterator[str
     elif len(gaps) >= 3 and not (gaps % 1).any():
         step = np.gcd.reduce(gaps.astype(np.int64))
         named = any(x.occurs_in(time.header) for x in (vocabulary.WEEK, vocabulary.MONTH))
-        if named or (step > 1 and float(step) ** -len(gaps) < 0.003):
+        ties = np.unique(data.times, return_counts=True)[1].max() >= _MANY_TIES
+        if named or ties or (step > 1 and float(step) ** -len(gaps) < 0.003):
             yield (
                 f"{start}, but they seem to count whole periods. If each stands for the period "
                 f"that it starts, give --resolution {step}. If they are exact, give --resolution 0."

@@ -6,6 +6,7 @@ import numpy as np
 
 from epilatent.errors import typed
 from epilatent.models.common.landscape import places
+from epilatent.models.common.time_column import unread_parts
 from epilatent.models.snapshots.data import Surveys
 from epilatent.tables import spare, vocabulary
 from epilatent.tables.table import Table
@@ -30,6 +31,11 @@ def doubts(table: Table, data: Surveys) -> Iterator[str]:
                 f"The column '{column.header}' is not used: a diseased plant is taken to stay, and "
                 "to go on spreading. If plants were removed, the family spatial allows for that."
             )
+    if "time" not in table.roles and (recipe := unread_parts(table)):
+        yield (
+            "Each survey is read as a whole number of years after the last. To time them by their "
+            f"dates, with rates per day, give {typed('column', f'time={recipe}')}."
+        )
     if data.headers:
         yield from _unread_surveys(data)
 

@@ -18,6 +18,7 @@ from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis, read_times
 
 Moments = Sequence[float | str]
+_SURVEYS = "The times in --surveys"
 _ENDS_IN_A_NUMBER = re.compile(r"(\d{4}-\d\d-\d\d|(^-)?\d+([.,]\d*)?)$")
 
 
@@ -39,7 +40,7 @@ def read_results(
         table.name_rows("plant", table["id"].cells)
     if table.has("time"):
         results = _long(table, covariates, design)
-        if surveys and {*results.times} != {*_listed(surveys, "The times in --surveys")[1]}:
+        if surveys and {*results.times} != {*_listed(surveys, _SURVEYS, results.axis)[1]}:
             raise InputError("The column 'time' already gives the surveys. Leave out --surveys.")
         return results
     if table.has("first_seen"):
@@ -123,10 +124,11 @@ def _refuse_repeats(table: Table, keys: Ints, at: int) -> None:
         )
 
 
-def _listed(surveys: Moments, source: str) -> tuple[TimeAxis, Floats]:
-    axis = TimeAxis(isinstance(surveys[0], str))
-    if any(isinstance(survey, str) != axis.dates for survey in surveys):
+def _listed(surveys: Moments, source: str, axis: TimeAxis | None = None) -> tuple[TimeAxis, Floats]:
+    """``axis`` is that of the table's own times, if it has any."""
+    if len({isinstance(survey, str) for survey in surveys}) > 1:
         raise InputError(f"{source} mix dates and numbers. Use one kind.")
+    axis = axis or TimeAxis(isinstance(surveys[0], str))
     times = np.array([axis.number(survey, "--surveys") for survey in surveys])
     if len(set(times)) < len(times):
         raise InputError(f"{source} give one time twice. Give each survey its own.")
@@ -139,8 +141,7 @@ def _first_seen(table: Table, surveys: Moments) -> Results:
             "With a column 'first_seen', the times of all the surveys are needed. List them, as "
             "in --surveys 0,6,11."
         )
-    axis, times = _listed(surveys, "The times in --surveys")
-    column, times = table["first_seen"], np.sort(times)
+    column = table["first_seen"]
     column.reject(
         column.unknown,
         lambda at: (
@@ -148,7 +149,10 @@ def _first_seen(table: Table, surveys: Moments) -> Results:
             f"if no disease was seen, give {column.code('never', column.cells[at])}."
         ),
     )
-    seen = read_times({"first_seen": column}, blanks_expected=True)[1]["first_seen"]
+    axis, read = read_times({"first_seen": column}, blanks_expected=True)
+    seen = read["first_seen"]
+    axis, times = _listed(surveys, _SURVEYS, None if np.isnan(seen).all() else axis)
+    times = np.sort(times)
     column.reject(
         ~np.isnan(seen) & ~np.isin(seen, times),
         "{} is not one of --surveys. Add it there, or leave the cell empty if no disease was seen.",
@@ -182,7 +186,7 @@ def _wide(table: Table, surveys: Moments, covariates: Sequence[str], design: boo
     taken |= {header for header in table.cells if untwinned(header) in (ROW_NAMES, UNNAMED)}
     ends = {h: found for h in table.cells if h not in taken and (found := _time_in(untwinned(h)))}
     if surveys and not ends and design:
-        axis, times = _listed(surveys, "The times in --surveys")
+        axis, times = _listed(surveys, _SURVEYS)
         return Results(table, axis, np.sort(times), np.full((len(table), len(times)), np.nan))
     if surveys and not ends:
         ends = dict.fromkeys((header for header in table.cells if header not in taken), "")
@@ -197,7 +201,7 @@ def _wide(table: Table, surveys: Moments, covariates: Sequence[str], design: boo
             f"--surveys has {plural(len(surveys), 'time')}, but the columns of results are "
             f"{listing(ends)}. Give one time for each."
         )
-    source = "The times in --surveys" if surveys else f"The headers {listing(ends)}"
+    source = _SURVEYS if surveys else f"The headers {listing(ends)}"
     axis, times = _listed(surveys or _header_times(table, [*ends.values()]), source)
     diseased = np.transpose([table[header].flags() for header in ends])
     return Results(table, axis, np.sort(times), diseased[:, times.argsort()], tuple(ends))

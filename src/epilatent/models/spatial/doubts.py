@@ -12,6 +12,7 @@ from epilatent.numerics.jit import Bools, Floats
 from epilatent.tables import periods, spare, vocabulary
 from epilatent.tables.column import Column
 from epilatent.tables.headers import normalised
+from epilatent.tables.layout import ROW_NAMES
 from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
 from epilatent.tables.times import SteppedAxis
@@ -27,7 +28,11 @@ _HEADED = {INFECTED: vocabulary.INFECTION, REPORTED: vocabulary.REPORT, REMOVED:
 
 
 def identify_events(table: Table) -> None:
-    """Headers that are an event's everyday name with its words run together, as in R."""
+    """As R writes them: hosts' names with no header, and events' names with no spaces."""
+    if ROW_NAMES in table.cells and not table.sources("id"):
+        ids = table.column(ROW_NAMES)
+        if len(ids.distinct[1]) == len(table) and not (ids.is_number | ids.empty).any():
+            table.assign("id", ROW_NAMES)
     taken = {header for role in EVENTS for header in table.sources(role)}
     for role in (role for role in EVENTS if not table.has(role)):
         names = [*table.synonyms.get(role, ()), f"{role}_time", f"{role}_date", f"{role}_day"]
@@ -73,9 +78,9 @@ def _coarser_times(outbreak: Outbreak) -> Iterator[str]:
         return
     step = "month" if period == periods.MONTH else f"{period:.0f}"
     yield (
-        f"The dates lie whole periods of {periods.a_period(period)} apart, but each is read as the "
-        f"exact day. If they stand for periods, give --step {step}; lengths of time and rates are "
-        "then in those steps. If the days are exact, give --step 1."
+        f"The times are spaced by {periods.a_period(period)}, but are fitted in steps of one day. "
+        f"If each stands for that period, give --step {step}; lengths of time and rates are then "
+        "in those steps. If each is the exact day, give --step 1."
     )
 
 

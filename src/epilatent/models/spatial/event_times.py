@@ -73,6 +73,10 @@ def read_events(hosts: Hosts, timing: Timing) -> Events:
     if "case" in table.roles:
         marked = table["case"].flags() == 0
         times[:REMOVED, marked] = np.nan
+        table["case"].reject(
+            (table["case"].answers == 1) & healthy,
+            "this marks a case, but it has no time of infection or report. Give one, even roughly.",
+        )
     for role, column in columns.items():
         if role != "removed" or not culls:  # a blank makes a case only if another time does
             column.reject(column.unknown & healthy & ~marked, partial(_unknown, column))
@@ -104,8 +108,12 @@ def _refuse_flags(column: Column, columns: Mapping[str, Column]) -> None:
     if len(column.distinct[1]) > 4 or column.context.format_1 or len(column.cells) < 4:
         return
     answers = column.answers[~column.empty]
-    if {*answers} != {0, 1} or (column.is_number.any() and column.empty.mean() > 0.2):
+    if {*answers} != {0, 1}:
         return
+    others = [~other.empty for other in columns.values() if other is not column]
+    zeros_are_cases = bool(others) and np.any(others, axis=0)[column.answers == 0].all()
+    if column.is_number.any() and column.empty.any() and (zeros_are_cases or not others):
+        return  # they are the times 0 and 1
     remedy = "Give each case's time. For the results of surveys, use the family snapshots."
     if len(columns) > 1:
         option = typed("column", f"case={column.header}")

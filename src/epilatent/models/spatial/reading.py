@@ -176,7 +176,7 @@ def _checked(outbreak: Outbreak) -> Outbreak:
 
 def read_design(hosts: Hosts, events: Events, stages: Stages, window: Window) -> Outbreak:
     """The cases up to the start, and the culls. The end is infinite if removals will bring one."""
-    axis, (infected, _, reported, removed), step, *_ = events
+    axis, step, (infected, _, reported, removed) = events.axis, events.step, events.times
     start, end, ongoing_at = window.on(axis, step)
     if start is None:
         start = np.nanmin(infected) if np.isfinite(infected).any() else 1.0
