@@ -435,7 +435,10 @@ ADVICE = {
         "--bins 0-3,4-10,11-17",
         "gaps are in 3 classes",
     ),
-    "a negative gap": Advice("pairs", csv(gap=[3, 9, -1, 8]), "--never gap=-1", "1 with one case"),
+    "a negative gap": Advice("pairs", csv(gap=[3, 9, -1, 8]), "--never=-1", "1 with one case"),
+    "a contact who fell ill first": Advice(
+        "pairs", csv(gap=[3, "NA", -1, 8]), "--never=none", "gaps of 1 to 8"
+    ),
     "day or month": Advice(
         REMOVALS, csv(date=["01/02/2021", "03/02/2021"]), "--date-order dmy", "over 3 days"
     ),

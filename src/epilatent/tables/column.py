@@ -271,7 +271,11 @@ class Column:
         if 1 in known:
             return None
         named = [x for x in labels if vocabulary.CASE_LABEL.covers(x) or x.lower() == "probable"]
-        return ",".join(named) or (labels[0] if len(labels) == 1 and 0 not in known else "VALUE")
+        if len(labels) == 1 and not named:
+            return (
+                labels[0] if len(labels[0]) == 1 and 0 not in known else None
+            )  # a mark, such as x
+        return ",".join(named) or "VALUE"
 
     def levels(self, optional: bool = False, exact: bool = False) -> tuple[Ints, list[str]]:
         """Each cell's code, and the labels in order of first appearance. An empty cell is -1.

@@ -132,7 +132,6 @@ def test_escape_is_not_learned_without_households_of_one_case():
     ("table", "options", "message"),
     [
         ({"gap": [3, -1]}, {}, "row 2.*-1 is negative"),
-        ({"first": [1, 5], "second": [3, 4]}, {}, "row 2.*is before the first"),
         ({"gap": [3, 4]}, {"bins": "0-3,3-5"}, "0-3 and 3-5 overlap"),
         ({"gap": [3, 7]}, {"bins": "0-5,8+"}, "row 2.*leaves out the gap of 7"),
         ({"gap": [3, 7]}, {"bins": "0-5,6+", "coprimary_within": 4}, "0-5 lies across"),

@@ -41,8 +41,6 @@ def case_doubts(table: Table, cases: Cases) -> Iterator[str]:
 
 
 def _curve_doubts(cases: Cases, counts: Column, columns: Sequence[Column]) -> Iterator[str]:
-    if cases.totals_doubt:
-        yield cases.totals_doubt
     if vocabulary.PREVALENCE.occurs_in(counts.header):
         yield (
             f"The counts in '{counts.header}' are read as new cases. If they are the numbers who "

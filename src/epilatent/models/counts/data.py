@@ -106,7 +106,7 @@ def read_series(table: Table, population: int | None, cumulative: bool) -> Serie
     edges, rows, monthly = (_tally if read.column is None else _curve)(table, read)
     timed = rows >= 0
     cases = np.bincount(rows[timed], read.counts[timed], len(edges) - 1).astype(float)
-    warnings = []
+    warnings = [read.totals_doubt] if read.totals_doubt else []
     if read.column is not None:
         skipped = np.setdiff1d(np.arange(len(cases)), rows)
         cases[skipped] = np.nan

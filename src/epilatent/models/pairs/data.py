@@ -171,12 +171,14 @@ def _gaps(table: Table) -> tuple[Column, Floats, Bools, float]:
             np.abs(gaps) > LONGEST_GAP,
             f"the gap {{}} is past the limit of {LONGEST_GAP:,}. Correct it.",
         )
-        if (gaps < 0).any():
-            column.warn(
-                f"The gap is negative in row {listing(table.rows[gaps < 0])}, so the other member "
-                "is taken to have fallen ill first. If it is a code for no second case, give "
-                f"{column.code('never', column.cells[gaps < 0][0])}."
+        if len(np.unique(gaps[gaps < 0])) == 1 and not column.context.never:
+            column.reject(
+                gaps < 0,
+                "the gap {} is negative, and no other is. If it is a code for no second case, give "
+                "--never={}. If the other member fell ill first, give --never=none.",
             )
+        if (gaps < 0).any():
+            table.note(f"in row {listing(table.rows[gaps < 0])}, the other member fell ill first")
         return column, np.abs(gaps), np.ones(len(table), dtype=bool), 0.0
     columns = {role: table[role] for role in ("first", "second")}
     for column in columns.values():

@@ -26,6 +26,8 @@ _MANY_TIES = 10
 def doubts(table: Table, data: Detections, resolution_given: bool) -> Iterator[str]:
     cases, time = data.cases, table["time"]
     assert cases is not None
+    if cases.totals_doubt:
+        yield cases.totals_doubt
     yield from case_doubts(table, cases)
     yield from _earlier_than_removal(time, cases, spare.columns(table))
     if not resolution_given:
