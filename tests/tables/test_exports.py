@@ -23,6 +23,7 @@ def joined(rows):
 EXPORTS = {
     "groups above the header": lambda head, rows: [["Form"] * len(head), head, *rows],
     "labels below the header": lambda head, rows: [head, [f"({x}?)" for x in head], *rows],
+    "a rule below the header": lambda head, rows: [head, ["--"] * len(head), *rows],
     "HXL tags": lambda head, rows: [head, [f"#{x} +a" for x in head], *rows],
     "the header again": lambda head, rows: [head, *rows[:2], head, *rows[2:]],
     "joined files": lambda head, rows: [head, rows[0], [f"\ufeff{head[0]}", *head[1:]], *rows[1:]],

@@ -198,6 +198,7 @@ PLAIN = {
         f"{name} in {line.split()[0]}": (line, csv(**times, cases=CURVE), f"58 cases over {span}")
         for name, times, span in [
             ("weekly dates", {"date": WEEKLY}, "8 weeks, from 2022-05-02"),
+            ("Excel's numbers", {"date": range(44683, 44739, 7)}, "8 weeks, from 2022-05-02"),
             ("fortnights", {"date": dates(*range(0, 112, 14))}, "8 fortnights"),
             ("months", {"date": [f"2022-0{n}-01" for n in range(1, 9)]}, "8 months"),
             ("numbered months", {"month": list(range(202201, 202209))}, "8 months"),

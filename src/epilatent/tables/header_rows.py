@@ -110,7 +110,7 @@ def _is_tags(row: list[str]) -> bool:
 
 def _is_labels(row: list[str], below: list[list[str]], above: list[str]) -> bool:
     """Whether it has words in every column whose cells below are numbers, dates or flags."""
-    if row == above:
+    if row == above or all(re.fullmatch("[-–—=]*", cell) for cell in row):  # a rule, or no units
         return True
     labels = []
     for at, cell in enumerate(row[:200]):

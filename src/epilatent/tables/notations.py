@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
 from typing import NamedTuple
 
 from epilatent.errors import listing
@@ -38,6 +39,14 @@ def compact_date(text: str) -> dates.Reading | None:
     return dates.Reading(int(found[1]), int(found[2]), int(found[3])) if found else None
 
 
+def serial_date(text: str) -> dates.Reading | None:
+    """A whole number that is a day from 1982 to 2050 in Excel. SAS's and Stata's are smaller."""
+    if not (len(text) == 5 and text.isascii() and text.isdigit() and 30_000 < int(text) < 55_000):
+        return None
+    day = date(1970, 1, 1) + timedelta(int(text) + dates.EXCEL_EPOCH)
+    return dates.Reading(day.year, day.month, day.day)
+
+
 def notation_of(columns: Sequence[Column], texts: Sequence[str]) -> Notation:
     """``texts`` are the distinct times of columns that share an axis."""
     if not texts or columns[0].context.format_1:
@@ -45,6 +54,9 @@ def notation_of(columns: Sequence[Column], texts: Sequence[str]) -> Notation:
     if all(map(compact_date, texts)):
         columns[0].note(f"numbers such as {texts[0]} are read as dates")
         return Notation({text: day for text in texts if (day := compact_date(text))})
+    if all(map(serial_date, texts)) and all(vocabulary.DATE.occurs_in(x.header) for x in columns):
+        columns[0].note(f"numbers such as {texts[0]} are taken as Excel's dates")
+        return Notation({text: day for text in texts if (day := serial_date(text))})
     if all(map(year_and_number, texts)):
         numbered = {text: week for text in texts if (week := year_and_number(text))}
     else:

@@ -69,7 +69,7 @@ class TimeAxis:
         """The place on this axis of an option that ``moment`` has read."""
         text = time if isinstance(time, str) else f"{time:.10g}"
         week = weeks.parse(text) or (self.calendar and notations.year_and_number(text))
-        day = notations.compact_date(text)
+        day = notations.compact_date(text) or notations.serial_date(text)
         if week:
             day = dates.Reading(*weeks.first_day(week, self.calendar or "iso"))
         if self.dates and day:

@@ -18,7 +18,7 @@ from epilatent.tables.table import Table
 def rows_are_people(table: Table, groups: Ints) -> bool:
     """Whether rows that share a group, and give its size, are its members."""
     size, infected = table["size"], table.header("infected")
-    sized = ~size.empty  # it may be given in a household's first row alone
+    sized = size.is_number  # it may be given in a household's first row alone
     if table.has("count") or not spare.constant_within(groups[sized], size.values[sized]):
         return False
     return infected is None or not (table.column(infected, "infected").values > 1).any()
