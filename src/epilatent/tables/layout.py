@@ -137,7 +137,8 @@ def _is_footer(row: Any) -> bool:
 
 def _check_totals(grid: Any, rows: Ints, source: str) -> None:
     """Refuse a subtotal among the data, and a last row that adds up the others with no label."""
-    if found := re.search(rf"^(?:{_TOTAL.pattern})$", "\n".join(grid[:, 0]), re.I | re.M):
+    labels = "\n".join(cell for cell in grid[:, 0] if cell >= "A")
+    if found := re.search(rf"^(?:{_TOTAL.pattern})$", labels, re.I | re.M):
         for at in np.flatnonzero(grid[:, 0] == found[0]):
             raise InputError(
                 f"{source}, row {rows[at]}: this is a row of totals among the data. Remove it."

@@ -67,6 +67,11 @@ def counts_up(values: Floats) -> bool:
     return len(values) > 2 and steps[0] != 0 and bool((steps == steps[0]).all())
 
 
+def correlation(one: np.ndarray, other: np.ndarray) -> float:
+    """0 where either is constant."""
+    return float(np.corrcoef(one, other)[0, 1]) if np.ptp(one) and np.ptp(other) else 0.0
+
+
 def times(column: Column, axis: TimeAxis) -> Floats | None:
     """Its cells as times of the axis's kind, if they can be. A cell that cannot is NaN."""
     if not axis.dates:

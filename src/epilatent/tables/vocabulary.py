@@ -90,6 +90,7 @@ VISIT = Vocabulary(
     "visit round wave timepoint followup follow event swab sample specimen test survey sweep "
     "instance visite visita ronda besuch"
 )
+OCCASION = Vocabulary(VISIT, CALENDAR)
 AREA = Vocabulary(
     "village district region province county state country town city municipality commune parish "
     "site centre center cluster area zone ea psu community settlement camp block sector ward study "

@@ -154,9 +154,7 @@ def _like_counts(column: Column, others: int) -> bool:
     values = spare.known_numbers(column)
     if values.max() <= 1 or len(values) < 4:
         return False
-    follow = (
-        np.ptp(values[1:]) and np.ptp(values[:-1]) and np.corrcoef(values[1:], values[:-1])[0, 1]
-    )
+    follow = spare.correlation(values[1:], values[:-1])
     return bool(others == 1 or follow > 0.5 or ((values == 1).mean() >= 0.25 and values.max() > 3))
 
 

@@ -1,14 +1,14 @@
 """Warnings that a table of who was infected in the end may mean something else."""
 
 from collections.abc import Iterator, Sequence
-from itertools import permutations
 
 import numpy as np
 
-from epilatent.errors import plural, typed
+from epilatent.errors import typed
 from epilatent.models.common import frequencies
 from epilatent.models.common.frequencies import Pattern
 from epilatent.models.common.members import Members, has_sizes, likely_index, types_in_headers
+from epilatent.models.common.repeated_rows import repeated_people, restarting_numbers
 from epilatent.numerics.jit import Ints
 from epilatent.tables import spare, vocabulary
 from epilatent.tables.column import Column
@@ -17,10 +17,7 @@ from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
 from epilatent.tables.vocabulary import Vocabulary
 
-_OCCASION = Vocabulary(vocabulary.VISIT, vocabulary.CALENDAR)
-_ROLE_LABELS = Vocabulary("m f male female adult child index contact case yes no 0 true false")
-_NOT_A_SIZE = Vocabulary(_OCCASION, vocabulary.TRAIT, vocabulary.AREA, vocabulary.SERIAL)
-_MOST_COLUMNS = 10
+_NOT_A_SIZE = Vocabulary(vocabulary.OCCASION, vocabulary.TRAIT, vocabulary.AREA, vocabulary.SERIAL)
 
 
 def identify_count(table: Table) -> None:
@@ -67,10 +64,10 @@ def member_doubts(table: Table, members: Members, role: str | None) -> Iterator[
             f"Nobody is marked as not infected, and the {members.untested.sum():,} people with no "
             f"result are read as untested. If they stayed healthy{blank or ', give each a 0'}."
         )
-    places = _restarts(table, groups, columns, members, role) if role else None
-    visits = None if "id" in table.roles else _visits(table, groups, columns, members)
-    if places and (not visits or places[1]):
-        yield places[0]
+    restart = restarting_numbers(table, groups, columns, members, role) if role else None
+    visits = None if "id" in table.roles else repeated_people(table, groups, columns, members)
+    if restart and (restart.is_named or not visits):  # each of the two can look like the other
+        yield restart.warning
     elif visits:
         yield visits
     if role and not table.has("size"):
@@ -82,17 +79,11 @@ def _index_left_out(table: Table, members: Members) -> Iterator[str]:
     if members.types:
         return
     size, infected = table["size"].header, table["infected"].header
-    short = {
-        "size": words(size) & {"contacts", "contact"},
-        "infected": "secondary" in words(infected),
-    }
-    if short["size"] and "+" not in size:
-        short["infected"] = True
-    advice = [
-        typed("column", f"{role}={header}+1")
-        for role, header in (("size", size), ("infected", infected))
-        if short[role] and "+" not in header
-    ]
+    contacts = bool(words(size) & {"contact", "contacts"})
+    short = {"size": size} if contacts else {}
+    if contacts or "secondary" in words(infected):
+        short["infected"] = infected
+    advice = [typed("column", f"{role}={x}+1") for role, x in short.items() if "+" not in x]
     if advice:
         yield (
             f"'{size}' and '{infected}' are read as including the index case. If each row had one "
@@ -112,133 +103,6 @@ def _cells_of_a_cross_table(table: Table, members: Members) -> Iterator[str]:
         )
 
 
-def _visits(table: Table, groups: Ints, columns: Sequence[Column], members: Members) -> str | None:
-    """People who have a row for each visit."""
-    ids = [column for column in columns if spare.names_people(column.header)]
-    numbered = [column for column in ids if vocabulary.SERIAL.occurs_in(column.header)]
-    occasions = [c for c in columns if _OCCASION.occurs_in(c.header) and not c.empty.any()]
-    for column in ids:
-        people = key_of([groups, column])
-        repeats = len(table) - len(np.unique(people[~column.empty])) - column.empty.sum()
-        few_labels = not spare.holds_numbers(column) and len(column.distinct[1]) <= 6
-        if few_labels and not any(spare.are_distinct(key_of([people, x])) for x in occasions):
-            continue  # such as father, mother and child
-        shared_name = not spare.holds_numbers(column) and not any(column is x for x in numbered)
-        if repeats > 0.25 * len(table) * shared_name:
-            return _repeats(table, column, len(table) - repeats)
-    if not any(spare.are_distinct(key_of([groups, column])) for column in ids):
-        unknown = [c for c in columns if not vocabulary.TRAIT.occurs_in(c.header)][:_MOST_COLUMNS]
-        if crossed := _crossed(groups, unknown, members):
-            return _repeats(table, crossed, key_of([groups, crossed]).max() + 1)
-        for column in occasions:
-            if vocabulary.VISIT.occurs_in(column.header) and _is_balanced(groups, column):
-                return (
-                    f"Each row is read as a person, but there are as many rows for each "
-                    f"'{column.header}' as for any other, so people may be listed once for each. "
-                    "If so, name the column that tells them apart with --column id=HEADER."
-                )
-    return None
-
-
-def _repeats(table: Table, column: Column, people: int) -> str:
-    return (
-        f"Each row is read as a person, but members repeat under '{column.header}', so these "
-        f"{len(table):,} rows may be {plural(people, 'person', 'people')}, each listed once for "
-        f"each visit. To count each once, as infected if any of their rows says so, give "
-        f"{typed('column', f'id={column.header}')}."
-    )
-
-
-def _levels_in(groups: Ints, column: Column) -> Ints:
-    """How many values the column has in each group."""
-    first = np.unique(key_of([groups, column]), return_index=True)[1]
-    return np.bincount(groups[first])
-
-
-def _is_balanced(groups: Ints, column: Column) -> bool:
-    """Whether most groups have several of its values, each in as many rows, and more than one."""
-    cells = key_of([groups, column])
-    rows, levels = np.bincount(groups), _levels_in(groups, column)
-    even = np.bincount(groups, np.bincount(cells)[cells] * levels[groups] == rows[groups]) == rows
-    return bool((even & (levels > 1) & (rows > levels)).mean() >= 0.6)
-
-
-def _crossed(groups: Ints, columns: Sequence[Column], members: Members) -> Column | None:
-    """The people's column, of two whose values meet in every way, once, in most groups."""
-    rows = np.bincount(groups)
-    whole = [c for c in columns if not c.empty.any() and not _labels(c) <= _ROLE_LABELS]
-    levels = {c.header: _levels_in(groups, c) for c in whole}
-    several = [
-        c for c in whole if ((levels[c.header] > 1) & (levels[c.header] < rows)).mean() > 0.6
-    ]
-    pairs = [
-        (person, visit)
-        for person, visit in permutations(several, 2)
-        if (levels[person.header] * levels[visit.header] == rows).mean() >= 0.7
-        and spare.are_distinct(key_of([groups, person, visit]))
-    ]
-
-    def doubt(pair: tuple[Column, Column]) -> tuple[bool, bool, int]:
-        """Groups differ in size, but not in visits; and a person's results mostly agree."""
-        person = pair[0]
-        changes = key_of([groups, person, members.infected]).max() - key_of([groups, person]).max()
-        return _OCCASION.occurs_in(person.header), np.ptp(levels[person.header]) == 0, changes
-
-    return min(pairs, key=doubt)[0] if pairs else None
-
-
-def _labels(column: Column) -> set[str]:
-    return {text.lower() for text in column.distinct[1][:10]} - {"1"} | {"0"}
-
-
-def _restarts(
-    table: Table, groups: Ints, columns: Sequence[Column], members: Members, role: str
-) -> tuple[str, bool] | None:
-    """Numbers of households that start again in each place; and whether a header bears it out."""
-    header, count = table[role].header, groups.max() + 1
-    runs = np.cumsum(np.r_[0, np.diff(groups) != 0])
-    scattered = (_bincount_first(groups, runs) > 1).sum()
-    in_blocks = scattered >= min(2, count) and runs[-1] + 1 < 0.8 * len(table)
-    explained = False
-    for column in sorted(columns, key=lambda c: not vocabulary.AREA.occurs_in(c.header)):
-        if len(column.distinct[1]) > len(table) / 2 or column.empty.mean() > 0.05:
-            continue
-        named = vocabulary.AREA.occurs_in(column.header) or vocabulary.YEAR.covers(column.header)
-        named = named and not vocabulary.TRAIT.occurs_in(column.header)
-        cells = key_of([groups, column])
-        if cells.max() + 1 == count:
-            continue
-        sorted_by_it = np.count_nonzero(np.diff(column.distinct[0])) < len(column.distinct[1])
-        explained = explained or bool(sorted_by_it)
-        personal = vocabulary.TRAIT.occurs_in(column.header) or _labels(column) <= _ROLE_LABELS
-        one_index_each = members.initial.any() and (np.bincount(cells, members.initial) == 1).all()
-        if named and words(column.header) & {"school", "study", "clinic", "hospital", "facility"}:
-            named = bool(sorted_by_it)  # the members of one household may go to several
-        side_by_side = np.count_nonzero(np.diff(cells)) == cells.max() >= 1.8 * count - 1
-        whole = side_by_side and np.bincount(cells).min() >= 3
-        hinted = (sorted_by_it and in_blocks) or one_index_each or whole
-        if named or (hinted and not personal and not _OCCASION.occurs_in(column.header)):
-            return (
-                f"'{header}' has {count:,} values, but they recur under different "
-                f"'{column.header}', which would make {cells.max() + 1:,}. Rows with one value are "
-                f"read as one {role}. If the numbers start again in each '{column.header}', give "
-                f"{typed('column', f'{role}={column.header}+{header}')}."
-            ), named
-    if in_blocks and not explained and role == "household" and runs[-1] + 1 < 0.5 * len(table):
-        return (
-            f"The rows of {plural(scattered, 'household')} lie in separate blocks of the table, "
-            "and are read as one household each. If the numbers start again, as where files were "
-            "joined, add a column that tells the parts apart, and give "
-            f"{typed('column', f'household=PART+{header}')}."
-        ), False
-    return None
-
-
-def _bincount_first(groups: Ints, runs: Ints) -> Ints:
-    """The runs of adjacent rows in which each group lies."""
-    return np.bincount(groups[np.r_[True, np.diff(runs) > 0]])
-
-
 def _unread_size(groups: Ints, columns: Sequence[Column]) -> Iterator[str]:
     listed = np.bincount(groups)[groups]
     for column in filter(spare.holds_numbers, columns):
@@ -247,14 +111,10 @@ def _unread_size(groups: Ints, columns: Sequence[Column]) -> Iterator[str]:
         absent = column.values - listed
         if absent.min() < 0 or not absent.any() or (absent % 1).any():
             continue
-        follows = (
-            np.ptp(listed) and np.ptp(column.values) and np.corrcoef(listed, column.values)[0, 1]
-        )
-        agrees = ((absent == 0).mean() >= 0.3 or follows > 0.5) and np.median(absent) <= 4
-        unnamed = groups.max() >= 4 and not _NOT_A_SIZE.occurs_in(column.header)
-        if vocabulary.SIZE.occurs_in(column.header) or (
-            agrees and unnamed and np.ptp(column.values)
-        ):
+        follows = (absent == 0).mean() >= 0.3 or spare.correlation(listed, column.values) > 0.5
+        by_values = follows and np.median(absent) <= 4 and np.ptp(column.values) > 0
+        by_values = by_values and groups.max() >= 4 and not _NOT_A_SIZE.occurs_in(column.header)
+        if by_values or vocabulary.SIZE.occurs_in(column.header):
             yield (
                 f"'{column.header}' looks like a size, and is larger than the members listed. Only "
                 f"those are counted. To take the others as untested, give "

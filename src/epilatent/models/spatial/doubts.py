@@ -34,11 +34,15 @@ def identify_events(table: Table) -> None:
         if len(ids.distinct[1]) == len(table) and not (ids.is_number | ids.empty).any():
             table.assign("id", ROW_NAMES)
     taken = {header for role in EVENTS for header in table.sources(role)}
-    for role in (role for role in EVENTS if not table.has(role)):
+    # Without an infection or a report, a table that has the other is still read rightly.
+    wanted = (
+        ["removed"] if taken - {*table.sources("removed")} else ["infected", "reported", "removed"]
+    )
+    for role in (role for role in wanted if not table.has(role)):
         names = [*table.synonyms.get(role, ()), f"{role}_time", f"{role}_date", f"{role}_day"]
         joined = {name.replace("_", "") for name in names}
         found = [h for h in table.cells if h not in taken and _run_together(h) in joined]
-        if len(found) == 1 and role != "infectious":
+        if len(found) == 1:
             table.assign(role, found[0])
 
 
@@ -133,26 +137,20 @@ def _event_of(
     unmarked = len(np.unique(others[~np.isnan(others)])) <= 1 or np.isnan(others).mean() > 0.5
     if known.mean() < 0.5 or not (named or unmarked):
         return None
-    for lags, events in ((own - last, [REMOVED]), (first - own, [REPORTED, INFECTED])):
-        lags = lags[known]
+    if not (named or dates) and spare.correlation(own[known], first[known]) <= 0.6:
+        return None
+
+    def are_delays(lags: Floats) -> bool:
         in_step = len(lags) < 3 or lags.std() < 1.1 * np.std(first) or bool(named and dates)
-        near = np.median(lags) <= max(2 * np.ptp(first), 30 * dates, 5)
-        if (lags >= 0).mean() >= 0.9 and (lags > 0).mean() >= 0.5 and in_step and near:
-            if not named and not dates and not _correlated(own[known], first[known]):
-                return None
-            fitting = [event for event in events if event in named]
-            if events == [REMOVED]:
-                return None if named == [REPORTED] else REMOVED
-            return fitting[-1] if fitting else REPORTED if _is_onset(header) else INFECTED
-    return None
+        near = np.median(lags) <= max(2 * np.ptp(first), 30 if dates else 5)
+        return bool((lags >= 0).mean() >= 0.9 and (lags > 0).mean() >= 0.5 and in_step and near)
 
-
-def _is_onset(header: str) -> bool:
-    return vocabulary.ONSET.occurs_in(header)
-
-
-def _correlated(one: Floats, other: Floats) -> bool:
-    return bool(np.ptp(one) and np.ptp(other) and np.corrcoef(one, other)[0, 1] > 0.6)
+    if are_delays((own - last)[known]):
+        return None if named == [REPORTED] else REMOVED
+    if not are_delays((first - own)[known]):
+        return None
+    is_report = REPORTED in named or vocabulary.ONSET.occurs_in(header)
+    return REPORTED if is_report and INFECTED not in named else INFECTED
 
 
 def _repeated_hosts(outbreak: Outbreak, columns: Sequence[Column]) -> Iterator[str]:
