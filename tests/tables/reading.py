@@ -42,15 +42,10 @@ class Seen(NamedTuple):
 
 
 def inspect(path, line, *more):
-    """``line`` is a family and its options. Each of ``more`` replaces any with its role."""
-    family, *words = shlex.split(line)
-    added = [word for options in more for word in shlex.split(options)]
-    roles = {word.partition("=")[0] + "=" for word in added if "=" in word}
-    for at in reversed(range(1, len(words))):
-        if words[at - 1] == "--column" and words[at].startswith(tuple(roles)):
-            del words[at - 1 : at + 1]
+    """``line`` is a family and its options, and ``more`` are further options."""
+    family, *words = shlex.split(" ".join([line, *more]))
     with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
-        run(["inspect", family, str(path), *words, *added, "--json"])
+        run(["inspect", family, str(path), *words, "--json"])
     if not out.getvalue():
         return Seen([err.getvalue()], [], {})
     found = json.loads(out.getvalue())

@@ -408,6 +408,19 @@ ADVICE = {
         "--column group=v+group",
         "4 groups",
     ),
+    "rows of pens that start again": Advice(
+        "final-size --column group=pen",
+        csv(v=[*"AABB"], pen=[1, 2, 1, 2], size=12, infected=[3, 0, 9, 4]),
+        "--column group=v+pen",
+        "4 groups",
+    ),
+    "two times under other names": Advice(
+        "pairs",
+        csv(a=[1, 4, 2], b=[9, None, 12]),
+        "--column first=HEADER --column second=HEADER",
+        "gaps of 8 to 10",
+        "--column first=a --column second=b",
+    ),
     "every seventh day": Advice(
         REMOVALS, csv(day=range(0, 56, 7), cases=CURVE), "--resolution 7", "known to within 7"
     ),

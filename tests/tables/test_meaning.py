@@ -345,6 +345,11 @@ WARNED = {
         csv(farm=[*"abcde"], date=DAILY[:5], positives=[9, 30, 4, 11, 20]),
         "read as one case, but 'positives'",
     ),
+    "a case with no time, in the owner's own words": (
+        "spatial",
+        csv(**FARMS, infected=INFECTED, status=["IP"] * 8 + ["clear"] * 2),
+        "'status' marks 2 of them as cases",
+    ),
     "only cases on a map": ("spatial", csv(**FARMS, infected=range(10)), "No healthy host"),
     "only diseased plants": ("snapshots", csv(**PLANTS | {"2021": 1}), "No healthy plant"),
     "only cases in one outbreak": ("final-size", csv(infected=[1] * 6), "lists only the cases"),

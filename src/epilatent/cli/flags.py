@@ -41,7 +41,23 @@ class Reading:
         from epilatent.tables.reading import read_table
 
         given: Any = {name: value for name, value in vars(self).items() if name != "column"}
-        return read_table(path, output.assignments("--column", self.column), **given)
+        return read_table(
+            path, output.assignments("--column", _refined(self.column or [])), **given
+        )
+
+
+def _refined(columns: list[str]) -> list[str]:
+    """ROLE=A+B or ROLE=A:VALUE replaces an earlier ROLE=A, so advice can be added to a command."""
+
+    def is_refined(text: str, later: list[str]) -> bool:
+        role, _, header = text.partition("=")
+        specs = (other.removeprefix(f"{role}=") for other in later if other.startswith(f"{role}="))
+        return any(
+            spec.startswith((f"{header}:", f"{header}+")) or spec.endswith(f"+{header}")
+            for spec in specs
+        )
+
+    return [text for at, text in enumerate(columns) if not is_refined(text, columns[at + 1 :])]
 
 
 @Parameter(name="*", group="Stopping")

@@ -17,6 +17,7 @@ from epilatent.tables.vocabulary import Vocabulary
 
 _BEFALLS_CASES = Vocabulary(vocabulary.ONSET, vocabulary.INFECTION, vocabulary.REPORT)
 _NOT_CASES = Vocabulary(vocabulary.OTHER_SERIES, vocabulary.TOTAL_LABEL, vocabulary.RUNNING)
+_MOST_LABELS = 6
 
 
 def case_doubts(table: Table, cases: Cases) -> Iterator[str]:
@@ -55,7 +56,7 @@ def _curve_doubts(cases: Cases, counts: Column, columns: Sequence[Column]) -> It
             yield (
                 f"The counts of each time are added up, including those whose '{column.header}' "
                 f"is {quoted(odd)}. If those are not further cases, fit each series apart with "
-                f"{typed('by', column.header)}."
+                f"fit {typed('by', column.header)}."
             )
 
 
@@ -97,6 +98,18 @@ def _repeated_people(table: Table, columns: Sequence[Column], counted: Bools) ->
         return
 
 
+def _label_of_cases(column: Column, timed: Bools) -> Bools:
+    """The rows with a label that the cases share, and that hardly anyone else has."""
+    codes = column.distinct[0]
+    marked = (codes == np.bincount(codes[timed], minlength=1).argmax()) & ~column.empty
+    if timed.sum() < 4 or not marked.any() or vocabulary.TRAIT.occurs_in(column.header):
+        return np.zeros_like(timed)
+    if vocabulary.OUTCOME.occurs_in(column.header):
+        return marked & (marked[timed].mean() >= 0.8 and timed[marked].mean() >= 0.5)
+    rare = marked[timed].all() and timed[marked].mean() >= 0.7 and marked[~timed].mean() <= 0.15
+    return marked & (rare and timed.sum() >= 6)
+
+
 def untimed_cases(
     table: Table, columns: Sequence[Column], axis: TimeAxis, timed: Bools
 ) -> Iterator[str]:
@@ -107,6 +120,8 @@ def untimed_cases(
         elif _BEFALLS_CASES.occurs_in(column.header):
             times = spare.times(column, axis)
             marked = np.zeros_like(timed) if times is None else ~np.isnan(times) & (times != 0)
+        elif len(column.distinct[1]) <= _MOST_LABELS:
+            marked = _label_of_cases(column, timed)
         else:
             continue
         missed = marked & ~timed

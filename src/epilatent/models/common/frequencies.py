@@ -76,9 +76,12 @@ def choices(role: str, columns: Sequence[Column]) -> str:
         return options[0] + " --cumulative" * vocabulary.RUNNING.occurs_in(headers[0])
     added = [x for x in headers if not _NOT_CASES.occurs_in(x)]
     summed = typed("column", f"{role}={'+'.join(added)}")
-    return " or ".join(options) + (
-        f", or {summed} if they count different people" if 1 < len(added) <= 6 else ""
-    )
+    if all(
+        words(header) & {"male", "female", "men", "women", "boys", "girls"} for header in headers
+    ):
+        return summed
+    either = " or ".join(options)
+    return f"{either}, or {summed} if each counts other cases" if 1 < len(added) <= 6 else either
 
 
 def not_counts(columns: Sequence[Column]) -> str:
@@ -166,8 +169,9 @@ def _refusal(
     if not likely and all(vocabulary.PREVALENCE.occurs_in(column.header) for column in counts):
         remedy = "Those seem to count who is ill at each time. Add a column of the new cases."
     return InputError(
-        f"{table.source} has one row for each time, with numbers in {headers}, so it looks like an "
-        f"epidemic curve. {remedy} If each row is one case, give {not_counts(counts)}."
+        f"{table.source} has rows at a regular run of times, with numbers in {headers}, so it "
+        f"looks like an epidemic curve. {remedy} If each row is one case, give "
+        f"{not_counts(counts)}."
     )
 
 

@@ -49,6 +49,10 @@ def member_doubts(table: Table, members: Members, role: str | None) -> Iterator[
     if not members.by_person:
         yield from _index_left_out(table, members)
         yield from _cells_of_a_cross_table(table, members)
+        if role and table.has(role) and not members.types:
+            groups = key_of([table[role].levels(optional=True)[0]])
+            if restart := restarting_numbers(table, groups, columns, members, role):
+                yield restart.warning
         return
     groups = table[role].levels(optional=True)[0] if role else np.zeros(len(table), dtype=np.int64)
     groups = key_of([groups])
@@ -112,8 +116,10 @@ def _unread_size(groups: Ints, columns: Sequence[Column]) -> Iterator[str]:
         if absent.min() < 0 or not absent.any() or (absent % 1).any():
             continue
         follows = (absent == 0).mean() >= 0.3 or spare.correlation(listed, column.values) > 0.5
-        by_values = follows and np.median(absent) <= 4 and np.ptp(column.values) > 0
-        by_values = by_values and groups.max() >= 4 and not _NOT_A_SIZE.occurs_in(column.header)
+        plausible = np.median(absent) <= 4 and np.ptp(column.values) > 0
+        by_values = (
+            follows and plausible and groups.max() >= 4 and not _NOT_A_SIZE.occurs_in(column.header)
+        )
         if by_values or vocabulary.SIZE.occurs_in(column.header):
             yield (
                 f"'{column.header}' looks like a size, and is larger than the members listed. Only "

@@ -121,6 +121,8 @@ def restarting_numbers(
 ) -> Restart | None:
     """Numbers of households, or of other groups, that start again in each area."""
     header, count = table[role].header, groups.max() + 1
+    if count == len(table):
+        return None
     starts = np.r_[True, np.diff(groups) != 0]
     scattered = (np.bincount(groups[starts]) > 1).sum()
     in_blocks = scattered >= min(2, count) and starts.sum() < 0.8 * len(table)
@@ -134,6 +136,9 @@ def restarting_numbers(
     for column in splitting:
         parts, named = key_of([groups, column]), _names_an_area(column)
         hinted = (in_blocks and _orders_the_rows(column)) or _are_whole(parts, count, members)
+        if not members.by_person:  # then a group has one row, unless it has types or is an area
+            divided = table.sources("type") or vocabulary.AREA.occurs_in(header)
+            hinted = spare.are_distinct(parts) and not (divided or table.has("count"))
         personal = describes_members(column) or vocabulary.OCCASION.occurs_in(column.header)
         if named or (hinted and not personal):
             warning = (

@@ -41,7 +41,7 @@ def new_cases(column: Column, totals: Floats, times: Floats, groups: Ints, dates
         column.reject(
             np.isin(np.arange(len(times)), rows[pd.Index(times[rows]).duplicated()]),
             "this time has two running totals. If the table has a series for each place, fit "
-            "them apart with --by HEADER.",
+            "them apart with fit --by HEADER.",
         )
         given = totals[rows]
         fell = rows[1:][np.diff(given) < 0]

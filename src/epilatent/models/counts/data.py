@@ -261,8 +261,8 @@ def _refuse_repeats(table: Table, times: Floats, repeats: Bools) -> None:
     if strata:
         raise InputError(
             f"{table.source} has a row for each time and {listing(c.header for c in strata)}. Fit "
-            f"each series apart with {typed('by', '+'.join(c.header for c in strata))}, or add up "
-            "the rows of each period into one."
+            f"each series apart with fit {typed('by', '+'.join(c.header for c in strata))}, or add "
+            "up the rows of each period into one."
         )
     table["time"].reject(
         repeats, "the time {} is given twice. Add up the rows of each period into one."

@@ -162,7 +162,13 @@ def identify_gap_counts(table: Table) -> None:
 
 def _gaps(table: Table) -> tuple[Column, Floats, Bools, float]:
     """Each row's gap; whether it had a case at all; and the period that the dates stand for."""
-    if table.has("gap") or not table.has("first"):
+    if not (table.has("gap") or table.has("first")):
+        raise table.missing(
+            "gap",
+            "Name it with --column gap=HEADER; or name the two cases' times, with --column "
+            "first=HEADER --column second=HEADER.",
+        )
+    if table.has("gap"):
         column = table["gap"]
         _refuse_unknown(column)
         gaps = column.numbers(optional=True, blank=says_never(column))

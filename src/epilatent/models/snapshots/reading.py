@@ -109,7 +109,7 @@ def _refuse_repeats(table: Table, keys: Ints, at: int) -> None:
     others = spare.columns(table, [*places, "id", "infected"])
     for column in spare.distinguishing(keys, others, most=1):
         header, time = column.header, table["time"].header
-        remedy = f"If those are separate fields, fit them apart with {typed('by', header)}."
+        remedy = f"If those are separate fields, fit them apart with fit {typed('by', header)}."
         if vocabulary.CALENDAR.occurs_in(header) or spare.holds_dates(column):
             recipe = header if spare.holds_dates(column) else f"{time}+{header}"
             remedy = f"If those are separate surveys, give {typed('column', f'time={recipe}')}."
