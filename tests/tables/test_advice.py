@@ -473,6 +473,9 @@ ADVICE = {
     "999 for no second case": Advice(
         "pairs", csv(gap=[3, 9, 999, 8, 999, 4]), "--never=999", "2 with one case"
     ),
+    "a second code": Advice(
+        "pairs --never 999", csv(gap=[3, 9, 999, 8, 998, 4]), "--never=998", "2 with one case"
+    ),
     "999 as a real gap": Advice(
         "pairs", csv(gap=[3, 9, 999, 8, "NA", 4]), "--never=none", "gaps of 3 to 999"
     ),

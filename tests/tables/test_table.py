@@ -115,6 +115,7 @@ def test_dates_as_people_write_them(cells, expected):
         (["13/02/2001", "14/02/2001", "02/15/2001"], "row 3.*cannot be day first"),
         (["2001-02-28", "2001-02-30"], "row 2.*no such date"),
         (["2001-02-28", "12"], "row 2.*'12' is not a date"),
+        (["3", "4", "6", "998", "999", "999"], "row 5.*999 looks like a code"),
         (["3", "4", "6", "9", "999", "999"], "row 5.*looks like a code.*--never=999"),
     ],
 )

@@ -10,7 +10,9 @@ from epilatent.numerics.jit import Bools, Floats
 from epilatent.tables.column import Column
 
 _USUAL = (-9999, -1000, -999, -99, -9, -1, 0, 9, 99, 999, 9999, 99999)
-_IN_SURVEYS = (*_USUAL, -98, -88, -77, -8, 8, 88, 98, 777, 888, 997, 998, 8888, 9998)
+_LARGE = (-98, -88, -77, 77, 88, 98, 99, 777, 888, 997, 998, 999, 8888, 9997, 9998, 9999)
+"""Surveys use several of these at once, as for 'refused', 'unknown' and 'not applicable'."""
+_IN_SURVEYS = (*_USUAL, *_LARGE, -8, 8)
 
 
 class _Pile(NamedTuple):
@@ -21,16 +23,19 @@ class _Pile(NamedTuple):
     """How far the code lies outside the other values."""
 
     @property
+    def apart(self) -> bool:
+        return bool(len(self.others) > 2 and self.gap > max(2 * np.ptp(self.others), 50))
+
+    @property
     def far(self) -> bool:
-        apart = abs(self.code) >= 99 and self.gap > max(2 * np.ptp(self.others), 50)
         negative = self.code < 0 <= self.others.min() and self.rows.sum() > 1
-        return bool((apart and len(self.others) > 2) or negative)
+        return bool((abs(self.code) >= 99 and self.apart) or negative)
 
 
 def _piles(values: Floats, codes: tuple[int, ...]) -> Iterator[_Pile]:
     known = values[~np.isnan(values)]
     for code in np.intersect1d(known[np.isin(known, codes)], codes).astype(int).tolist():
-        if len(others := known[known != code]):
+        if len(others := known[~np.isin(known, (code, *_LARGE) if code in _LARGE else code)]):
             gap = max(others.min() - code, code - others.max())
             yield _Pile(code, values == code, others, gap)
 
@@ -39,11 +44,18 @@ def check_codes(
     column: Column, values: Floats, blanks_expected: bool, zero_is_usual: bool = False
 ) -> None:
     """Refuse a pile of one code among times or counts, or warn of it if it may well be real."""
-    if column.context.never:
+    if "none" in column.context.never:
         return
-    for pile in _piles(values, _USUAL):
+    for pile in _piles(values, (*_USUAL, *_LARGE)):
         code, count = pile.code, pile.rows.sum()
         if code == 0 and zero_is_usual:
+            continue
+        if column.context.never or code not in _USUAL:  # then only a far value is in doubt
+            if code in _LARGE and pile.apart:
+                column.warn(
+                    f"The column '{column.header}' has {code} in {plural(count, 'row')}, which "
+                    f"may be a code. Correct it{column.declaring(code, everywhere=True)}."
+                )
             continue
         usual = np.unique(pile.others, return_counts=True)[1].max()
         crowded = blanks_expected and not np.isnan(values).any() and pile.gap > 2 * (code > 0)

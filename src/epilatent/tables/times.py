@@ -192,7 +192,10 @@ def _texts(column: Column, rows: Bools) -> list[str]:
 
 
 def _warn_of_lookup_errors(column: Column) -> None:
-    if "#N/A" in column.distinct[1] and (rows := (column.cells == "#N/A") & ~column.never).any():
+    if (
+        "#N/A" in column.distinct[1]
+        and (rows := (column.cells == "#N/A") & ~column.never & ~column.unknown).any()
+    ):
         column.warn(
             f"The column '{column.header}' has the spreadsheet error #N/A in "
             f"{plural(rows.sum(), 'row')}, which is read as an empty cell. If the event did not "
