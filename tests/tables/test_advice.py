@@ -473,6 +473,31 @@ ADVICE = {
     "999 for no second case": Advice(
         "pairs", csv(gap=[3, 9, 999, 8, 999, 4]), "--never=999", "2 with one case"
     ),
+    "a curve under a header with a misleading word": Advice(
+        REMOVALS,
+        csv(date=DAILY, **{"Mpox on ward B": CURVE}),
+        '--column "count=Mpox on ward B"',
+        "58 cases",
+    ),
+    "a result that another one negates": Advice(
+        REMOVALS,
+        csv(date=dates(*ONSETS), uitslag=["aangetoond"] * 6 + ["niet aangetoond"] * 2),
+        "--column case=uitslag:aangetoond",
+        "6 cases",
+    ),
+    "everyone as a case": Advice(
+        "removals --population 10",
+        csv(day=[*ONSETS, 20, 20], q4=[*"aaaaaaaabb"]),
+        "--column case=HEADER:VALUE",
+        "8 cases among 10",
+        "--column case=q4:a",
+    ),
+    "numbers that start again, sorted by number": Advice(
+        "households",
+        csv(v=thrice("ABCABC", 2), household=thrice([1, 2], 6), infected=HOMES["infected"]),
+        "--column household=v+household",
+        "6 households",
+    ),
     "a second code": Advice(
         "pairs --never 999", csv(gap=[3, 9, 999, 8, 998, 4]), "--never=998", "2 with one case"
     ),

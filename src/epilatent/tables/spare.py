@@ -21,7 +21,7 @@ _TRUTH = "true_"
 """The start of the headers under which ``simulate`` writes what would not have been seen."""
 _GLANCE, _MOST_COMBINED = 200, 8
 _PERSON_ID = vocabulary.Vocabulary(vocabulary.PERSON, vocabulary.SERIAL, "of the s in study full")
-_NOT_A_CASE = vocabulary.Vocabulary("not no non")
+_NOT_A_CASE = vocabulary.Vocabulary("not no non nao nicht niet pas kein")
 
 
 def columns(table: Table, roles: Iterable[str] = ()) -> list[Column]:
@@ -113,11 +113,12 @@ def outcome(column: Column) -> Outcome | None:
         return None
     headed = vocabulary.OUTCOME.occurs_in(header) and not vocabulary.TRAIT.occurs_in(header)
     headed = headed and not words(header) & {"vaccinated", "vax", "vacc", "index", "hiv", "contact"}
+    is_result = vocabulary.RESULT.occurs_in(header) and not any("done" in x.lower() for x in labels)
     healthy = [
         label
         for label in labels
         if vocabulary.NON_CASE_LABEL.occurs_in(label)
-        or (_NOT_A_CASE.occurs_in(label) and vocabulary.CASE_LABEL.occurs_in(label))
+        or (_NOT_A_CASE.occurs_in(label) and (is_result or vocabulary.CASE_LABEL.occurs_in(label)))
     ]
     ill = [label for label in labels if label not in healthy]
     worded = (

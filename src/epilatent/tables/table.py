@@ -33,6 +33,7 @@ class Table:
     synonyms: Mapping[str, Sequence[str]] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
     _asked: set[str] = field(default_factory=set)
+    _accepted: set[str] = field(default_factory=set)
     _names: tuple[str, Texts] | None = None
     _replaced: Mapping[str, Texts] = field(default_factory=dict)
     _columns: dict[tuple[str, str], Column] = field(default_factory=dict, init=False, compare=False)
@@ -118,6 +119,10 @@ class Table:
     def missing(self, name: str, remedy: str) -> InputError:
         columns = quoted(self.cells, 15)
         return MissingError(f"{self.source} has no column '{name}'. It has {columns}. {remedy}")
+
+    def accept(self, *roles: str) -> None:
+        """Let ``--column`` name these roles, though they are not looked for by their headers."""
+        self._accepted.update(roles)
 
     def has(self, role: str) -> bool:
         return self.header(role) is not None
@@ -215,10 +220,10 @@ class Table:
         for code in (*self.context.never, *self.context.missing):
             if normalised(name := code.rpartition("=")[0]) not in known:
                 raise self.missing(name, f"Correct the code {code}.")
-        for role in self.roles.keys() - self._asked:
+        for role in self.roles.keys() - self._asked - self._accepted:
             raise InputError(
                 f"--column {role}=... names a role that this model does not read. "
-                f"It reads {listing(sorted(self._asked), 20)}."
+                f"It reads {listing(sorted(self._asked | self._accepted), 20)}."
             )
 
     def frame(self) -> pd.DataFrame:

@@ -109,15 +109,19 @@ TRAIT = Vocabulary(
 )
 
 # Outcomes
+RESULT = Vocabulary("result results pcr resultado resultat ergebnis befund uitslag esito")
 OUTCOME = Vocabulary(
     "infected ill sick case result pcr positive diseased affected status classification "
-    "malade enfermo krank resultado resultat ergebnis"
+    "malade enfermo krank resultado resultat ergebnis befund uitslag esito"
 )
-CASE_LABEL = Vocabulary("positive pos infected ill sick diseased case confirmed ip")
+CASE_LABEL = Vocabulary(
+    "positive pos positiv positivo positif infected ill sick diseased case confirmed ip detected "
+    "detectado detectable nachgewiesen reactive reagente confirmado confirme malade enfermo krank"
+)
 NON_CASE_LABEL = Vocabulary(
     "negative neg negativo negatif negativ well healthy uninfected control discarded descartado "
-    "excluded noncase ruled contact contiguous preemptive emptive preventive welfare escaped "
-    "censored unaffected"
+    "excluded noncase undetected sano sain gesund ruled contact contiguous preemptive emptive "
+    "preventive welfare escaped censored unaffected"
 )
 INDEX_CASE = Vocabulary("index primary initial case proband first indice")
 TOTAL_LABEL = Vocabulary("total totals all overall national both gesamt todos tous")

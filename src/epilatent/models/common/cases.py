@@ -117,6 +117,7 @@ def read_cases(
     ``times_are_starts`` says that the user has taken each time as the start of its interval.
     """
     time, column = table["time"], table[role] if table.has(role) else None
+    table.accept("case", "id")
     if cumulative and column is None:
         raise table.missing(role, f"--cumulative needs it. Name it with --column {role}=HEADER.")
     if "id" in table.roles:

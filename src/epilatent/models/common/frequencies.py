@@ -13,6 +13,7 @@ from epilatent.tables.table import Table
 from epilatent.tables.vocabulary import Vocabulary
 
 _DESCRIBES = Vocabulary(vocabulary.TRAIT, vocabulary.CALENDAR, vocabulary.GROUP, vocabulary.SERIAL)
+_NUMBERS_ROWS = Vocabulary(vocabulary.CALENDAR, vocabulary.SERIAL, "epi iso of since outbreak")
 _ALSO_CASES = Vocabulary(
     "confirmed confirm positive reported ill sick infected onset suspected probable lab i of the "
     "no per day week month case",
@@ -108,6 +109,8 @@ def find_case_counts(
 ) -> None:
     """Tell an epidemic curve from a line list. ``expected`` says that the family reads curves."""
     counts = possible_counts(columns, [c for c in columns if names_cases(c.header)])
+    if not counts and pattern is not Pattern.NONE:  # then the values outweigh the headers
+        counts = possible_counts(columns, [c for c in columns if _may_be_a_series(c, pattern)])
     new = [c for c in counts if not vocabulary.RUNNING.occurs_in(c.header)]
     counts = new if any(names_cases(c.header) for c in new) else counts
     likely = [c for c in counts if not _NOT_CASES.occurs_in(c.header)]
@@ -150,6 +153,19 @@ def lists_individuals(columns: Sequence[Column]) -> bool:
         )
         for column in columns
     )
+
+
+def _may_be_a_series(column: Column, pattern: Pattern) -> bool:
+    """Whether it is like a curve, under a header such as 'ward A' or 'cholera to date'."""
+    header = column.header
+    if _NUMBERS_ROWS.covers(header) or spare.names_people(header):
+        return False
+    values = spare.known_numbers(column) if spare.holds_numbers(column) else np.empty(0)
+    if len(values) < 5 or len(np.unique(values)) < 4 or vocabulary.SERIAL.occurs_in(header):
+        return False
+    partly_known = not (_DESCRIBES.covers(header) or vocabulary.TRAIT.occurs_in(header))
+    smooth = spare.correlation(values[1:], values[:-1]) > (0.5 if partly_known else 0.7)
+    return smooth and (partly_known or (pattern is Pattern.REGULAR and len(values) >= 10))
 
 
 def _like_counts(column: Column, others: int) -> bool:

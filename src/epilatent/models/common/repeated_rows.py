@@ -140,7 +140,7 @@ def restarting_numbers(
             divided = table.sources("type") or vocabulary.AREA.occurs_in(header)
             hinted = spare.are_distinct(parts) and not (divided or table.has("count"))
         personal = describes_members(column) or vocabulary.OCCASION.occurs_in(column.header)
-        if named or (hinted and not personal):
+        if named or (hinted and not personal and not spare.holds_dates(column)):
             warning = (
                 f"'{header}' has {count:,} values, but they recur under different "
                 f"'{column.header}', which would make {parts.max() + 1:,}. Rows with one value are "
@@ -178,4 +178,6 @@ def _are_whole(parts: Ints, groups: int, members: Members) -> bool:
     if members.initial.any() and (np.bincount(parts, members.initial) == 1).all():
         return True
     in_blocks = np.count_nonzero(np.diff(parts)) == parts.max()
-    return bool(in_blocks and parts.max() + 1 >= 1.8 * groups and np.bincount(parts).min() >= 3)
+    return bool(
+        in_blocks and parts.max() + 1 >= 1.8 * groups and (np.bincount(parts) >= 2).mean() >= 0.8
+    )

@@ -136,7 +136,7 @@ def read_series(table: Table, population: int | None, cumulative: bool) -> Serie
 
 def read_design(table: Table, population: int | None) -> Series:
     identify_time(table)
-    table.has("counted")  # so that a table may keep the options of its fit
+    table.accept("counted")  # so that a table may keep the options of its fit
     table["time"].require()
     axis, times = read_times({"time": table["time"]})
     edges, rows, monthly = _periods(table, times["time"], axis)

@@ -156,8 +156,7 @@ def read_design(
         times = read["time"][~np.isnan(read["time"])]
     if not len(times):
         table["time"].fail(0, "no row has a time. Give that of the first detection.")
-    for role in ("count", "case", "id"):  # so that a table may keep the options of its fit
-        table.has(role)
+    table.accept("count", "case", "id")  # so that a table may keep the options of its fit
     rows, origin = np.argsort(times, kind="stable"), float(times.min())
     resolution = _whole_days(axis, times) if resolution is None else resolution
     ongoing, change = _moments(axis, moments)

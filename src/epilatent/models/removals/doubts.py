@@ -44,6 +44,12 @@ def doubts(table: Table, data: Detections, resolution_given: bool) -> Iterator[s
             f"Everyone is read as a case, with {(time.values == 0).sum():,} at the time 0. If 0 "
             "means that they were never ill, give --never=0."
         )
+    elif len(data.times) == data.sizes.sum() >= 10 and not spare.is_simulated(table):
+        yield (
+            "Every row is read as a case, and that is the whole population. If the table lists the "
+            "healthy too, name the column that marks the cases, with --column case=HEADER:VALUE. "
+            "If nobody escaped, all is well."
+        )
     first = np.bincount(np.unique(data.times, return_inverse=True)[1]).astype(float)
     if data.table is not table and running_totals.starts_late(first):
         yield (
