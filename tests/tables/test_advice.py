@@ -498,6 +498,18 @@ ADVICE = {
         "--column household=v+household",
         "6 households",
     ),
+    "weeks with a short year": Advice(
+        "snapshots",
+        csv(**FARMS, **{"2051": PLANTS["2020"], "2053": PLANTS["2020"], "2102": PLANTS["2021"]}),
+        "--weeks iso",
+        "1 diseased at 2020-12-14 and 4 by 2021-01-11",
+    ),
+    "one sex alone": Advice(
+        f"{COUNTS} --column cases=hommes",
+        csv(date=DAILY, hommes=CURVE, femmes=CURVE),
+        "--column cases=hommes+femmes",
+        "116 cases",
+    ),
     "a second code": Advice(
         "pairs --never 999", csv(gap=[3, 9, 999, 8, 998, 4]), "--never=998", "2 with one case"
     ),

@@ -26,6 +26,12 @@ EXPORTS = {
     "a rule below the header": lambda head, rows: [head, ["--"] * len(head), *rows],
     "HXL tags": lambda head, rows: [head, [f"#{x} +a" for x in head], *rows],
     "the header again": lambda head, rows: [head, *rows[:2], head, *rows[2:]],
+    "two header rows again": lambda head, rows: [
+        *(top := [[*[""] * (len(head) - 1), "Results"], head]),
+        *rows[:2],
+        *top,
+        *rows[2:],
+    ],
     "joined files": lambda head, rows: [head, rows[0], [f"\ufeff{head[0]}", *head[1:]], *rows[1:]],
     "twin columns": lambda head, rows: [
         [*head, "key", "key", head[-1]],

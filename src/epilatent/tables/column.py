@@ -210,6 +210,8 @@ class Column:
     def declaring(self, text: object, everywhere: bool = False) -> str:
         """The end of a sentence on how to declare a cell, with the options that its role allows."""
         meanings = {"never": "it did not happen", "missing": "it stands for an unknown value"}
+        if self.role in ("infected", "infectious", "reported") and np.isnan(self.answers).all():
+            meanings["missing"] += " and another time shows that the host was a case"
         ways = [
             f"{f'--{flag}={text}' if everywhere else self.code(flag, text)} if {meaning}"
             for flag, meaning in meanings.items()

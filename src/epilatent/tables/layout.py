@@ -117,7 +117,9 @@ def _headers_again(grid: Any, rows: Ints, header: Header, source: str) -> Bools:
     texts |= {spelling(x) for x in texts for spelling in (str.upper, str.lower, str.title)}
     texts |= {f"\ufeff{quote}{text}{quote}" for text in texts for quote in ("", '"')}
     words = [text for text in texts if kind_of(text) in ("text", "flag")]
-    suspects = pd.DataFrame(grid[:, :2], dtype=object).isin(words).any(axis=1).to_numpy()
+    firsts = {next(at for at, cell in enumerate(row) if cell.strip()) for row in header.rows}
+    looked_at = [at for at in {0, 1, *firsts} if at < grid.shape[1]]
+    suspects = pd.DataFrame(grid[:, looked_at], dtype=object).isin(words).any(axis=1).to_numpy()
     again = np.zeros(len(grid), dtype=bool)
     for at in np.flatnonzero(suspects):
         cells = spelled(grid[at])

@@ -16,6 +16,7 @@ _YEAR = r"(19\d\d|20\d\d)"
 _YEAR_FIRST = re.compile(rf"{_YEAR}(?:[-/_ ](\d\d?)|(\d\d))", re.ASCII)
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/_ .]{_YEAR}", re.ASCII)
 _LETTER = re.compile("[a-su-z]", re.IGNORECASE)  # but for the T of a time stamp
+_SHORT_WEEK = re.compile(r"[0-4]\d[0-5]\d", re.ASCII)  # such as 2107, which may be any number
 _COMPACT_DATE = re.compile(rf"{_YEAR}(0\d|1[0-2])([0-3]\d)", re.ASCII)
 
 
@@ -57,6 +58,11 @@ def notation_of(columns: Sequence[Column], texts: Sequence[str]) -> Notation:
     if all(map(serial_date, texts)) and all(vocabulary.DATE.occurs_in(x.header) for x in columns):
         columns[0].note(f"numbers such as {texts[0]} are taken as Excel's dates")
         return Notation({text: day for text in texts if (day := serial_date(text))})
+    if columns[0].context.weeks in weeks.CALENDARS and all(map(_SHORT_WEEK.fullmatch, texts)):
+        calendar = columns[0].context.weeks or ""
+        short = {text: weeks.Week(2000 + int(text[:2]), int(text[2:])) for text in texts}
+        days = {text: dates.Reading(*weeks.first_day(x, calendar)) for text, x in short.items()}
+        return Notation(days, WEEK, calendar)
     if all(map(year_and_number, texts)):
         numbered = {text: week for text in texts if (week := year_and_number(text))}
     else:

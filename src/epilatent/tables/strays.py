@@ -7,7 +7,7 @@ import numpy as np
 
 from epilatent.errors import listing
 from epilatent.numerics.jit import Bools, Floats
-from epilatent.tables import periods, vocabulary
+from epilatent.tables import periods, vocabulary, weeks
 from epilatent.tables.column import Column
 
 _EPOCH = date(1970, 1, 1)
@@ -84,9 +84,28 @@ def _warn(column: Column, strays: Bools, cause: str) -> None:
         )
 
 
+def _are_short_weeks(known: Floats) -> bool:
+    """Such as 2051, 2053 and 2102, whose gaps are even only if each hundred is a year."""
+    years, numbers = np.divmod(known, 100)
+    if len(known) < 3 or (known % 1).any() or not 10 <= years[0] < years[-1] < 50:
+        return False
+    gaps = np.diff(52 * years + numbers)
+    return bool(((numbers >= 1) & (numbers <= 53)).all() and gaps.max() <= 3 * np.median(gaps) + 2)
+
+
 def check_numbers(column: Column, values: Floats) -> None:
-    """Weeks or months with no year, which start again from 1 in the middle of the outbreak."""
+    """Plain numbers that may be weeks or months, which start again in each new year."""
     known = np.unique(values[~np.isnan(values)])
+    if _are_short_weeks(known):
+        column.warn(
+            f"The times in '{column.header}' are read as plain numbers, with a leap at each "
+            f"hundred. If {known[0]:.0f} is a year and a week, give --weeks iso or --weeks mmwr."
+        )
+    elif column.context.weeks in weeks.CALENDARS and len(known):
+        column.warn(
+            f"--weeks has no effect, for the times in '{column.header}' have no year. They are "
+            "read as plain numbers. Add a column 'year', or drop the option."
+        )
     for names, noun, last in ((vocabulary.WEEK, "week", 52), (vocabulary.MONTH, "month", 12)):
         if not (names.occurs_in(column.header) and len(known) > 2 and known[-1] <= last + 1):
             continue

@@ -101,6 +101,10 @@ AREA = Vocabulary(
 GROUP = Vocabulary(
     AREA, HOUSEHOLD, "group class classroom room unit floor yard stable pen herd farm cabin"
 )
+SEX = Vocabulary(
+    "male males female females men women boys girls m f hommes femmes hombres mujeres homens "
+    "mulheres masculino femenino feminino mannlich weiblich"
+)
 TRAIT = Vocabulary(
     "age ages agegroup edad idade alter eta leeftijd sex gender sexe sexo geschlecht male female "
     "role relation relationship type weight height bmi temp temperature ct titre titer dose "

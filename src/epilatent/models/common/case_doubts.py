@@ -42,6 +42,10 @@ def case_doubts(table: Table, cases: Cases) -> Iterator[str]:
 
 
 def _curve_doubts(cases: Cases, counts: Column, columns: Sequence[Column]) -> Iterator[str]:
+    others = [column.header for column in columns if vocabulary.SEX.occurs_in(column.header)]
+    if others and vocabulary.SEX.occurs_in(counts.header) and "+" not in counts.header:
+        both = typed("column", f"{counts.role}={counts.header}+{others[0]}")
+        yield f"Only the cases in '{counts.header}' are read. To add '{others[0]}', give {both}."
     if vocabulary.PREVALENCE.occurs_in(counts.header):
         yield (
             f"The counts in '{counts.header}' are read as new cases. If they are the numbers who "

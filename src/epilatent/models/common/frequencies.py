@@ -59,7 +59,7 @@ def possible_counts(columns: Sequence[Column], named: Sequence[Column]) -> list[
         values = spare.known_numbers(column)
         is_named = any(column is other for other in named)
         describes = _DESCRIBES.occurs_in(column.header) or spare.names_people(column.header)
-        by_sex = words(column.header) in ({"male"}, {"female"}) and values.max() > 1
+        by_sex = vocabulary.SEX.covers(column.header) and values.max() > 1
         if (values % 1).any() or (values < 0).mean() > 0.2 or (values == 1).all():
             continue
         if spare.counts_up(values) and not (is_named and vocabulary.CASES.occurs_in(column.header)):
@@ -77,9 +77,7 @@ def choices(role: str, columns: Sequence[Column]) -> str:
         return options[0] + " --cumulative" * vocabulary.RUNNING.occurs_in(headers[0])
     added = [x for x in headers if not _NOT_CASES.occurs_in(x)]
     summed = typed("column", f"{role}={'+'.join(added)}")
-    if all(
-        words(header) & {"male", "female", "men", "women", "boys", "girls"} for header in headers
-    ):
+    if all(map(vocabulary.SEX.occurs_in, headers)):
         return summed
     either = " or ".join(options)
     return f"{either}, or {summed} if each counts other cases" if 1 < len(added) <= 6 else either
