@@ -510,6 +510,20 @@ ADVICE = {
         "--column cases=hommes+femmes",
         "116 cases",
     ),
+    "running totals for each wing": Advice(
+        REMOVALS,
+        csv(
+            date=thrice(DAILY, 2), wing=[*"EW"] * 8, cases=[x // k for x in TOTALS for k in (1, 2)]
+        ),
+        "--cumulative",
+        "87 cases",
+    ),
+    "9 for no result, beside a size": Advice(
+        "households",
+        csv(**HOMES, size=4) + "D,9,4\n",
+        "--missing infected=9",
+        "16 people.*4 were not tested",
+    ),
     "a second code": Advice(
         "pairs --never 999", csv(gap=[3, 9, 999, 8, 998, 4]), "--never=998", "2 with one case"
     ),

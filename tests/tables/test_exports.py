@@ -75,6 +75,24 @@ def test_stray_quotes_never_swallow_rows(family, closing, write):
         ep.read_table(write(joined(table)))
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("line", ["7, a", "", ",", "day,note", "Total,9", "1,2,3", "1"])
+@pytest.mark.parametrize("at", [80, 100])
+def test_a_long_table_is_split_whole_as_it_is_row_by_row(end, line, at, write):
+    lines = ["day,note", *(f"{n},b" for n in range(99))]
+    lines.insert(at, line)
+
+    def read(text):
+        try:
+            table = ep.read_table(write(text))
+        except ep.InputError as error:
+            return str(error)
+        return table.rows.tolist(), [x.tolist() for x in table.cells.values()], table.context.notes
+
+    text = end.join([*lines, ""])
+    assert read(text) == read(text.replace("0,b", '0,"b"', 1))  # a quote rules out the quick way
+
+
 def test_a_heading_over_several_columns_names_each(write):
     path = write("size,,infected,\nlow,high,low,high\n2,1,1,0\n3,2,0,0\n1,1,1,1\n")
     assert "10 people, 3 infected; types low and high" in inspect(path, "households").text

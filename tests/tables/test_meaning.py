@@ -213,7 +213,15 @@ PLAIN = {
             ("20220427", {"date": dates(*range(-5, 3), style="%Y%m%d")}, "8 days, from 2022-04-27"),
             *(
                 (style, {"week": [style.format(*x) for x in WINTER]}, "8 weeks, from 2018-12-03")
-                for style in ("{}-W{:02}", "{}{:02}", "W{1} {0}", "{}-{:02}", "KW {1}/{0}", "{}w{}")
+                for style in (
+                    "{}-W{:02}",
+                    "{}{:02}",
+                    "W{1} {0}",
+                    "{}-{:02}",
+                    "KW {1}/{0}",
+                    "{}w{}",
+                    "{}-S{:02}",
+                )
             ),
             (
                 "MMWR's week 53",
@@ -567,7 +575,11 @@ def test_what_simulate_writes_raises_no_warning(family):
         ("sars_hong_kong", "removals --population 7000000", "1,467 cases"),
         ("ebola_kikwit", "counts --population 200000", "292 cases.*counted=reporting"),
         ("zika_yap", "counts --population 7391", "108 cases over 29 weeks"),
-        ("zika_yap", "removals --population 7391", "--column count=value"),
+        (
+            "zika_yap",
+            "removals --population 7391",
+            "looks like an epidemic curve.*--column count=value",
+        ),
         ("boarding_school", "removals --population 763", "who is ill at each time"),
         ("school_norovirus", "removals --column time=day_absent --never 0", "among 492 people"),
         ("citrus_ivia", "removals --population 900", "may be 216 people"),

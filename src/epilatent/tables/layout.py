@@ -2,12 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from epilatent.errors import InputError, listing, plural
 from epilatent.numerics.jit import Bools, Ints
@@ -34,11 +33,16 @@ class Grid(NamedTuple):
 
 
 def find_table(
-    rows: Iterable[Row], source: str, known: Collection[str], quoted: bool = False
+    rows: Iterable[Row],
+    source: str,
+    known: Collection[str],
+    quoted: bool = False,
+    in_bulk: Callable[[int, int], list[str] | None] = lambda after, width: None,
 ) -> Grid:
     """``known`` are the headers that mark a row as the header row.
 
     ``quoted`` says that the rows start with a quoted cell, as they do when R names them.
+    ``in_bulk`` gives all the cells after a row at once, if every later row has that width.
     """
     filled = ((number, row) for number, row in rows if "".join(row).strip())
     top = list(islice(filled, 2 * MOST_TITLES))
@@ -52,7 +56,8 @@ def find_table(
         warnings = [] if quoted else _row_name_doubts(headers, [row for _, row in body])
         headers = ["", *headers]
     width, cells, numbers_, odd = len(headers), list[str](), list[int](), {}
-    for at, row in chain(body, filled):
+    rest = in_bulk(top[-1][0], width)
+    for at, row in chain(body, filled if rest is None else ()):
         if len(row) != width:
             if len(row) < width or "".join(row[width:]).strip():
                 odd[at] = len(row)
@@ -61,6 +66,9 @@ def find_table(
         numbers_.append(at)
         if len(cells) > limits.LIMITS["cells"]:
             limits.check(source, "cells", len(cells))
+    if rest:
+        cells += rest
+        numbers_ += range(top[-1][0] + 1, top[-1][0] + 1 + len(rest) // width)
     grid = np.array(list(map(str.strip, cells)), dtype=object).reshape(-1, width)
     places = np.array(numbers_, dtype=np.int64)
     if (again := _headers_again(grid, places, header, source)).any():
@@ -116,10 +124,11 @@ def _headers_again(grid: Any, rows: Ints, header: Header, source: str) -> Bools:
     texts = {x for row in header.rows for cell in row if (x := cell.strip())}
     texts |= {spelling(x) for x in texts for spelling in (str.upper, str.lower, str.title)}
     texts |= {f"\ufeff{quote}{text}{quote}" for text in texts for quote in ("", '"')}
-    words = [text for text in texts if kind_of(text) in ("text", "flag")]
+    words = {text for text in texts if kind_of(text) in ("text", "flag")}
     firsts = {next(at for at, cell in enumerate(row) if cell.strip()) for row in header.rows}
-    looked_at = [at for at in {0, 1, *firsts} if at < grid.shape[1]]
-    suspects = pd.DataFrame(grid[:, looked_at], dtype=object).isin(words).any(axis=1).to_numpy()
+    suspects = np.zeros(len(grid), dtype=bool)
+    for column in {0, 1, *firsts} & {*range(grid.shape[1])}:
+        suspects |= np.fromiter(map(words.__contains__, grid[:, column]), bool, len(grid))
     again = np.zeros(len(grid), dtype=bool)
     for at in np.flatnonzero(suspects):
         cells = spelled(grid[at])

@@ -59,5 +59,6 @@ def read_all(texts: list[str], mark: str) -> Floats:
         None, b"-+.0123456789eE"
     ):
         with suppress(ValueError):
-            return np.array([float(text or "nan") for text in texts])
+            filled = (text or "nan" for text in texts) if "" in texts else texts
+            return np.fromiter(map(float, filled), float, len(texts))
     return np.array([read(text, mark) for text in texts])

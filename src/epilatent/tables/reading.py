@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,9 +12,11 @@ import pandas as pd
 
 from epilatent import examples
 from epilatent.errors import InputError, listing, unknown
+from epilatent.numerics.jit import Bools
 from epilatent.tables import dates, delimited, files, headers, layout, limits, numbers, workbooks
 from epilatent.tables.column import Texts
 from epilatent.tables.context import Context
+from epilatent.tables.roles import key_of
 from epilatent.tables.sheet_marks import letter
 from epilatent.tables.table import Table
 from epilatent.tables.weeks import CALENDARS
@@ -133,7 +136,10 @@ def _file_grid(
     text, guess, others = files.decode(content, name, encoding)
     delimiter = delimited.delimiter_of(text, known)
     quoted = text[text.rfind("\n", 0, -2) + 1 :].startswith('"')
-    grid = layout.find_table(delimited.text_rows(text, name, delimiter), name, known, quoted)
+    rows = delimited.text_rows(text, name, delimiter)
+    grid = layout.find_table(
+        rows, name, known, quoted, partial(delimited.plain_cells, text, delimiter)
+    )
     grid.notes.extend([f"the text is taken as {guess}"] * bool(guess))
     commas = delimiter == ";" or (
         delimiter != ","
@@ -213,12 +219,7 @@ def _look_for_slips(table: Table) -> None:
         and not name.startswith(("h", "fam", "group"))
         for name in names
     )
-    codes = {}
-    for header, cells in table.cells.items():
-        codes[header], texts = pd.factorize(cells)
-        if len(texts) == len(table):
-            return
-    repeats = pd.DataFrame(codes).duplicated()
+    repeats = _repeated_rows(table)
     half = len(table) // 2
     doubled = (
         half > 2
@@ -230,3 +231,15 @@ def _look_for_slips(table: Table) -> None:
         rows = listing(table.rows[repeats])
         text = f"These rows repeat earlier ones exactly, and count twice: {rows}."
         warnings[f"{text} If they were entered twice, remove them."] = None
+
+
+def _repeated_rows(table: Table) -> Bools:
+    """Each column is compared only in the rows that the earlier ones left alike."""
+    rows, keys = np.arange(len(table)), np.zeros(len(table), dtype=np.int64)
+    for cells in table.cells.values():
+        keys = key_of([keys, cells[rows]])
+        alike = np.bincount(keys)[keys] > 1
+        rows, keys = rows[alike], keys[alike]
+    repeats = np.zeros(len(table), dtype=bool)
+    repeats[rows] = pd.Index(keys).duplicated()
+    return repeats

@@ -8,7 +8,7 @@ CALENDARS = {"iso": "ISO weeks, which start on Monday", "mmwr": "MMWR weeks, whi
 NO_SUCH_DAY = (2000, 0, 0)
 _MARK = r"(?:(?:epi|iso|mmwr)[- _]?)?(?:week|wk|w|kw|cw|ew|se|semana|semaine|woche|uke|vecka)\.?"
 _GAP = r"(?:[-/_.,]? ?| of | de )"
-_YEAR_FIRST = re.compile(rf"(\d{{4}}){_GAP}{_MARK}[- _]?(\d\d?)(?:-?([1-7]))?", re.ASCII)
+_YEAR_FIRST = re.compile(rf"(\d{{4}}){_GAP}(?:{_MARK}|s)[- _]?(\d\d?)(?:-?([1-7]))?", re.ASCII)
 _WEEK_FIRST = re.compile(rf"(?:{_MARK}|s)[- _]?(\d\d?){_GAP}(?<!\d)(\d{{4}})", re.ASCII)
 _ALONE = re.compile(rf"(?:(?:{_MARK}|s)[- _]?)?(\d\d?)", re.ASCII)
 

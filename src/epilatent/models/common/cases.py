@@ -129,6 +129,8 @@ def read_cases(
     if "id" in table.roles:
         counts *= _first_rows(table, times)
     groups, doubt = np.zeros(len(table), dtype=np.int64) if groups is None else groups, None
+    if column is not None:
+        groups = _series(table, times, groups, cumulative)
     if column is not None and cumulative:
         counts = running_totals.new_cases(column, counts, times, groups, axis.dates)
     elif column is not None:
@@ -136,6 +138,20 @@ def read_cases(
     untimed = bool(np.isnan(read["time"]).any())
     well = np.where(healthy, counts, 0)
     return Cases(axis, times, np.where(healthy, 0, counts), well, column, doubt, untimed)
+
+
+def _series(table: Table, times: Floats, groups: Ints, cumulative: bool) -> Ints:
+    """A curve may have rows for each ward or district, and each of those its own running total."""
+    if "series" in table.roles:
+        return key_of([groups, table["series"]])
+    keys = key_of([times, groups])
+    labels = [] if spare.are_distinct(keys) else spare.columns(table, ("births",))
+    strata = spare.distinguishing(keys, labels)
+    if strata and cumulative:
+        headers = "+".join(column.header for column in strata)
+        table.assign("series", headers, f"each '{headers}' has its own running total")
+        return key_of([groups, table["series"]])
+    return key_of([groups, *strata])
 
 
 def _healthy(table: Table, time: Column, counted: bool, population: int | None) -> Bools:

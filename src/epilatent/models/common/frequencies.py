@@ -108,7 +108,7 @@ def find_case_counts(
     """Tell an epidemic curve from a line list. ``expected`` says that the family reads curves."""
     counts = possible_counts(columns, [c for c in columns if names_cases(c.header)])
     if not counts and pattern is not Pattern.NONE:  # then the values outweigh the headers
-        counts = possible_counts(columns, [c for c in columns if _may_be_a_series(c, pattern)])
+        counts = possible_counts(columns, [c for c in columns if _may_be_a_series(c)])
     new = [c for c in counts if not vocabulary.RUNNING.occurs_in(c.header)]
     counts = new if any(names_cases(c.header) for c in new) else counts
     likely = [c for c in counts if not _NOT_CASES.occurs_in(c.header)]
@@ -119,7 +119,7 @@ def find_case_counts(
         return table.assign(role, likely[0].header)
     if pattern is Pattern.REGULAR and not counts:
         return _warn_of_no_counts(table, columns)
-    if pattern is Pattern.REGULAR and not listed:
+    if pattern is Pattern.REGULAR and (not listed or any(map(_is_smooth, likely))):
         raise _refusal(table, role, likely, counts)
     named = [c for c in named if spare.known_numbers(c).max() > 1]
     if pattern is Pattern.REGULAR:
@@ -153,17 +153,21 @@ def lists_individuals(columns: Sequence[Column]) -> bool:
     )
 
 
-def _may_be_a_series(column: Column, pattern: Pattern) -> bool:
+def _may_be_a_series(column: Column) -> bool:
     """Whether it is like a curve, under a header such as 'ward A' or 'cholera to date'."""
     header = column.header
-    if _NUMBERS_ROWS.covers(header) or spare.names_people(header):
+    if _DESCRIBES.covers(header) or _NUMBERS_ROWS.covers(header) or spare.names_people(header):
         return False
-    values = spare.known_numbers(column) if spare.holds_numbers(column) else np.empty(0)
-    if len(values) < 5 or len(np.unique(values)) < 4 or vocabulary.SERIAL.occurs_in(header):
+    if vocabulary.SERIAL.occurs_in(header) or vocabulary.TRAIT.occurs_in(header):
         return False
-    partly_known = not (_DESCRIBES.covers(header) or vocabulary.TRAIT.occurs_in(header))
-    smooth = spare.correlation(values[1:], values[:-1]) > (0.5 if partly_known else 0.7)
-    return smooth and (partly_known or (pattern is Pattern.REGULAR and len(values) >= 10))
+    return spare.holds_numbers(column) and _is_smooth(column)
+
+
+def _is_smooth(column: Column) -> bool:
+    """Whether each of its numbers follows that of the row before, as those of a curve do."""
+    values = spare.known_numbers(column)
+    varied = len(values) >= 5 and len(np.unique(values)) >= 4
+    return varied and spare.correlation(values[1:], values[:-1]) > 0.5
 
 
 def _like_counts(column: Column, others: int) -> bool:
@@ -171,8 +175,9 @@ def _like_counts(column: Column, others: int) -> bool:
     values = spare.known_numbers(column)
     if values.max() <= 1 or len(values) < 4:
         return False
-    follow = spare.correlation(values[1:], values[:-1])
-    return bool(others == 1 or follow > 0.5 or ((values == 1).mean() >= 0.25 and values.max() > 3))
+    return bool(
+        others == 1 or _is_smooth(column) or ((values == 1).mean() >= 0.25 and values.max() > 3)
+    )
 
 
 def _refusal(

@@ -21,7 +21,13 @@ def rows_are_people(table: Table, groups: Ints) -> bool:
     sized = size.is_number  # it may be given in a household's first row alone
     if table.has("count") or not spare.constant_within(groups[sized], size.values[sized]):
         return False
-    return infected is None or not (table.column(infected, "infected").values > 1).any()
+    return infected is None or not counts_cases(table.column(infected, "infected"), size.values)
+
+
+def counts_cases(infected: Column, sizes: Floats | float = np.inf) -> bool:
+    """Whether it holds numbers of cases, and not codes such as 1 and 2, or 9 for unknown."""
+    found = infected.values[infected.is_number & ~(infected.values > sizes)]
+    return bool((found > 1).any() and not np.isin(found, (1, 2)).all())
 
 
 def one_row_each(

@@ -18,7 +18,6 @@ from epilatent.models.common.members import (
 )
 from epilatent.numerics.jit import Bools, Floats, Ints
 from epilatent.tables import spare, vocabulary
-from epilatent.tables.column import Column
 from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
 
@@ -142,7 +141,7 @@ def read_population(
     table: Table, levels: Sequence[str], total: int | None, outcomes: bool
 ) -> Population:
     by_person = _by_person(table, levels)
-    if by_person and outcomes and _counts_cases(table["infected"]):
+    if by_person and outcomes and people.counts_cases(table["infected"]):
         raise table.missing(
             "size", "Give each row's size, or name its header with --column size=HEADER."
         )
@@ -191,12 +190,6 @@ def read_population(
             f"whole population, with them included, up to {MOST_PEOPLE:,}."
         )
     return population.with_unseen(0 if total is None else total - len(entry))
-
-
-def _counts_cases(infected: Column) -> bool:
-    """A column of only 1 and 2 may be a code for yes and no."""
-    found = spare.known_numbers(infected)
-    return bool((found > 1).any() and not np.isin(found, (1, 2)).all())
 
 
 def _by_person(table: Table, levels: Sequence[str]) -> bool:

@@ -137,7 +137,7 @@ def _by_person(table: Table) -> bool:
         return False
     if not table.has("size") or table.context.format_1 or people.rows_are_people(table, groups):
         return True
-    if "household" not in table.roles or (table["infected"].values > 1).any():
+    if "household" not in table.roles or people.counts_cases(table["infected"]):
         people.refuse_repeated_households(table, table["household"].levels()[0])
     return True
 

@@ -27,7 +27,9 @@ def misplaced(hosts: Hosts) -> Iterator[str]:
     else:
         at_origin = np.zeros_like(at_origin)
     points = np.column_stack(hosts.sites[:3])
-    distances = np.linalg.norm(points - np.median(points[~at_origin], axis=0), axis=1)
+    distances = np.linalg.norm(
+        points - np.median(points[~at_origin][:: len(hosts) // 50_000 + 1], axis=0), axis=1
+    )
     few = max(0.01 * len(hosts), 1 if len(hosts) < 12 else 2 if len(hosts) < 30 else 3)
     ranked = np.sort(distances[~at_origin])
     reach = max(ranked[max(len(ranked) - 1 - int(few), 0)], hosts.spacing.typical)
