@@ -237,6 +237,11 @@ class Column:
         flags[self.never] = 0
         return flags
 
+    @property
+    def is_yes_or_no(self) -> bool:
+        """Whether every cell that has a value is one of those."""
+        return not np.isnan(self.answers[~self.empty]).any()
+
     def flags(self, yes: Callable[[], str | None] = lambda: None) -> Floats:
         """As ``answers``, but other cells must be empty. ``yes`` guesses the value for a yes."""
         unread = np.isnan(self.answers) & ~self.empty

@@ -90,6 +90,12 @@ def key_of(columns: Sequence[Column | np.ndarray]) -> np.ndarray:
     return keys
 
 
+def first_rows(keys: np.ndarray, by: np.ndarray) -> np.ndarray:
+    """For each code from 0, its row with the least of ``by``; of several such, the earliest."""
+    order = np.lexsort((by, keys))
+    return order[np.r_[True, np.diff(keys[order]) > 0]]
+
+
 def is_year(column: Column) -> bool:
     known = pd.unique(column.cells[~column.empty])
     return len(known) > 0 and all(len(x) == 4 and x.isdecimal() and x >= "1500" for x in known)

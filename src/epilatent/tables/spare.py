@@ -107,9 +107,8 @@ class Outcome(NamedTuple):
 
 def outcome(column: Column) -> Outcome | None:
     labels, header = _glance(column), column.header
-    if not 1 < len(labels) <= 8 or vocabulary.INDEX_CASE.covers(header) > (
-        header.lower() == "case"
-    ):
+    marks_index = vocabulary.INDEX_CASE.covers(header) and header.lower() != "case"
+    if marks_index or not 1 < len(labels) <= 8:
         return None
     headed = vocabulary.OUTCOME.occurs_in(header) and not vocabulary.TRAIT.occurs_in(header)
     headed = headed and not words(header) & {"vaccinated", "vax", "vacc", "index", "hiv", "contact"}
@@ -124,7 +123,7 @@ def outcome(column: Column) -> Outcome | None:
     worded = (
         healthy and any(map(vocabulary.CASE_LABEL.occurs_in, ill)) and "hiv" not in words(header)
     )
-    if (headed or worded) and not np.isnan(column.answers[~column.empty]).any():
+    if (headed or worded) and column.is_yes_or_no:
         return Outcome(header, header, column.answers)
     if headed and {*labels} == {"1", "2"} and "status" not in words(header):
         ill = ["1"]

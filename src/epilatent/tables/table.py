@@ -69,7 +69,11 @@ class Table:
     def _matches(self, role: str) -> list[str]:
         if (wanted := self.roles.get(role)) is None:
             return self.candidates(role)
-        return [wanted] if wanted in self.cells else named(wanted, self.cells)
+        return self._headed(wanted)
+
+    def _headed(self, name: str) -> list[str]:
+        """The column with just this header, or else those with other spellings of it."""
+        return [name] if name in self.cells else named(name, self.cells)
 
     def header(self, role: str) -> str | None:
         """The role's header; or for one that is made from columns, its recipe, such as A+B."""
@@ -94,7 +98,7 @@ class Table:
 
     def _recipe(self, spec: str) -> recipes.Recipe | None:
         def find(name: str) -> str | None:
-            matches = [name] if name in self.cells else named(name, self.cells)
+            matches = self._headed(name)
             return matches[0] if len(matches) == 1 else None
 
         return None if spec in self.cells else recipes.parse(spec, find)

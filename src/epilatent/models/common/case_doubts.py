@@ -141,7 +141,7 @@ def untimed_cases(
 def uncounted_periods(table: Table, cases: Cases) -> Iterator[tuple[str, int]]:
     """Each column of yes and no whose every no has a count of 0, with the number of those."""
     for column in spare.columns(table) if cases.column is not None else ():
-        if len(column.distinct[1]) > 4 or np.isnan(column.answers[~column.empty]).any():
+        if len(column.distinct[1]) > 4 or not column.is_yes_or_no:
             continue
         counts = cases.counts[column.answers == 0]
         is_series = spare.holds_numbers(column) and not vocabulary.REPORT.occurs_in(column.header)

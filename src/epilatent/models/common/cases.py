@@ -12,7 +12,7 @@ from epilatent.numerics.jit import Bools, Floats, Ints
 from epilatent.tables import periods, spare, vocabulary
 from epilatent.tables.codes import check_codes
 from epilatent.tables.column import Column, RowError
-from epilatent.tables.roles import key_of
+from epilatent.tables.roles import first_rows, key_of
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis, read_times, says_never
 from epilatent.tables.vocabulary import Vocabulary
@@ -127,7 +127,7 @@ def read_cases(
     times = _period_starts(time, axis, np.where(healthy, np.nan, read["time"]), times_are_starts)
     counts = np.ones(len(table)) if column is None else _counts(column, role, cumulative)
     if "id" in table.roles:
-        counts *= _first_rows(table, times)
+        counts *= _once_for_each_person(table, times)
     groups, doubt = np.zeros(len(table), dtype=np.int64) if groups is None else groups, None
     if column is not None:
         groups = _series(table, times, groups, cumulative)
@@ -213,12 +213,11 @@ def _counts(column: Column, role: str, cumulative: bool) -> Floats:
     return counts
 
 
-def _first_rows(table: Table, times: Floats) -> Bools:
+def _once_for_each_person(table: Table, times: Floats) -> Bools:
     """Of each person's rows, the earliest at which they were a case, or else the first."""
     people = table["id"].levels(exact=True)[0]
-    order = np.lexsort((times, people))
     first = np.zeros(len(table), dtype=bool)
-    first[order[np.r_[True, np.diff(people[order]) > 0]]] = True
+    first[first_rows(people, times)] = True
     if not first.all():
         table.note(f"{len(table):,} rows are {first.sum():,} people, each at their first time")
     return first

@@ -137,7 +137,7 @@ def unread_index(table: Table, members: Members, groups: Ints) -> str | None:
         value = likely_index(column, groups, members.infected == 1, strict=True)
         by_chance = vocabulary.TRAIT.occurs_in(column.header) and "role" not in words(column.header)
         if value is not None and (vocabulary.INDEX_CASE.occurs_in(value) or not by_chance):
-            is_flag = not np.isnan(column.answers[~column.empty]).any()
+            is_flag = column.is_yes_or_no
             plain = is_flag and (column.answers[column.cells == value] == 1).all()
             return typed("column", f"initial={column.header}" + ("" if plain else f":{value}"))
     return None

@@ -11,7 +11,7 @@ from epilatent.numerics.jit import Floats, Ints
 from epilatent.tables import spare, vocabulary
 from epilatent.tables.column import Column
 from epilatent.tables.limits import LIMITS
-from epilatent.tables.roles import key_of
+from epilatent.tables.roles import first_rows, key_of
 from epilatent.tables.table import Table
 
 
@@ -67,7 +67,8 @@ def _without_visits(table: Table, role: str | None, covariates: Sequence[str]) -
         return table
     cells = dict(table.cells)
     for header in {header for name in covariates for header in table.sources(name)}:
-        cells[header] = _first_given(table.column(header), people)
+        column = table.column(header)
+        cells[header] = column.cells[first_rows(people, column.empty)][people]
     first = np.unique(people, return_index=True)[1]
     merged = replace(table, cells=cells).take(first)
     for flag in filter(table.has, ("infected", "initial")):
@@ -83,11 +84,6 @@ def _without_visits(table: Table, role: str | None, covariates: Sequence[str]) -
 
 def _flags(table: Table, role: str) -> Floats:
     return initial_flags(table) if role == "initial" else table[role].flags()
-
-
-def _first_given(column: Column, people: Ints) -> np.ndarray:
-    order = np.lexsort((column.empty, people))
-    return column.cells[order[np.r_[True, np.diff(people[order]) > 0]]][people]
 
 
 def _with_unlisted(table: Table, role: str, covariates: Sequence[str]) -> Table:

@@ -38,11 +38,12 @@ def new_cases(column: Column, totals: Floats, times: Floats, groups: Ints, dates
     result, falls = np.where(np.isnan(times), totals, np.nan), []
     stretches = _stretches(totals, times, groups, dates)
     for rows in stretches:
-        column.reject(
-            np.isin(np.arange(len(times)), rows[pd.Index(times[rows]).duplicated()]),
-            "this time has two running totals. If the table has a series for each place, fit "
-            "them apart with fit --by HEADER.",
-        )
+        if len(twice := rows[pd.Index(times[rows]).duplicated()]):
+            column.reject(
+                np.isin(np.arange(len(times)), twice),
+                "this time has two running totals. If the table has a series for each place, fit "
+                "them apart with fit --by HEADER.",
+            )
         given = totals[rows]
         fell = rows[1:][np.diff(given) < 0]
         if len(fell) and (given[-1] < given.max() / 2 or len(fell) > max(len(rows) / 3, 2)):

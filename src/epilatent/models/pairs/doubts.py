@@ -1,6 +1,6 @@
 """Warnings that a table of gaps may mean something else."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from epilatent.tables import periods, spare, vocabulary
 from epilatent.tables.column import Column
 from epilatent.tables.table import Table
 from epilatent.tables.times import says_never
+
+_HOUSEHOLD_ID = vocabulary.Vocabulary(vocabulary.HOUSEHOLD, vocabulary.SERIAL)
 
 
 def doubts(table: Table, gaps: Gaps) -> Iterator[str]:
@@ -23,8 +25,10 @@ def doubts(table: Table, gaps: Gaps) -> Iterator[str]:
             f"{','.join(period_bins(days, periods.WEEK))}."
         )
     second = table["gap" if table.has("gap") else "second"]
-    yield from non_cases(table, spare.columns(table), ~(second.empty | says_never(second)))
-    for column in spare.columns(table):
+    columns = spare.columns(table)
+    areas = [column for column in columns if vocabulary.AREA.occurs_in(column.header)]
+    yield from non_cases(table, columns, ~(second.empty | says_never(second)))
+    for column in columns:
         header = column.header
         if vocabulary.SIZE.occurs_in(header) and (larger := (column.values > 2).sum()):
             yield (
@@ -32,12 +36,7 @@ def doubts(table: Table, gaps: Gaps) -> Iterator[str]:
                 "rows. Their other members are not allowed for; the family households takes any "
                 f"size. If that column is not the size, give {typed('ignore', header)}."
             )
-        repeats = len(np.unique(column.distinct[0][~column.empty])) < (~column.empty).sum()
-        if (
-            _names_households(header)
-            and repeats
-            and not spare.distinguishing(column.distinct[0], _areas(table))
-        ):
+        if _households_repeat(column, areas):
             yield (
                 f"Each row is read as a household of two, but '{header}' repeats. If a household "
                 "has a row for each contact, its contacts could also infect each other, which is "
@@ -45,10 +44,10 @@ def doubts(table: Table, gaps: Gaps) -> Iterator[str]:
             )
 
 
-def _names_households(header: str) -> bool:
-    ids = vocabulary.Vocabulary(vocabulary.HOUSEHOLD, vocabulary.SERIAL)
-    return vocabulary.HOUSEHOLD.occurs_in(header) and ids.covers(header)
-
-
-def _areas(table: Table) -> list[Column]:
-    return [column for column in spare.columns(table) if vocabulary.AREA.occurs_in(column.header)]
+def _households_repeat(column: Column, areas: Sequence[Column]) -> bool:
+    """Whether it numbers households, and some recur other than by starting again in each area."""
+    if not (vocabulary.HOUSEHOLD.occurs_in(column.header) and _HOUSEHOLD_ID.covers(column.header)):
+        return False
+    codes = column.distinct[0]
+    repeats = len(np.unique(codes[~column.empty])) < (~column.empty).sum()
+    return bool(repeats and not spare.distinguishing(codes, areas))

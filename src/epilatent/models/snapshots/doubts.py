@@ -44,7 +44,7 @@ def _unread_surveys(data: Surveys) -> Iterator[str]:
     """A column of results whose header gives no time."""
     diseased = data.upper[:, None] <= data.times
     for column in spare.columns(data.hosts.table):
-        if len(column.distinct[1]) > 6 or np.isnan(column.answers[~column.empty]).any():
+        if len(column.distinct[1]) > 6 or not column.is_yes_or_no:
             continue
         yes, no = (column.answers[:, None] == answer for answer in (1, 0))
         nested = ~(no & diseased).any(axis=0) | ~(yes & ~diseased).any(axis=0)

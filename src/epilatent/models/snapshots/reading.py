@@ -13,7 +13,7 @@ from epilatent.tables import dates, spare, vocabulary
 from epilatent.tables.column import Column
 from epilatent.tables.headers import untwinned
 from epilatent.tables.layout import ROW_NAMES, UNNAMED
-from epilatent.tables.roles import key_of
+from epilatent.tables.roles import first_rows, key_of
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis, read_times
 
@@ -89,8 +89,7 @@ def _long(table: Table, covariates: Sequence[str], design: bool) -> Results:
 
 def _one_value_each(column: Column, plant: Ints, what: str) -> Ints:
     """For each row, the plant's first row that has a value. Its other values must agree."""
-    order = np.lexsort((column.empty, plant))
-    source = order[np.r_[True, np.diff(plant[order]) > 0]][plant]
+    source = first_rows(plant, column.empty)[plant]
     numeric = (column.is_number | column.empty).all()
     values = column.numbers(optional=True) if numeric else column.levels(optional=True)[0]
     column.reject(
