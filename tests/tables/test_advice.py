@@ -588,6 +588,12 @@ def test_the_advice_leads_to_the_right_reading(name, tmp_path):
     assert re.search(right, after.text), after.text
 
 
+def test_running_totals_for_each_area_are_told_how_to_be_fitted_apart(write):
+    path = write(csv(date=DAILY * 2, area=thrice("NS", 8), cases=TOTALS * 2))
+    (problem,) = inspect(path, f"{COUNTS} --cumulative").problems
+    assert "fit --by area" in problem
+
+
 def test_a_code_for_the_index_case_is_the_only_problem(write):
     table = csv(**INDEXED, size=3, member=[0, 1, 2] * 4)
     (problem,) = inspect(write(table), "households --column initial=member").messages

@@ -257,6 +257,8 @@ def _periods(table: Table, times: Floats, axis: TimeAxis) -> tuple[Floats, Ints,
 
 def _refuse_repeats(table: Table, times: Floats, repeats: Bools) -> None:
     others = spare.columns(table, ("time", "cases", "births"))
+    if "series" in table.roles:  # --cumulative has taken those columns already
+        others = [table.column(header) for header in table.sources("series")]
     strata = spare.distinguishing(key_of([times]), others)
     if strata:
         raise InputError(
