@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from epilatent.models import FAMILIES as _FAMILIES
 from epilatent.models import folder as _folder
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that the command line answers before Numba and pandas are imported.
 _HOMES = {
