@@ -14,6 +14,7 @@ from epilatent.distributions.laws import (
     Exponential,
     Fixed,
     Gamma,
+    HalfNormal,
     LogNormal,
     Uniform,
     mean_and_dispersion,
@@ -89,7 +90,8 @@ class Period:
             "sd": LogNormal(median=typical / 2, sigma=1),
             "rate": LogNormal(median=1 / typical, sigma=1),
             "shape": LogNormal(median=2, sigma=1),
-            "dispersion": Uniform(0, 1),
+            # With no time scale it stands for how much cases differ, which often passes 1.
+            "dispersion": HalfNormal(sd=10) if self.timeless else Uniform(0, 1),
         }
         return [Parameter(self.label(quantity), defaults[quantity]) for quantity in self.free]
 

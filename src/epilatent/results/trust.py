@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from epilatent.distributions.laws import LogNormal
 from epilatent.distributions.parameters import Priors, stem
-from epilatent.errors import listing
+from epilatent.errors import listing, typed
 from epilatent.mcmc.diagnostics import RHAT_LIMIT
 from epilatent.mcmc.runner import Run, Settings
 from epilatent.results.posterior import Posterior
 
 _FAR = 100
+_NEAR_BOUND, _PRESSED = 0.9, 0.3
+"""A posterior is pressed against a bound if the top tenth of its prior holds this share of it."""
 _STOPS = {
     "interrupt": "was interrupted",
     "time": "reached --max-time",
@@ -72,9 +75,24 @@ def prior_doubts(posterior: Posterior, priors: Priors) -> list[str]:
         # Under its own prior's distribution function, a parameter that is not learned is uniform.
         levels = np.sort(law.cdf(posterior.draws[name].ravel()))
         distance = np.abs(levels - np.linspace(0, 1, len(levels))).max()
-        if distance < 0.15:
+        defaulted, bound = name in priors.defaulted, law.support[1]
+        cuts_off = defaulted and bound < priors.parameters[name].upper
+        if cuts_off and (levels > _NEAR_BOUND).mean() > _PRESSED:
+            wider = typed("prior", f"{name}=Uniform(0, {5 * bound:g})")
+            doubts.append(
+                f"The data press {name} against {bound:g}, the bound of its default prior, so it "
+                f"may well be higher. Give a wider one, such as {wider}."
+            )
+        elif distance < 0.15:
             repeated.append(name)
-        elif name in priors.defaulted and np.median(levels) > 0.995:
+        elif defaulted and isinstance(law, LogNormal) and np.median(levels) < 0.002:
+            doubts.append(
+                f"The data push {name} far into the lower tail of its default prior, "
+                f"{law.spelled(3)}, which holds it up. Give a wider one with --prior."
+            )
+        elif defaulted and np.median(levels) > 0.995 and bound < np.inf:
+            continue  # it is the parameter's own bound, and no prior could be wider
+        elif defaulted and np.median(levels) > 0.995:
             doubts.append(
                 f"The data push {name} far into the upper tail of its default prior, "
                 f"{law.spelled(3)}, which holds it back. Give a wider one with --prior."

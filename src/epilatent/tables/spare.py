@@ -17,7 +17,7 @@ from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis, read_times
 
-_TRUTH = "true_"
+TRUTH = "true_"
 """The start of the headers under which ``simulate`` writes what would not have been seen."""
 _GLANCE, _MOST_COMBINED = 200, 8
 _PERSON_ID = vocabulary.Vocabulary(vocabulary.PERSON, vocabulary.SERIAL, "of the s in study full")
@@ -30,12 +30,12 @@ def columns(table: Table, roles: Iterable[str] = ()) -> list[Column]:
     return [
         table.column(header)
         for header in table.unused
-        if header not in taken and not header.startswith(_TRUTH) and any(table.cells[header])
+        if header not in taken and not header.startswith(TRUTH) and any(table.cells[header])
     ]
 
 
 def is_simulated(table: Table) -> bool:
-    return any(header.startswith(_TRUTH) for header in table.cells)
+    return any(header.startswith(TRUTH) for header in table.cells)
 
 
 def _glance(column: Column) -> list[str]:

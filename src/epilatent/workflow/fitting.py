@@ -22,6 +22,7 @@ from epilatent.results.posterior import Findings, Posterior
 from epilatent.results.record import Provenance, Record
 from epilatent.results.writing import keep_copy, rehearse
 from epilatent.tables.reading import Source
+from epilatent.workflow.checking.attack_rates import attack_rates
 from epilatent.workflow.inputs import cautions, description, prepare
 from epilatent.workflow.progress import progress_bar
 from epilatent.workflow.result import Fit
@@ -148,6 +149,8 @@ def _record(job: Job, sampled: Sampled, notes: tuple[str, ...]) -> Record:
     run, checkpoint = sampled.run, sampled.run.stopped == "checkpoint"
     posterior = Posterior(run.draws, priors.fixed, run.latent, run.tallies)
     findings = Findings() if checkpoint else model.findings(data, posterior)
+    if not checkpoint:
+        findings.tables.update(attack_rates(model, data, posterior))
     doubt = trust.convergence_doubt(posterior, run, settings)
     doubts = [doubt] if doubt else trust.prior_doubts(posterior, priors)
     provenance = Provenance(

@@ -79,7 +79,11 @@ class Forecast:
     """Cases to come. With a scenario, the results are the scenario's, beside the baseline's."""
 
     def __init__(
-        self, future: Future, outcomes: list[Outcome], baseline: list[Outcome] | None
+        self,
+        future: Future,
+        what_if: WhatIf,
+        outcomes: list[Outcome],
+        baseline: list[Outcome] | None,
     ) -> None:
         self._future = future
         x = future.axis.shown(future.edges[:-1] if future.labelled_by_start else future.edges[1:])
@@ -90,8 +94,16 @@ class Forecast:
         self.over = float(np.mean([outcome.over for outcome in outcomes]))
         """The chance that nobody is infected at the horizon."""
         self.averted: dict[str, float] | None = None
+        self.culled: dict[str, float] | None = None
+        """The hosts that a cull destroys while they are healthy."""
+        self.doses: dict[str, float] | None = None
+        """Those that a vaccination takes, at one for each host."""
         self.hosts: pd.DataFrame | None = None
         self.notes = list(future.notes)
+        if what_if.cull_within is not None:
+            self.culled = _summary(np.array([outcome.culled for outcome in outcomes]))
+        if what_if.vaccinate is not None:
+            self.doses = _summary(np.array([outcome.doses for outcome in outcomes]))
         if future.hosts is not None:
             self.hosts = pd.DataFrame({"id": future.hosts, "risk": _risks(outcomes)})
         if baseline:
@@ -108,7 +120,14 @@ class Forecast:
     def to_dict(self) -> dict[str, Any]:
         curves = {name: plain_curve(curve) for name, curve in self._curves.items()}
         hosts = None if self.hosts is None else self.hosts.to_dict("records")
-        found = {"total": self.total, "averted": self.averted, "over": self.over, "hosts": hosts}
+        found: dict[str, Any] = {
+            "total": self.total,
+            "averted": self.averted,
+            "culled": self.culled,
+            "doses": self.doses,
+            "over": self.over,
+            "hosts": hosts,
+        }
         present = {name: value for name, value in found.items() if value is not None}
         return {"curves": curves, **present, "notes": self.notes}
 
@@ -133,6 +152,10 @@ class Forecast:
             headed("Forecast", f"{amount(self.total)} {future.counted} from {first} to {last}")
         ]
         lines += [headed("Averted", amount(self.averted))] if self.averted else []
+        if self.culled:
+            lines.append(headed("Culled", f"{amount(self.culled)} healthy {future.hosts_noun}"))
+        if self.doses:
+            lines.append(headed("Doses", f"{amount(self.doses)} {future.vaccinated}"))
         lines.append(headed("Over", f"with probability {self.over:.2f}, by {last}"))
         if self.hosts is not None:
             top = self.hosts.nlargest(5, "risk")
@@ -173,4 +196,4 @@ def forecast(
             for (values, state), own in starts
         ]
 
-    return Forecast(future, outcomes(True), outcomes(False) if what_if else None)
+    return Forecast(future, what_if, outcomes(True), outcomes(False) if what_if else None)

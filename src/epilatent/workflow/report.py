@@ -15,7 +15,7 @@ from epilatent.models.common import options
 from epilatent.models.common.model import Model
 from epilatent.results.canvas import Plot, compose
 from epilatent.results.record import Record, rounded
-from epilatent.workflow.checking import Checked
+from epilatent.workflow.checking.verdicts import Checked, worst_first
 
 _LEADING = {
     "R0": "R0, the mean number infected by one case when all are susceptible,",
@@ -60,6 +60,7 @@ def page(
         .render(
             _shared(model, data, record),
             checked=checked,
+            checks=worst_first(checked.checks),
             plots=[
                 (p.title, _picture(p))
                 for name, p in plots.items()
@@ -83,15 +84,15 @@ def _shared(model: Model[Any], data: Any, record: Record) -> dict[str, Any]:
     return {
         "made": record.provenance,
         "source": record.table.source,
-        "findings": list(_findings(model, record)),
+        "findings": list(_findings(model.headlines(data), record)),
         "footing": " ".join(model.footing(data)),
         "warnings": record.findings.warnings,
         "rows": record.rows(),
     }
 
 
-def _findings(model: Model[Any], record: Record) -> Iterator[str]:
-    meanings, summary = {**_LEADING, **model.story.meanings, **_TRAILING}, record.posterior.summary
+def _findings(headlines: Mapping[str, str], record: Record) -> Iterator[str]:
+    meanings, summary = {**_LEADING, **headlines, **_TRAILING}, record.posterior.summary
     told = [
         (name, meanings[own]) for own in meanings for name in summary.index if stem(name) == own
     ]

@@ -89,7 +89,7 @@ class Fit:
 
     def check(self, *, seed: int = 0) -> checking.Checked:
         """Posterior and prior predictive checks, and how much each prior matters."""
-        return checking.check(self.model, self._data, self._record.posterior, _seed(seed))
+        return checking.check(self.model, self._data, self._record, _seed(seed))
 
     def forecast(
         self,

@@ -12,6 +12,7 @@ from epilatent.mcmc.marginal import LogLikelihood, log_density
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.covariates import Covariates
 from epilatent.numerics.jit import Bools, Floats, Ints, Values
+from epilatent.results.posterior import Posterior
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis
 
@@ -49,12 +50,40 @@ class Statistic(NamedTuple):
     """For a table, what each entry is. Tables are judged by a chi-squared."""
     pearson: bool = False
     """Whether to scale its entries by their means, and not by their variances."""
+    remedy: str = ""
+    """A sentence that names the option, or the family, that may mend a failure."""
+
+
+class Incidence(NamedTuple):
+    """The infections up to some times, and the integrated hazard of infection up to each."""
+
+    times: Floats
+    infections: Floats
+    expected: Floats
+
+
+def rounded_times(times: Floats, axis: TimeAxis, span: float) -> Floats:
+    """To whole days, or to about a hundredth of the span, as a user would give them."""
+    digits = 0 if axis.dates and span > 3 else 1 - math.floor(math.log10(span))
+    return times.round(max(digits, 0))
+
+
+class RateOverTime(NamedTuple):
+    """What shows whether one rate can have held throughout. It needs no replicates."""
+
+    incidence: Callable[[Values, Arrays], Incidence]
+    """Given a draw's values and latent state."""
+    axis: TimeAxis
+    draws: int
+    remedy: str
+    """``{}`` stands for the time of the likeliest change."""
 
 
 class Checks(NamedTuple):
     """Statistics of the data and of replicates, given a draw's values and latent state.
 
-    The priors are checked on the first statistic, with no state.
+    The first statistic is the one that fails if replicates are too rare. The priors are checked on
+    it too, with no state.
     """
 
     statistics: Mapping[str, Statistic]
@@ -62,11 +91,29 @@ class Checks(NamedTuple):
     replicate: Callable[[Values, Arrays, np.random.Generator], Mapping[str, Any] | None]
     """None for a replicate that would not have been studied as the data were."""
     replicates: int
+    """How many can be afforded. More are drawn if a check could not fail with so few."""
     condition: str = ""
+    rate_over_time: RateOverTime | None = None
+    notes: Sequence[str] = ()
+    """On what these data cannot show."""
 
 
 TOOK_OFF = " that have at least half as many cases"
 """The ``condition`` of a family whose outbreaks may die out early."""
+FREE_THE_RATES = "If a --prior fixes or narrows a rate, widen it."
+
+
+class AtRisk(NamedTuple):
+    """The people or hosts whose outcome the model explains, for attack rates by any column."""
+
+    table: Table
+    rows: Ints
+    """Each one's row of the table."""
+    infected: Bools
+    replicates: Callable[[Posterior, np.random.Generator], Iterable[Any]]
+    """The infections of each, under the fitted model."""
+    covariates: Sequence[str] = ()
+    """The model's own, which are judged beside the unused columns."""
 
 
 class Units(NamedTuple):
@@ -113,6 +160,9 @@ class Outcome(NamedTuple):
     cases: Floats
     over: bool
     infected: Bools | None = None
+    culled: int = 0
+    """The healthy hosts that the scenario destroys."""
+    doses: int = 0
 
 
 class Future(NamedTuple):
@@ -130,6 +180,9 @@ class Future(NamedTuple):
     hosts: Any = None
     """The ids of those that have a risk."""
     labelled_by_start: bool = False
+    hosts_noun: str = "hosts"
+    vaccinated: str = "among those not known to be cases"
+    """Whom the doses are counted for."""
 
 
 def levers(names: Iterable[str], aliases: Mapping[str, str] = {}) -> dict[str, list[str]]:

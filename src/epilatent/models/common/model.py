@@ -11,7 +11,7 @@ import pandas as pd
 
 from epilatent.distributions.laws import Distribution
 from epilatent.distributions.parameters import Parameter, Priors, stem
-from epilatent.errors import InputError
+from epilatent.errors import InputError, typed
 from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import hooks, options
@@ -143,6 +143,20 @@ class Model(ABC, Generic[Data]):
 
     def checks(self, data: Data) -> hooks.Checks | None:
         return None
+
+    def at_risk(self, data: Data) -> hooks.AtRisk | None:
+        """If the table lists the healthy too, attack rates can be compared by its other columns."""
+        return None
+
+    def covariate_remedy(self, header: str) -> str:
+        """How to let that column affect the risk, as in 'give --susceptibility age'."""
+        if header in getattr(self, "susceptibility", ()):
+            return "give it in bands, as labels, since its effect is not a steady one"
+        return f"give {typed('susceptibility', header)}"
+
+    def headlines(self, data: Data) -> Mapping[str, str]:
+        """The quantities with which a report leads, and their meanings."""
+        return self.story.meanings
 
     def observations(self, data: Data) -> Mapping[str, Any]:
         """By name, all that two fits must share if their scores are to be compared."""

@@ -27,6 +27,16 @@ def option(
     return field(default=default, metadata=metadata)
 
 
+def assumed(law: Distribution) -> Distribution:
+    """Mark a default that is a fact about one disease, to tell it from the same law when given."""
+    object.__setattr__(law, "assumed", True)
+    return law
+
+
+def is_assumed(value: object) -> bool:
+    return getattr(value, "assumed", False)
+
+
 def flag(name: str) -> str:
     return "--prior" if name == "priors" else "--" + name.replace("_", "-")
 
@@ -114,7 +124,7 @@ def _assignment(text: str) -> tuple[str, str]:
 def plain(value: Any) -> Any:
     """An option's value as JSON, in a form that its reader takes back."""
     if isinstance(value, Distribution):
-        return value.spelled()
+        return None if is_assumed(value) else value.spelled()
     if isinstance(value, Mapping):
         return {name: plain(item) for name, item in value.items()}
     if isinstance(value, tuple):

@@ -1,56 +1,91 @@
-"""The residuals of each period's cases, foreseen from a draw of the state at its start."""
+"""The series beside ones run from its start, and each period's cases beside those foreseen."""
 
 from typing import Any
 
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import Checks, Statistic, affordable
+from epilatent.models.common.hooks import TOOK_OFF, Checks, Statistic, affordable
 from epilatent.models.counts import law
 from epilatent.models.counts.parameters import Transmission
 from epilatent.models.counts.simulate import draw_cases, first_state, fresh_rates, period_rates, run
 from epilatent.numerics.jit import Floats, Values
 
+_PARTS = 10
+
+
+def _statistics(transmission: Transmission, parts: list[str], season: int) -> dict[str, Statistic]:
+    series = transmission.series
+    flexible = "Check the period in --infectious, and try --imports or --overdispersion."
+    varying = "Let the rate vary, with --rate gp."
+    if transmission.form == "gp":
+        varying = flexible
+    elif series.births.any():
+        varying = "Let the rate vary, with --rate periodic-gp, drifting-gp or gp."
+    cells = [f"the share of cases from {part}" for part in parts]
+    noise = "Give --overdispersion, if the share reported varies. " * (
+        not transmission.overdispersion
+    )
+    statistics = {
+        "cases": Statistic("the number of cases", remedy=varying),
+        "epidemic curve": Statistic("the curve, when run from its start", cells, remedy=varying),
+        "autocorrelation": Statistic(
+            "the correlation between one period's residual and the next",
+            remedy=f"{varying} If reports come in batches, add the counts into longer periods.",
+        ),
+        "dispersion": Statistic("the size of the residuals, in sds", remedy=noise + varying),
+    }
+    if 2 <= season <= len(series) / 1.5:
+        statistics["seasonality"] = Statistic(
+            "the correlation between residuals a season apart",
+            remedy="Check --season, and try --rate periodic-gp or seasonal.",
+        )
+    return statistics
+
 
 def checks(transmission: Transmission) -> Checks:
     series, seen = transmission.series, ~np.isnan(transmission.series.cases)
     season = round(transmission.season / series.length)
-    statistics = {
-        "cases": Statistic("the number of cases"),
-        "autocorrelation": Statistic("the correlation between one period's residual and the next"),
-        "dispersion": Statistic("the size of the residuals, in standard deviations"),
-    }
-    if 2 <= season <= len(series) / 1.5:
-        statistics["seasonality"] = Statistic("the correlation between residuals a season apart")
+    part = np.arange(len(series)) * min(_PARTS, len(series)) // len(series)
+    starts, total = series.edges[:-1], np.nansum(series.cases)
+    parts = [
+        " to ".join(dict.fromkeys(map(series.axis.text, starts[part == k][[0, -1]])))
+        for k in range(part[-1] + 1)
+    ]
+
+    def course(cases: Floats) -> dict[str, Any]:
+        counts = np.bincount(part, np.where(seen, cases, 0))
+        return {"cases": counts.sum(), "epidemic curve": counts / max(counts.sum(), 1)}
 
     def foreseen(values: Values, state: Arrays) -> tuple[Floats, Floats]:
         rates = period_rates(transmission, values, state["pair_rate"])
         return law.foresee(rates, state["infectious"], state["susceptible"])
 
-    def measure(cases: Floats, expected: Floats, excess: Floats) -> dict[str, Any]:
+    def one_ahead(cases: Floats, expected: Floats, excess: Floats) -> dict[str, Any]:
         residuals = np.where(seen, cases - expected, 0) / np.sqrt(expected * (1 + excess) + 0.25)
         squares = residuals @ residuals + 1e-300
         return {
-            "cases": cases[seen].sum(),
             "autocorrelation": residuals[1:] @ residuals[:-1] / squares,
             "dispersion": np.sqrt(squares / seen.sum()),
             "seasonality": residuals[season:] @ residuals[: max(len(seen) - season, 0)] / squares,
         }
 
     def observe(values: Values, state: Arrays) -> dict[str, Any]:
-        return (
-            measure(series.cases, *foreseen(values, state))
-            if state
-            else {"cases": np.nansum(series.cases)}
-        )
+        found = course(series.cases)
+        return found | one_ahead(series.cases, *foreseen(values, state)) if state else found
 
     def replicate(values: Values, state: Arrays, rng: np.random.Generator) -> dict[str, Any] | None:
-        if state:
-            laws = foreseen(values, state)
-            return measure(draw_cases(*laws, rng), *laws)
         if min(first := first_state(transmission, values)) < 0:
             return None
-        rates = period_rates(transmission, values, fresh_rates(transmission, values, rng))
-        return {"cases": run(rates, first, rng, most_exact=0)[seen, 0].sum()}
+        pair_rates = state["pair_rate"] if state else fresh_rates(transmission, values, rng)
+        rates = period_rates(transmission, values, pair_rates)
+        found = course(run(rates, first, rng, most_exact=0)[:, 0])
+        if not 2 * found["cases"] >= total:
+            return None
+        if state:
+            laws = foreseen(values, state)
+            found |= one_ahead(draw_cases(*laws, rng), *laws)
+        return found
 
-    return Checks(statistics, observe, replicate, affordable(2e-5 * len(series), 300))
+    statistics = _statistics(transmission, parts, season)
+    return Checks(statistics, observe, replicate, affordable(4e-5 * len(series)), TOOK_OFF)

@@ -10,6 +10,10 @@ from epilatent.results.posterior import Curve, Findings, Posterior
 
 _DEPLETION = 0.25
 _PREDICTIONS = 100_000
+_LOW_REPORTING, _ABSURD_REPORTING = 0.1, 0.01
+_FEW_SUSCEPTIBLE = 0.1
+_EXHAUSTING = 0.1
+"""The share of the susceptibles whose loss can turn a curve over."""
 
 
 def findings(transmission: Transmission, posterior: Posterior) -> Findings:
@@ -28,7 +32,10 @@ def findings(transmission: Transmission, posterior: Posterior) -> Findings:
     curves = {name: Curve.of(times, draws) for name, draws in paths.items()}
     if transmission.seasonal:
         curves["season"] = _season(transmission, rates)
-    warnings = _strains(transmission, curves, float(np.mean(mean)))
+    warnings = [
+        *_unseen_epidemic(transmission, values, latent),
+        *_strains(transmission, curves, float(np.mean(mean))),
+    ]
     return Findings(curves, warnings=warnings)
 
 
@@ -55,6 +62,53 @@ def _season(transmission: Transmission, rates: Floats) -> Curve:
     means = np.transpose([rates[:, slots == slot].mean(axis=1) for slot in used])
     order = firsts.argsort()
     return Curve.of(series.axis.shown(series.edges[firsts[order]]), means[:, order])
+
+
+def _unseen_epidemic(
+    transmission: Transmission, values: dict[str, Floats], latent: dict[str, Floats]
+) -> list[str]:
+    """At a constant rate, only running out of susceptibles can make a curve fall.
+
+    So a fit to an outbreak that control ended has nearly everyone infected and hardly any reported,
+    or else hardly anyone susceptible.
+    """
+    series, chosen = transmission.series, transmission.chosen
+    reporting, infections, susceptible = (
+        float(np.median(each))
+        for each in (
+            values["reporting"],
+            latent["infections"].sum(axis=1),
+            latent["susceptible"][:, 0],
+        )
+    )
+
+    def is_unexpected(name: str, value: float) -> bool:
+        return name not in chosen or bool(chosen[name].quantile(0.5) > 3 * value)
+
+    people = series.population or susceptible + series.births.sum()
+    exhausts = bool(series.population) and infections > _EXHAUSTING * susceptible
+    varying = "give --rate gp with" if transmission.form != "gp" else "give"
+    if reporting < (_LOW_REPORTING if exhausts else _ABSURD_REPORTING) and is_unexpected(
+        "reporting", reporting
+    ):
+        cause = "by running out of susceptibles" if exhausts else "by very low reporting"
+        whom = "population" if series.population else "susceptibles and births"
+        return [
+            f"The model explains this curve {cause}. It has {infections:,.0f} infections, an "
+            f"attack rate of {100 * infections / people:.2g}% of the {whom}, and only 1 in "
+            f"{1 / reporting:,.0f} of them reported. Unless you believe that, do not use these "
+            f"results. If control or behaviour changed the spread, {varying} the share that you "
+            "think was reported, as in --prior reporting=0.8."
+        ]
+    few = susceptible < _FEW_SUSCEPTIBLE * people
+    if exhausts and few and is_unexpected("initial_susceptible", susceptible):
+        return [
+            "The model explains this curve by running out of susceptibles. It has only "
+            f"{susceptible:,.0f} of the {people:,} people susceptible, and an attack rate of "
+            f"{infections / susceptible:.0%} among them. If control or behaviour changed the "
+            f"spread instead, {varying} no prior on initial_susceptible."
+        ]
+    return []
 
 
 def _strains(transmission: Transmission, curves: dict[str, Curve], mean: float) -> list[str]:

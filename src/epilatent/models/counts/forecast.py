@@ -70,7 +70,8 @@ def future(transmission: Transmission, horizon: float | str) -> Future:
             expected, excess = law.step(period, now, 0.0, (0.0, 0.0))[-2:]
             cases[k] = _quantile(rng.random(), expected, excess)
             now = law.step(period, now, cases[k], (rng.normal(), rng.normal()))[:2]
-        return Outcome(cases, now[0] < 0.5)
+        doses = round(state["susceptible"][-1] * scenario.vaccinate)
+        return Outcome(cases, now[0] < 0.5, doses=doses)
 
     unused = ("initial_", *transmission.hyper_names)
     names = [p.name for p in transmission.parameters() if not p.name.startswith(unused)]
@@ -87,8 +88,8 @@ def future(transmission: Transmission, horizon: float | str) -> Future:
         ["vaccinate"],
         "reported cases",
         notes,
-        None,
-        True,
+        labelled_by_start=True,
+        vaccinated="for the susceptible alone, and more if the immune get them too",
     )
 
 

@@ -16,7 +16,7 @@ from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import hooks, running_totals
 from epilatent.models.common.cases import refuse_cumulative_design
 from epilatent.models.common.model import Model
-from epilatent.models.common.options import choice, number, option, switch
+from epilatent.models.common.options import assumed, choice, is_assumed, number, option, switch
 from epilatent.models.counts.checks import checks
 from epilatent.models.counts.data import Series, identify_series, read_design, read_series
 from epilatent.models.counts.doubts import doubts
@@ -31,6 +31,8 @@ from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
 from epilatent.tables.table import Table
+
+_MEASLES = assumed(Exponential(mean=14))
 
 
 def _exponential(value: Any) -> Distribution:
@@ -53,7 +55,7 @@ class Counts(Model[Series]):
     may_vary = ("pair_rate",)
 
     infectious: Distribution = option(
-        Exponential(mean=14),
+        _MEASLES,
         _exponential,
         "The infectious period, in the table's unit of time.",
         timed=True,
@@ -113,21 +115,23 @@ class Counts(Model[Series]):
         parts = [
             f"{self.rate} rate"
             + f" with a season of {transmission.season:g}" * transmission.seasonal,
-            f"infectious period {transmission.infectious}",
+            f"infectious period {transmission.infectious}"
+            + " by default" * is_assumed(self.infectious),
             *["imports"] * self.imports,
             *["overdispersed reporting"] * self.overdispersion,
         ]
         return {"Model": f"counts: {'; '.join(parts)}", "Data": data.describe()}
 
     def warnings(self, data: Series) -> list[str]:
-        by_default = self.infectious == Exponential(mean=14)
-        if not by_default or data.in_days or data.length >= 7:
-            return list(data.warnings)
-        unit = (
-            "The infectious period is 14 by default, in the unit of the table's times. If they are "
-            "not in days, give --infectious in their unit."
+        if not is_assumed(self.infectious) or (data.births.any() and data.length == 14):
+            return list(data.warnings)  # fortnights with births are how measles is tabulated
+        length = "14 days" if data.in_days else "14 in the unit of the table's times"
+        default = (
+            f"The infectious period is {length} by default, which is the generation time of "
+            "measles. The rates and R0 depend strongly on it. Give this disease's own, as in "
+            '--infectious "Exponential(mean=3)".'
         )
-        return [*data.warnings, unit]
+        return [*data.warnings, default]
 
     def footing(self, data: Series) -> list[str]:
         return [data.axis.unit]

@@ -4,13 +4,14 @@ Every form gives each period a *slot*, and each slot a rate. A Gaussian process 
 values at the slots, which add to the log of ``pair_rate``.
 """
 
-from collections.abc import Collection
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from epilatent.distributions.laws import Beta, LogNormal, Uniform
+from epilatent.distributions.laws import Beta, Distribution, LogNormal, Uniform
 from epilatent.distributions.parameters import Parameter
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
@@ -32,8 +33,8 @@ class Transmission:
     infectious: Period
     imports: bool
     overdispersion: bool
-    chosen: Collection[str]
-    """The parameters that the user has given priors."""
+    chosen: Mapping[str, Distribution]
+    """The priors that the user has given."""
 
     def check(self) -> None:
         series = self.series
@@ -108,6 +109,9 @@ class Transmission:
         mean = self.infectious.moments(typical)[0]
         supply = 0.8 * series.population if series.population else series.births.sum()
         reporting = float(np.clip(cases.sum() / supply or 0.5, 1e-5, 0.9))
+        law = self.chosen.get("reporting")
+        if series.population and law and law.complete and not 1e-3 < law.cdf(reporting) < 0.999:
+            reporting = float(np.clip(law.quantile(0.5), 1e-5, 1))
         swing = np.ptp(np.cumsum(series.births - cases / reporting))
         susceptible = series.population or max(2 * swing, 50 * mean * supply / series.lengths.sum())
         return typical | {
@@ -133,7 +137,9 @@ class Transmission:
             found.append(around("initial_susceptible", 1.5))
         elif not self.knows_susceptible:
             found.append(Parameter("initial_susceptible", Uniform(0, people), upper=people))
-        found.append(around("initial_infectious", 2))
+        # The mean of this prior, e² times its median, is at most the table's cases.
+        most = (np.nansum(series.cases) or math.inf) / math.e**2
+        found.append(around("initial_infectious", 2, min(guesses["initial_infectious"], most)))
         found += [around(name, 2, guesses["pair_rate"]) for name in dict.fromkeys(self.rate_names)]
         found += self._period_parameters
         if self.imports:

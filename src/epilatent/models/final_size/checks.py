@@ -1,28 +1,43 @@
 """Attack rates by type and by group, in outbreaks that took off as the data did."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import TOOK_OFF, Checks, Statistic, affordable
+from epilatent.models.common.hooks import TOOK_OFF, AtRisk, Checks, Statistic, affordable
 from epilatent.models.final_size.data import Population
 from epilatent.numerics.jit import Bools, Values
+from epilatent.results.posterior import Posterior
 
-_SIZE_CLASSES = 8
+_SIZE_CLASSES, _MOST_TRIES = 8, 20_000
+_FIRST_CASES = (
+    'If there may have been several first cases, give --prior "initial_cases=Uniform(1, 20)". If '
+    "a --prior fixes or narrows a rate, widen it."
+)
+_BY_TYPE = "Try another form of --by-type, such as susceptibility or product."
+_BY_SIZE = "Try the other --local-scaling, none or size."
+_CLUSTERING = (
+    'Try --infectious "Exponential(mean=1)", so that cases differ, or --local-scaling size, or '
+    "further --levels."
+)
 
 
 def checks(
     population: Population, simulate: Callable[[Values, np.random.Generator], Bools]
 ) -> Checks:
     who = np.flatnonzero(population.seen[: population.listed])
-    kind, statistics = population.kind[who] + 1, {"cases": Statistic("the number of cases")}
+    kind = population.kind[who] + 1
+    statistics = {"cases": Statistic("the number of cases", remedy=_FIRST_CASES)}
     if len(population.types) > 1:
         labels = [
             f"the share of cases of the type {label}" for label in ("unknown", *population.types)
         ]
-        statistics["attack rates by type"] = Statistic("the attack rates by type", labels)
+        statistics["attack rates by type"] = Statistic(
+            "the attack rates by type", labels, remedy=_BY_TYPE
+        )
     levels = {}
     for name, groups in zip(population.levels, population.groups[:, who], strict=True):
         sizes = np.bincount(groups)
@@ -35,12 +50,18 @@ def checks(
             f"the share of cases in a {name} of {a}" + f" to {b}" * int(b > a) for a, b in spans
         ]
         statistics |= {
-            f"attack rates by {name}": Statistic(f"the attack rates by size of {name}", labels),
-            f"cases per {name}": Statistic(f"the mean cases in an affected {name}"),
-            f"clustering by {name}": Statistic(
-                f"the share of an affected {name}'s people that is left healthy"
+            f"attack rates by {name}": Statistic(
+                f"the attack rates by size of {name}", labels, remedy=_BY_SIZE
             ),
-            f"spread among {name}": Statistic(f"the sd of the attack rate in an affected {name}"),
+            f"cases per {name}": Statistic(
+                f"the mean cases in an affected {name}", remedy=_CLUSTERING
+            ),
+            f"clustering by {name}": Statistic(
+                f"the share of an affected {name}'s people that is left healthy", remedy=_CLUSTERING
+            ),
+            f"spread among {name}": Statistic(
+                f"the sd of the attack rate in an affected {name}", remedy=_CLUSTERING
+            ),
         }
 
     def measure(infected: Bools) -> dict[str, Any]:
@@ -65,3 +86,18 @@ def checks(
 
     count = affordable(1e-3 + 2e-7 * len(population), 300)
     return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF)
+
+
+def at_risk(
+    population: Population, simulate: Callable[[Values, np.random.Generator], Bools]
+) -> AtRisk:
+    """The people who were seen, other than any who are marked as initial cases."""
+    who = np.flatnonzero((population.seen & ~population.initial)[: population.listed])
+    infected, members = population.infected[who], population.members
+
+    def replicates(posterior: Posterior, rng: np.random.Generator) -> Iterator[Bools]:
+        for values in islice(cycle(posterior.each()), _MOST_TRIES):
+            if 2 * (ill := simulate(values, rng)[who]).sum() >= infected.sum():
+                yield ill
+
+    return AtRisk(population.table, members.row[members.people()[0][who]], infected, replicates)

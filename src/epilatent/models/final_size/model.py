@@ -1,6 +1,6 @@
 """The final-size model."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import cycle, islice
@@ -11,14 +11,14 @@ import pandas as pd
 
 from epilatent.distributions.laws import Distribution, Fixed
 from epilatent.distributions.parameters import Parameter, Priors
-from epilatent.errors import InputError, listing, unknown
+from epilatent.errors import InputError, listing, typed, unknown
 from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import hooks
 from epilatent.models.common.member_doubts import identify_count
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import assignments, choice, names, number, option
-from epilatent.models.final_size.checks import checks
+from epilatent.models.final_size.checks import at_risk, checks
 from epilatent.models.final_size.data import Population, read_population
 from epilatent.models.final_size.derived import Derived
 from epilatent.models.final_size.doubts import doubts
@@ -284,7 +284,7 @@ class FinalSize(Model[Data]):
         }
         return frame
 
-    def checks(self, data: Data) -> hooks.Checks:
+    def _simulator(self, data: Data) -> Callable[[Values, np.random.Generator], Bools]:
         settled = data.mixing.population.complete and not len(data.unknowns.unseen)
         kept: list[Any] = []
 
@@ -293,7 +293,19 @@ class FinalSize(Model[Data]):
                 kept[:] = self._outbreaks(data, values, rng)
             return kept[1](values)[0]
 
-        return checks(data.mixing.population, simulate)
+        return simulate
+
+    def checks(self, data: Data) -> hooks.Checks:
+        return checks(data.mixing.population, self._simulator(data))
+
+    def at_risk(self, data: Data) -> hooks.AtRisk:
+        return at_risk(data.mixing.population, self._simulator(data))
+
+    def covariate_remedy(self, header: str) -> str:
+        return (
+            f"give {typed('column', f'type={header}')} with its values in a few bands, or "
+            f"{typed('levels', header)} if it names groups that mix"
+        )
 
     def observations(self, data: Data) -> dict[str, Any]:
         people = data.mixing.population

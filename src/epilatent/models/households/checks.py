@@ -1,5 +1,7 @@
 """The outbreak sizes, by the chi-squared of O'Neill et al. (2000), and the attack rates by type."""
 
+from collections.abc import Iterator, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,11 @@ import numpy as np
 from epilatent.distributions.periods import Period
 from epilatent.errors import plural
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import Checks, Statistic, affordable
+from epilatent.models.common.hooks import FREE_THE_RATES, AtRisk, Checks, Statistic, affordable
 from epilatent.models.households.data import Study
 from epilatent.models.households.simulate import People, outbreaks
 from epilatent.numerics.jit import Bools, Values
+from epilatent.results.posterior import Posterior
 
 
 def checks(study: Study, period: Period) -> Checks:
@@ -22,12 +25,20 @@ def checks(study: Study, period: Period) -> Checks:
         f"the households of {n} with {plural(k, 'case')}" for n in distinct for k in range(n + 1)
     ]
     statistics = {
-        "cases": Statistic("the number of cases"),
-        "outbreak sizes": Statistic("the outbreak sizes", cells, pearson=True),
+        "cases": Statistic("the number of cases", remedy=FREE_THE_RATES),
+        "outbreak sizes": Statistic(
+            "the outbreak sizes",
+            cells,
+            pearson=True,
+            remedy='Try --infectious "Gamma()" if some cases spread far more than others, '
+            "--size-exponent if larger households mix less, or --protected if some are immune.",
+        ),
     }
     if len(types) > 1:
         labels = [f"the cases of the type {label}" for label in types]
-        statistics["attack rates by type"] = Statistic("the attack rates by type", labels)
+        statistics["attack rates by type"] = Statistic(
+            "the attack rates by type", labels, remedy="Give --susceptibility type."
+        )
 
     def measure(infected: Bools) -> dict[str, Any]:
         seen = infected & people.tested
@@ -50,3 +61,17 @@ def checks(study: Study, period: Period) -> Checks:
         affordable(3e-4 + 2e-7 * len(people.entry)),
         found,
     )
+
+
+def at_risk(study: Study, period: Period, covariates: Sequence[str]) -> AtRisk:
+    """The tested members, other than the initial cases."""
+    people, members = People.of(study), study.members
+    who = np.flatnonzero(people.tested & ~people.initial)
+
+    def replicates(posterior: Posterior, rng: np.random.Generator) -> Iterator[Bools]:
+        for values in cycle(posterior.each()):
+            yield outbreaks(study, people, period.at(values), values, rng)[who]
+
+    infected = members.people()[2] < members.infected[people.entry]
+    own = [name for name in covariates if not (name == "type" and members.types)]
+    return AtRisk(study.table, members.row[people.entry[who]], infected[who], replicates, own)

@@ -1,7 +1,8 @@
 """The households model."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from epilatent.models.common import covariates, hooks
 from epilatent.models.common.member_doubts import identify_count, member_doubts, unread_index
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, option, switch
-from epilatent.models.households.checks import checks
+from epilatent.models.households.checks import at_risk, checks
+from epilatent.models.households.confounding import community_or_size
 from epilatent.models.households.data import Study, read_study
 from epilatent.models.households.likelihood import Likelihood
 from epilatent.models.households.plots import outbreak_sizes
@@ -163,6 +165,16 @@ class Households(Model[Study]):
             )
         return warnings
 
+    def findings(self, data: Study, posterior: Posterior) -> Findings:
+        priors = self.priors_for(data)
+        if self.size_exponent or "community_risk" not in priors.defaulted:
+            return Findings()
+        other = replace(self, size_exponent=True, priors={**self.priors, "community_risk": 0})
+        doubts = community_or_size(
+            data, partial(self.likelihood, data), priors, other.priors_for(data), posterior
+        )
+        return Findings(warnings=doubts)
+
     def plots(self, data: Study, posterior: Posterior, found: Findings) -> dict[str, Plot]:
         return {"sizes": outbreak_sizes(data, self._period, posterior)}
 
@@ -174,6 +186,9 @@ class Households(Model[Study]):
 
     def checks(self, data: Study) -> hooks.Checks:
         return checks(data, self._period)
+
+    def at_risk(self, data: Study) -> hooks.AtRisk:
+        return at_risk(data, self._period, self.susceptibility)
 
     def observations(self, data: Study) -> dict[str, Any]:
         members = data.members

@@ -14,15 +14,20 @@ from epilatent.models.pairs.simulate import draw_gaps
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Values
 
+_PERIODS = 'Leave more of --latent and --infectious to be estimated, as in --latent "LogNormal()".'
+
 
 def checks(gaps: Gaps, disease: Disease) -> Checks:
     edges, layout = histogram_edges(gaps), disease.layout()
     cells = [f"the pairs with a gap of {a:.3g} to {b:.3g}" for a, b in pairwise(edges)]
     cells[-1] = f"the pairs with a gap above {edges[-2]:.3g}"
     statistics = {
-        "mean gap": Statistic("the mean gap"),
+        "mean gap": Statistic("the mean gap", remedy=_PERIODS),
         "gaps": Statistic(
-            "the histogram of gaps", [*cells, "the households with one case"], pearson=True
+            "the histogram of gaps",
+            [*cells, "the households with one case"],
+            pearson=True,
+            remedy=f"{_PERIODS} If gaps are heaped on round numbers, join them with --bins.",
         ),
     }
 

@@ -1,29 +1,52 @@
 """The size and the shape of the epidemic curve, in outbreaks that took off as the data did."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
+from epilatent.models.common import hooks
 from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, affordable, tenths
+from epilatent.models.removals.data import Detections
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.simulate import detections, fresh_rate, imputed_rate
-from epilatent.numerics.jit import Floats, Values
+from epilatent.numerics.jit import Bools, Floats, Values
+from epilatent.results.posterior import Posterior
+
+_DRAWS = 200
+
+
+def _statistics(epidemic: Epidemic) -> dict[str, Statistic]:
+    data = epidemic.data
+    remedies = [
+        *["--ongoing-at if the outbreak had not ended"] * (not data.ongoing),
+        *["--change-at or --rate gp if control changed the spread"] * (not epidemic.covariance),
+        *["--latent if cases are not infectious at once"] * (not epidemic.latent),
+        "another law for --infectious",
+    ]
+    remedy = f"Try {', or '.join(remedies)}."
+    statistics = {
+        "cases": Statistic("the number of cases", remedy=f"Check --population. {remedy}"),
+        "duration": Statistic("the time from the first case to the last", remedy=remedy),
+        "epidemic curve": Statistic("the shape of the epidemic curve", TENTHS, remedy=remedy),
+        "lull": Statistic(
+            "the longest lull among the middle 80% of cases, as a share of their span",
+            remedy="If the infection came in twice, fit each wave alone; or else try --rate gp.",
+        ),
+    }
+    if len(data.labels) > 1:
+        statistics["attack rates by type"] = Statistic(
+            "the attack rates by type",
+            [f"the share of cases of the type {label}" for label in data.labels],
+            remedy="Check each type's number in --population, and any --prior on its rate.",
+        )
+    return statistics
 
 
 def checks(epidemic: Epidemic) -> Checks:
     data = epidemic.data
-    statistics = {
-        "cases": Statistic("the number of cases"),
-        "duration": Statistic("the time from the first case to the last"),
-        "epidemic curve": Statistic("the shape of the epidemic curve", TENTHS),
-        "lull": Statistic(
-            "the longest lull among the middle 80% of cases, as a share of their span"
-        ),
-    }
-    if len(data.labels) > 1:
-        labels = [f"the share of cases of the type {label}" for label in data.labels]
-        statistics["attack rates by type"] = Statistic("the attack rates by type", labels)
 
     def measure(times: Floats, types: Any) -> dict[str, Any]:
         middle = times[len(times) // 10 : len(times) - len(times) // 10]
@@ -46,4 +69,53 @@ def checks(epidemic: Epidemic) -> Checks:
 
     observed = measure(data.times, data.types)
     count = affordable(1.5e-4 * len(data.times) * (2 if epidemic.covariance else 1), 300)
-    return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF)
+    plan = Checks(_statistics(epidemic), lambda *_: observed, replicate, count, TOOK_OFF)
+    if epidemic.covariance:
+        return plan
+    remedy = "Give --change-at {}, or the time when control began; or give --rate gp."
+    if data.change is not None:
+        remedy = "Move --change-at, or give --rate gp."
+    over_time = hooks.RateOverTime(partial(_incidence, epidemic), data.axis, _DRAWS, remedy)
+    return plan._replace(rate_over_time=over_time)
+
+
+def _incidence(epidemic: Epidemic, values: Values, state: Arrays) -> hooks.Incidence:
+    """The hazard is constant between events, so it is integrated exactly."""
+    data, listed = epidemic.data, ~np.isnan(state["infected"])
+    infected, onset, removed, types = (
+        state[name][listed] for name in ("infected", "onset", "removed", "type")
+    )
+    end, change = data.end, np.inf if data.change is None else data.change
+    events = np.unique(np.clip(np.r_[infected, onset, removed, change], infected.min(), end))
+
+    def by_then(times: Floats) -> Floats:
+        return np.sort(times).searchsorted(events, "right").astype(float)
+
+    infectious, hazard = by_then(onset) - by_then(removed), np.zeros(len(events))
+    for k, name in enumerate(data.each(epidemic.level)):
+        pairs = (data.sizes[k] - by_then(infected[types == k])) * infectious
+        hazard += values[name] * (pairs if epidemic.mass_action else np.minimum(pairs, 1))
+    hazard *= np.where(events >= change, values.get("rate_ratio", 1.0), 1.0)
+    expected = np.r_[0, (hazard[:-1] * np.diff(events)).cumsum()]
+    times = hooks.rounded_times(data.origin + events, data.axis, data.span)
+    return hooks.Incidence(times, by_then(infected) - 1, expected)
+
+
+def at_risk(data: Detections) -> hooks.AtRisk | None:
+    """The people of a list of everyone. Under the model, those of one type are exchangeable."""
+    if data.cases is None or not data.cases.lists_everyone:
+        return None
+    counts = np.nan_to_num([data.cases.counts, data.cases.healthy]).astype(np.int64)
+    rows = np.tile(np.arange(counts.shape[1]), 2).repeat(counts.ravel())
+    infected = np.arange(len(rows)) < counts[0].sum()
+    types = data.table["type"].category()[0][rows] if data.labels else np.zeros(len(rows))
+    groups = [np.flatnonzero(types == each) for each in np.unique(types)]
+
+    def replicates(_: Posterior, rng: np.random.Generator) -> Iterator[Bools]:
+        while True:
+            shuffled = infected.copy()
+            for group in groups:
+                shuffled[group] = rng.permutation(infected[group])
+            yield shuffled
+
+    return hooks.AtRisk(data.table, rows, infected, replicates)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from epilatent.models.common.ending import still_rising
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.numerics.jit import Floats
 from epilatent.results.posterior import Curve, Findings, Posterior
@@ -22,7 +23,11 @@ def findings(epidemic: Epidemic, posterior: Posterior) -> Findings:
     if "undetected" in draws:
         claims["the outbreak is over"] = draws["undetected"] == 0
     probabilities = {claim: float(holds.mean()) for claim, holds in claims.items()}
-    return Findings(_curves(epidemic, posterior), probabilities=probabilities)
+    data, warnings = epidemic.data, []
+    if not data.ongoing:
+        people = float(data.sizes.sum())
+        warnings = still_rising(data.origin + data.times, people, data.resolution, data.axis)
+    return Findings(_curves(epidemic, posterior), {}, probabilities, warnings)
 
 
 def _times(epidemic: Epidemic, posterior: Posterior) -> Floats:

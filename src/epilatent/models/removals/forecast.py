@@ -37,13 +37,14 @@ def future(epidemic: Epidemic, horizon: float | str) -> Future:
         cases = np.array([state[name] for name in ("onset", "removed", "type")])
         onset, removed, types = cases[:, ~np.isnan(cases[0])]
         healthy = data.sizes - np.bincount(types.astype(int), minlength=len(data.sizes))
-        healthy = rng.spawn(1)[0].binomial(healthy, 1 - scenario.vaccinate)
+        campaign = rng.spawn(1)[0]
+        protected = healthy - campaign.binomial(healthy, 1 - scenario.vaccinate)
+        too_late = campaign.binomial(len(types) - len(data.times), scenario.vaccinate)
         onset, removed = np.array([onset, removed])[:, len(data.times) :] - data.end
-        start = Start(healthy, onset, removed, changed.get("rate_ratio", 1.0), length)
+        start = Start(healthy - protected, onset, removed, changed.get("rate_ratio", 1.0), length)
         removals = np.r_[start.removed, run_outbreak(epidemic, rate, changed, rng, start)[:, 1]]
-        return Outcome(
-            hooks.counted_in(edges - edges[0], removals), bool((removals <= length).all())
-        )
+        detected, over = hooks.counted_in(edges - edges[0], removals), (removals <= length).all()
+        return Outcome(detected, bool(over), doses=int(protected.sum() + too_late))
 
     unused = ("lead_time", "length_scale", "amplitude")
     names = [p.name for p in epidemic.parameters() if not p.name.startswith(unused)]

@@ -11,14 +11,14 @@ from epilatent.distributions.laws import Distribution, Exponential
 from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.distributions.parse import distribution
 from epilatent.distributions.periods import Period
-from epilatent.errors import InputError
+from epilatent.errors import InputError, typed
 from epilatent.gp import covariances
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import hooks, running_totals
 from epilatent.models.common.cases import identify_cases, refuse_cumulative_design
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, number, option
-from epilatent.models.removals.checks import checks
+from epilatent.models.removals.checks import at_risk, checks
 from epilatent.models.removals.data import (
     Detections,
     Population,
@@ -193,6 +193,12 @@ class Removals(Model[Detections]):
 
     def checks(self, data: Detections) -> hooks.Checks:
         return checks(self._epidemic(data))
+
+    def at_risk(self, data: Detections) -> hooks.AtRisk | None:
+        return at_risk(data)
+
+    def covariate_remedy(self, header: str) -> str:
+        return f"give {typed('column', f'type={header}')}, with its values in a few bands"
 
     def observations(self, data: Detections) -> dict[str, Any]:
         window = data.origin, data.end, data.resolution, data.ongoing

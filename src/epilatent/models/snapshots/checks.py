@@ -1,28 +1,47 @@
 """The course of the disease, and how far it jumped between surveys."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
+from epilatent.models.common import hooks
 from epilatent.models.common.hooks import TOOK_OFF, Checks, Statistic, affordable
-from epilatent.models.common.landscape.checks import DISTANCES, distances
+from epilatent.models.common.landscape import residuals
+from epilatent.models.common.landscape.checks import DISTANCES, OTHER_KERNEL, distances
+from epilatent.models.common.landscape.directions import direction_statistic, directions
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.snapshots.data import Surveys
 from epilatent.models.snapshots.simulate import Spread, beginning
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Values
+from epilatent.results.posterior import Posterior
+
+_BY_INTERVAL = "Give --rate by-interval."
+_BY_DIRECTION = (
+    "The kernel is the same in every direction, so outside_share and the distances may be wrong. "
+    "If spread follows the rows, shorten the distances along them with --spacing DX,DY."
+)
+
+
+def _statistics(data: Surveys) -> dict[str, Statistic]:
+    statistics = {"cases": Statistic("the number diseased in the end", remedy=hooks.FREE_THE_RATES)}
+    if len(data.times) > 1:
+        labels = (data.axis.text(data.origin + time) for time in data.times)
+        cells = [f"the share of the cases that were first seen at {label}" for label in labels]
+        progress = Statistic("the progress of the disease", cells, remedy=_BY_INTERVAL)
+        statistics |= {"progress": progress, **DISTANCES}
+    return statistics | {
+        "clustering": Statistic(
+            "the share of diseased plants whose nearest neighbour is diseased", remedy=OTHER_KERNEL
+        ),
+        "direction": direction_statistic(data.hosts, _BY_DIRECTION),
+    }
 
 
 def checks(data: Surveys, transmission: Transmission) -> Checks:
-    tested, labels = ~np.isnan(data.diseased), [data.axis.text(data.origin + t) for t in data.times]
-    statistics = {"cases": Statistic("the number diseased in the end")}
-    if len(data.times) > 1:
-        cells = [f"the share of the cases that were first seen at {label}" for label in labels]
-        statistics |= {"progress": Statistic("the progress of the disease", cells), **DISTANCES}
-    statistics["clustering"] = Statistic(
-        "the share of diseased plants whose nearest neighbour is diseased"
-    )
+    tested, given = ~np.isnan(data.diseased), data.given
     neighbour = data.hosts.sites.neighbours()
 
     def measure(first_seen: Floats) -> dict[str, Any]:
@@ -31,6 +50,7 @@ def checks(data: Surveys, transmission: Transmission) -> Checks:
             "cases": ill.sum(),
             "progress": (first_seen[:, None] == data.times).sum(axis=0) / ill.sum(),
             "clustering": ill[neighbour][ill].mean(),
+            "direction": directions(data.hosts, first_seen, given),
             **distances(data.hosts, first_seen),
         }
 
@@ -47,5 +67,47 @@ def checks(data: Surveys, transmission: Transmission) -> Checks:
         return measure(seen) if (seen < np.inf).sum() >= least else None
 
     count = affordable(1e-3 + 4e-9 * len(data.hosts) * len(data.listed), 300)
-    condition = TOOK_OFF * data.introduction
-    return Checks(statistics, lambda *_: observed, replicate, count, condition)
+    plan = Checks(
+        _statistics(data), lambda *_: observed, replicate, count, TOOK_OFF * data.introduction
+    )
+    if len(data.edges) < 3:
+        note = "With under three surveys, a change in the rate over time cannot be judged."
+        return plan._replace(notes=[note])
+    if transmission.intervals:
+        return plan
+
+    def incidence(values: Values, state: Arrays) -> hooks.Incidence:
+        found = residuals.by_time(transmission, values, _event_times(data, state), data.edges[1:])
+        return found._replace(times=data.origin + found.times)
+
+    draws = residuals.affordable_draws(len(data.listed), len(data.hosts), 40)
+    over_time = hooks.RateOverTime(incidence, data.axis, draws, _BY_INTERVAL)
+    return plan._replace(rate_over_time=over_time)
+
+
+def _event_times(data: Surveys, state: Arrays) -> residuals.EventTimes:
+    times, never = np.full((2, len(data.hosts)), np.inf)
+    times[data.listed] = state["infected"]
+    start = times.min() if data.introduction else 0.0
+    return residuals.EventTimes(times, times, never, never, start, data.end)
+
+
+def at_risk(data: Surveys, transmission: Transmission, covariates: Sequence[str]) -> hooks.AtRisk:
+    """The plants that were seen to fall ill, or to stay healthy to the end."""
+    who = np.flatnonzero(data.new | data.quiet)
+
+    def hazards(values: Values, state: Arrays) -> Floats:
+        times, rates = _event_times(data, state), np.array(transmission.rates(values))
+        edges = np.r_[times.start, data.edges[1:]]
+        # The hazards are at the last rate, so each interval's time runs at its own, relative to it.
+        elapsed = np.r_[0, (np.diff(edges) * rates / max(rates[-1], 1e-300)).cumsum()]
+        return residuals.by_host(
+            transmission, values, times, lambda moments: np.interp(moments, edges, elapsed)
+        )
+
+    def replicates(posterior: Posterior, rng: np.random.Generator) -> Iterator[Floats]:
+        draws = posterior.states(residuals.affordable_draws(len(data.listed), len(data.hosts), 8))
+        expected = np.mean([hazards(*draw)[who] for draw in draws], axis=0)
+        return residuals.scattered(expected, int(data.new.sum()), rng)
+
+    return hooks.AtRisk(data.hosts.table, who, data.new[who], replicates, covariates)

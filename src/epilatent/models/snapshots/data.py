@@ -9,6 +9,7 @@ import numpy as np
 
 from epilatent.errors import InputError, listing, plural
 from epilatent.models.common.landscape.hosts import Hosts
+from epilatent.models.common.landscape.neighbourhood import shows_local_spread
 from epilatent.models.snapshots.reading import Results
 from epilatent.numerics.jit import Bools, Floats, Ints
 from epilatent.tables.times import TimeAxis
@@ -71,6 +72,15 @@ class Surveys:
     def new(self) -> Bools:
         """The plants that are known to have fallen ill while the model was watching."""
         return np.isfinite(self.upper) & (self.introduction | (self.lower >= 0))
+
+    @property
+    def given(self) -> Bools:
+        """The plants that were diseased before the model began to watch."""
+        return np.isfinite(self.upper) & ~self.new
+
+    @cached_property
+    def shows_local_spread(self) -> bool | None:
+        return shows_local_spread(self.hosts, self.upper, self.given)
 
     @cached_property
     def listed(self) -> Ints:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epilatent.models.common.landscape.infectors import Courses, draws_for, infectors
+from epilatent.models.common.landscape.neighbourhood import no_local_spread
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.snapshots.data import Surveys
 from epilatent.models.snapshots.simulate import Spread
@@ -30,7 +31,11 @@ def findings(
         data.upper < np.inf, np.nan, _risks(data, transmission, posterior, risk_at, stream)
     )
     sources, hosts["offspring"] = _infectors(data, transmission, posterior)
-    return Findings(curves, {"hosts": hosts, "infectors": sources})
+    warnings = []
+    if data.shows_local_spread is False and "median_distance" in posterior.draws:
+        remedy = "To see whether outside infection is enough, compare a fit with --prior rate=0."
+        warnings.append(no_local_spread("plants", posterior.draws, remedy))
+    return Findings(curves, {"hosts": hosts, "infectors": sources}, warnings=warnings)
 
 
 def _infectors(

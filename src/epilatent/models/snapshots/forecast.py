@@ -28,7 +28,8 @@ def future(data: Surveys, transmission: Transmission, horizon: float | str) -> F
         stream = random.new_stream(np.random.default_rng(seed))
         times = Spread(transmission, scenario.values, diseased, gone).times(edges[[0, -1]], stream)
         ill = diseased | (times < np.inf)
-        return Outcome(hooks.counted_in(edges, times), not (ill & ~gone).any(), ill[healthy])
+        over, culled = not (ill & ~gone).any(), int((gone & ~diseased).sum())
+        return Outcome(hooks.counted_in(edges, times), over, ill[healthy], culled)
 
     names = [p.name for p in transmission.parameters(data.span)]
     return Future(
@@ -41,4 +42,5 @@ def future(data: Surveys, transmission: Transmission, horizon: float | str) -> F
         "newly diseased plants",
         ["The last interval's rate goes on."] * bool(transmission.intervals),
         hosts.ids[healthy],
+        hosts_noun="plants",
     )

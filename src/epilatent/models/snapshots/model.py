@@ -13,10 +13,11 @@ from epilatent.errors import InputError
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import covariates, hooks
 from epilatent.models.common.landscape.hosts import read_hosts
+from epilatent.models.common.landscape.neighbourhood import without_kernel
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, number, option, several, switch
-from epilatent.models.snapshots.checks import checks
+from epilatent.models.snapshots.checks import at_risk, checks
 from epilatent.models.snapshots.data import Surveys, read_surveys
 from epilatent.models.snapshots.doubts import doubts
 from epilatent.models.snapshots.evidence import evidence
@@ -176,6 +177,13 @@ class Snapshots(Model[Surveys]):
 
     def checks(self, data: Surveys) -> hooks.Checks:
         return checks(data, self._transmission(data))
+
+    def at_risk(self, data: Surveys) -> hooks.AtRisk:
+        return at_risk(data, self._transmission(data), self.susceptibility)
+
+    def headlines(self, data: Surveys) -> Mapping[str, str]:
+        meanings = self.story.meanings
+        return without_kernel(meanings) if data.shows_local_spread is False else meanings
 
     def observations(self, data: Surveys) -> dict[str, Any]:
         return {

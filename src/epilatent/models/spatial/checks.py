@@ -1,34 +1,55 @@
 """The epidemic curve, and how near each case is to earlier ones, in outbreaks that took off."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
+from epilatent.models.common import hooks
 from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, affordable, tenths
+from epilatent.models.common.landscape import residuals
 from epilatent.models.common.landscape.checks import DISTANCES, distances
+from epilatent.models.common.landscape.directions import direction_statistic, directions
 from epilatent.models.spatial.data import INFECTED, Outbreak
-from epilatent.models.spatial.forecast import with_removal_law
+from epilatent.models.spatial.forecast import times_so_far, with_removal_law
 from epilatent.models.spatial.routes import Routes
 from epilatent.models.spatial.simulate import fresh_outbreak
 from epilatent.numerics.jit import Floats, Values
+from epilatent.results.posterior import Posterior
+
+_EDGES = 40
+_OVER_TIME = "Fit the time before {0} with --end {0}, and the time after it with --start {0}."
+_BY_DIRECTION = (
+    "The kernel is the same in every direction, so its distances may be wrong. If spread follows "
+    "rows or roads, give --within COLUMN or --network."
+)
+
+
+def _statistics(outbreak: Outbreak, routes: Routes) -> dict[str, Statistic]:
+    course = (
+        "Check when observation ended, with --end or --ongoing-at. If control changed the spread, "
+        "fit the times before and after it apart, with --end and --start. If cases are not "
+        "infectious at once, give --latent."
+    )
+    statistics = {
+        "cases": Statistic("the number of cases", remedy=course),
+        "epidemic curve": Statistic("the shape of the epidemic curve", TENTHS, remedy=course),
+    }
+    if outbreak.hosts.located:
+        statistics |= DISTANCES | {"direction": direction_statistic(outbreak.hosts, _BY_DIRECTION)}
+    return statistics | {
+        name: Statistic(
+            f"the share of cases with an earlier one as a contact under {name}",
+            remedy=f"Widen any --prior on {name}, and check the contacts.",
+        )
+        for name in routes.contacts
+    }
 
 
 def checks(outbreak: Outbreak, routes: Routes) -> Checks:
-    hosts, given = outbreak.hosts, outbreak.infected <= outbreak.start
-    event = (
-        outbreak.detection if np.isnan(outbreak.infected).any() or outbreak.ongoing else INFECTED
-    )
-    statistics = {
-        "cases": Statistic("the number of cases"),
-        "epidemic curve": Statistic("the shape of the epidemic curve", TENTHS),
-        **(DISTANCES if hosts.located else {}),
-        **{
-            name: Statistic(f"the share of cases with an earlier one as a contact under {name}")
-            for name in routes.contacts
-        },
-    }
+    hosts, given, event = outbreak.hosts, outbreak.given, outbreak.first_known
 
     def measure(times: Floats) -> dict[str, Any]:
         seen = np.isfinite(times) & (times <= outbreak.end)
@@ -42,9 +63,11 @@ def checks(outbreak: Outbreak, routes: Routes) -> Checks:
             found[name] = len(np.unique(case[times[source] < times[cases[case]]])) / max(
                 len(cases), 1
             )
-        return found | distances(hosts, times)
+        if hosts.located:
+            found |= distances(hosts, times) | {"direction": directions(hosts, times, given)}
+        return found
 
-    observed = measure(np.where(outbreak.infected == np.inf, np.inf, outbreak.times[event]))
+    observed = measure(outbreak.seen)
     design = replace(
         outbreak,
         stages=with_removal_law(outbreak)[0],
@@ -71,4 +94,52 @@ def checks(outbreak: Outbreak, routes: Routes) -> Checks:
         return measure(seen) if 2 * (seen <= outbreak.end).sum() >= observed["cases"] else None
 
     count = affordable(len(outbreak.cases) * (1e-4 + 3e-8 * len(hosts)), 250)
-    return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF)
+    over_time = hooks.RateOverTime(
+        lambda values, state: _incidence(outbreak, routes, values, state),
+        outbreak.axis,
+        residuals.affordable_draws(len(outbreak.cases), len(hosts), 40),
+        _OVER_TIME,
+    )
+    statistics = _statistics(outbreak, routes)
+    return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF, over_time)
+
+
+def _event_times(outbreak: Outbreak, state: Arrays) -> residuals.EventTimes:
+    infected, infectious, reported, removed = times_so_far(outbreak, state)
+    removed = np.where(outbreak.culled, outbreak.removed, removed)
+    start = outbreak.start if np.isfinite(outbreak.start) else infected.min()
+    return residuals.EventTimes(
+        infected, infectious, reported, removed, start, outbreak.end, outbreak.step
+    )
+
+
+def _incidence(
+    outbreak: Outbreak, routes: Routes, values: Values, state: Arrays
+) -> hooks.Incidence:
+    times = _event_times(outbreak, state)
+    infected = times.infected[times.infected < np.inf]
+    inner = np.r_[
+        np.linspace(times.start, times.end, _EDGES),
+        np.quantile(infected, np.linspace(0, 1, _EDGES)),
+    ]
+    inner = (
+        inner.round() if outbreak.step else hooks.rounded_times(inner, outbreak.axis, outbreak.span)
+    )
+    edges = np.unique(np.clip(np.r_[inner[inner > times.start], times.end], None, times.end))
+    return residuals.by_time(routes, values, times, edges)
+
+
+def at_risk(outbreak: Outbreak, routes: Routes, covariates: Sequence[str]) -> hooks.AtRisk:
+    """The hosts that were healthy when the window opened."""
+    who = np.flatnonzero(~outbreak.given)
+    infected = outbreak.infected[who] != np.inf
+
+    def replicates(posterior: Posterior, rng: np.random.Generator) -> Iterator[Floats]:
+        count = residuals.affordable_draws(len(outbreak.cases), len(outbreak.hosts), 8)
+        hazards = [
+            residuals.by_host(routes, values, _event_times(outbreak, state))[who]
+            for values, state in posterior.states(count)
+        ]
+        return residuals.scattered(np.mean(hazards, axis=0), int(infected.sum()), rng)
+
+    return hooks.AtRisk(outbreak.hosts.table, who, infected, replicates, covariates)

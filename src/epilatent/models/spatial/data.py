@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epilatent.errors import plural
 from epilatent.models.common.landscape.hosts import Hosts
+from epilatent.models.common.landscape.neighbourhood import shows_local_spread
 from epilatent.models.spatial.stages import TYPICAL_STEPS, Stages
 from epilatent.numerics.jit import Bools, Floats, Ints
 from epilatent.tables import spare
@@ -85,6 +87,27 @@ class Outbreak:
     @property
     def latent(self) -> bool:
         return self.ongoing or bool(np.isnan(sum(self.times)).any())
+
+    @property
+    def given(self) -> Bools:
+        """The cases that the model takes as given, and does not explain."""
+        return self.infected <= self.start
+
+    @property
+    def first_known(self) -> int:
+        """The earliest event whose time is known for the cases."""
+        return self.detection if np.isnan(self.infected).any() or self.ongoing else INFECTED
+
+    @property
+    def seen(self) -> Floats:
+        """The time of that event, for each host."""
+        return np.where(self.infected == np.inf, np.inf, self.times[self.first_known])
+
+    @cached_property
+    def shows_local_spread(self) -> bool | None:
+        seen = np.where(np.isfinite(self.seen), self.seen, self.latest)
+        times = np.where(self.infected == np.inf, np.inf, np.where(self.given, self.start, seen))
+        return shows_local_spread(self.hosts, times, self.given)
 
     @property
     def latest(self) -> Floats:

@@ -5,7 +5,9 @@ import pandas as pd
 
 from epilatent.errors import plural
 from epilatent.mcmc.sampler import Arrays
+from epilatent.models.common.ending import still_rising
 from epilatent.models.common.landscape.infectors import draws_for, infectors
+from epilatent.models.common.landscape.neighbourhood import no_local_spread
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.histories import courses
 from epilatent.models.spatial.routes import AFTER_REPORT, Routes
@@ -33,14 +35,26 @@ def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findin
         (infected > opening) & (infected <= outbreak.end),
         (seen != np.inf) & ~(seen <= outbreak.start),
     )
-    warnings = late_cases_warning(outbreak, routes, posterior)
+    warnings = [*late_cases_warning(outbreak, routes, posterior), *_cut_short(outbreak)]
+    if outbreak.shows_local_spread is False and (rate > 0).any():
+        remedy = "Check the positions. If spread follows contacts, give --within or --network."
+        warnings.append(no_local_spread("hosts", posterior.draws, remedy))
     return Findings(curves, {"hosts": hosts, "infectors": sources}, warnings=warnings)
+
+
+def _cut_short(outbreak: Outbreak) -> list[str]:
+    """Where infections are imputed from detections, the latest have not been detected yet."""
+    if outbreak.ongoing or not np.isnan(outbreak.infected).any():
+        return []
+    seen = outbreak.seen[np.isfinite(outbreak.seen)]
+    at_risk = len(outbreak.hosts) - outbreak.culled.sum()
+    return still_rising(seen, float(at_risk), outbreak.step, outbreak.axis)
 
 
 def data_warnings(outbreak: Outbreak) -> list[str]:
     hosts = outbreak.hosts
     warnings = [*hosts.susceptibility.warnings(), *hosts.infectivity.warnings()]
-    given = (outbreak.infected <= outbreak.start).sum()
+    given = outbreak.given.sum()
     if given > len(hosts) / 2:
         warnings.append(
             f"{given:,} of {len(hosts):,} hosts are infected when the window opens. If a time of "

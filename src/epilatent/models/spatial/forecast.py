@@ -66,24 +66,29 @@ def future(outbreak: Outbreak, routes: Routes, horizon: float | str, going_on: b
     noticed = outbreak.detection if outbreak.ongoing or stages.incubation else INFECTIOUS
 
     def run(values: Values, state: Arrays, scenario: Scenario, seed: int) -> Outcome:
-        rng, past = np.random.default_rng(seed), _past(outbreak, state)
+        rng, past = np.random.default_rng(seed), times_so_far(outbreak, state)
         ill = past[INFECTED] < np.inf
-        immune = quiet & ~ill & (rng.random(len(hosts)) < scenario.vaccinate)
+        vaccinated = quiet & (rng.random(len(hosts)) < scenario.vaccinate)
+
+        def thresholds(source: int) -> Floats:
+            drawn = np.random.default_rng([seed, source + 1]).standard_exponential(len(hosts))
+            return np.where(vaccinated, np.inf, drawn)
+
         lags = draw_lags(stages, scenario.values, rng, len(hosts))
         lags[:, ill] = _completed(outbreak, stages, values, past, rng)[:, ill] - past[INFECTED, ill]
         times, _ = run_outbreak(
-            replace(design, infected=past[INFECTED], removed=np.where(immune, end, culled)),
+            replace(design, infected=past[INFECTED], removed=culled),
             routes,
             scenario.values,
             lags,
-            lambda source: np.random.default_rng([seed, source + 1]).standard_exponential(
-                len(hosts)
-            ),
+            thresholds,
             None if scenario.cull_within is None else Ring(scenario.cull_within, noticed),
         )
         ill = times[INFECTED] < np.inf
         over = bool((times[REMOVED, ill] <= edges[-1]).all())
-        return Outcome(hooks.counted_in(edges, times[event, ill]), over, ill[quiet])
+        cases = hooks.counted_in(edges, times[event, ill])
+        destroyed = quiet & ~ill & (times[REMOVED] < np.inf)
+        return Outcome(cases, over, ill[quiet], int(destroyed.sum()), int(vaccinated.sum()))
 
     if not quiet.any() and not live and not outbreak.ongoing:
         raise InputError("Every host has been infected or culled, so there is nothing to forecast.")
@@ -101,7 +106,7 @@ def future(outbreak: Outbreak, routes: Routes, horizon: float | str, going_on: b
     )
 
 
-def _past(outbreak: Outbreak, state: Arrays) -> Floats:
+def times_so_far(outbreak: Outbreak, state: Arrays) -> Floats:
     """The infected hosts' times up to the end, as (event, host). Later ones are infinite."""
     times = np.array(outbreak.times)
     if state:

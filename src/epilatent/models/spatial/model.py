@@ -15,11 +15,12 @@ from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import covariates, hooks
 from epilatent.models.common.landscape.hosts import read_hosts
+from epilatent.models.common.landscape.neighbourhood import without_kernel
 from epilatent.models.common.landscape.quiet import PLAIN
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, names, number, option, switch
 from epilatent.models.spatial import contacts, findings, plots
-from epilatent.models.spatial.checks import checks
+from epilatent.models.spatial.checks import at_risk, checks
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.doubts import doubts, identify_events
 from epilatent.models.spatial.event_times import Timing, Window, read_events
@@ -269,6 +270,13 @@ class Spatial(Model[Outbreak]):
 
     def checks(self, data: Outbreak) -> hooks.Checks:
         return checks(data, self._routes(data))
+
+    def at_risk(self, data: Outbreak) -> hooks.AtRisk:
+        return at_risk(data, self._routes(data), self.susceptibility)
+
+    def headlines(self, data: Outbreak) -> Mapping[str, str]:
+        meanings = self.story.meanings
+        return without_kernel(meanings) if data.shows_local_spread is False else meanings
 
     def observations(self, data: Outbreak) -> dict[str, Any]:
         times = data.events.times

@@ -10,9 +10,14 @@ from epilatent.numerics.elementary import smaller
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.space.sites import Sites, squared_distances
 
+OTHER_KERNEL = "Try another --kernel, such as cauchy, and leave background to be estimated."
 DISTANCES = {
-    "distance": Statistic("the geometric mean of the distances to the nearest earlier case"),
-    "longest jump": Statistic("the longest distance to the nearest earlier case"),
+    "distance": Statistic(
+        "the geometric mean of the distances to the nearest earlier case", remedy=OTHER_KERNEL
+    ),
+    "longest jump": Statistic(
+        "the longest distance to the nearest earlier case", remedy=OTHER_KERNEL
+    ),
 }
 
 

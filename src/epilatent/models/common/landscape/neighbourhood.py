@@ -1,0 +1,79 @@
+"""How each case lies among the cases that were seen no later than it was."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.errors import listing
+from epilatent.models.common.landscape.hosts import Hosts
+from epilatent.numerics.jit import Bools, Floats, Ints
+
+_NEIGHBOURS = 12  # on a square grid, that is three whole rings
+_SHUFFLES, _SHUFFLE_WORK = (20, 100), 30_000
+_FEWEST_CASES = 10
+_SIGN = 2.0
+"""By how many sds the cases must be nearer to each other than chance would put them."""
+_OF_THE_KERNEL = ("median_distance", "scale", "power", "neighbour_rate", "rate")
+
+
+class Neighbours(NamedTuple):
+    """For some cases, their nearest other cases, as (case, neighbour)."""
+
+    cases: Ints
+    others: Ints
+    weights: Floats
+    """The inverse square of the distance; 0 for a neighbour that was seen later."""
+
+
+def neighbours(hosts: Hosts, times: Floats, given: Bools) -> Neighbours:
+    """Of the cases that are not ``given``. A host that never was a case has an infinite time."""
+    from scipy.spatial import KDTree
+
+    cases = np.flatnonzero(times < np.inf)
+    new, count = cases[~given[cases]], min(_NEIGHBOURS + 1, len(cases))
+    if count < 2 or not len(new):
+        return Neighbours(new, np.zeros((len(new), 1), np.int64), np.zeros((len(new), 1)))
+    tree = KDTree(np.column_stack(hosts.sites.take(cases)[:3]))
+    distances, found = tree.query(np.column_stack(hosts.sites.take(new)[:3]), count)
+    others = cases[found]
+    earlier = (times[others] <= times[new, None]) & (others != new[:, None])
+    return Neighbours(new, others, earlier / np.maximum(distances, hosts.spacing.typical / 2) ** 2)
+
+
+def shows_local_spread(hosts: Hosts, times: Floats, given: Bools) -> bool | None:
+    """Whether cases are nearer to earlier ones than when the outcomes are shuffled among the hosts.
+
+    None if there are too few cases, or too few places, for the test to mean anything.
+    """
+    at_risk = np.flatnonzero(~given)
+    new = (times[at_risk] < np.inf).sum()
+    if not hosts.located or new < _FEWEST_CASES:
+        return None
+
+    def nearness(shuffled: Floats) -> float:
+        weights = neighbours(hosts, shuffled, given).weights.sum(axis=1)
+        return float(np.sqrt(weights).mean())
+
+    rng, shuffled, by_chance = np.random.default_rng(0), times.copy(), []
+    for _ in range(int(np.clip(_SHUFFLE_WORK // new, *_SHUFFLES))):
+        shuffled[at_risk] = rng.permutation(times[at_risk])
+        by_chance.append(nearness(shuffled))
+    if np.std(by_chance) <= 1e-9 * np.mean(by_chance):
+        return None
+    return bool(nearness(times) > np.mean(by_chance) + _SIGN * np.std(by_chance))
+
+
+def no_local_spread(noun: str, reported: Collection[str], remedy: str) -> str:
+    """The warning, for a fit that reports these quantities."""
+    distances = [name for name in _OF_THE_KERNEL[:3] if name in reported]
+    return (
+        "There is no sign of local spread: new cases are no nearer to earlier ones than "
+        f"{noun} picked at random would be. So the data give no distance of spread"
+        + f", and {listing(distances)} should not be quoted as one" * bool(distances)
+        + f". {remedy}"
+    )
+
+
+def without_kernel(meanings: Mapping[str, str]) -> dict[str, str]:
+    return {name: phrase for name, phrase in meanings.items() if name not in _OF_THE_KERNEL}

@@ -1,0 +1,60 @@
+"""Whether community risk may be standing in for an effect of household size.
+
+In households that were found through a case, only the pattern across sizes tells infection from
+outside apart from infection within. A pair rate that falls with size makes much the same pattern.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from epilatent.distributions.parameters import Priors
+from epilatent.mcmc.climb import climb
+from epilatent.mcmc.marginal import LogLikelihood, log_density
+from epilatent.models.households.data import Study
+from epilatent.numerics.jit import Values
+from epilatent.results.posterior import Posterior
+
+_MATERIAL = 0.2
+"""The share of the contacts' attack rate below which community risk changes no conclusion."""
+_MARGIN = 0.5
+"""By how much the other explanation's log-likelihood must be the higher."""
+
+
+def community_or_size(
+    study: Study,
+    build: Callable[[], LogLikelihood],
+    fitted: Priors,
+    other: Priors,
+    posterior: Posterior,
+) -> list[str]:
+    """``other`` has a size exponent and no community risk, so it has as many parameters."""
+    members, present = study.members, study.counts > 0
+    sizes, initial = study.total(members.size), study.total(members.initial)
+    if not initial[present].all() or len(np.unique(sizes[present & (sizes > initial)])) < 2:
+        return []
+    contacts = (members.size - members.initial - members.untested) @ members.count
+    attack_rate = (members.infected - members.initial) @ members.count / max(contacts, 1)
+    risk, start = float(np.median(posterior.draws["community_risk"])), posterior.central()
+    if not attack_rate or risk < _MATERIAL * attack_rate:
+        return []
+    likelihood = build()
+    within = {"household_risk": min(attack_rate, 0.9), "size_exponent": 0.5}
+    gain = _highest(other, likelihood, start | within) - _highest(fitted, likelihood, start)
+    if not gain > _MARGIN:
+        return []
+    return [
+        f"community_risk ({risk:.2g}) may not be real. These households were found through a case, "
+        "so it rests on how the attack rate varies with their size, and the data fit better with "
+        "no community risk and with less contact between each pair in a larger household. Give "
+        "--size-exponent to allow for both, or with it --prior community_risk=0 if follow-up was "
+        "too short for much infection from outside."
+    ]
+
+
+def _highest(priors: Priors, likelihood: LogLikelihood, start: Values) -> float:
+    density = log_density(priors, likelihood, with_prior=False)
+    row = [
+        law.quantile(np.clip(law.cdf(start[n]), 1e-6, 1 - 1e-6)) for n, law in priors.laws.items()
+    ]
+    return float(density(climb(density, priors.unconstrain(np.array(row)))[0][None])[0])
