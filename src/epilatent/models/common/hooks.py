@@ -52,6 +52,8 @@ class Statistic(NamedTuple):
     """Whether to scale its entries by their means, and not by their variances."""
     remedy: str = ""
     """A sentence that names the option, or the family, that may mend a failure."""
+    ceiling: float = math.inf
+    """The value at which a replicate is cut short."""
 
 
 class Incidence(NamedTuple):

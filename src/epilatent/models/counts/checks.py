@@ -80,12 +80,12 @@ def checks(transmission: Transmission) -> Checks:
         pair_rates = state["pair_rate"] if state else fresh_rates(transmission, values, rng)
         rates = period_rates(transmission, values, pair_rates)
         found = course(run(rates, first, rng, most_exact=0)[:, 0])
+        if not state:
+            return found
         if not 2 * found["cases"] >= total:
             return None
-        if state:
-            laws = foreseen(values, state)
-            found |= one_ahead(draw_cases(*laws, rng), *laws)
-        return found
+        laws = foreseen(values, state)
+        return found | one_ahead(draw_cases(*laws, rng), *laws)
 
     statistics = _statistics(transmission, parts, season)
     return Checks(statistics, observe, replicate, affordable(4e-5 * len(series)), TOOK_OFF)

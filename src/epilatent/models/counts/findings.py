@@ -34,7 +34,7 @@ def findings(transmission: Transmission, posterior: Posterior) -> Findings:
         curves["season"] = _season(transmission, rates)
     warnings = [
         *_unseen_epidemic(transmission, values, latent),
-        *_strains(transmission, curves, float(np.mean(mean))),
+        *_strains(transmission, curves, latent["infectious"].mean(axis=0)),
     ]
     return Findings(curves, warnings=warnings)
 
@@ -111,7 +111,7 @@ def _unseen_epidemic(
     return []
 
 
-def _strains(transmission: Transmission, curves: dict[str, Curve], mean: float) -> list[str]:
+def _strains(transmission: Transmission, curves: dict[str, Curve], infectious: Floats) -> list[str]:
     series, warnings = transmission.series, []
     infections = curves["infections"].mean
     change = np.abs(infections - series.births) / (curves["susceptible"].mean + series.births + 1)
@@ -123,7 +123,7 @@ def _strains(transmission: Transmission, curves: dict[str, Curve], mean: float) 
             "within one. The rates may be biased. Use shorter periods if you have them."
         )
     reported = np.flatnonzero(series.cases > 0)
-    infectious = (infections * mean / series.lengths)[reported[0] : reported[-1]]
+    infectious = infectious[reported[0] + 1 : reported[-1] + 1]
     if not transmission.imports and infectious.min(initial=np.inf) < 1:
         back = reported[reported > reported[0] + infectious.argmin()][0]
         warnings.append(

@@ -18,6 +18,10 @@ from epilatent.results.posterior import Posterior
 _DRAWS = 200
 
 
+def _most_cases(data: Detections) -> int:
+    return 10 * len(data.times) + 100
+
+
 def _statistics(epidemic: Epidemic) -> dict[str, Statistic]:
     data = epidemic.data
     remedies = [
@@ -28,7 +32,9 @@ def _statistics(epidemic: Epidemic) -> dict[str, Statistic]:
     ]
     remedy = f"Try {', or '.join(remedies)}."
     statistics = {
-        "cases": Statistic("the number of cases", remedy=f"Check --population. {remedy}"),
+        "cases": Statistic(
+            "the number of cases", remedy=f"Check --population. {remedy}", ceiling=_most_cases(data)
+        ),
         "duration": Statistic("the time from the first case to the last", remedy=remedy),
         "epidemic curve": Statistic("the shape of the epidemic curve", TENTHS, remedy=remedy),
         "lull": Statistic(
@@ -62,7 +68,7 @@ def checks(epidemic: Epidemic) -> Checks:
         rate = fresh_rate(epidemic, values, rng)
         if state and epidemic.covariance:
             rate = imputed_rate(epidemic, values, state)
-        found = detections(epidemic, rate, values, rng, most=10 * len(data.times) + 100)
+        found = detections(epidemic, rate, values, rng, most=_most_cases(data))
         if len(found.times) < max(len(data.times) / 2, 2):
             return None
         return measure(found.times, found.types)

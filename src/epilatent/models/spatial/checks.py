@@ -27,6 +27,10 @@ _BY_DIRECTION = (
 )
 
 
+def _most_cases(outbreak: Outbreak) -> int:
+    return 5 * len(outbreak.cases) + 100
+
+
 def _statistics(outbreak: Outbreak, routes: Routes) -> dict[str, Statistic]:
     course = (
         "Check when observation ended, with --end or --ongoing-at. If control changed the spread, "
@@ -34,7 +38,7 @@ def _statistics(outbreak: Outbreak, routes: Routes) -> dict[str, Statistic]:
         "infectious at once, give --latent."
     )
     statistics = {
-        "cases": Statistic("the number of cases", remedy=course),
+        "cases": Statistic("the number of cases", remedy=course, ceiling=_most_cases(outbreak)),
         "epidemic curve": Statistic("the shape of the epidemic curve", TENTHS, remedy=course),
     }
     if outbreak.hosts.located:
@@ -89,7 +93,7 @@ def checks(outbreak: Outbreak, routes: Routes) -> Checks:
                     start=start,
                     infected=np.where(np.arange(len(hosts)) == host, start, np.inf),
                 )
-        times = fresh_outbreak(begun, routes, values, rng, most=5 * len(outbreak.cases) + 100)[0]
+        times = fresh_outbreak(begun, routes, values, rng, most=_most_cases(outbreak))[0]
         seen = np.where(times[INFECTED] < np.inf, times[event], np.inf)
         return measure(seen) if 2 * (seen <= outbreak.end).sum() >= observed["cases"] else None
 

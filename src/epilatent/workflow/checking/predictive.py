@@ -62,8 +62,11 @@ class Replicates:
             return _table_test(statistic, seen[0], replicated)
         tails = ((replicated <= seen).sum(), (replicated >= seen).sum())
         p = min(2 * (min(tails) + 1) / (len(self) + 1), 1.0)
-        lower, upper = map(number, np.quantile(replicated, INTERVAL, method="nearest"))
-        return p, f"it is {number(seen.mean())}, and 95% of replicates have {lower} to {upper}"
+        lower, upper = np.quantile(replicated, INTERVAL, method="nearest")
+        span = f"{number(lower)} to {number(upper)}"
+        if upper >= statistic.ceiling:
+            span = f"{number(lower)} or more"
+        return p, f"it is {number(seen.mean())}, and 95% of replicates have {span}"
 
     def shortage(self) -> tuple[float, str]:
         """As ``test``, where replicates are rare: the chance of so large an outbreak."""
