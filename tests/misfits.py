@@ -44,9 +44,10 @@ def people(rng, homes, members=4):
 
 
 def on_a_grid(rng, pair_rates, steps, period=np.inf, background=0.0, first=4, over_time=None):
-    """Each of 400 hosts' step of infection. ``pair_rates`` takes the x and y from a case to a host.
+    """Each of 400 hosts' step of infection, in an outbreak of 100 cases or more.
 
-    A host is infectious for ``period`` steps, and ``over_time`` multiplies the rates on each.
+    ``pair_rates`` takes the x and y from a case to a host. A host is infectious for ``period``
+    steps, and ``over_time`` multiplies the rates on each.
     """
     places = grid(20).to_numpy(float)
     east, north = np.moveaxis(places[None] - places[:, None], 2, 0)
@@ -59,7 +60,7 @@ def on_a_grid(rng, pair_rates, steps, period=np.inf, background=0.0, first=4, ov
             hazards = rates[(infected <= step) & (step < infected + period)].sum(axis=0)
             hazards = hazards * (over_time(step) if over_time else 1) + background
             infected[(infected == np.inf) & (rng.exponential(size=400) < hazards)] = step + 1
-        if (infected < np.inf).sum() >= 60:
+        if (infected < np.inf).sum() >= 100:
             return infected
 
 
@@ -141,22 +142,27 @@ def final_size_with_a_risk_factor(rng):
     return ep.FinalSize(), table.rename(columns={"type": "age_group"})
 
 
-@caught_by("attack rates by group", "cases per group", "clustering by group")
+@caught_by("attack rates by group", "cases per group")
 def final_size_with_the_wrong_scaling(rng):
-    """In 90 groups of 3 to 30, contacts do not grow with the group's size."""
-    design = pd.DataFrame({"group": range(90), "size": [3] * 60 + [8] * 20 + [30] * 10})
-    truth = {"global_rate": 0.6, "local_rate": 1.5}
-    return ep.FinalSize(), simulated(ep.FinalSize(local_scaling="size"), design, truth, rng, 150)
+    """In 165 groups of 3 or 30, contacts do not grow with the group's size."""
+    design = pd.DataFrame({"group": range(165), "size": [3] * 150 + [30] * 15})
+    truth = {"global_rate": 0.45, "local_rate": 1.5}
+    return ep.FinalSize(), simulated(ep.FinalSize(local_scaling="size"), design, truth, rng, 200)
 
 
 @caught_by("spread among group")
-def final_size_with_superspreaders(rng):
-    """In 60 groups of 10, cases differ as a gamma law of shape 0.15."""
-    design = pd.DataFrame({"group": range(60), "size": 10})
-    model = ep.FinalSize(infectious="Gamma(shape=0.15, mean=1)")
-    return ep.FinalSize(), simulated(
-        model, design, {"global_rate": 0.7, "local_rate": 0.5}, rng, 150
-    )
+def final_size_with_unlike_groups(rng):
+    """In 58 yards of 40 horses, attack rates vary from yard to yard as Beta(1.5, 1)."""
+    cases = rng.binomial(40, rng.beta(1.5, 1, 58))
+    return ep.FinalSize(), pd.DataFrame({"group": range(58), "size": 40, "infected": cases})
+
+
+@caught_by("clustering by group")
+def final_size_with_local_spread_denied(rng):
+    """Among 400 people in households, the local rate is fixed at 0, and is 0.4."""
+    design = pd.DataFrame({"group": range(100), "size": 4})
+    table = simulated(ep.FinalSize(), design, {"global_rate": 0.7, "local_rate": 0.4}, rng, 100)
+    return ep.FinalSize(priors={"local_rate": 0}), table
 
 
 # pairs
@@ -256,7 +262,7 @@ _FARMS = ep.Spatial(kernel="exponential", end=16)
 @caught_by("direction")
 def spatial_along_rows(rng):
     """The kernel reaches three times as far along y as along x."""
-    return _FARMS, as_farms(on_a_grid(rng, near(0.17, stretch=3**0.5), 16, 3))
+    return _FARMS, as_farms(on_a_grid(rng, near(0.22, stretch=3**0.5), 16, 3))
 
 
 @caught_by("direction")
@@ -264,7 +270,7 @@ def spatial_with_a_wind(rng):
     """Spread is four times as strong to the east as to the west."""
 
     def rates(east, north):
-        return near(0.17)(east, north) * 2 ** (east / np.hypot(east, north))
+        return near(0.22)(east, north) * 2 ** (east / np.hypot(east, north))
 
     return _FARMS, as_farms(on_a_grid(rng, rates, 16, 3))
 
@@ -272,14 +278,14 @@ def spatial_with_a_wind(rng):
 @caught_by("rate over time", "epidemic curve")
 def spatial_under_control(rng):
     """The rate falls to a fifth on the sixth step of 16."""
-    infected = on_a_grid(rng, near(0.35), 16, 3, over_time=lambda step: 1 if step < 6 else 0.2)
+    infected = on_a_grid(rng, near(0.5), 16, 3, over_time=lambda step: 1 if step < 6 else 0.2)
     return _FARMS, as_farms(infected)
 
 
 @caught_by("cases")
 def spatial_with_a_late_end(rng):
     """Observation stopped after five steps, and the window runs on while cases stay infectious."""
-    infected = on_a_grid(rng, lambda east, north: 0.006 + 0 * east, 5, first=1)
+    infected = on_a_grid(rng, lambda east, north: 0.005 + 0 * east, 5, first=1)
     model = replace(_FARMS, end=9, priors={"background": 0})
     return model, as_farms(infected, 3)
 
@@ -288,7 +294,7 @@ def spatial_with_a_late_end(rng):
 def spatial_with_a_wrong_kernel(rng):
     """The kernel's scale is held at 4, and is 0.7."""
     model = replace(_FARMS, priors={"scale": 4, "background": 0})
-    return model, as_farms(on_a_grid(rng, near(0.2), 16, 3))
+    return model, as_farms(on_a_grid(rng, near(0.22), 16, 3))
 
 
 @caught_by("within[row]")
@@ -308,49 +314,49 @@ def _with_a_weak_variety(rng, rate, *arguments):
 @caught_by("attack rates by variety")
 def spatial_with_a_risk_factor(rng):
     """Half the hosts are 2.5 times as susceptible."""
-    infected, variety = _with_a_weak_variety(rng, 0.11, 16, 3)
+    infected, variety = _with_a_weak_variety(rng, 0.14, 16, 3)
     return _FARMS, as_farms(infected).assign(variety=variety)
 
 
 @caught_by("attack rates by variety")
 def snapshots_with_a_risk_factor(rng):
     """Half the plants are 2.5 times as susceptible."""
-    infected, variety = _with_a_weak_variety(rng, 0.022, 30, np.inf, 0, 10)
+    infected, variety = _with_a_weak_variety(rng, 0.028, 30, np.inf, 0, 10)
     return ep.Snapshots(), as_surveys(infected).assign(variety=variety)
 
 
 @caught_by("direction")
 def snapshots_along_rows(rng):
     """The kernel reaches three times as far along y as along x."""
-    return ep.Snapshots(), as_surveys(on_a_grid(rng, near(0.035, stretch=3**0.5), 30, first=10))
+    return ep.Snapshots(), as_surveys(on_a_grid(rng, near(0.045, stretch=3**0.5), 30, first=10))
 
 
 @caught_by("rate over time", "progress")
 def snapshots_under_control(rng):
     """The rate falls to a quarter after the second survey of four."""
-    infected = on_a_grid(rng, near(0.08), 30, first=10, over_time=lambda step: 0.25 ** (step >= 10))
+    infected = on_a_grid(rng, near(0.09), 30, first=10, over_time=lambda step: 0.25 ** (step >= 10))
     return ep.Snapshots(), as_surveys(infected)
 
 
 @caught_by("distance", "clustering")
 def snapshots_with_a_wrong_kernel(rng):
     """The kernel's scale is held at 4, and is 0.7."""
-    infected = on_a_grid(rng, near(0.035), 30, first=10)
+    infected = on_a_grid(rng, near(0.045), 30, first=10)
     return ep.Snapshots(priors={"scale": 4}), as_surveys(infected)
 
 
 @caught_by("longest jump")
 def snapshots_with_outside_infection_denied(rng):
     """About eight infections come from outside, and the model has none, and a short kernel."""
-    infected = on_a_grid(rng, near(0.12, 0.4), 30, background=0.0008)
+    infected = on_a_grid(rng, near(0.25, 0.4), 30, background=0.0008)
     return ep.Snapshots(priors={"background": 0, "scale": 0.4}), as_surveys(infected)
 
 
 @caught_by("cases")
 def snapshots_with_a_wrong_rate(rng):
     """The rate is held at half its value."""
-    model = ep.Snapshots(priors={"rate": around(0.175, 0.02), "scale": 0.7, "background": 0})
-    return model, as_surveys(on_a_grid(rng, near(0.035), 30, first=10))
+    model = ep.Snapshots(priors={"rate": around(0.225, 0.02), "scale": 0.7, "background": 0})
+    return model, as_surveys(on_a_grid(rng, near(0.045), 30, first=10))
 
 
 # counts

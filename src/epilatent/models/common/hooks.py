@@ -56,29 +56,22 @@ class Statistic(NamedTuple):
     """The value at which a replicate is cut short."""
 
 
-class Incidence(NamedTuple):
-    """The infections up to some times, and the integrated hazard of infection up to each."""
-
-    times: Floats
-    infections: Floats
-    expected: Floats
-
-
-def rounded_times(times: Floats, axis: TimeAxis, span: float) -> Floats:
-    """To whole days, or to about a hundredth of the span, as a user would give them."""
-    digits = 0 if axis.dates and span > 3 else 1 - math.floor(math.log10(span))
-    return times.round(max(digits, 0))
-
-
-class RateOverTime(NamedTuple):
-    """What shows whether one rate can have held throughout. It needs no replicates."""
-
-    incidence: Callable[[Values, Arrays], Incidence]
-    """Given a draw's values and latent state."""
-    axis: TimeAxis
-    draws: int
+class Tested(NamedTuple):
+    p_value: float
+    detail: str
+    """A clause that sets the data beside what is expected."""
     remedy: str
-    """``{}`` stands for the time of the likeliest change."""
+
+
+class Residuals(NamedTuple):
+    """A test of the event times, seen or imputed, whose law is known without replicates.
+
+    Its p-value is averaged over the posterior (Meng 1994).
+    """
+
+    phrase: str
+    test: Callable[[Values, Arrays], Tested]
+    draws: int
 
 
 class Checks(NamedTuple):
@@ -95,7 +88,7 @@ class Checks(NamedTuple):
     replicates: int
     """How many can be afforded. More are drawn if a check could not fail with so few."""
     condition: str = ""
-    rate_over_time: RateOverTime | None = None
+    residuals: Mapping[str, Residuals] = {}
     notes: Sequence[str] = ()
     """On what these data cannot show."""
 

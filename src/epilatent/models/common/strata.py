@@ -67,8 +67,8 @@ def stratify(at_risk: AtRisk) -> list[Strata]:
     table = at_risk.table
     if min(at_risk.infected.sum(), (~at_risk.infected).sum()) < _FEWEST:
         return []
-    columns = [column for column in spare.columns(table) if may_be_risk_factor(column.header)]
-    columns += [table[name] for name in dict.fromkeys(at_risk.covariates)]
+    columns = [*spare.columns(table), *(table[name] for name in dict.fromkeys(at_risk.covariates))]
+    columns = [column for column in columns if may_be_risk_factor(column.header)]
     found = (_strata(column, at_risk.rows, at_risk.infected) for column in columns)
     return [strata for strata in found if strata]
 

@@ -35,7 +35,7 @@ def checks(study: Study, period: Period) -> Checks:
         ),
     }
     if len(types) > 1:
-        labels = [f"the cases of the type {label}" for label in types]
+        labels = [f"the share of cases of the type {label}" for label in types]
         statistics["attack rates by type"] = Statistic(
             "the attack rates by type", labels, remedy="Give --susceptibility type."
         )
@@ -43,10 +43,11 @@ def checks(study: Study, period: Period) -> Checks:
     def measure(infected: Bools) -> dict[str, Any]:
         seen = infected & people.tested
         cases = np.bincount(people.household, seen).astype(int)
+        by_type = np.bincount(people.entry % max(len(types), 1), seen & ~people.initial)
         return {
             "cases": cases.sum(),
             "outbreak sizes": np.bincount(first[kind] + cases, minlength=len(cells)),
-            "attack rates by type": np.bincount(people.entry % max(len(types), 1), seen),
+            "attack rates by type": by_type / max(by_type.sum(), 1),
         }
 
     def replicate(values: Values, _: Arrays, rng: np.random.Generator) -> dict[str, Any]:

@@ -188,7 +188,7 @@ class Households(Model[Study]):
         return checks(data, self._period)
 
     def at_risk(self, data: Study) -> hooks.AtRisk:
-        return at_risk(data, self._period, self.susceptibility)
+        return at_risk(data, self._period, [*self.susceptibility, *self.infectivity])
 
     def observations(self, data: Study) -> dict[str, Any]:
         members = data.members

@@ -9,6 +9,7 @@ import numpy as np
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
 from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, affordable, tenths
+from epilatent.models.common.rate_over_time import Incidence, rate_over_time, rounded_times
 from epilatent.models.removals.data import Detections
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.simulate import detections, fresh_rate, imputed_rate
@@ -78,14 +79,14 @@ def checks(epidemic: Epidemic) -> Checks:
     plan = Checks(_statistics(epidemic), lambda *_: observed, replicate, count, TOOK_OFF)
     if epidemic.covariance:
         return plan
-    remedy = "Give --change-at {}, or the time when control began; or give --rate gp."
+    remedy = "Give --change-at {0}, or the time when control began; or give --rate gp."
     if data.change is not None:
         remedy = "Move --change-at, or give --rate gp."
-    over_time = hooks.RateOverTime(partial(_incidence, epidemic), data.axis, _DRAWS, remedy)
-    return plan._replace(rate_over_time=over_time)
+    tests = rate_over_time(partial(_incidence, epidemic), data.axis, _DRAWS, remedy)
+    return plan._replace(residuals=tests)
 
 
-def _incidence(epidemic: Epidemic, values: Values, state: Arrays) -> hooks.Incidence:
+def _incidence(epidemic: Epidemic, values: Values, state: Arrays) -> Incidence:
     """The hazard is constant between events, so it is integrated exactly."""
     data, listed = epidemic.data, ~np.isnan(state["infected"])
     infected, onset, removed, types = (
@@ -103,8 +104,8 @@ def _incidence(epidemic: Epidemic, values: Values, state: Arrays) -> hooks.Incid
         hazard += values[name] * (pairs if epidemic.mass_action else np.minimum(pairs, 1))
     hazard *= np.where(events >= change, values.get("rate_ratio", 1.0), 1.0)
     expected = np.r_[0, (hazard[:-1] * np.diff(events)).cumsum()]
-    times = hooks.rounded_times(data.origin + events, data.axis, data.span)
-    return hooks.Incidence(times, by_then(infected) - 1, expected)
+    times = rounded_times(data.origin + events, data.axis, data.span)
+    return Incidence(times, by_then(infected) - 1, expected)
 
 
 def at_risk(data: Detections) -> hooks.AtRisk | None:

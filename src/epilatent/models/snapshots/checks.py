@@ -1,6 +1,7 @@
 """The course of the disease, and how far it jumped between surveys."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from epilatent.models.common import hooks
 from epilatent.models.common.hooks import TOOK_OFF, Checks, Statistic, affordable
 from epilatent.models.common.landscape import residuals
 from epilatent.models.common.landscape.checks import DISTANCES, OTHER_KERNEL, distances
-from epilatent.models.common.landscape.directions import direction_statistic, directions
+from epilatent.models.common.landscape.directions import spread_by_direction
 from epilatent.models.common.landscape.transmission import Transmission
+from epilatent.models.common.rate_over_time import Incidence, rate_over_time
 from epilatent.models.snapshots.data import Surveys
 from epilatent.models.snapshots.simulate import Spread, beginning
 from epilatent.numerics import random
@@ -36,12 +38,11 @@ def _statistics(data: Surveys) -> dict[str, Statistic]:
         "clustering": Statistic(
             "the share of diseased plants whose nearest neighbour is diseased", remedy=OTHER_KERNEL
         ),
-        "direction": direction_statistic(data.hosts, _BY_DIRECTION),
     }
 
 
 def checks(data: Surveys, transmission: Transmission) -> Checks:
-    tested, given = ~np.isnan(data.diseased), data.given
+    tested = ~np.isnan(data.diseased)
     neighbour = data.hosts.sites.neighbours()
 
     def measure(first_seen: Floats) -> dict[str, Any]:
@@ -50,7 +51,6 @@ def checks(data: Surveys, transmission: Transmission) -> Checks:
             "cases": ill.sum(),
             "progress": (first_seen[:, None] == data.times).sum(axis=0) / ill.sum(),
             "clustering": ill[neighbour][ill].mean(),
-            "direction": directions(data.hosts, first_seen, given),
             **distances(data.hosts, first_seen),
         }
 
@@ -67,29 +67,33 @@ def checks(data: Surveys, transmission: Transmission) -> Checks:
         return measure(seen) if (seen < np.inf).sum() >= least else None
 
     count = affordable(1e-3 + 4e-9 * len(data.hosts) * len(data.listed), 300)
-    plan = Checks(
-        _statistics(data), lambda *_: observed, replicate, count, TOOK_OFF * data.introduction
-    )
-    if len(data.edges) < 3:
-        note = "With under three surveys, a change in the rate over time cannot be judged."
-        return plan._replace(notes=[note])
-    if transmission.intervals:
-        return plan
+    times = partial(_event_times, data, transmission)
 
-    def incidence(values: Values, state: Arrays) -> hooks.Incidence:
-        found = residuals.by_time(transmission, values, _event_times(data, state), data.edges[1:])
+    def incidence(values: Values, state: Arrays) -> Incidence:
+        found = residuals.by_time(transmission, values, times(values, state), data.edges[1:])
         return found._replace(times=data.origin + found.times)
 
-    draws = residuals.affordable_draws(len(data.listed), len(data.hosts), 40)
-    over_time = hooks.RateOverTime(incidence, data.axis, draws, _BY_INTERVAL)
-    return plan._replace(rate_over_time=over_time)
+    draws, notes = residuals.affordable_draws(len(data.listed), len(data.hosts), 40), []
+    tests = spread_by_direction(transmission, times, draws, _BY_DIRECTION)
+    if len(data.edges) < 3:
+        notes.append("With one interval, a change in the rate over time cannot be judged.")
+    elif not transmission.intervals:
+        tests |= rate_over_time(incidence, data.axis, draws, _BY_INTERVAL)
+    condition = TOOK_OFF * data.introduction
+    return Checks(_statistics(data), lambda *_: observed, replicate, count, condition, tests, notes)
 
 
-def _event_times(data: Surveys, state: Arrays) -> residuals.EventTimes:
+def _event_times(
+    data: Surveys, transmission: Transmission, values: Values, state: Arrays
+) -> residuals.EventTimes:
     times, never = np.full((2, len(data.hosts)), np.inf)
     times[data.listed] = state["infected"]
     start = times.min() if data.introduction else 0.0
-    return residuals.EventTimes(times, times, never, never, start, data.end)
+    found = residuals.EventTimes(times, times, never, never, start, data.end)
+    if not transmission.intervals:
+        return found
+    rates = np.array(transmission.rates(values))
+    return found._replace(rates=(np.r_[start, data.edges[1:]], rates / max(rates[-1], 1e-300)))
 
 
 def at_risk(data: Surveys, transmission: Transmission, covariates: Sequence[str]) -> hooks.AtRisk:
@@ -97,13 +101,8 @@ def at_risk(data: Surveys, transmission: Transmission, covariates: Sequence[str]
     who = np.flatnonzero(data.new | data.quiet)
 
     def hazards(values: Values, state: Arrays) -> Floats:
-        times, rates = _event_times(data, state), np.array(transmission.rates(values))
-        edges = np.r_[times.start, data.edges[1:]]
-        # The hazards are at the last rate, so each interval's time runs at its own, relative to it.
-        elapsed = np.r_[0, (np.diff(edges) * rates / max(rates[-1], 1e-300)).cumsum()]
-        return residuals.by_host(
-            transmission, values, times, lambda moments: np.interp(moments, edges, elapsed)
-        )
+        times = _event_times(data, transmission, values, state)
+        return residuals.by_host(transmission, values, times)
 
     def replicates(posterior: Posterior, rng: np.random.Generator) -> Iterator[Floats]:
         draws = posterior.states(residuals.affordable_draws(len(data.listed), len(data.hosts), 8))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epilatent.models.common.landscape.infectors import Courses, draws_for, infectors
-from epilatent.models.common.landscape.neighbourhood import no_local_spread
+from epilatent.models.common.landscape.local_spread import no_local_spread
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.snapshots.data import Surveys
 from epilatent.models.snapshots.simulate import Spread

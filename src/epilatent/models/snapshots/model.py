@@ -13,7 +13,7 @@ from epilatent.errors import InputError
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import covariates, hooks
 from epilatent.models.common.landscape.hosts import read_hosts
-from epilatent.models.common.landscape.neighbourhood import without_kernel
+from epilatent.models.common.landscape.local_spread import without_kernel
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, number, option, several, switch
@@ -179,7 +179,7 @@ class Snapshots(Model[Surveys]):
         return checks(data, self._transmission(data))
 
     def at_risk(self, data: Surveys) -> hooks.AtRisk:
-        return at_risk(data, self._transmission(data), self.susceptibility)
+        return at_risk(data, self._transmission(data), [*self.susceptibility, *self.infectivity])
 
     def headlines(self, data: Surveys) -> Mapping[str, str]:
         meanings = self.story.meanings

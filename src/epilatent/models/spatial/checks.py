@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from epilatent.models.common import hooks
 from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, affordable, tenths
 from epilatent.models.common.landscape import residuals
 from epilatent.models.common.landscape.checks import DISTANCES, distances
-from epilatent.models.common.landscape.directions import direction_statistic, directions
+from epilatent.models.common.landscape.directions import spread_by_direction
+from epilatent.models.common.rate_over_time import Incidence, rate_over_time, rounded_times
 from epilatent.models.spatial.data import INFECTED, Outbreak
 from epilatent.models.spatial.forecast import times_so_far, with_removal_law
 from epilatent.models.spatial.routes import Routes
@@ -42,10 +44,10 @@ def _statistics(outbreak: Outbreak, routes: Routes) -> dict[str, Statistic]:
         "epidemic curve": Statistic("the shape of the epidemic curve", TENTHS, remedy=course),
     }
     if outbreak.hosts.located:
-        statistics |= DISTANCES | {"direction": direction_statistic(outbreak.hosts, _BY_DIRECTION)}
+        statistics |= DISTANCES
     return statistics | {
         name: Statistic(
-            f"the share of cases with an earlier one as a contact under {name}",
+            f"the share of pairs of cases that are contacts under {name}",
             remedy=f"Widen any --prior on {name}, and check the contacts.",
         )
         for name in routes.contacts
@@ -55,6 +57,8 @@ def _statistics(outbreak: Outbreak, routes: Routes) -> dict[str, Statistic]:
 def checks(outbreak: Outbreak, routes: Routes) -> Checks:
     hosts, given, event = outbreak.hosts, outbreak.given, outbreak.first_known
 
+    linked = {name: matrix.sign() for name, matrix in routes.contacts.items()}
+
     def measure(times: Floats) -> dict[str, Any]:
         seen = np.isfinite(times) & (times <= outbreak.end)
         times, cases = np.where(seen, times, np.inf), np.flatnonzero(seen)
@@ -62,14 +66,11 @@ def checks(outbreak: Outbreak, routes: Routes) -> Checks:
             "cases": len(cases),
             "epidemic curve": tenths(times[cases]) if len(cases) else np.zeros(10),
         }
-        for name, matrix in routes.inward.items():
-            case, source = matrix[cases].nonzero()
-            found[name] = len(np.unique(case[times[source] < times[cases[case]]])) / max(
-                len(cases), 1
+        for name, matrix in linked.items():
+            found[name] = (
+                seen @ (matrix @ seen.astype(float)) / max(len(cases) * (len(cases) - 1), 1)
             )
-        if hosts.located:
-            found |= distances(hosts, times) | {"direction": directions(hosts, times, given)}
-        return found
+        return found | distances(hosts, times)
 
     observed = measure(outbreak.seen)
     design = replace(
@@ -98,14 +99,14 @@ def checks(outbreak: Outbreak, routes: Routes) -> Checks:
         return measure(seen) if 2 * (seen <= outbreak.end).sum() >= observed["cases"] else None
 
     count = affordable(len(outbreak.cases) * (1e-4 + 3e-8 * len(hosts)), 250)
-    over_time = hooks.RateOverTime(
-        lambda values, state: _incidence(outbreak, routes, values, state),
-        outbreak.axis,
-        residuals.affordable_draws(len(outbreak.cases), len(hosts), 40),
-        _OVER_TIME,
-    )
+    draws = residuals.affordable_draws(len(outbreak.cases), len(hosts), 40)
+    tests = rate_over_time(partial(_incidence, outbreak, routes), outbreak.axis, draws, _OVER_TIME)
+    if hosts.located:
+        tests |= spread_by_direction(
+            routes, lambda _, state: _event_times(outbreak, state), draws, _BY_DIRECTION
+        )
     statistics = _statistics(outbreak, routes)
-    return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF, over_time)
+    return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF, tests)
 
 
 def _event_times(outbreak: Outbreak, state: Arrays) -> residuals.EventTimes:
@@ -117,18 +118,14 @@ def _event_times(outbreak: Outbreak, state: Arrays) -> residuals.EventTimes:
     )
 
 
-def _incidence(
-    outbreak: Outbreak, routes: Routes, values: Values, state: Arrays
-) -> hooks.Incidence:
+def _incidence(outbreak: Outbreak, routes: Routes, values: Values, state: Arrays) -> Incidence:
     times = _event_times(outbreak, state)
     infected = times.infected[times.infected < np.inf]
     inner = np.r_[
         np.linspace(times.start, times.end, _EDGES),
         np.quantile(infected, np.linspace(0, 1, _EDGES)),
     ]
-    inner = (
-        inner.round() if outbreak.step else hooks.rounded_times(inner, outbreak.axis, outbreak.span)
-    )
+    inner = inner.round() if outbreak.step else rounded_times(inner, outbreak.axis, outbreak.span)
     edges = np.unique(np.clip(np.r_[inner[inner > times.start], times.end], None, times.end))
     return residuals.by_time(routes, values, times, edges)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from epilatent.errors import plural
 from epilatent.models.common.landscape.hosts import Hosts
-from epilatent.models.common.landscape.neighbourhood import shows_local_spread
+from epilatent.models.common.landscape.local_spread import shows_local_spread
 from epilatent.models.spatial.stages import TYPICAL_STEPS, Stages
 from epilatent.numerics.jit import Bools, Floats, Ints
 from epilatent.tables import spare

@@ -7,7 +7,7 @@ from epilatent.errors import plural
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.ending import still_rising
 from epilatent.models.common.landscape.infectors import draws_for, infectors
-from epilatent.models.common.landscape.neighbourhood import no_local_spread
+from epilatent.models.common.landscape.local_spread import no_local_spread
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.histories import courses
 from epilatent.models.spatial.routes import AFTER_REPORT, Routes

@@ -15,7 +15,7 @@ from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import covariates, hooks
 from epilatent.models.common.landscape.hosts import read_hosts
-from epilatent.models.common.landscape.neighbourhood import without_kernel
+from epilatent.models.common.landscape.local_spread import without_kernel
 from epilatent.models.common.landscape.quiet import PLAIN
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, names, number, option, switch
@@ -272,7 +272,7 @@ class Spatial(Model[Outbreak]):
         return checks(data, self._routes(data))
 
     def at_risk(self, data: Outbreak) -> hooks.AtRisk:
-        return at_risk(data, self._routes(data), self.susceptibility)
+        return at_risk(data, self._routes(data), [*self.susceptibility, *self.infectivity])
 
     def headlines(self, data: Outbreak) -> Mapping[str, str]:
         meanings = self.story.meanings

@@ -9,8 +9,7 @@ from epilatent.errors import plural
 from epilatent.models.common.model import Model
 from epilatent.results.record import Record
 from epilatent.workflow.checking import attack_rates, priors
-from epilatent.workflow.checking.predictive import Replicates, predictive_checks
-from epilatent.workflow.checking.rate_over_time import rate_over_time_check
+from epilatent.workflow.checking.predictive import Replicates, predictive_checks, residual_checks
 from epilatent.workflow.checking.verdicts import FALSE_ALARMS, Check, Checked
 
 __all__ = ["FALSE_ALARMS", "Check", "Checked", "check"]
@@ -27,14 +26,13 @@ def check(model: Model[Any], data: Any, record: Record, seed: int) -> Checked:
     by_column = record.findings.tables.get(attack_rates.TABLE)
     if by_column is None:  # the fit may have the columns, though it was saved without this table
         by_column = attack_rates.attack_rates(model, data, posterior).get(attack_rates.TABLE)
-    others = [plan.rate_over_time is not None, by_column is not None, priors.chosen_by_user(laws)]
-    level = FALSE_ALARMS / (len(plan.statistics) + sum(map(bool, others)))
+    others = (by_column is not None) + bool(priors.chosen_by_user(laws))
+    level = FALSE_ALARMS / (len(plan.statistics) + len(plan.residuals) + others)
 
     draws = list(posterior.states(_DRAWS))
     replicates = Replicates(plan, (draws[at] for at in cycle(rng.permutation(len(draws)))), rng)
     checks = predictive_checks(plan, replicates, level)
-    if plan.rate_over_time:
-        checks.append(rate_over_time_check(plan.rate_over_time, posterior, level))
+    checks += residual_checks(plan, posterior, level)
     if by_column is not None:
         checks += attack_rates.attack_rate_checks(model, by_column, level)
     notes = [*plan.notes, *attack_rates.unjudged_columns(model, data, record)]
@@ -47,4 +45,5 @@ def check(model: Model[Any], data: Any, record: Record, seed: int) -> Checked:
         f"fails below p = {level:.2g}, so a right model fails one at most {FALSE_ALARMS:.0%} of "
         "the time."
     )
-    return Checked(checks, shifts, [*notes, priors.sensitivity_note(shifts), method])
+    notes.append(priors.sensitivity_note(shifts))
+    return Checked(checks, shifts, [*notes, method] if len(replicates) else notes)

@@ -10,7 +10,7 @@ from epilatent.errors import plural
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.hooks import Checks, Statistic
 from epilatent.numerics.jit import Floats, Values
-from epilatent.results.posterior import INTERVAL
+from epilatent.results.posterior import INTERVAL, Posterior
 from epilatent.workflow.checking.verdicts import FALSE_ALARMS, Check, judge, number
 
 _FIRST_REPLICATES = 250
@@ -39,9 +39,9 @@ class Replicates:
         """Whether hardly any try gives an outbreak like the one seen."""
         return self.tries >= _TRIES_EACH * (len(self) + _GRACE)
 
-    def gather(self, names: list[str], level: float) -> None:
+    def gather(self, names: list[str], level: float, first: int = _FIRST_REPLICATES) -> None:
         """Draw enough for each of these statistics to be able to fail at this level."""
-        self._extend(_FIRST_REPLICATES)
+        self._extend(first)
         if not self.rare and min(self.test(name)[0] for name in names) < FALSE_ALARMS:
             self._extend(max(self._plan.replicates, math.ceil(3 / level)))
 
@@ -97,9 +97,19 @@ def predictive_checks(plan: Checks, replicates: Replicates, level: float) -> lis
     return checks
 
 
+def residual_checks(plan: Checks, posterior: Posterior, level: float) -> list[Check]:
+    checks = []
+    for name, residuals in plan.residuals.items():
+        tests = sorted(residuals.test(*draw) for draw in posterior.states(residuals.draws))
+        p, typical = float(np.mean([test.p_value for test in tests])), tests[len(tests) // 2]
+        checks.append(judge(name, residuals.phrase, p, level, typical.detail, typical.remedy))
+    return checks
+
+
 def chi_squared_terms(tables: Floats, pearson: bool = False) -> Floats:
     """The data count among the tables that set the scale, so under the model all are alike."""
-    scale = tables.mean(axis=0) if pearson else tables.var(axis=0)
+    # One case in a cell that expects hardly any would otherwise outweigh every real misfit.
+    scale = np.maximum(tables.mean(axis=0), 1) if pearson else tables.var(axis=0)
     return (tables - tables.mean(axis=0)) ** 2 / np.maximum(scale, 1e-20)
 
 

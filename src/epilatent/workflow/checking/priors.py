@@ -17,9 +17,10 @@ from epilatent.models.common.model import Model
 from epilatent.numerics.jit import Values
 from epilatent.results.posterior import Posterior
 from epilatent.workflow.checking.predictive import Replicates
-from epilatent.workflow.checking.verdicts import Check
+from epilatent.workflow.checking.verdicts import FALSE_ALARMS, Check
 
 _POWER, _SENSITIVE = 1.25, 0.25
+_FIRST_REPLICATES = 100
 
 
 def priors_as_fitted(priors: Priors, printed: Mapping[str, str]) -> Priors:
@@ -56,7 +57,7 @@ def prior_predictive(
                 yield model.with_derived(data, laws.sample(rng)), {}
 
         replicates = Replicates(plan._replace(replicates=0), draws(), rng)
-        replicates.gather([name], level)
+        replicates.gather([name], level, _FIRST_REPLICATES)
         return replicates.shortage() if replicates.rare else replicates.test(name)
 
     chosen = chosen_by_user(priors)
@@ -67,7 +68,7 @@ def prior_predictive(
     if chosen and (len(chosen) == len(priors.free) or test(_defaults(priors), level)[0] >= level):
         remedy = f"Check the unit of the --prior on {listing(chosen, 4)}, or widen it."
         return Check("prior predictive", p, False, f"The priors miss {found} {remedy}")
-    if p >= level:
+    if p >= FALSE_ALARMS:
         return f"The default priors allow {found}"
     return (
         f"The default priors did not expect {found} They are vague on purpose, so that is no "

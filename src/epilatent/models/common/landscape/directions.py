@@ -1,37 +1,82 @@
-"""The directions in which cases lie from those that were seen no later."""
+"""Whether spread is the same in every direction, by a score test given the cases' times.
+
+The alternative multiplies each pair's rate by exp(a cos 2θ + b sin 2θ + c cos θ + d sin θ), where θ
+is the direction from the case to the host. The first two terms are for rows, and the others for a
+prevailing wind.
+"""
+
+import math
+from collections.abc import Callable
 
 import numpy as np
+from scipy.special import chdtrc
 
-from epilatent.models.common.hooks import Statistic
+from epilatent.mcmc.sampler import Arrays
+from epilatent.models.common.hooks import Residuals, Tested
+from epilatent.models.common.landscape import residuals
 from epilatent.models.common.landscape.hosts import Hosts
-from epilatent.models.common.landscape.neighbourhood import neighbours
-from epilatent.numerics.jit import Bools, Floats
+from epilatent.models.common.landscape.transmission import Transmission
+from epilatent.numerics.jit import Floats, Values
+
+_COMPASS = (
+    "east",
+    "north-east",
+    "north",
+    "north-west",
+    "west",
+    "south-west",
+    "south",
+    "south-east",
+)
+_AXES = ("x", "the diagonal on which x and y rise together", "y", "the other diagonal")
+_WAYS = (
+    "higher x",
+    "higher x and y",
+    "higher y",
+    "lower x and higher y",
+    "lower x",
+    "lower x and y",
+    "lower y",
+    "higher x and lower y",
+)
 
 
-def direction_statistic(hosts: Hosts, remedy: str) -> Statistic:
-    """Rows or a channel show in the first four entries, and a prevailing wind in the last two."""
-    axes = ["along x", "along the rising diagonal", "along y", "along the falling diagonal"]
-    ways = ["higher x", "higher y"]
-    if hosts.sites.radius:
-        axes = ["east or west", "north-east or south-west", "north or south"]
-        axes, ways = [*axes, "north-west or south-east"], ["the east", "the north"]
-    cells = [
-        *(f"the share of near spread that ran {axis}" for axis in axes),
-        *(f"the net share of near spread that went toward {way}" for way in ways),
-    ]
-    return Statistic("the spread by direction", cells, remedy=remedy)
+def spread_by_direction(
+    transmission: Transmission,
+    event_times: Callable[[Values, Arrays], residuals.EventTimes],
+    draws: int,
+    remedy: str,
+) -> dict[str, Residuals]:
+    hosts = transmission.hosts
+    x, y = hosts.sites.mapped()
+
+    def harmonics(source: int) -> Floats:
+        east, north = x - x[source], y - y[source]
+        if hosts.sites.radius:
+            east = east * math.cos(math.radians(y[source]))
+        length = np.maximum(np.sqrt(east**2 + north**2), 1e-300)
+        cos, sin = east / length, north / length
+        return np.array([cos**2 - sin**2, 2 * sin * cos, cos, sin])
+
+    def test(values: Values, state: Arrays) -> Tested:
+        score, variance = residuals.score(
+            transmission, values, event_times(values, state), harmonics
+        )
+        variance += 0.5 * np.eye(4)  # one case's worth, which keeps a few from seeming decisive
+        chi_squared = float(score @ np.linalg.solve(variance, score))
+        detail = _strongest(hosts, score / np.sqrt(np.diag(variance)))
+        return Tested(float(chdtrc(4, chi_squared)), detail, remedy)
+
+    return {"direction": Residuals("the spread by direction", test, draws)}
 
 
-def directions(hosts: Hosts, times: Floats, given: Bools) -> Floats:
-    """Each case counts once, and is shared among its neighbours by their nearness."""
-    cases, others, weights = neighbours(hosts, times, given)
-    xs, ys = hosts.sites.mapped()
-    x, y, from_x, from_y = xs[cases, None], ys[cases, None], xs[others], ys[others]
-    east = (x - from_x) * (np.cos(np.radians(y)) if hosts.sites.radius else 1)
-    weights = weights * ((east != 0) | (y != from_y))
-    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-    weights /= max(weights.sum(), 1e-300)
-    angles = np.arctan2(y - from_y, east)
-    axis = np.rint(angles / (np.pi / 4)).astype(np.int64) % 4
-    shares = np.bincount(axis.ravel(), weights.ravel(), 4)
-    return np.r_[shares, (weights * np.cos(angles)).sum(), (weights * np.sin(angles)).sum()]
+def _strongest(hosts: Hosts, scores: Floats) -> str:
+    rows, wind = complex(*scores[:2]), complex(*scores[2:])
+    if abs(rows) >= abs(wind):
+        k = round(np.angle(rows) / (np.pi / 2)) % 4
+        way = f"{_COMPASS[k]} and {_COMPASS[k + 4]}" if hosts.sites.radius else f"along {_AXES[k]}"
+    else:
+        k = round(np.angle(wind) / (np.pi / 4)) % 8
+        way = f"toward the {_COMPASS[k]}" if hosts.sites.radius else f"toward {_WAYS[k]}"
+    excess = max(abs(rows), abs(wind))
+    return f"it most exceeds what is expected {way}, by {excess:.1f} sd"

@@ -1,13 +1,12 @@
-"""How each case lies among the cases that were seen no later than it was."""
+"""Whether a map shows any spread between near hosts, by a permutation test."""
 
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from epilatent.errors import listing
 from epilatent.models.common.landscape.hosts import Hosts
-from epilatent.numerics.jit import Bools, Floats, Ints
+from epilatent.numerics.jit import Bools, Floats
 
 _NEIGHBOURS = 12  # on a square grid, that is three whole rings
 _SHUFFLES, _SHUFFLE_WORK = (20, 100), 30_000
@@ -17,51 +16,37 @@ _SIGN = 2.0
 _OF_THE_KERNEL = ("median_distance", "scale", "power", "neighbour_rate", "rate")
 
 
-class Neighbours(NamedTuple):
-    """For some cases, their nearest other cases, as (case, neighbour)."""
-
-    cases: Ints
-    others: Ints
-    weights: Floats
-    """The inverse square of the distance; 0 for a neighbour that was seen later."""
-
-
-def neighbours(hosts: Hosts, times: Floats, given: Bools) -> Neighbours:
-    """Of the cases that are not ``given``. A host that never was a case has an infinite time."""
+def _nearness(hosts: Hosts, times: Floats, given: Bools) -> float:
+    """Of the new cases to those of their nearest other cases that were seen no later."""
     from scipy.spatial import KDTree
 
     cases = np.flatnonzero(times < np.inf)
     new, count = cases[~given[cases]], min(_NEIGHBOURS + 1, len(cases))
-    if count < 2 or not len(new):
-        return Neighbours(new, np.zeros((len(new), 1), np.int64), np.zeros((len(new), 1)))
     tree = KDTree(np.column_stack(hosts.sites.take(cases)[:3]))
     distances, found = tree.query(np.column_stack(hosts.sites.take(new)[:3]), count)
     others = cases[found]
     earlier = (times[others] <= times[new, None]) & (others != new[:, None])
-    return Neighbours(new, others, earlier / np.maximum(distances, hosts.spacing.typical / 2) ** 2)
+    weights = earlier / np.maximum(distances, hosts.spacing.typical / 2) ** 2
+    return float(np.sqrt(weights.sum(axis=1)).mean())
 
 
 def shows_local_spread(hosts: Hosts, times: Floats, given: Bools) -> bool | None:
     """Whether cases are nearer to earlier ones than when the outcomes are shuffled among the hosts.
 
-    None if there are too few cases, or too few places, for the test to mean anything.
+    A host that never was a case has an infinite time. None if there is too little to go on.
     """
     at_risk = np.flatnonzero(~given)
     new = (times[at_risk] < np.inf).sum()
     if not hosts.located or new < _FEWEST_CASES:
         return None
 
-    def nearness(shuffled: Floats) -> float:
-        weights = neighbours(hosts, shuffled, given).weights.sum(axis=1)
-        return float(np.sqrt(weights).mean())
-
     rng, shuffled, by_chance = np.random.default_rng(0), times.copy(), []
     for _ in range(int(np.clip(_SHUFFLE_WORK // new, *_SHUFFLES))):
         shuffled[at_risk] = rng.permutation(times[at_risk])
-        by_chance.append(nearness(shuffled))
+        by_chance.append(_nearness(hosts, shuffled, given))
     if np.std(by_chance) <= 1e-9 * np.mean(by_chance):
         return None
-    return bool(nearness(times) > np.mean(by_chance) + _SIGN * np.std(by_chance))
+    return bool(_nearness(hosts, times, given) > np.mean(by_chance) + _SIGN * np.std(by_chance))
 
 
 def no_local_spread(noun: str, reported: Collection[str], remedy: str) -> str:
