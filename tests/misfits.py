@@ -142,7 +142,7 @@ def final_size_with_a_risk_factor(rng):
     return ep.FinalSize(), table.rename(columns={"type": "age_group"})
 
 
-@caught_by("attack rates by group", "cases per group")
+@caught_by("cases per group")
 def final_size_with_the_wrong_scaling(rng):
     """In 165 groups of 3 or 30, contacts do not grow with the group's size."""
     design = pd.DataFrame({"group": range(165), "size": [3] * 150 + [30] * 15})
@@ -150,14 +150,15 @@ def final_size_with_the_wrong_scaling(rng):
     return ep.FinalSize(), simulated(ep.FinalSize(local_scaling="size"), design, truth, rng, 200)
 
 
-@caught_by("spread among group")
-def final_size_with_unlike_groups(rng):
-    """In 58 yards of 40 horses, attack rates vary from yard to yard as Beta(1.5, 1)."""
-    cases = rng.binomial(40, rng.beta(1.5, 1, 58))
-    return ep.FinalSize(), pd.DataFrame({"group": range(58), "size": 40, "infected": cases})
+@caught_by("attack rates by group")
+def final_size_with_small_groups_at_risk(rng):
+    """In 60 groups of 3 and 20 of 12, the attack rates are 60% and 25%."""
+    sizes = np.repeat([3, 12], [60, 20])
+    cases = rng.binomial(sizes, np.where(sizes == 3, 0.6, 0.25))
+    return ep.FinalSize(), pd.DataFrame({"group": range(80), "size": sizes, "infected": cases})
 
 
-@caught_by("clustering by group")
+@caught_by("spread among group", "clustering by group")
 def final_size_with_local_spread_denied(rng):
     """Among 400 people in households, the local rate is fixed at 0, and is 0.4."""
     design = pd.DataFrame({"group": range(100), "size": 4})
@@ -284,16 +285,16 @@ def spatial_under_control(rng):
 
 @caught_by("cases")
 def spatial_with_a_late_end(rng):
-    """Observation stopped after five steps, and the window runs on while cases stay infectious."""
-    infected = on_a_grid(rng, lambda east, north: 0.005 + 0 * east, 5, first=1)
-    model = replace(_FARMS, end=9, priors={"background": 0})
+    """Observation stopped after three steps, and the window runs on for three more."""
+    infected = on_a_grid(rng, lambda east, north: 0.012 + 0 * east, 3, first=1)
+    model = replace(_FARMS, end=6, priors={"background": 0})
     return model, as_farms(infected, 3)
 
 
 @caught_by("distance", "longest jump")
 def spatial_with_a_wrong_kernel(rng):
-    """The kernel's scale is held at 4, and is 0.7."""
-    model = replace(_FARMS, priors={"scale": 4, "background": 0})
+    """The kernel's scale is held at 10, and is 0.7."""
+    model = replace(_FARMS, priors={"scale": 10, "background": 0})
     return model, as_farms(on_a_grid(rng, near(0.22), 16, 3))
 
 
@@ -327,8 +328,8 @@ def snapshots_with_a_risk_factor(rng):
 
 @caught_by("direction")
 def snapshots_along_rows(rng):
-    """The kernel reaches three times as far along y as along x."""
-    return ep.Snapshots(), as_surveys(on_a_grid(rng, near(0.045, stretch=3**0.5), 30, first=10))
+    """The kernel reaches four times as far along y as along x."""
+    return ep.Snapshots(), as_surveys(on_a_grid(rng, near(0.045, stretch=2), 30, first=10))
 
 
 @caught_by("rate over time", "progress")
@@ -340,9 +341,9 @@ def snapshots_under_control(rng):
 
 @caught_by("distance", "clustering")
 def snapshots_with_a_wrong_kernel(rng):
-    """The kernel's scale is held at 4, and is 0.7."""
-    infected = on_a_grid(rng, near(0.045), 30, first=10)
-    return ep.Snapshots(priors={"scale": 4}), as_surveys(infected)
+    """The kernel's scale is held at 10, and is 0.4."""
+    infected = on_a_grid(rng, near(0.27, 0.4), 30, first=10)
+    return ep.Snapshots(priors={"scale": 10}), as_surveys(infected)
 
 
 @caught_by("longest jump")

@@ -1,93 +1,114 @@
-from dataclasses import replace
-from itertools import islice
+import json
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import binom
 
 import epilatent as ep
-from epilatent.workflow.checking import FALSE_ALARMS
-from tests.families import STUDIES, around, example, grid, quick_fit
-from tests.support import REPLICATES, SEED
+from tests import misfits
+from tests.families import around, grid, quick_fit
+from tests.misfits import MISFITS
+from tests.support import SEED
 
 
-@pytest.mark.calibration
-@pytest.mark.parametrize("family", STUDIES)
-def test_false_alarms_are_no_more_than_stated(family):
-    study, count = STUDIES[family], min(REPLICATES, 50)
-    tables = enumerate(islice(study.outbreaks(SEED), count))
-    checked = [quick_fit(study.model, table, seed).check(seed=seed) for seed, table in tables]
-    failed = [check.name for each in checked for check in each.checks if not check.passed]
-    alarms = sum(not each.passed for each in checked)
-    print(f"{family}: {alarms} of {count}", failed)
-    assert binom.sf(alarms - 1, count, FALSE_ALARMS) > 1e-3
-
-
-def households():
-    """All or none of a household is infected."""
-    return ep.Households(), pd.DataFrame(
-        {"size": [4, 4, 4, 2, 2], "infected": [0, 1, 4, 0, 1], "count": [60, 30, 30, 50, 10]}
-    )
-
-
-def final_size():
-    """Small groups are hit harder than large ones, which no shared pair rate can do."""
-    sizes, cases = [3] * 20 + [12] * 8, [3] * 16 + [0] * 4 + [1, 2, 1, 0] * 2
-    return ep.FinalSize(), pd.DataFrame({"group": range(28), "size": sizes, "infected": cases})
-
-
-def pairs():
-    """Gaps are heaped on a week."""
-    table = example("pairs")[0]
-    return STUDIES["pairs"].model, pd.concat([table, pd.DataFrame({"gap": [7], "count": 40})])
-
-
-def removals():
-    """There are two waves, with silence between them."""
-    times = np.random.default_rng(SEED).normal([5, 60], 2, (30, 2)).ravel()
-    return ep.Removals(population=100, infectious="Gamma(shape=3)"), pd.DataFrame({"time": times})
-
-
-def spatial():
-    """Spread is to neighbours, and the model says that distance is nothing."""
-    model = replace(STUDIES["spatial"].model, end=14, incubation=1)
-    design = grid(20, infected=[0 if at == 210 else None for at in range(400)])
-    table = ep.simulate(model, design, {"rate": 3, "scale": 0.5}, seed=SEED)
-    return replace(model, priors={"scale": 1000, "background": 0, "rate": around(0.003, 1)}), table
-
-
-def snapshots():
-    truth = {"rate": 3, "scale": 0.4, "background": 0.01}
-    table = ep.simulate(ep.Snapshots(surveys="0,1,2,3"), grid(20), truth, seed=SEED)
-    return ep.Snapshots(priors={"scale": 1000, "rate": around(0.01, 2)}), table
-
-
-def counts():
-    """The rate has a season, and the model has none."""
-    study = STUDIES["counts"]
-    seasonal = {"pair_rate": lambda time: 9e-7 * (1 + 0.2 * np.sin(time / 20))}
-    return study.model, ep.simulate(
-        study.model, study.design, study.draw(np.random.default_rng(SEED)) | seasonal, seed=SEED
-    )
+def failures(checked):
+    return {check.name: check for check in checked.checks if check.judged and not check.passed}
 
 
 @pytest.mark.parametrize(
-    ("planted", "names"),
+    ("misfit", "remedy"),
     [
-        (households, {"outbreak sizes"}),
-        (final_size, {"attack rates by group"}),
-        (pairs, {"gaps"}),
-        (removals, {"lull"}),
-        (spatial, {"distance", "longest jump"}),
-        (snapshots, {"clustering"}),
-        (counts, {"autocorrelation"}),
+        (misfits.households_with_superspreaders, '--infectious "Gamma()"'),
+        (misfits.households_with_unlike_types, "--susceptibility type"),
+        (misfits.households_of_people_with_a_risk_factor, "--susceptibility age_group"),
+        (misfits.final_size_with_small_groups_at_risk, "--local-scaling"),
+        (misfits.final_size_with_a_risk_factor, "--column type=age_group"),
+        (misfits.pairs_heaped_on_a_week, "--bins"),
+        (misfits.removals_in_two_waves, "--rate gp"),
+        (misfits.removals_with_a_risk_factor, "--column type=age_group"),
+        (misfits.spatial_along_rows, "along y"),
+        (misfits.spatial_with_a_wind, "toward higher x"),
+        (misfits.spatial_under_control, "--end"),
+        (misfits.snapshots_along_rows, "--spacing"),
+        (misfits.snapshots_under_control, "--rate by-interval"),
+        (misfits.snapshots_with_a_risk_factor, "--susceptibility variety"),
+        (misfits.snapshots_with_a_wrong_kernel, "--kernel"),
+        (misfits.counts_with_a_season, "periodic-gp"),
+        (misfits.counts_under_control, "--rate gp"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
-def test_a_planted_misfit_is_flagged(planted, names):
-    checked = quick_fit(*planted()).check(seed=SEED)
-    assert names & {check.name for check in checked.checks if not check.passed}, checked
+def test_a_misfit_fails_its_check_which_names_a_remedy(misfit, remedy, rng):
+    """No check catches every outbreak, so it has three. test_studies.py measures the power."""
+    for _ in range(3):
+        failed = failures(checked := quick_fit(*misfit(rng)).check(seed=SEED))
+        if all(name in failed and remedy in failed[name].message for name in MISFITS[misfit]):
+            assert not checked.passed
+            assert repr(checked).startswith("FAILED")
+            return
+    pytest.fail(repr(checked))
+
+
+def test_an_outbreak_that_the_model_cannot_produce_fails_and_nothing_passes_by_default(tmp_path):
+    """All 150 farms fall at once, which the rate that the quiet steps allow could never do."""
+    infected = np.where(np.arange(196) % 4, 2.0, np.nan)
+    infected[1] = 1
+    model = ep.Spatial(end=4, priors={"background": 0, "rate": around(0.001, 0.05)})
+    fit = quick_fit(model, grid(14, infected=infected, removed=infected + 1))
+    checked = fit.check()
+    assert "can hardly produce" in failures(checked)["cases"].message
+    unjudged = [check for check in checked.checks if not check.judged]
+    assert {check.name for check in unjudged} == {"epidemic curve", "distance", "longest jump"}
+    assert not any(check.passed for check in unjudged)
+    assert json.loads(json.dumps(checked.to_dict(), allow_nan=False))["passed"] is False
+    fit.report(tmp_path / "fit.html")
+    page = (tmp_path / "fit.html").read_text("utf-8")
+    assert (
+        page.index("can hardly produce") < page.index("could not be judged") < page.index("95% i")
+    )
+
+
+def test_default_priors_get_a_note_and_never_a_failure():
+    table = pd.DataFrame({"size": 5, "initial": 1, "infected": [1, 2], "count": [380, 20]})
+    for priors in ({}, {"community_risk": 0}, {"community_risk": ep.Beta(a=1, b=60)}):
+        checked = quick_fit(ep.Households(priors=priors), table).check(seed=SEED)
+        assert checked.passed, checked
+        if "Beta" not in str(priors):
+            assert "prior predictive" not in {check.name for check in checked.checks}
+            assert "default priors" in " ".join(checked.notes)
+
+
+def test_attack_rates_by_an_unused_column_outlast_saving_but_the_column_does_not(rng, tmp_path):
+    model, table = misfits.households_of_people_with_a_risk_factor(rng)
+    table["age"] = np.where(table["age_group"] == "child", 2, 30) + rng.integers(15, size=600)
+    table["symptomatic"] = table["infected"] * (rng.random(600) < 0.7)
+    table["second_lab"] = np.where(table["infected"] == 1, "a", "b")
+    table["name"] = [f"person{k}x" for k in range(600)]
+    fit = quick_fit(model, table)
+    rates = fit.tables["attack_rates"]
+    assert set(rates["column"]) == {"age_group", "sex", "age"}
+    children = rates.query("level == 'child'").iloc[0]
+    assert children["at_risk"] == (table["age_group"] == "child").sum()
+    assert children["cases"] == table.query("age_group == 'child'")["infected"].sum()
+    assert rates.groupby("column")["expected"].sum().to_numpy() == pytest.approx(
+        table["infected"].sum()
+    )
+    fit.save(path := tmp_path / "fit.nc")
+    assert b"person17x" not in path.read_bytes()
+    assert "age_group" not in ep.load(path)._record.table.cells
+    assert ep.load(path).check().to_dict() == fit.check().to_dict()
+    assert (
+        ep.resume(path, draws=400)
+        .tables["attack_rates"]
+        .equals(ep.load(path).tables["attack_rates"])
+    )
+    assert set(ep.load(path).tables["attack_rates"]["column"]) == {"age_group", "sex", "age"}
+
+
+def test_the_remedy_for_a_risk_factor_mends_it(rng):
+    _, table = misfits.households_of_people_with_a_risk_factor(rng)
+    checked = quick_fit(ep.Households(susceptibility="age_group"), table).check(seed=SEED)
+    assert {check.name: check.passed for check in checked.checks}["attack rates by age_group"]
 
 
 def test_a_prior_at_odds_with_the_data_is_found_twice():

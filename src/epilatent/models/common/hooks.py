@@ -63,15 +63,24 @@ class Tested(NamedTuple):
     remedy: str
 
 
-class Residuals(NamedTuple):
-    """A test of the event times, seen or imputed, whose law is known without replicates.
+Draws = Sequence[tuple[Values, Arrays]]
+"""Each with its values and its latent state."""
 
-    Its p-value is averaged over the posterior (Meng 1994).
+
+class Residuals(NamedTuple):
+    """A score test of the event times, whose law is known without replicates.
+
+    Where times are imputed, the score is its posterior mean, and its variance is less by its
+    posterior variance (Louis 1982).
     """
 
     phrase: str
-    test: Callable[[Values, Arrays], Tested]
+    test: Callable[[Draws], Tested]
     draws: int
+
+
+LEAST_INFORMATION = 0.4
+"""That share of the variance is always kept, since a difference of two estimates is noisy."""
 
 
 class Checks(NamedTuple):

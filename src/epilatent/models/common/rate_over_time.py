@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import kolmogorov
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import Residuals, Tested
+from epilatent.models.common.hooks import LEAST_INFORMATION, Draws, Residuals, Tested
 from epilatent.numerics.jit import Floats, Values
 from epilatent.tables.times import TimeAxis
 
@@ -26,10 +26,10 @@ class Incidence(NamedTuple):
     expected: Floats
 
 
-def rounded_times(times: Floats, axis: TimeAxis, span: float) -> Floats:
-    """To whole days, or to about a hundredth of the span, as a user would give them."""
+def _rounded(time: float, axis: TimeAxis, span: float) -> float:
+    """To whole days, or to about a hundredth of the span, as a user would give it."""
     digits = 0 if axis.dates and span > 3 else 1 - math.floor(math.log10(span))
-    return times.round(max(digits, 0))
+    return round(float(time), max(digits, 0))
 
 
 def rate_over_time(
@@ -37,16 +37,23 @@ def rate_over_time(
 ) -> dict[str, Residuals]:
     """In the ``remedy``, ``{0}`` stands for the time of the likeliest change."""
 
-    def test(values: Values, state: Arrays) -> Tested:
-        times, infections, expected = incidence(values, state)
-        total = infections[-1]
-        scaled = expected * total / max(expected[-1], 1e-300)
-        at = np.abs(infections - scaled).argmax()
-        swing, time = infections[at] - scaled[at], axis.text(times[at])
+    def test(drawn: Draws) -> Tested:
+        each = [incidence(*draw) for draw in drawn]
+        times = each[0].times
+        infections, expected = np.array(
+            [[np.interp(times, one.times, sums, left=0) for sums in one[1:]] for one in each]
+        ).swapaxes(0, 1)
+        shares = expected / np.maximum(expected[:, -1:], 1e-300)
+        bridges, total = infections - shares * infections[:, -1:], infections[:, -1].mean()
+        variance = total * (shares * (1 - shares)).mean(axis=0).sum()
+        kept = max(1 - bridges.var(axis=0).sum() / max(variance, 1e-9), LEAST_INFORMATION)
+        at = np.abs(bridges.mean(axis=0)).argmax()
+        swing, early = bridges[:, at].mean(), infections[:, at].mean()
+        time = axis.text(_rounded(times[at], axis, np.ptp(times) or 1.0))
         return Tested(
-            float(kolmogorov(abs(swing) / math.sqrt(max(total, 1)))),
-            f"{infections[at]:,.0f} of the {total:,.0f} infections came by {time}, where "
-            f"{scaled[at]:,.0f} are expected",
+            float(kolmogorov(abs(swing) / math.sqrt(max(kept * total, 1)))),
+            f"{early:,.0f} of the {total:,.0f} infections came by {time}, where "
+            f"{abs(early - swing):,.0f} are expected",
             f"The rate seems to have {'fallen' if swing > 0 else 'risen'}. {remedy.format(time)}",
         )
 

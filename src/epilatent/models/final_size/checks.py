@@ -57,7 +57,8 @@ def checks(
                 f"the mean cases in an affected {name}", remedy=_CLUSTERING
             ),
             f"clustering by {name}": Statistic(
-                f"the share of an affected {name}'s people that is left healthy", remedy=_CLUSTERING
+                f"the ratio of the affected {name}s to those if the cases fell at random",
+                remedy=_CLUSTERING,
             ),
             f"spread among {name}": Statistic(
                 f"the sd of the attack rate in an affected {name}", remedy=_CLUSTERING
@@ -74,7 +75,9 @@ def checks(
             rates = cases[cases > 0] / sizes[cases > 0]
             found[f"attack rates by {name}"] = np.bincount(classes, ill) / ill.sum()
             found[f"cases per {name}"] = cases[cases > 0].mean()
-            found[f"clustering by {name}"] = 1 - cases.sum() / sizes[cases > 0].sum()
+            found[f"clustering by {name}"] = (cases > 0).sum() / (
+                1 - (1 - ill.mean()) ** sizes
+            ).sum()
             found[f"spread among {name}"] = rates.std()
         return found
 

@@ -9,7 +9,7 @@ import numpy as np
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
 from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, affordable, tenths
-from epilatent.models.common.rate_over_time import Incidence, rate_over_time, rounded_times
+from epilatent.models.common.rate_over_time import Incidence, rate_over_time
 from epilatent.models.removals.data import Detections
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.simulate import detections, fresh_rate, imputed_rate
@@ -93,7 +93,7 @@ def _incidence(epidemic: Epidemic, values: Values, state: Arrays) -> Incidence:
         state[name][listed] for name in ("infected", "onset", "removed", "type")
     )
     end, change = data.end, np.inf if data.change is None else data.change
-    events = np.unique(np.clip(np.r_[infected, onset, removed, change], infected.min(), end))
+    events = np.unique(np.clip(np.r_[infected, onset, removed, change, end], infected.min(), end))
 
     def by_then(times: Floats) -> Floats:
         return np.sort(times).searchsorted(events, "right").astype(float)
@@ -104,8 +104,7 @@ def _incidence(epidemic: Epidemic, values: Values, state: Arrays) -> Incidence:
         hazard += values[name] * (pairs if epidemic.mass_action else np.minimum(pairs, 1))
     hazard *= np.where(events >= change, values.get("rate_ratio", 1.0), 1.0)
     expected = np.r_[0, (hazard[:-1] * np.diff(events)).cumsum()]
-    times = rounded_times(data.origin + events, data.axis, data.span)
-    return Incidence(times, by_then(infected) - 1, expected)
+    return Incidence(data.origin + events, by_then(infected) - 1, expected)
 
 
 def at_risk(data: Detections) -> hooks.AtRisk | None:

@@ -13,7 +13,7 @@ from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, a
 from epilatent.models.common.landscape import residuals
 from epilatent.models.common.landscape.checks import DISTANCES, distances
 from epilatent.models.common.landscape.directions import spread_by_direction
-from epilatent.models.common.rate_over_time import Incidence, rate_over_time, rounded_times
+from epilatent.models.common.rate_over_time import Incidence, rate_over_time
 from epilatent.models.spatial.data import INFECTED, Outbreak
 from epilatent.models.spatial.forecast import times_so_far, with_removal_law
 from epilatent.models.spatial.routes import Routes
@@ -119,15 +119,13 @@ def _event_times(outbreak: Outbreak, state: Arrays) -> residuals.EventTimes:
 
 
 def _incidence(outbreak: Outbreak, routes: Routes, values: Values, state: Arrays) -> Incidence:
-    times = _event_times(outbreak, state)
-    infected = times.infected[times.infected < np.inf]
-    inner = np.r_[
-        np.linspace(times.start, times.end, _EDGES),
-        np.quantile(infected, np.linspace(0, 1, _EDGES)),
-    ]
-    inner = inner.round() if outbreak.step else rounded_times(inner, outbreak.axis, outbreak.span)
-    edges = np.unique(np.clip(np.r_[inner[inner > times.start], times.end], None, times.end))
-    return residuals.by_time(routes, values, times, edges)
+    """Up to times that are spread evenly both over the window and over the cases."""
+    seen = outbreak.latest[outbreak.cases]
+    first = outbreak.start if np.isfinite(outbreak.start) else seen.min()
+    levels = np.linspace(0, 1, _EDGES)
+    inner = np.r_[first + (outbreak.end - first) * levels, np.quantile(seen, levels)]
+    edges = np.unique(np.clip(inner.round() if outbreak.step else inner, first, outbreak.end))
+    return residuals.by_time(routes, values, _event_times(outbreak, state), edges)
 
 
 def at_risk(outbreak: Outbreak, routes: Routes, covariates: Sequence[str]) -> hooks.AtRisk:

@@ -100,9 +100,8 @@ def predictive_checks(plan: Checks, replicates: Replicates, level: float) -> lis
 def residual_checks(plan: Checks, posterior: Posterior, level: float) -> list[Check]:
     checks = []
     for name, residuals in plan.residuals.items():
-        tests = sorted(residuals.test(*draw) for draw in posterior.states(residuals.draws))
-        p, typical = float(np.mean([test.p_value for test in tests])), tests[len(tests) // 2]
-        checks.append(judge(name, residuals.phrase, p, level, typical.detail, typical.remedy))
+        p, detail, remedy = residuals.test(list(posterior.states(residuals.draws)))
+        checks.append(judge(name, residuals.phrase, p, level, detail, remedy))
     return checks
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import Residuals, Tested
+from epilatent.models.common.hooks import LEAST_INFORMATION, Draws, Residuals, Tested
 from epilatent.models.common.landscape import residuals
 from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.models.common.landscape.transmission import Transmission
@@ -28,6 +28,7 @@ _COMPASS = (
     "south",
     "south-east",
 )
+_OTHERS_FIRST = "A wrong kernel or rate can also show here, so mend any other failure first."
 _AXES = ("x", "the diagonal on which x and y rise together", "y", "the other diagonal")
 _WAYS = (
     "higher x",
@@ -58,14 +59,20 @@ def spread_by_direction(
         cos, sin = east / length, north / length
         return np.array([cos**2 - sin**2, 2 * sin * cos, cos, sin])
 
-    def test(values: Values, state: Arrays) -> Tested:
-        score, variance = residuals.score(
-            transmission, values, event_times(values, state), harmonics
+    def test(drawn: Draws) -> Tested:
+        scores, variances = zip(
+            *(
+                residuals.score(transmission, values, event_times(values, state), harmonics)
+                for values, state in drawn
+            ),
+            strict=True,
         )
-        variance += 0.5 * np.eye(4)  # one case's worth, which keeps a few from seeming decisive
+        # One more case's worth keeps a few cases from seeming decisive.
+        score, variance = np.mean(scores, axis=0), np.mean(variances, axis=0) + 0.5 * np.eye(4)
+        variance *= max(1 - np.var(scores, axis=0).sum() / variance.trace(), LEAST_INFORMATION)
         chi_squared = float(score @ np.linalg.solve(variance, score))
         detail = _strongest(hosts, score / np.sqrt(np.diag(variance)))
-        return Tested(float(chdtrc(4, chi_squared)), detail, remedy)
+        return Tested(float(chdtrc(4, chi_squared)), detail, f"{remedy} {_OTHERS_FIRST}")
 
     return {"direction": Residuals("the spread by direction", test, draws)}
 
