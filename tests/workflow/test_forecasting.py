@@ -132,6 +132,37 @@ def test_measures_that_protect_everyone_leave_only_the_undetected():
     assert ongoing("snapshots")[0].forecast(5, cull_within=100, draws=20).total["upper"] == 0
 
 
+def test_a_cull_counts_the_healthy_hosts_that_it_destroys():
+    fit = ongoing("snapshots")[0]
+    healthy = (fit.tables["hosts"]["status"] == "healthy").sum()
+    forecast = fit.forecast(1, cull_within=100, draws=20)
+    assert forecast.culled == forecast.to_dict()["culled"] == dict.fromkeys(forecast.total, healthy)
+    assert f"Culled   {healthy}.0" in repr(forecast)
+    assert fit.forecast(1, cull_within=0, draws=20).culled["upper"] == 0
+    assert fit.forecast(1, draws=20).culled is None
+
+    # The case at 4 is found on the next step. Those within 2 of it go, vaccinated or not.
+    infected = [*[None] * 4, 3, *[None] * 3, 0, 1]
+    table = pd.DataFrame({"x": [*range(8), 50, 51], "y": 0, "infected": infected})
+    model = ep.Spatial(latent=1, infectious=2, priors={"background": 1e-9})
+    forecast = quick_fit(model, table).forecast(5, cull_within=2, vaccinate=1, draws=20)
+    assert (forecast.culled["mean"], forecast.doses["mean"]) == (4, 7)
+
+
+@pytest.mark.parametrize("name", ["removals", "spatial", "counts"])
+def test_vaccination_counts_its_doses(name):
+    fit = ongoing(name)[0]
+    everyone, half = (fit.forecast(1, vaccinate=share, draws=200).doses for share in (1, 0.5))
+    if name == "counts":
+        healthy = pytest.approx(fit.curves["susceptible"]["mean"].iloc[-1], rel=0.1)
+    elif name == "removals":
+        healthy = 80 - len(fit._data.times)
+    else:
+        healthy = (fit.tables["hosts"]["status"] == "no case seen").sum()
+    assert everyone["mean"] == healthy
+    assert half["mean"] == pytest.approx(everyone["mean"] / 2, rel=0.06)
+
+
 def test_without_a_law_of_removal_the_periods_seen_are_used():
     infected, removed = [0, 1, 2, 4, 5, *[None] * 4], [2, 3, 4, 6, None, *[None] * 4]
     table = pd.DataFrame({"x": range(9), "y": 0, "infected": infected, "removed": removed})

@@ -84,7 +84,7 @@ def _shared(model: Model[Any], data: Any, record: Record) -> dict[str, Any]:
     return {
         "made": record.provenance,
         "source": record.table.source,
-        "findings": list(_findings(model.headlines(data), record)),
+        "findings": list(_findings(model.headlines(data, record.findings), record)),
         "footing": " ".join(model.footing(data)),
         "warnings": record.findings.warnings,
         "rows": record.rows(),

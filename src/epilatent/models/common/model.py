@@ -154,7 +154,7 @@ class Model(ABC, Generic[Data]):
             return "give it in bands, as labels, since its effect is not a steady one"
         return f"give {typed('susceptibility', header)}"
 
-    def headlines(self, data: Data) -> Mapping[str, str]:
+    def headlines(self, data: Data, found: Findings) -> Mapping[str, str]:
         """The quantities with which a report leads, and their meanings."""
         return self.story.meanings
 

@@ -6,10 +6,11 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from epilatent.errors import InputError, listing, plural
 from epilatent.models.common.landscape.hosts import Hosts
-from epilatent.models.common.landscape.local_spread import shows_local_spread
+from epilatent.models.common.landscape.local_spread import lacks_local_spread
 from epilatent.models.snapshots.reading import Results
 from epilatent.numerics.jit import Bools, Floats, Ints
 from epilatent.tables.times import TimeAxis
@@ -78,9 +79,8 @@ class Surveys:
         """The plants that were diseased before the model began to watch."""
         return np.isfinite(self.upper) & ~self.new
 
-    @cached_property
-    def shows_local_spread(self) -> bool | None:
-        return shows_local_spread(self.hosts, self.upper, self.given)
+    def lacks_local_spread(self, infectors: pd.DataFrame) -> bool:
+        return lacks_local_spread(self.hosts, self.upper, self.given, infectors)
 
     @cached_property
     def listed(self) -> Ints:

@@ -32,7 +32,7 @@ def findings(
     )
     sources, hosts["offspring"] = _infectors(data, transmission, posterior)
     warnings = []
-    if data.shows_local_spread is False and "median_distance" in posterior.draws:
+    if "median_distance" in posterior.draws and data.lacks_local_spread(sources):
         remedy = "To see whether outside infection is enough, compare a fit with --prior rate=0."
         warnings.append(no_local_spread("plants", posterior.draws, remedy))
     return Findings(curves, {"hosts": hosts, "infectors": sources}, warnings=warnings)

@@ -181,9 +181,9 @@ class Snapshots(Model[Surveys]):
     def at_risk(self, data: Surveys) -> hooks.AtRisk:
         return at_risk(data, self._transmission(data), [*self.susceptibility, *self.infectivity])
 
-    def headlines(self, data: Surveys) -> Mapping[str, str]:
-        meanings = self.story.meanings
-        return without_kernel(meanings) if data.shows_local_spread is False else meanings
+    def headlines(self, data: Surveys, found: Findings) -> Mapping[str, str]:
+        meanings, lacks = self.story.meanings, data.lacks_local_spread(found.tables["infectors"])
+        return without_kernel(meanings) if lacks else meanings
 
     def observations(self, data: Surveys) -> dict[str, Any]:
         return {

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from epilatent.errors import plural
 from epilatent.models.common.landscape.hosts import Hosts
-from epilatent.models.common.landscape.local_spread import shows_local_spread
+from epilatent.models.common.landscape.local_spread import lacks_local_spread
 from epilatent.models.spatial.stages import TYPICAL_STEPS, Stages
 from epilatent.numerics.jit import Bools, Floats, Ints
 from epilatent.tables import spare
@@ -103,11 +103,10 @@ class Outbreak:
         """The time of that event, for each host."""
         return np.where(self.infected == np.inf, np.inf, self.times[self.first_known])
 
-    @cached_property
-    def shows_local_spread(self) -> bool | None:
+    def lacks_local_spread(self, infectors: pd.DataFrame) -> bool:
         seen = np.where(np.isfinite(self.seen), self.seen, self.latest)
         times = np.where(self.infected == np.inf, np.inf, np.where(self.given, self.start, seen))
-        return shows_local_spread(self.hosts, times, self.given)
+        return lacks_local_spread(self.hosts, times, self.given, infectors)
 
     @property
     def latest(self) -> Floats:

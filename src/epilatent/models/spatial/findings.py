@@ -36,7 +36,7 @@ def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findin
         (seen != np.inf) & ~(seen <= outbreak.start),
     )
     warnings = [*late_cases_warning(outbreak, routes, posterior), *_cut_short(outbreak)]
-    if outbreak.shows_local_spread is False and (rate > 0).any():
+    if (rate > 0).any() and outbreak.lacks_local_spread(sources):
         remedy = "Check the positions. If spread follows contacts, give --within or --network."
         warnings.append(no_local_spread("hosts", posterior.draws, remedy))
     return Findings(curves, {"hosts": hosts, "infectors": sources}, warnings=warnings)

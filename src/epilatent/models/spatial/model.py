@@ -274,9 +274,9 @@ class Spatial(Model[Outbreak]):
     def at_risk(self, data: Outbreak) -> hooks.AtRisk:
         return at_risk(data, self._routes(data), [*self.susceptibility, *self.infectivity])
 
-    def headlines(self, data: Outbreak) -> Mapping[str, str]:
-        meanings = self.story.meanings
-        return without_kernel(meanings) if data.shows_local_spread is False else meanings
+    def headlines(self, data: Outbreak, found: Findings) -> Mapping[str, str]:
+        meanings, lacks = self.story.meanings, data.lacks_local_spread(found.tables["infectors"])
+        return without_kernel(meanings) if lacks else meanings
 
     def observations(self, data: Outbreak) -> dict[str, Any]:
         times = data.events.times

@@ -1,8 +1,9 @@
-"""Whether a map shows any spread between near hosts, by a permutation test."""
+"""Whether a map shows any spread between near hosts."""
 
 from collections.abc import Collection, Mapping
 
 import numpy as np
+import pandas as pd
 
 from epilatent.errors import listing
 from epilatent.models.common.landscape.hosts import Hosts
@@ -11,7 +12,8 @@ from epilatent.numerics.jit import Bools, Floats
 _NEIGHBOURS = 12  # on a square grid, that is three whole rings
 _SHUFFLES, _SHUFFLE_WORK = (20, 100), 30_000
 _FEWEST_CASES = 10
-_SIGN = 2.0
+_LOCAL = 0.35
+_SIGN = 2.5
 """By how many sds the cases must be nearer to each other than chance would put them."""
 _OF_THE_KERNEL = ("median_distance", "scale", "power", "neighbour_rate", "rate")
 
@@ -30,23 +32,30 @@ def _nearness(hosts: Hosts, times: Floats, given: Bools) -> float:
     return float(np.sqrt(weights.sum(axis=1)).mean())
 
 
-def shows_local_spread(hosts: Hosts, times: Floats, given: Bools) -> bool | None:
-    """Whether cases are nearer to earlier ones than when the outcomes are shuffled among the hosts.
+def _near_share(hosts: Hosts, infectors: pd.DataFrame) -> float:
+    """Of the infections, that which the fit puts down to one of the nearest tenth of the hosts."""
+    points, index = np.column_stack(hosts.sites[:3]), pd.Index(hosts.ids)
+    cases, sources = (index.get_indexer(pd.Index(infectors[name])) for name in ("id", "infector"))
+    one, other = np.random.default_rng(0).integers(len(hosts), size=(2, 2000))
+    near = np.quantile(np.linalg.norm(points[one] - points[other], axis=1), 0.1)
+    close = (sources >= 0) & (np.linalg.norm(points[cases] - points[sources], axis=1) <= near)
+    return float(infectors["probability"][close].sum() / max(infectors["id"].nunique(), 1))
 
-    A host that never was a case has an infinite time. None if there is too little to go on.
+
+def lacks_local_spread(hosts: Hosts, times: Floats, given: Bools, infectors: pd.DataFrame) -> bool:
+    """Whether neither the fit nor a shuffling of the outcomes among the hosts finds any.
+
+    A host that never was a case has an infinite time.
     """
     at_risk = np.flatnonzero(~given)
     new = (times[at_risk] < np.inf).sum()
-    if not hosts.located or new < _FEWEST_CASES:
-        return None
-
+    if not hosts.located or new < _FEWEST_CASES or _near_share(hosts, infectors) > _LOCAL:
+        return False
     rng, shuffled, by_chance = np.random.default_rng(0), times.copy(), []
     for _ in range(int(np.clip(_SHUFFLE_WORK // new, *_SHUFFLES))):
         shuffled[at_risk] = rng.permutation(times[at_risk])
         by_chance.append(_nearness(hosts, shuffled, given))
-    if np.std(by_chance) <= 1e-9 * np.mean(by_chance):
-        return None
-    return bool(_nearness(hosts, times, given) > np.mean(by_chance) + _SIGN * np.std(by_chance))
+    return bool(_nearness(hosts, times, given) < np.mean(by_chance) + _SIGN * np.std(by_chance))
 
 
 def no_local_spread(noun: str, reported: Collection[str], remedy: str) -> str:
