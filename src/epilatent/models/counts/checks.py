@@ -21,7 +21,8 @@ def _statistics(transmission: Transmission, parts: list[str], season: int) -> di
     if transmission.form == "gp":
         varying = flexible
     elif series.births.any():
-        varying = "Let the rate vary, with --rate periodic-gp, drifting-gp or gp."
+        forms = [form for form in ("periodic-gp", "drifting-gp") if form != transmission.form]
+        varying = f"Let the rate vary more, with --rate {', '.join(forms)} or gp."
     cells = [f"the share of cases from {part}" for part in parts]
     noise = "Give --overdispersion, if the share reported varies. " * (
         not transmission.overdispersion

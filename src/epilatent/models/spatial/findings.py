@@ -38,6 +38,8 @@ def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findin
     warnings = [*late_cases_warning(outbreak, routes, posterior), *_cut_short(outbreak)]
     if (rate > 0).any() and outbreak.lacks_local_spread(sources):
         remedy = "Check the positions. If spread follows contacts, give --within or --network."
+        if routes.contacts:
+            remedy = "The contacts may explain all of the spread."
         warnings.append(no_local_spread("hosts", posterior.draws, remedy))
     return Findings(curves, {"hosts": hosts, "infectors": sources}, warnings=warnings)
 

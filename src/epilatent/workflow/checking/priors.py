@@ -20,7 +20,7 @@ from epilatent.workflow.checking.predictive import Replicates
 from epilatent.workflow.checking.verdicts import FALSE_ALARMS, Check
 
 _POWER, _SENSITIVE = 1.25, 0.25
-_FIRST_REPLICATES = 100
+_FIRST_REPLICATES, _NOTE_REPLICATES = 100, 50
 
 
 def priors_as_fitted(priors: Priors, printed: Mapping[str, str]) -> Priors:
@@ -50,6 +50,7 @@ def prior_predictive(
 ) -> Check | str:
     """A check of the priors that the user chose, or else a note on the defaults."""
     name, statistic = next(iter(plan.statistics.items()))
+    chosen = chosen_by_user(priors)
 
     def test(laws: Priors, level: float) -> tuple[float, str]:
         def draws() -> Iterator[tuple[Values, Arrays]]:
@@ -57,10 +58,9 @@ def prior_predictive(
                 yield model.with_derived(data, laws.sample(rng)), {}
 
         replicates = Replicates(plan._replace(replicates=0), draws(), rng)
-        replicates.gather([name], level, _FIRST_REPLICATES)
+        replicates.gather([name], level, _FIRST_REPLICATES if chosen else _NOTE_REPLICATES)
         return replicates.shortage() if replicates.rare else replicates.test(name)
 
-    chosen = chosen_by_user(priors)
     p, detail = test(priors, level if chosen else 1.0)
     found = f"{statistic.phrase} (p = {p:.2g}): {detail}."
     if chosen and p >= level:

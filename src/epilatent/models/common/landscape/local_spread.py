@@ -62,7 +62,7 @@ def no_local_spread(noun: str, reported: Collection[str], remedy: str) -> str:
     """The warning, for a fit that reports these quantities."""
     distances = [name for name in _OF_THE_KERNEL[:3] if name in reported]
     return (
-        "There is no sign of local spread: new cases are no nearer to earlier ones than "
+        "There is no sign of local spread: new cases are not clearly nearer to earlier ones than "
         f"{noun} picked at random would be. So the data give no distance of spread"
         + f", and {listing(distances)} should not be quoted as one" * bool(distances)
         + f". {remedy}"
