@@ -95,8 +95,7 @@ def summary(
         raise InputError("--hosts and --infectors each choose a table. Give one of them.")
     result, name = ep.load(fit), "hosts" if hosts else "infectors"
     if not (hosts or infectors):
-        output.show_fit(result, json)
-        return output.warn(result)
+        return output.show_fit(result, json)
     if name not in result.tables:
         raise InputError(f"{fit} has no table of {name}. Fits of spatial and snapshots do.")
     if json:

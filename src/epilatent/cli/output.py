@@ -99,9 +99,21 @@ def show(result: Any, as_json: bool) -> None:
         print(result)
 
 
-def show_fit(result: "Fit", as_json: bool) -> None:
-    """Its warnings are left to ``warn``."""
-    show(result if as_json else result.text(warnings=False), as_json)
+def show_fit(result: "Fit", as_json: bool) -> int:
+    """Print a fit, with its warnings on stderr and before the verdict. Gives the exit status."""
+    if as_json:
+        print_json(result.to_dict())
+        return warn(result)
+    print(result._record.body(), end="\n\n")
+    status = warn(result)
+    if result.warnings:
+        print(file=sys.stderr)
+    print(result._record.verdict, flush=True)
+    return status
+
+
+def exit_status(result: "Fit") -> int:
+    return 0 if result.converged else NOT_CONVERGED
 
 
 def warn(result: "Fit", prefix: str = "") -> int:
@@ -111,4 +123,4 @@ def warn(result: "Fit", prefix: str = "") -> int:
     sys.stdout.flush()
     for warning in result.warnings:
         print(headed("Warning", prefix + warning), file=sys.stderr)
-    return 0 if result.converged else NOT_CONVERGED
+    return exit_status(result)

@@ -70,7 +70,7 @@ def fit(
             lambda: ep.fit(model, table, out=out, checkpoint=checkpoint, **shared), json
         )
     _draw(result, report, plot)
-    return output.warn(result)
+    return output.exit_status(result)
 
 
 def resume(
@@ -109,7 +109,7 @@ def resume(
         shared = {"executor": executor, "threads": workers.threads, **stopping.given()}
         result = _shown(lambda: ep.resume(fit, out=out, checkpoint=checkpoint, **shared), json)
     _draw(result, report, plot)
-    return output.warn(result)
+    return output.exit_status(result)
 
 
 def calibrate(
@@ -179,6 +179,8 @@ def _draw(result: Any, report: Path | None, plot: Path | None) -> None:
 def _show_batch(
     batch: Any, out: Path | None, report: Path | None, plot: Path | None, json: bool
 ) -> int:
+    from epilatent.results.record import headed
+
     if json:
         output.print_json(batch.to_dict())
     else:
@@ -193,6 +195,10 @@ def _show_batch(
             each.save(out.with_stem(f"{out.stem}-{name}"))
         _draw(each, report and report.with_stem(f"{report.stem}-{name}"), None)
         status = max(status, output.warn(each, f"{batch.by} {group}: "))
+    for note in batch.notes:
+        print(headed("Note", note), file=sys.stderr)
+    if any(each.warnings for each in batch.fits.values()):
+        print(batch.verdict, file=sys.stderr)
     if batch.failures:
         raise InputError(
             "\n".join(["Some groups failed.", *map(": ".join, batch.failures.items())])

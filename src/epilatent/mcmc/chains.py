@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epilatent.mcmc.counters import counters_of
 from epilatent.mcmc.errands import Errands
 from epilatent.mcmc.packing import Packed, pack, unpack
+from epilatent.mcmc.sample_stats import Counts, SampleStats, split_stats
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats
 
@@ -39,18 +41,27 @@ class Stretch(NamedTuple):
     """The gap between snapshots, or 0 where there is no latent state."""
 
 
-def _advance(
-    sampler: Sampler[Any], state: Any, stretch: Stretch
-) -> tuple[Floats, dict[int, Arrays]]:
+class Recorded(NamedTuple):
+    """By one chain, over a range of draws."""
+
+    rows: Floats
+    log_densities: Floats
+    counts: Counts
+    snapshots: dict[int, Arrays]
+
+
+def _advance(sampler: Sampler[Any], state: Any, stretch: Stretch) -> Recorded:
     at, end, thin, adapt, stride = stretch
     pieces, snapshots = [], {}
+    before = np.array(counters_of(sampler.moves(state)))
     while at < end:
         count = min(end - at, stride - at % stride if stride else end)
-        pieces.append(sampler.advance(state, count * thin, adapt)[thin - 1 :: thin])
+        pieces.append(sampler.advance_with_stats(state, count, thin, adapt))
         at += count
         if stride and at % stride == 0:
             snapshots[at] = sampler.snapshot(state)
-    return np.concatenate(pieces), snapshots
+    rows, stats = map(np.concatenate, zip(*pieces, strict=True))
+    return Recorded(rows, *split_stats(stats, before), snapshots)
 
 
 def _advance_packed(sampler: Sampler[Any], task: tuple[Packed, Stretch]) -> tuple[Packed, Any]:
@@ -69,6 +80,8 @@ class Chains:
     thin: int = 1
     length: int = 0
     pieces: list[Floats] = field(default_factory=list)
+    log_densities: list[Floats] = field(default_factory=list)
+    counts: list[Counts] = field(default_factory=list)
     snapshots: list[dict[int, Arrays]] = field(default_factory=list)
 
     @classmethod
@@ -82,6 +95,7 @@ class Chains:
     def reset(self, adapt: bool, thin: int = 1) -> None:
         self.adapt, self.thin, self.length = adapt, thin, 0
         self.pieces, self.snapshots = [], [{} for _ in self.states]
+        self.log_densities, self.counts = [], []
 
     def _stride(self, end: int, goal: int) -> int:
         """It doubles as the draws grow, and passes over snapshots that the goal would drop."""
@@ -104,11 +118,13 @@ class Chains:
             found = [each for _, each in results]
         else:
             found = list(workers(lambda state: _advance(sampler, state, stretch), self.states))
-        self.pieces.append(np.stack([rows for rows, _ in found]))
+        self.pieces.append(np.stack([each.rows for each in found]))
+        self.log_densities.append(np.stack([each.log_densities for each in found]))
+        self.counts.append(np.stack([each.counts for each in found]))
         self.length, stride = end, stretch.stride
         self.snapshots = [
             {draw: snapshot for draw, snapshot in (old | new).items() if draw % stride == 0}
-            for old, (_, new) in zip(self.snapshots, found, strict=True)
+            for old, new in zip(self.snapshots, (each.snapshots for each in found), strict=True)
         ]
 
     @property
@@ -116,6 +132,11 @@ class Chains:
         """As (chain, draw, name)."""
         self.pieces = [np.concatenate(self.pieces, axis=1)]
         return self.pieces[0]
+
+    def sample_stats(self, sampler: Sampler[Any]) -> SampleStats:
+        self.log_densities = [np.concatenate(self.log_densities, axis=1)]
+        self.counts = [np.concatenate(self.counts, axis=1)]
+        return SampleStats(self.log_densities[0], self.counts[0], sampler.moves(self.states[0]))
 
     def latent(self) -> Arrays:
         """The snapshots as (chain, snapshot, ...), and under ``draw`` where each was taken."""

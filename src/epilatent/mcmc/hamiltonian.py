@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from epilatent.mcmc.counters import DIVERGED, accepts, new_counter
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, spliced
 from epilatent.numerics.random import Stream
@@ -17,6 +18,8 @@ from epilatent.numerics.random import Stream
 Target = TypeVar("Target")
 _ACCEPTANCE = 0.8
 _MOST_STEPS = 256
+_DIVERGENT_ERROR = 1000.0
+"""A trajectory has diverged if its energy rises by this much, which is also Stan's limit."""
 
 
 class Leapfrog(NamedTuple):
@@ -24,10 +27,11 @@ class Leapfrog(NamedTuple):
     """About the widest that each coordinate's posterior is. One of 0 holds it still."""
     log_step: Floats
     tries: Floats
+    counter: Floats
 
 
 def new_leapfrog(scales: Floats) -> Leapfrog:
-    return Leapfrog(scales, np.array([math.log(0.1)]), np.zeros(1))
+    return Leapfrog(scales, np.array([math.log(0.1)]), np.zeros(1), new_counter())
 
 
 @spliced
@@ -60,7 +64,9 @@ def glide(
             moved[k] += step * scales[k] * momentum[k] if leap < steps else 0.0
     for k in range(size):
         log_ratio -= 0.5 * momentum[k] ** 2
-    if random.accepts(stream, log_ratio):
+    if not log_ratio > -_DIVERGENT_ERROR:
+        leapfrog.counter[DIVERGED] += 1.0
+    if accepts(leapfrog.counter, log_ratio, stream):
         for k in range(size):
             position[k] = moved[k]
     if adapt:

@@ -6,7 +6,7 @@ steps in between explore whatever the mixture has missed.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +14,15 @@ from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import walk
 from epilatent.mcmc.climb import LogDensity, climb
+from epilatent.mcmc.counters import (
+    Move,
+    accepts,
+    count,
+    counters_of,
+    new_counter,
+    new_stats,
+    write_stats,
+)
 from epilatent.mcmc.mixture import Mixture, defended, draw, fit_mixture, log_densities
 from epilatent.mcmc.sampler import Sampler
 from epilatent.numerics import random
@@ -33,6 +42,8 @@ class Chain:
     walk: walk.Walk
     walk_every: int = 8
     steps: int = 0
+    independence: Floats = field(default_factory=new_counter)
+    long_step: Floats = field(default_factory=new_counter)
 
 
 def log_density(priors: Priors, likelihood: LogLikelihood, with_prior: bool = True) -> LogDensity:
@@ -89,32 +100,53 @@ class MarginalSampler(Sampler[Chain]):
             walk.new_walk(np.arange(len(mode)), covariance),
         )
 
+    def moves(self, state: Chain) -> dict[str, Move]:
+        return {
+            "independence": Move(state.independence, "all parameters"),
+            "random_walk": Move(state.walk.counter, "all parameters"),
+            "long_step": Move(state.long_step, "one parameter", may_never_accept=True),
+        }
+
+    def log_density(self, state: Chain) -> float:
+        return state.height
+
     def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
-        path = np.empty((steps, len(state.point)))
+        return self.advance_with_stats(state, steps, 1, adapt)[0]
+
+    def advance_with_stats(
+        self, state: Chain, draws: int, thin: int, adapt: bool
+    ) -> tuple[Floats, Floats]:
+        steps, counters = draws * thin, counters_of(self.moves(state))
+        path, stats = np.empty((steps, len(state.point))), new_stats(steps, counters)
         done = 0
         while done < steps:
             if state.steps % state.walk_every == 0:
                 self._walk(state, adapt)
             batch = min(steps - done, state.walk_every - state.steps % state.walk_every)
-            self._jump(state, path[done : done + batch])
+            self._jump(state, path[done : done + batch], stats[done : done + batch], counters)
             state.steps += batch
             done += batch
-        return self.priors.constrain(path)[0]
+        return self.priors.constrain(path[thin - 1 :: thin])[0], stats[thin - 1 :: thin]
 
     def _walk(self, state: Chain, adapt: bool) -> None:
         if state.steps // state.walk_every % 2:
-            proposal, adapt = _along_an_axis(state.point, state.stream), False
+            proposal = _along_an_axis(state.point, state.stream)
+            height = self.density(proposal[None])[0]
+            accepted = accepts(state.long_step, height - state.height, state.stream)
         else:
             proposal = walk.propose(state.walk, state.point, state.stream)
-        height = self.density(proposal[None])[0]
-        if walk.settle(state.walk, height - state.height, adapt, state.stream):
+            height = self.density(proposal[None])[0]
+            accepted = walk.settle(state.walk, height - state.height, adapt, state.stream)
+        if accepted:
             state.point, state.height = proposal, height
 
-    def _jump(self, state: Chain, path: Floats) -> None:
+    def _jump(
+        self, state: Chain, path: Floats, stats: Floats, counters: tuple[Floats, ...]
+    ) -> None:
         points, thresholds = _proposals(state.mixture, state.point, len(path), state.stream)
         heights = np.append(state.height, self.density(points[1:]))
         weights = heights - log_densities(state.mixture, points)
-        last = _follow(points, weights, thresholds, path)
+        last = _follow(points, heights, weights, thresholds, path, stats, counters)
         state.point, state.height = points[last], heights[last]
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
@@ -139,26 +171,38 @@ def _along_an_axis(point: Floats, stream: Stream) -> Floats:
 
 @compiled
 def _proposals(
-    mixture: Mixture, current: Floats, count: int, stream: Stream
+    mixture: Mixture, current: Floats, number: int, stream: Stream
 ) -> tuple[Floats, Floats]:
-    """The current point and then ``count`` proposals, with the log of a uniform for each."""
-    points = np.empty((count + 1, current.size))
-    thresholds = np.zeros(count + 1)
+    """The current point and then ``number`` proposals, with the log of a uniform for each."""
+    points = np.empty((number + 1, current.size))
+    thresholds = np.zeros(number + 1)
     for i in range(current.size):
         points[0, i] = current[i]
-    for n in range(1, count + 1):
+    for n in range(1, number + 1):
         draw(mixture, stream, points[n])
         thresholds[n] = -random.exponential(stream)
     return points, thresholds
 
 
 @compiled
-def _follow(points: Floats, weights: Floats, thresholds: Floats, path: Floats) -> int:
-    """Run the chain through the proposals, by their log ratios of target to proposal density."""
+def _follow(
+    points: Floats,
+    log_posteriors: Floats,
+    weights: Floats,
+    thresholds: Floats,
+    path: Floats,
+    stats: Floats,
+    counters: tuple[Floats, ...],
+) -> int:
+    """Run the chain through the proposals, by their log ratios of target to proposal density.
+
+    The first of the counters is this move's.
+    """
     at = 0
     for n in range(1, len(points)):
-        if thresholds[n] < weights[n] - weights[at]:
+        if count(counters[0], thresholds[n] < weights[n] - weights[at]):
             at = n
+        write_stats(stats[n - 1], log_posteriors[at], counters)
         for i in range(points.shape[1]):
             path[n - 1, i] = points[at, i]
     return at

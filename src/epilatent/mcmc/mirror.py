@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from epilatent.numerics import random
+from epilatent.mcmc.counters import accepts
 from epilatent.numerics.jit import Floats, spliced
 from epilatent.numerics.random import Stream
 
@@ -23,6 +23,7 @@ def reflect(
     point: Floats,
     k: int,
     anchor: float,
+    counter: Floats,
     stream: Stream,
 ) -> None:
     """The mode is sought from ``anchor``, and not from the point, so the move undoes itself."""
@@ -35,5 +36,5 @@ def reflect(
         if 0.0 < bend < np.inf:
             mode += min(max(0.5 * _WIDTH * (heights[2] - heights[0]) / bend, -1.0), 1.0)
     point[k] = 2.0 * mode - present
-    if not random.accepts(stream, density(target, point) - here):
+    if not accepts(counter, density(target, point) - here, stream):
         point[k] = present

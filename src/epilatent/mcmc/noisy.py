@@ -15,6 +15,7 @@ from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import mixture, walk
 from epilatent.mcmc.climb import climb
+from epilatent.mcmc.counters import Move, accepts, new_counter
 from epilatent.mcmc.marginal import possible_point
 from epilatent.mcmc.sampler import Sampler
 from epilatent.numerics import random
@@ -43,6 +44,7 @@ class Chain:
     steps: int = 0
     trace: list[Floats] = field(default_factory=list)
     hits: list[int] = field(default_factory=list)
+    independence: Floats = field(default_factory=new_counter)
 
 
 class NoisySampler(Sampler[Chain]):
@@ -85,6 +87,15 @@ class NoisySampler(Sampler[Chain]):
                 row[:] = state.estimate.row
         return rows
 
+    def moves(self, state: Chain) -> dict[str, Move]:
+        return {
+            "independence": Move(state.independence, "all parameters"),
+            "random_walk": Move(state.walk.counter, "all parameters"),
+        }
+
+    def log_density(self, state: Chain) -> float:
+        return state.estimate.height
+
     def _step(self, state: Chain, adapt: bool) -> None:
         state.steps += 1
         walks = state.steps % 5 == 0
@@ -95,7 +106,11 @@ class NoisySampler(Sampler[Chain]):
             proposal, hastings = mixture.propose(state.mixture, block, state.point, state.stream)
         estimate = self.estimate(proposal, state.trials, state.stream)
         ratio = estimate.height - state.estimate.height + hastings
-        if walk.settle(state.walk, ratio, adapt and walks, state.stream):
+        if walks:
+            accepted = walk.settle(state.walk, ratio, adapt, state.stream)
+        else:
+            accepted = accepts(state.independence, ratio, state.stream)
+        if accepted:
             state.point, state.estimate = proposal, estimate
         if adapt:
             state.trace.append(state.point)

@@ -23,6 +23,7 @@ from epilatent.mcmc.diagnostics import RHAT_LIMIT, Diagnosis, diagnose, worst
 from epilatent.mcmc.errands import Errands
 from epilatent.mcmc.packing import Packed, pack, unpack
 from epilatent.mcmc.process import cores, interruption
+from epilatent.mcmc.sample_stats import SampleStats
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats, Stopwatch
 
@@ -78,6 +79,9 @@ class Run(NamedTuple):
     """The steps of each chain, with warm-up."""
     state: Callable[[], Packed]
     """All from which the run can go on."""
+    stats: SampleStats
+    discarded: tuple[int, ...]
+    """The draws that each chain gave up, for each time that warm-up resumed."""
 
 
 Reporter = Callable[[Mapping[str, Floats]], dict[str, Floats]]
@@ -94,6 +98,7 @@ class Standing:
     effort: float = 0.0
     """The steps for each effective draw that warm-up promised."""
     sweeps: int = 0
+    discarded: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -184,7 +189,7 @@ class _Runner:
             steps > _SETBACK * max(at.effort * ess, 50 * at.chains.thin, 1000)
             and diagnosis.ess < ess / 2
         ):
-            at.goal = steps // 4
+            at.goal, at.discarded = steps // 4, (*at.discarded, at.chains.length)
             at.chains.reset(adapt=True)
             return
         # Both 1 / ESS and R-hat's excess over 1 fall in proportion to the length.
@@ -227,6 +232,8 @@ class _Runner:
             not chains.adapt,
             self.at.sweeps,
             state,
+            chains.sample_stats(self.sampler),
+            self.at.discarded,
         )
 
     def _stopped(self) -> str | None:

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from epilatent.mcmc.counters import Move, counters_of, new_stats
 from epilatent.numerics.jit import Floats
 
 State = TypeVar("State")
@@ -31,6 +32,10 @@ class Sampler(ABC, Generic[State]):
     """What each step records: all parameters, then any summaries of the latent state."""
     approximation: str | None = None
     """For a method that is not exact, a sentence that says so."""
+    label: str | None = None
+    """What the verdict calls the method, where its name would mislead."""
+    notes: tuple[str, ...] = ()
+    """Sentences on how the draws are made, which the result states and which are not warnings."""
     first_window: int = 50
     """Steps in the first window of warm-up. Each later window is twice as long."""
     warmup_ess: float = 10
@@ -44,8 +49,35 @@ class Sampler(ABC, Generic[State]):
     def advance(self, state: State, steps: int, adapt: bool) -> Floats:
         """Move the state in place, and return a row of ``names`` for each step."""
 
+    def moves(self, state: State) -> dict[str, Move]:
+        """The Metropolis-Hastings moves by name, with the counters that this state holds."""
+        return {}
+
+    def log_density(self, state: State) -> float:
+        """Of the state that a step has just left, up to a constant."""
+        return np.nan
+
+    def advance_with_stats(
+        self, state: State, draws: int, thin: int, adapt: bool
+    ) -> tuple[Floats, Floats]:
+        """Make ``thin`` steps for each draw. Returns the draws, and a stats row for each.
+
+        A sampler whose steps cost little more than a call overrides this, to record as it goes.
+        """
+        counters = counters_of(self.moves(state))
+        rows, stats = np.empty((draws, len(self.names))), new_stats(draws, counters)
+        for draw in range(draws):
+            rows[draw] = self.advance(state, thin, adapt)[-1]
+            stats[draw, 0] = self.log_density(state)
+            if counters:
+                np.concatenate(counters, out=stats[draw, 1:])
+        return rows, stats
+
     def tune(self, states: Sequence[State], window: Floats) -> None:
-        """Adapt the states' proposals to a window of warm-up, given as (chain, step, name)."""
+        """Adapt the states' proposals to a window of warm-up, given as (chain, step, name).
+
+        It must leave each chain where it is. R-hat cannot tell that one has copied another.
+        """
 
     def restore(self, state: State) -> None:
         """Make ready for a state that another copy of this sampler has advanced."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilatent.mcmc.counters import accepts, new_counter
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
@@ -21,15 +22,16 @@ class Walk(NamedTuple):
     """A square root of their covariance."""
     log_scale: Floats
     tries: Floats
+    """In this window of warm-up."""
+    counter: Floats
 
 
 def new_walk(block: Ints, covariance: Floats | None = None) -> Walk:
     size = len(block)
     factor = np.linalg.cholesky(0.01 * np.eye(size) if covariance is None else covariance)
     log_scale = math.log(2.38 / math.sqrt(max(size, 1)))
-    return Walk(
-        np.asarray(block, dtype=np.int64), factor.astype(float), np.array([log_scale]), np.zeros(1)
-    )
+    block = np.asarray(block, dtype=np.int64)
+    return Walk(block, factor.astype(float), np.array([log_scale]), np.zeros(1), new_counter())
 
 
 def has_explored(points: Floats) -> bool:
@@ -74,7 +76,7 @@ def propose(walk: Walk, point: Floats, stream: Stream) -> Floats:
 @compiled
 def settle(walk: Walk, log_ratio: float, adapt: bool, stream: Stream) -> bool:
     """Whether to accept the proposal. In warm-up, also steer toward the best acceptance rate."""
-    accepted = random.accepts(stream, log_ratio)
+    accepted = accepts(walk.counter, log_ratio, stream)
     if adapt:
         walk.tries[0] += 1.0
         target = 0.234 + 0.206 / walk.block.size

@@ -10,7 +10,9 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.mcmc import mixture, walk
+from epilatent.mcmc.counters import accepts
 from epilatent.mcmc.marginal import Chain, LogLikelihood, MarginalSampler
+from epilatent.mcmc.sampler import Sampler
 from epilatent.numerics.jit import Floats, Values
 from epilatent.numerics.random import Stream
 
@@ -19,7 +21,7 @@ LogRatio = Callable[[Values, Values, Stream], float]
 
 
 class WithinMetropolis(MarginalSampler):
-    """The ``pilot`` likelihood only finds where the chains start."""
+    """The ``pilot`` likelihood only finds where the chains start, and gives their log density."""
 
     warmup_ess = 30
 
@@ -35,6 +37,15 @@ class WithinMetropolis(MarginalSampler):
                 point[:] = state.point
         return self.priors.constrain(path)[0]
 
+    def advance_with_stats(
+        self, state: Chain, draws: int, thin: int, adapt: bool
+    ) -> tuple[Floats, Floats]:
+        """The steps know only ratios, so the densities come afterwards, in one batch."""
+        rows, stats = Sampler.advance_with_stats(self, state, draws, thin, adapt)
+        distinct, which = np.unique(rows, axis=0, return_inverse=True)
+        stats[:, 0] = self.density(self.priors.unconstrain(distinct))[which.ravel()]
+        return rows, stats
+
     def _step(self, state: Chain, adapt: bool) -> None:
         state.steps += 1
         walks = state.steps % min(state.walk_every, 4) == 0
@@ -48,5 +59,9 @@ class WithinMetropolis(MarginalSampler):
         ratio += proposed - present
         if ratio > -np.inf:
             ratio += self._log_ratio(new, old, state.stream)
-        if walk.settle(state.walk, ratio, adapt and walks, state.stream):
+        if walks:
+            accepted = walk.settle(state.walk, ratio, adapt, state.stream)
+        else:
+            accepted = accepts(state.independence, ratio, state.stream)
+        if accepted:
             state.point = proposal

@@ -24,6 +24,8 @@ class Posterior:
     latent: Arrays = field(default_factory=dict)
     """Snapshots of the latent state as (chain, snapshot, ...), and the ``draw`` of each."""
     tallies: Arrays = field(default_factory=dict)
+    sample_stats: Arrays = field(default_factory=dict)
+    """What the sampler did, as (chain, draw). Fits from before version 0.2 have none."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -3,7 +3,7 @@
 import math
 import re
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,30 @@ class Provenance:
     """Why the run ended early, if it did."""
     warm: bool
     """False if the draws are from warm-up."""
+    label: str | None = None
+    """What the verdict calls the method, where its name would mislead."""
+    sampler_notes: list[str] = field(default_factory=list)
+    discarded: list[int] = field(default_factory=list)
+    """The draws that each chain gave up, for each time that warm-up resumed."""
+    sample_stats: dict[str, Any] = field(default_factory=dict)
+    """Their summary."""
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on how the run went. They are no reason to distrust the result."""
+        notes = list(self.sampler_notes)
+        if self.refinement:
+            notes.append(
+                f"The chains were started afresh {_times(self.refinement)} with finer numerics, "
+                "because a numerical shortcut proved too coarse. Only the last run is reported."
+            )
+        if self.discarded:
+            notes.append(
+                f"Warm-up was resumed {_times(len(self.discarded))}, because the chains mixed far "
+                f"worse than they had in it. The first {sum(self.discarded):,} draws of each chain "
+                "were thrown away."
+            )
+        return notes
 
 
 @dataclass(frozen=True)
@@ -67,19 +91,33 @@ class Record:
             },
             "probabilities": findings.probabilities,
             "curves": {name: plain_curve(curve) for name, curve in findings.curves.items()},
+            "sample_stats": made.sample_stats,
+            "notes": made.notes,
             "warnings": findings.warnings,
         }
         return {key: value for key, value in result.items() if value != {}}
 
-    def text(self, warnings: bool = True) -> str:
-        made = self.provenance
-        chains, draws = self.posterior.shape
-        priors = [f"{name} {law}" for name, law in made.priors.items()]
-        run = (
-            f"{made.method} method, {plural(chains, 'chain')} of {plural(draws, 'draw')} in "
-            f"{made.seconds:.2g} s, seed {made.settings['seed']}"
-        )
+    @property
+    def verdict(self) -> str:
+        """The last line. Convergence is about the chains alone, so it counts the warnings too."""
+        made, (chains, draws) = self.provenance, self.posterior.shape
         verdict = "Converged" if made.converged else "NOT CONVERGED"
+        if warnings := self.findings.warnings:
+            verdict += f", {'but' if made.converged else 'and'} {standing(len(warnings))}"
+        return (
+            f"{verdict}: {made.label or f'{made.method} method'}, {plural(chains, 'chain')} of "
+            f"{plural(draws, 'draw')} in {made.seconds:.2g} s, seed {made.settings['seed']}."
+        )
+
+    def text(self, warnings: bool = True) -> str:
+        shown = self.findings.warnings if warnings else []
+        blocks = self.body(), "\n".join(headed("Warning", each) for each in shown), self.verdict
+        return "\n\n".join(filter(None, blocks))
+
+    def body(self) -> str:
+        """The text that comes before the warnings and the verdict."""
+        made = self.provenance
+        priors = [f"{name} {law}" for name, law in made.priors.items()]
         statements = [f"P({claim}) = {p:.3f}" for claim, p in self.findings.probabilities.items()]
         blocks = [
             [
@@ -88,8 +126,7 @@ class Record:
             ],
             _aligned(self.rows()),
             statements,
-            [f"{verdict}: {run}."],
-            [headed("Warning", warning) for warning in self.findings.warnings] * warnings,
+            [headed("Note", note) for note in made.notes],
         ]
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -103,6 +140,14 @@ class Record:
             )
             rows.append([str(name), *values, f"{row['ess']:,.0f}", f"{row['rhat']:.3f}"])
         return rows
+
+
+def standing(warnings: int) -> str:
+    return plural(warnings, "warning stands", "warnings stand")
+
+
+def _times(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count, f"{count} times")
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:

@@ -45,6 +45,16 @@ def posterior_dataset(posterior: Posterior) -> xr.Dataset:
     return dataset
 
 
+def sample_stats_dataset(posterior: Posterior) -> xr.Dataset:
+    if not posterior.sample_stats:
+        return xr.Dataset()
+    chains, draws = posterior.shape
+    return xr.Dataset(
+        {name: (("chain", "draw"), values) for name, values in posterior.sample_stats.items()},
+        {"chain": np.arange(chains), "draw": np.arange(draws)},
+    )
+
+
 def _draws(dataset: xr.Dataset, order: Iterable[str]) -> Arrays:
     draws = {}
     for name, variable in dataset.data_vars.items():
@@ -113,6 +123,8 @@ def _tree(record: Record) -> xr.DataTree:
         "latent": _array_dataset(posterior.latent),
         "tallies": _array_dataset(posterior.tallies),
     }
+    if posterior.sample_stats:
+        groups["sample_stats"] = sample_stats_dataset(posterior)
     if record.state:
         groups["state"] = _state_dataset(record.state)
     for name, curve in findings.curves.items():
@@ -163,6 +175,8 @@ def _record(tree: Any) -> Record:
     about = json.loads(tree.attrs["epilatent"])
     if tree.attrs["epilatent_format"] == 1:
         _migrate_format_1(about)
+    if about["provenance"]["family"] == "counts":  # older fits did not record their approximation
+        about["provenance"].setdefault("label", "moment-matched approximation")
     data = tree["observed_data"]
     cells = dict(
         zip(map(str, data["column"].values), data["cells"].values.astype(object), strict=True)
@@ -191,6 +205,7 @@ def _record(tree: Any) -> Record:
             about["fixed"],
             _arrays(tree["latent"]),
             _arrays(tree["tallies"]),
+            _arrays(tree["sample_stats"]) if "sample_stats" in tree.children else {},
         ),
         Findings(
             {name: Curve(**parts) for name, parts in named("curve_").items()},

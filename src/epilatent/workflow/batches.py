@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epilatent.errors import InputError
+from epilatent.errors import InputError, plural
 from epilatent.mcmc.process import interruption
 from epilatent.mcmc.runner import Settings
 from epilatent.models.common.model import Model
 from epilatent.results.canvas import FITTED, OBSERVED, Plot, compose, grid, literal, panels
-from epilatent.results.record import Record
+from epilatent.results.record import Record, headed, standing
 from epilatent.tables.reading import Source, read_table
 from epilatent.tables.table import Table
 from epilatent.workflow import workers
@@ -39,9 +39,36 @@ class Batch:
     """Why each of the other groups has no fit."""
 
     def summary(self) -> pd.DataFrame:
-        """One row for each group and quantity."""
-        parts = {group: f.summary().assign(converged=f.converged) for group, f in self.fits.items()}
+        """One row for each group and quantity, with how many ``warnings`` the group has."""
+        parts = {
+            group: each.summary().assign(converged=each.converged, warnings=len(each.warnings))
+            for group, each in self.fits.items()
+        }
         return pd.concat(parts, names=["group"]).reset_index()
+
+    @property
+    def notes(self) -> list[str]:
+        """The fits' notes, each under its group. One that all groups share is given once."""
+        fits = self.fits.values()
+        shared = [note for note in next(iter(fits)).notes if all(note in f.notes for f in fits)]
+        return shared + [
+            f"{self.by} {group}: {note}"
+            for group, each in self.fits.items()
+            for note in each.notes
+            if note not in shared
+        ]
+
+    @property
+    def verdict(self) -> str:
+        """One line on all the groups: whether their chains converged, and the warnings."""
+        fits, groups = self.fits.values(), plural(len(self.fits), "fitted group")
+        unconverged = sum(not each.converged for each in fits)
+        line, link = f"Converged in {groups}", "but"
+        if unconverged:
+            line, link = f"NOT CONVERGED in {unconverged:,} of {groups}", "and"
+        if warned := [len(each.warnings) for each in fits if each.warnings]:
+            line += f", {link} {standing(sum(warned))} in {len(warned):,} of them"
+        return f"{line}."
 
     def to_dict(self) -> dict[str, Any]:
         groups = {group: each.to_dict() for group, each in self.fits.items()}
@@ -74,7 +101,8 @@ class Batch:
 
     def __repr__(self) -> str:
         failed = (f"{group} failed: {why}" for group, why in self.failures.items())
-        return "\n".join([self.summary().to_string(index=False), *failed])
+        notes = (headed("Note", note) for note in self.notes)
+        return "\n".join([self.summary().to_string(index=False), *notes, *failed, self.verdict])
 
 
 def fit_by(

@@ -20,6 +20,7 @@ from epilatent.models.common.model import Model
 from epilatent.results import trust
 from epilatent.results.posterior import Findings, Posterior
 from epilatent.results.record import Provenance, Record
+from epilatent.results.sampler_warnings import sampler_warnings
 from epilatent.results.writing import keep_copy, rehearse
 from epilatent.tables.reading import Source
 from epilatent.workflow.inputs import cautions, description, prepare
@@ -146,7 +147,7 @@ def _run(
 def _record(job: Job, sampled: Sampled, notes: tuple[str, ...]) -> Record:
     model, table, data, priors, method, settings, *_ = job
     run, checkpoint = sampled.run, sampled.run.stopped == "checkpoint"
-    posterior = Posterior(run.draws, priors.fixed, run.latent, run.tallies)
+    posterior = Posterior(run.draws, priors.fixed, run.latent, run.tallies, run.stats.variables())
     findings = Findings() if checkpoint else model.findings(data, posterior)
     doubt = trust.convergence_doubt(posterior, run, settings)
     doubts = [doubt] if doubt else trust.prior_doubts(posterior, priors)
@@ -167,7 +168,13 @@ def _record(job: Job, sampled: Sampled, notes: tuple[str, ...]) -> Record:
         checkpoint=checkpoint,
         stopped=run.stopped,
         warm=run.warm,
+        label=sampled.label,
+        sampler_notes=sampled.notes,
+        discarded=list(run.discarded),
+        sample_stats=run.stats.summary(),
     )
+    if run.warm:
+        doubts += sampler_warnings(run.stats)
     doubts += [*notes, *sampled.caveats, *cautions(model, table, data, priors)]
     findings = replace(findings, warnings=[*doubts, *findings.warnings])
     return Record(provenance, table, posterior, findings, run.state())

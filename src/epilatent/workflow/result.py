@@ -38,6 +38,8 @@ class Fit:
         self.seconds = made.seconds
         """Wall time from validated data to the last draw, without compilation."""
         self.warnings = tuple(record.findings.warnings)
+        self.notes = tuple(made.notes)
+        """Sentences on how the run went, such as that warm-up resumed. They are not warnings."""
         self.probabilities = dict(record.findings.probabilities)
 
     def summary(self) -> pd.DataFrame:
@@ -55,6 +57,16 @@ class Fit:
         from epilatent.results.storage import posterior_dataset
 
         return posterior_dataset(self._record.posterior).copy(deep=True)
+
+    @cached_property
+    def sample_stats(self) -> "xr.Dataset":
+        """What the sampler did at each draw: ``lp``, acceptance rates and any ``diverging``.
+
+        It is empty for a fit that was saved before version 0.2.
+        """
+        from epilatent.results.storage import sample_stats_dataset
+
+        return sample_stats_dataset(self._record.posterior).copy(deep=True)
 
     @property
     def curves(self) -> dict[str, pd.DataFrame]:

@@ -36,6 +36,9 @@ class Sampled(NamedTuple):
     seconds: float
     refinement: int
     caveats: list[str]
+    label: str | None
+    notes: list[str]
+    """These two are the sampler's."""
 
 
 def choose_method(model: Model[Any], method: str | None) -> str:
@@ -61,7 +64,8 @@ def sample(
 
     def sampled(run: Run) -> Sampled:
         caveats = [sampler.approximation] if sampler.approximation else []
-        return Sampled(run, before + watch.seconds, refinement, caveats)
+        seconds = before + watch.seconds
+        return Sampled(run, seconds, refinement, caveats, sampler.label, list(sampler.notes))
 
     harness = Harness(show)
     if checkpoints:

@@ -15,6 +15,7 @@ from epilatent.distributions import parameters
 from epilatent.distributions.parameters import Priors, stem
 from epilatent.errors import InputError
 from epilatent.mcmc import walk
+from epilatent.mcmc.counters import Move
 from epilatent.mcmc.hamiltonian import Leapfrog, new_leapfrog
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.models.counts import path as paths
@@ -71,10 +72,16 @@ class Chain:
     hypers: walk.Walk
     ridge: walk.Walk
     sums: Sums
+    log_density: float = np.nan
 
 
 class CountsSampler(Sampler[Chain]):
     first_window = 25
+    label = "moment-matched approximation"
+    notes = (
+        "The likelihood is approximate: each period's step matches the means and variances of the "
+        "epidemic process, and not its whole distribution.",
+    )
 
     def __init__(self, transmission: Transmission, priors: Priors) -> None:
         self._transmission = transmission
@@ -197,6 +204,18 @@ class CountsSampler(Sampler[Chain]):
                 row[:] = (*values, *hypers, ratio)[: len(row)]
         return rows
 
+    def moves(self, state: Chain) -> dict[str, Move]:
+        return {
+            "hamiltonian": Move(
+                state.leapfrog.counter, "the epidemic's path and its rates", hamiltonian=True
+            ),
+            "hyperparameters": Move(state.hypers.counter, "the Gaussian process's parameters"),
+            "ridge": Move(state.ridge.counter, "the susceptibles together with the rate"),
+        }
+
+    def log_density(self, state: Chain) -> float:
+        return state.log_density
+
     def _sweep(self, state: Chain, adapt: bool) -> None:
         process, problem = state.process, self._problem
         frame = Frame(
@@ -204,8 +223,8 @@ class CountsSampler(Sampler[Chain]):
         )
         leapfrog, (chance, shortening) = state.leapfrog, random.uniforms(state.stream, 2)
         if chance < _CAUTIOUS:  # far along a ridge the metric fits badly, and usual steps all fail
-            leapfrog = Leapfrog(
-                leapfrog.scales, leapfrog.log_step - 0.7 - 1.5 * shortening, np.zeros(1)
+            leapfrog = leapfrog._replace(
+                log_step=leapfrog.log_step - 0.7 - 1.5 * shortening, tries=np.zeros(1)
             )
         state.position += target.move(frame, leapfrog, adapt, state.stream)
         height = self._height(state.position, process, state.path)
@@ -214,7 +233,8 @@ class CountsSampler(Sampler[Chain]):
         for _ in range(_RIDGE_MOVES * bool(len(self._ridge.block))):
             height = self._move_along_ridge(state, height, adapt)
         for _ in range(_POOL_MOVES * len(self._ridge.pool)):
-            self._move_pool(state, adapt)
+            height = self._move_pool(state, adapt)
+        state.log_density = height
         if adapt:
             gradient = np.empty(self._size)
             target.log_density(problem, state.position, state.path, gradient)
@@ -260,16 +280,19 @@ class CountsSampler(Sampler[Chain]):
         state.position = moved + change
         return proposed
 
-    def _move_pool(self, state: Chain, adapt: bool) -> None:
+    def _move_pool(self, state: Chain, adapt: bool) -> float:
         """Trade the susceptibles against the rate, while every infection stays as it is."""
         moved, pool, path = state.position.copy(), self._ridge.pool, state.path
         moved[pool] = walk.propose(state.ridge, moved[pool], state.stream)
-        ratio = -self._height(state.position, state.process, path)
-        ratio += self._ridge.trade(self._problem, moved, path)
+        present, proposed = self._height(state.position, state.process, path), -np.inf
+        ratio = self._ridge.trade(self._problem, moved, path) - present
         if np.isfinite(ratio):
-            ratio += self._height(moved, state.process, path)
-        if walk.settle(state.ridge, np.nan_to_num(ratio, nan=-np.inf), adapt, state.stream):
-            state.position = moved
+            proposed = self._height(moved, state.process, path)
+            ratio += proposed
+        if not walk.settle(state.ridge, np.nan_to_num(ratio, nan=-np.inf), adapt, state.stream):
+            return present
+        state.position = moved
+        return proposed
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         count, *totals = (

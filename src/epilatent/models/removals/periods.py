@@ -8,7 +8,9 @@ import math
 
 import numpy as np
 
+from epilatent.distributions.density import FIXED, GAMMA, log_density
 from epilatent.distributions.durations import (
+    EMPIRICAL,
     Duration,
     Sums,
     carried,
@@ -63,6 +65,35 @@ def _log_density(stages: Stages, values: Floats, sums: tuple[Sums, Sums]) -> flo
         if has_density(stages[stage]):
             total += log_likelihood(law_at(stages[stage], values), sums[stage])
     return total
+
+
+@bare
+def log_density_of_periods(stages: Stages, values: Floats, history: History) -> float:
+    """Of every case's lengths, whether or not their laws have free parameters."""
+    total = 0.0
+    for stage in range(2):
+        law, atoms = law_at(stages[stage], values), stages[stage].atoms
+        if law.kind == GAMMA:  # the sums need only one gamma function
+            sums = _sums(history, stage)
+            total += log_likelihood(law, sums) - sums.logs
+        elif law.kind != FIXED:
+            for i in span(0, history.counts[CASES]):
+                length = history.cases[i, stage + 1] - history.cases[i, stage]
+                if law.kind == EMPIRICAL:
+                    total += _log_mass_nearest(atoms, length)
+                else:
+                    total += log_density(law.kind, law.a, law.b, length)
+    return total
+
+
+@bare
+def _log_mass_nearest(atoms: Floats, length: float) -> float:
+    """A length is the difference of two times, so rounding may have moved it off its atom."""
+    nearest = 0
+    for k in range(atoms.shape[1]):
+        if abs(atoms[0, k] - length) < abs(atoms[0, nearest] - length):
+            nearest = k
+    return log(atoms[1, nearest] - (atoms[1, nearest - 1] if nearest else 0.0))
 
 
 @compiled

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epilatent.distributions.durations import duration, has_density
+from epilatent.distributions.density import FIXED
+from epilatent.distributions.durations import EMPIRICAL, duration, has_density
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import walk
+from epilatent.mcmc.counters import Move, counters_of, new_counter, new_stats
 from epilatent.mcmc.hamiltonian import new_leapfrog
 from epilatent.mcmc.sampler import FINEST, Arrays, InaccurateError, Sampler
 from epilatent.models.removals import sweep
@@ -80,6 +82,7 @@ class RemovalsSampler(Sampler[sweep.Chain]):
             given=walk.new_walk(priors.block(name for name, smooth in names if smooth)),
             carried=walk.new_walk(priors.block(name for name, _ in names)),
             leapfrog=new_leapfrog(np.r_[self._scales(), np.ones(len(weights))]),
+            times_counter=new_counter(),
         )
         find_start(epidemic, priors, self.problem, chain, rng)
         return chain
@@ -106,9 +109,28 @@ class RemovalsSampler(Sampler[sweep.Chain]):
         return (widths**-2 + np.array([cases.get(name, np.inf) for name in priors.free])) ** -0.5
 
     def advance(self, state: sweep.Chain, steps: int, adapt: bool) -> Floats:
-        rows = np.empty((steps, len(self.priors.names) + len(sweep.SUMMARIES)))
-        sweep.advance(self.problem, state, rows, adapt)
-        return rows[:, self.columns]
+        return self.advance_with_stats(state, steps, 1, adapt)[0]
+
+    def advance_with_stats(
+        self, state: sweep.Chain, draws: int, thin: int, adapt: bool
+    ) -> tuple[Floats, Floats]:
+        rows = np.empty((draws, len(self.priors.names) + len(sweep.SUMMARIES)))
+        counters = counters_of(self.moves(state))
+        stats = new_stats(draws, counters)
+        sweep.advance(self.problem, state, rows, stats, counters, thin, adapt)
+        return rows[:, self.columns], stats
+
+    def moves(self, state: sweep.Chain) -> dict[str, Move]:
+        # Under periods that take few values, the data may allow each time only one.
+        rigid = all(stage.law.kind in (FIXED, EMPIRICAL) for stage in self.problem.stages)
+        return {
+            "times": Move(state.times_counter, "the infection times", may_never_accept=rigid),
+            "periods_centred": Move(state.given.counter, "the periods' parameters"),
+            "periods_noncentred": Move(
+                state.carried.counter, "the periods' parameters together with the infection times"
+            ),
+            "hamiltonian": Move(state.leapfrog.counter, "the infection rate", hamiltonian=True),
+        }
 
     def tune(self, states: Sequence[sweep.Chain], window: Floats) -> None:
         points = self.priors.unconstrain(window[:, window.shape[1] // 2 :])

@@ -8,6 +8,7 @@ import numpy as np
 from epilatent.distributions.durations import law_at
 from epilatent.distributions.parameters import constrain
 from epilatent.mcmc import walk
+from epilatent.mcmc.counters import count, write_stats
 from epilatent.mcmc.hamiltonian import Leapfrog, glide
 from epilatent.models.removals import periods, redraw
 from epilatent.models.removals.history import (
@@ -66,6 +67,7 @@ class Chain(NamedTuple):
     given: walk.Walk
     carried: walk.Walk
     leapfrog: Leapfrog
+    times_counter: Floats
 
 
 @compiled
@@ -92,6 +94,8 @@ def move_times(problem: Problem, chain: Chain, moves: int, adapt: bool) -> None:
         share = math.exp(min(tuning[SHARE] + 0.5 - 1.5 * random.uniform(stream), 0.0))
         log_ratio = redraw.propose(scene, chain.now, chain.spare, chain.choices, share, stream)
         accepted = random.accepts(stream, log_ratio)
+        if not math.isnan(log_ratio):
+            count(chain.times_counter, accepted)
         if accepted:
             adopt(chain.spare, chain.now)
         if adapt and not math.isnan(log_ratio):
@@ -161,13 +165,31 @@ def summarise(setting: Setting, rates: Rates, history: History, mean: float, out
     out[3] = history.counts[CASES] - setting.detected.size
 
 
+@spliced
+def _log_density(problem: Problem, chain: Chain) -> float:
+    """Of the position and all times, from the sums that ``refresh`` has left."""
+    total = constrain(problem.priors, chain.position, chain.values) + chain.now.totals[HEIGHT]
+    weights = problem.form.lengths.size * len(problem.form.basis.waves)
+    for k in range(chain.position.size - weights, chain.position.size):
+        total -= 0.5 * chain.position[k] ** 2
+    return float(total + periods.log_density_of_periods(problem.stages, chain.values, chain.now))
+
+
 @compiled
-def advance(problem: Problem, chain: Chain, rows: Floats, adapt: bool) -> None:
-    """Fill each row with the parameters' values and the SUMMARIES.
+def advance(
+    problem: Problem,
+    chain: Chain,
+    rows: Floats,
+    stats: Floats,
+    counters: tuple[Floats, ...],
+    thin: int,
+    adapt: bool,
+) -> None:
+    """After every ``thin`` sweeps, fill a row with the values and the SUMMARIES, and a stats row.
 
     The periods mix slowest, and gain most from frequent turns between few moves of the times.
     """
-    for row in rows:
+    for step in range(len(rows) * thin):
         for _ in range(2):
             move_times(problem, chain, 2, adapt)
             periods.move_given_lengths(
@@ -183,6 +205,10 @@ def advance(problem: Problem, chain: Chain, rows: Floats, adapt: bool) -> None:
             if chain.carried.block.size:
                 _move_periods_and_lengths(problem, chain, adapt)
         move_rates(problem, chain, adapt)
+        if (step + 1) % thin:
+            continue
+        row = rows[step // thin]
+        write_stats(stats[step // thin], _log_density(problem, chain), counters)
         constrain(problem.priors, chain.position, row)
         mean = law_at(problem.stages[1], chain.values).mean
         summarise(problem.setting, chain.rates, chain.now, mean, row[chain.values.size :])

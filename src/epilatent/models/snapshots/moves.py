@@ -29,12 +29,18 @@ _REPEATS = 3
 
 
 @bare
-def move_times(world: World, plants: Ints, memory: float, stream: Stream) -> None:
-    """``memory`` is about how long before the origin the early cases fell ill."""
+def move_times(world: World, plants: Ints, memory: float, stream: Stream) -> tuple[int, int]:
+    """``memory`` is about how long before the origin the early cases fell ill.
+
+    Returns how many proposals would have changed a time, and how many were accepted.
+    """
+    tries = accepted = 0
     for i in plants:
         time, log_odds = _propose(world, i, memory, stream)
+        tries += time != world.times[i]
         if time != world.times[i] and log_odds > -np.inf:
-            _attempt(world, i, time, log_odds, stream)
+            accepted += _attempt(world, i, time, log_odds, stream)
+    return tries, accepted
 
 
 @merged
@@ -124,7 +130,7 @@ def _crossing(old: float, time: float, other: float) -> tuple[float, float]:
 
 
 @bare
-def _attempt(world: World, i: int, time: float, log_ratio: float, stream: Stream) -> None:
+def _attempt(world: World, i: int, time: float, log_ratio: float, stream: Stream) -> bool:
     plan, field, work, times = world.plan, world.field, world.work, world.times
     s, t, old, was = field.susceptibility, field.infectivity, times[i], world.introduced[0]
     count, interval, end = _gather(world, i, time), interval_of(plan, time), plan.edges[-1]
@@ -158,13 +164,14 @@ def _attempt(world: World, i: int, time: float, log_ratio: float, stream: Stream
             plan.age_prior, -opening(world)
         )
     if not random.accepts(stream, log_ratio):
-        return
+        return False
     for n in span(0, count):
         k = unsigned(work.crossed[n])
         field.reach[k] += s[i] * work.row[n] * _crossing(old, time, times[k])[1]
         set_pressure(world, k, work.after[n])
     set_pressure(world, i, pressure)
     times[i], world.intervals[i], field.reach[i], world.introduced[0] = time, interval, reach, index
+    return True
 
 
 @compiled

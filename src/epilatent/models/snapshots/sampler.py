@@ -1,7 +1,7 @@
 """The default sampler, which imputes every infection time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,7 @@ from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import mixture, walk
 from epilatent.mcmc.climb import climb_block
+from epilatent.mcmc.counters import Move, accepts, count_many, new_counter
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.mcmc.trial import trial_at
 from epilatent.models.common.landscape.quiet import check_error
@@ -37,6 +38,11 @@ class Chain:
     rates: walk.Walk
     memory: float
     guide: mixture.Mixture | None = None
+    times_counter: Floats = field(default_factory=new_counter)
+    guide_counter: Floats = field(default_factory=new_counter)
+    order_counter: Floats = field(default_factory=new_counter)
+    thresholds_counter: Floats = field(default_factory=new_counter)
+    """The last two serve the methods that move an order of infection."""
 
 
 class SnapshotsSampler(Sampler[Chain]):
@@ -123,6 +129,22 @@ class SnapshotsSampler(Sampler[Chain]):
                 self._record(state, row)
         return rows
 
+    def moves(self, state: Chain) -> dict[str, Move]:
+        return {
+            "times": Move(state.times_counter, "the infection times"),
+            "rates": Move(state.rates.counter, "the rates"),
+            "kernel": Move(state.kernel.counter, "the kernel and the covariates' effects"),
+            "independence": Move(state.guide_counter, "all parameters"),
+        }
+
+    def log_density(self, state: Chain) -> float:
+        world, plan = state.world, state.world.plan
+        total = self._priors.at(state.point)[1] + log_likelihood(world, 1.0)
+        if not plan.introduction and 0 < plan.prevalence < 1:  # for those unseen at the origin
+            diseased = np.count_nonzero(world.times[plan.lower == -np.inf] == 0)
+            total += diseased * np.log(plan.prevalence / (1 - plan.prevalence))
+        return total
+
     def _sweep(self, state: Chain, adapt: bool) -> None:
         """The times and the rates, and then the kernel; first by a step, and then by a jump."""
         for guide in (None, state.guide):
@@ -137,7 +159,11 @@ class SnapshotsSampler(Sampler[Chain]):
                 proposal, hastings = walk.propose(state.kernel, state.point, state.stream), 0.0
                 trial, proposed = self._try_along_ridge(state, proposal)
             ratio = proposed - height + hastings
-            if walk.settle(state.kernel, ratio, adapt and not guide, state.stream) and trial:
+            if guide:
+                accepted = accepts(state.guide_counter, ratio, state.stream)
+            else:
+                accepted = walk.settle(state.kernel, ratio, adapt, state.stream)
+            if accepted and trial:
                 state.point, state.world = proposal, trial
 
     def _try_along_ridge(self, state: Chain, proposal: Floats) -> tuple[World | None, float]:
@@ -157,7 +183,8 @@ class SnapshotsSampler(Sampler[Chain]):
         return trial, height if height < np.inf else -np.inf
 
     def _move_times(self, state: Chain, plants: np.ndarray) -> None:
-        moves.move_times(state.world, plants, state.memory, state.stream)
+        counts = moves.move_times(state.world, plants, state.memory, state.stream)
+        count_many(state.times_counter, *counts)
         if self._data.introduction:
             values = self._priors.row(state.point)
             values[self._columns[-1]] = -state.world.times[state.world.introduced[0]]

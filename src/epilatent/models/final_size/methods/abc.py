@@ -3,13 +3,14 @@
 Each step tries one batch, and stays put if none matches, so that a run can always be stopped.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
+from epilatent.mcmc.counters import Move, count_many, new_counter
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.final_size.parameters import Mixing
 from epilatent.models.final_size.simulate import Network, openness, spread
@@ -34,6 +35,7 @@ class Chain:
     stream: Stream
     row: Floats
     batch: int = 64
+    counter: Floats = field(default_factory=new_counter)
 
 
 @compiled
@@ -110,6 +112,7 @@ class RejectionSampler(Sampler[Chain]):
             rates = self._mixing.matrices(values, (state.batch,))
             odds = (openness(rates) * self._sizes).cumsum(axis=1)
             match = first_match(self._network, self._target, rates, odds, state.stream)
+            count_many(state.counter, match + 1 if match >= 0 else state.batch, int(match >= 0))
             if match >= 0:
                 state.row = np.array([x[match] for x in values.values()])
             if adapt:  # toward a match in about every second batch
@@ -118,3 +121,14 @@ class RejectionSampler(Sampler[Chain]):
                 )
             row[:] = state.row
         return rows
+
+    def moves(self, state: Chain) -> dict[str, Move]:
+        return {"prior_draws": Move(state.counter, "all parameters")}
+
+    def advance_with_stats(
+        self, state: Chain, draws: int, thin: int, adapt: bool
+    ) -> tuple[Floats, Floats]:
+        """There is no likelihood, so the log density is the prior's."""
+        rows, stats = super().advance_with_stats(state, draws, thin, adapt)
+        stats[:, 0] = self._priors.constrain(self._priors.unconstrain(rows))[1]
+        return rows, stats

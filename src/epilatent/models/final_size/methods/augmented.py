@@ -9,6 +9,7 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.mcmc import walk
+from epilatent.mcmc.counters import Move
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.final_size.parameters import Mixing
 from epilatent.numerics import random
@@ -24,6 +25,7 @@ class Chain(Generic[Latent]):
     point: Floats
     walk: walk.Walk
     latent: Latent
+    log_density: float = np.nan
 
 
 class AugmentedSampler(Sampler[Chain[Latent]]):
@@ -73,6 +75,13 @@ class AugmentedSampler(Sampler[Chain[Latent]]):
             proposal = walk.propose(state.walk, state.point, state.stream)
             if walk.settle(state.walk, (proposed := height(proposal)) - now, adapt, state.stream):
                 state.point, now = proposal, proposed
+        state.log_density = now
+
+    def moves(self, state: Chain[Latent]) -> dict[str, Move]:
+        return {"random_walk": Move(state.walk.counter, "the parameters")}
+
+    def log_density(self, state: Chain[Latent]) -> float:
+        return state.log_density
 
     def tune(self, states: Sequence[Chain[Latent]], window: Floats) -> None:
         if self.priors.free:

@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
-from epilatent.models.final_size.methods.augmented import AugmentedSampler
+from epilatent.mcmc.counters import Move, accepts, count, new_counters
+from epilatent.models.final_size.methods.augmented import AugmentedSampler, Chain
 from epilatent.models.final_size.parameters import Mixing, Periods, draw_period
 from epilatent.numerics import random
 from epilatent.numerics.jit import Bools, Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 MOST_CASES = 1000
+CONTACTS, PERIODS, FIRST_CASE = range(3)
 
 
 class Setting(NamedTuple):
@@ -35,6 +37,8 @@ class Latent(NamedTuple):
     edges: Ints
     period: Floats
     roots: Bools
+    counters: Floats
+    """Of the moves of the CONTACTS, the PERIODS and the FIRST_CASE."""
 
 
 @compiled
@@ -93,33 +97,34 @@ def log_likelihood(setting: Setting, latent: Latent, rates: Floats) -> float:
 
 @compiled
 def _connected(latent: Latent) -> bool:
-    reached, queue, count, acted = latent.roots.copy(), np.empty(latent.roots.size, np.int64), 0, 0
+    reached, queue, found, acted = latent.roots.copy(), np.empty(latent.roots.size, np.int64), 0, 0
     for j in range(reached.size):
         if reached[j]:
-            queue[count], count = j, count + 1
-    while acted < count < reached.size:
+            queue[found], found = j, found + 1
+    while acted < found < reached.size:
         for i in range(reached.size):
             if latent.edges[queue[acted], i] and not reached[i]:
-                reached[i], queue[count], count = True, i, count + 1
+                reached[i], queue[found], found = True, i, found + 1
         acted += 1
-    return count == reached.size
+    return found == reached.size
 
 
 @compiled
-def _redraw_list(setting: Setting, latent: Latent, rates: Floats, j: int, stream: Stream) -> None:
+def _redraw_list(setting: Setting, latent: Latent, rates: Floats, j: int, stream: Stream) -> bool:
     edges, old = latent.edges[j], latent.edges[j].copy()
     period, wait = draw_period(setting.periods, setting.kind[j], stream), random.exponential(stream)
     if not random.accepts(stream, (latent.period[j] - period) * _on_healthy(setting, rates, j)):
-        return
+        return False
     for i in range(edges.size):
         edges[i], wait = 0, wait - _pair(setting, rates, j, i) * period
         while wait < 0.0:
             edges[i], wait = edges[i] + 1, wait + random.exponential(stream)
     if _connected(latent):
         latent.period[j] = period
-        return
+        return True
     for i in range(edges.size):
         edges[i] = old[i]
+    return False
 
 
 @compiled
@@ -133,7 +138,8 @@ def _flip_edges(setting: Setting, latent: Latent, rates: Floats, j: int, stream:
             latent.edges[j, i] = 1
     period = draw_period(setting.periods, setting.kind[j], stream)
     ratio = _log_row(setting, latent.edges, rates, j, period)
-    if random.accepts(stream, ratio - _log_row(setting, latent.edges, rates, j, latent.period[j])):
+    ratio -= _log_row(setting, latent.edges, rates, j, latent.period[j])
+    if accepts(latent.counters[PERIODS], ratio, stream):
         latent.period[j] = period
 
 
@@ -143,7 +149,7 @@ def sweep(setting: Setting, latent: Latent, rates: Floats, stream: Stream) -> No
     for j in range(setting.kind.size):
         root = j if latent.roots[j] else root
         if setting.lists:
-            _redraw_list(setting, latent, rates, j, stream)
+            count(latent.counters[CONTACTS], _redraw_list(setting, latent, rates, j, stream))
         else:
             _flip_edges(setting, latent, rates, j, stream)
     for _ in range(8 if setting.drawn else 0):
@@ -152,7 +158,7 @@ def sweep(setting: Setting, latent: Latent, rates: Floats, stream: Stream) -> No
             setting, rates, setting.kind[root]
         )
         latent.roots[root], latent.roots[new] = False, True
-        if random.accepts(stream, ratio) and _connected(latent):
+        if count(latent.counters[FIRST_CASE], random.accepts(stream, ratio) and _connected(latent)):
             root = new
         latent.roots[new], latent.roots[root] = False, True
 
@@ -177,13 +183,13 @@ class EdgeSampler(AugmentedSampler[Latent]):
     def begin(self, rates: Floats, rng: np.random.Generator) -> Latent:
         """A random tree."""
         setting, population = self._setting, self.mixing.population
-        count, roots = len(setting.kind), population.initial[population.infected]
-        roots[rng.integers(count)] |= setting.drawn
+        cases, roots = len(setting.kind), population.initial[population.infected]
+        roots[rng.integers(cases)] |= setting.drawn
         order = np.r_[np.flatnonzero(roots), rng.permutation(np.flatnonzero(~roots))]
-        edges = np.zeros((count, count), dtype=np.int64)
-        for at in range(roots.sum(), count):
+        edges = np.zeros((cases, cases), dtype=np.int64)
+        for at in range(roots.sum(), cases):
             edges[order[rng.integers(at)], order[at]] = 1
-        return Latent(edges, setting.periods.means[setting.kind], roots)
+        return Latent(edges, setting.periods.means[setting.kind], roots, new_counters(3))
 
     def log_likelihood(self, latent: Latent, rates: Floats) -> float:
         return log_likelihood(self._setting, latent, rates)
@@ -191,3 +197,11 @@ class EdgeSampler(AugmentedSampler[Latent]):
     def move(self, latent: Latent, rates: Floats, adapt: bool, stream: Stream) -> Sequence[float]:
         sweep(self._setting, latent, rates, stream)
         return ()
+
+    def moves(self, state: Chain[Latent]) -> dict[str, Move]:
+        counters = state.latent.counters
+        return super().moves(state) | {
+            "contacts": Move(counters[CONTACTS], "who contacted whom"),
+            "periods": Move(counters[PERIODS], "the infectious periods"),
+            "first_case": Move(counters[FIRST_CASE], "the first case", may_never_accept=True),
+        }

@@ -1,14 +1,15 @@
 """The method ``generations``, which covers all data, and so is the default's last resort."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
+from epilatent.mcmc.counters import Move, new_counters
 from epilatent.models.final_size.methods import path_moves, paths
-from epilatent.models.final_size.methods.augmented import AugmentedSampler
+from epilatent.models.final_size.methods.augmented import AugmentedSampler, Chain
 from epilatent.models.final_size.methods.paths import NEVER, Path, People
 from epilatent.models.final_size.parameters import Mixing
 from epilatent.models.final_size.unknowns import Unknowns, draw_count
@@ -24,6 +25,7 @@ class Latent:
     path: Path
     depth: float
     """The mean number of generations in warm-up, which scales the proposals."""
+    counters: Floats = field(default_factory=lambda: new_counters(path_moves.RESIZE + 1))
 
 
 class GenerationSampler(AugmentedSampler[Latent]):
@@ -102,10 +104,11 @@ class GenerationSampler(AugmentedSampler[Latent]):
             + _MOVES_A_STEP // (len(people.movable) + len(self._unseen) + len(people.untyped) + 20)
         ):
             unseen = self._unseen[self._unseen < path.size[0]]
-            path_moves.sweep(people, path, unseen, self._known, depth, stream)
+            path_moves.sweep(people, path, unseen, self._known, depth, latent.counters, stream)
             if len(self._unknowns.unseen):
-                path_moves.resize(people, path, listed, self._unknowns.unseen, stream)
-        path_moves.regroup(people, path, depth, stream)
+                counter = latent.counters[path_moves.RESIZE]
+                path_moves.resize(people, path, listed, self._unknowns.unseen, counter, stream)
+        path_moves.regroup(people, path, depth, latent.counters[path_moves.REGROUP], stream)
         if adapt:
             latent.depth += (path.size[1] - latent.depth) / 30
         found = (
@@ -115,3 +118,15 @@ class GenerationSampler(AugmentedSampler[Latent]):
             path.size[0] - listed,
         )
         return [value for value, shown in zip(found, self._reported.values(), strict=True) if shown]
+
+    def moves(self, state: Chain[Latent]) -> dict[str, Move]:
+        """The data may leave only one choice for anything that is counted in whole numbers."""
+        generations, periods, unseen, types, regroup, resize = state.latent.counters
+        return super().moves(state) | {
+            "generations": Move(generations, "each case's generation", may_never_accept=True),
+            "periods": Move(periods, "the infectious periods"),
+            "unseen_cases": Move(unseen, "the unseen cases", may_never_accept=True),
+            "types": Move(types, "the unknown types", may_never_accept=True),
+            "regroup": Move(regroup, "several cases' generations", may_never_accept=True),
+            "unseen_susceptibles": Move(resize, "the number unseen", may_never_accept=True),
+        }

@@ -2,6 +2,7 @@
 
 import math
 
+from epilatent.mcmc.counters import accepts, count
 from epilatent.models.final_size.methods import paths
 from epilatent.models.final_size.methods.paths import NEVER, Path, People
 from epilatent.models.final_size.parameters import draw_period
@@ -11,6 +12,8 @@ from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 _SLIPS = 3
+GENERATIONS, PERIODS, UNSEEN_CASES, TYPES, REGROUP, RESIZE = range(6)
+"""The rows of the moves' counters."""
 
 
 @compiled
@@ -29,18 +32,26 @@ def _around(people: People, path: Path, j: int, one: int, other: int) -> float:
 @compiled
 def _try(
     people: People, path: Path, j: int, new: tuple[int, int, float], log_odds: float, stream: Stream
-) -> None:
+) -> bool:
     """Metropolis-Hastings for one person's generation, type and period."""
     generation, kind, period = path.generation[j], path.kind[j], path.period[j]
     log_odds -= _around(people, path, j, generation, new[0])
     paths.place(people, path, j, new[0], new[1], new[2])
-    if not random.accepts(stream, log_odds + _around(people, path, j, generation, new[0])):
+    accepted = random.accepts(stream, log_odds + _around(people, path, j, generation, new[0]))
+    if not accepted:
         paths.place(people, path, j, generation, kind, period)
+    return accepted
 
 
 @compiled
 def sweep(
-    people: People, path: Path, unseen: Ints, known: Floats, depth: int, stream: Stream
+    people: People,
+    path: Path,
+    unseen: Ints,
+    known: Floats,
+    depth: int,
+    counters: Floats,
+    stream: Stream,
 ) -> None:
     """``depth`` is a typical number of generations, and ``known`` counts the known types."""
     lowest = 0 if people.log_initial.size > 2 else 1
@@ -55,25 +66,29 @@ def sweep(
             lowest if people.seen[j] else 1,
         )
         if min(g, new) >= least and new <= path.size[1] and new < len(path.released) - 3:
-            _try(people, path, j, (new, kind, path.period[j]), 0.0, stream)
+            accepted = _try(people, path, j, (new, kind, path.period[j]), 0.0, stream)
+            count(counters[GENERATIONS], accepted)
         if people.periods.values.shape[1] > 1:
             new_period = draw_period(people.periods, kind, stream)
-            _try(people, path, j, (path.generation[j], kind, new_period), 0.0, stream)
+            accepted = _try(people, path, j, (path.generation[j], kind, new_period), 0.0, stream)
+            count(counters[PERIODS], accepted)
     for _ in range(min(unseen.size, 4000)):  # the d-update
         j = unseen[random.below(stream, unseen.size)]
         kind, period = path.kind[j], draw_period(people.periods, path.kind[j], stream)
         if path.generation[j] == NEVER:
             new = 1 + random.below(stream, depth)
-            _try(people, path, j, (new, kind, period), math.log(depth), stream)
+            accepted = _try(people, path, j, (new, kind, period), math.log(depth), stream)
+            count(counters[UNSEEN_CASES], accepted)
         elif path.generation[j] <= depth:
-            _try(people, path, j, (NEVER, kind, period), -math.log(depth), stream)
-    _retype(people, path, known, stream)
+            accepted = _try(people, path, j, (NEVER, kind, period), -math.log(depth), stream)
+            count(counters[UNSEEN_CASES], accepted)
+    _retype(people, path, known, counters[TYPES], stream)
     while path.size[1] > 1 and not path.counts[path.size[1] - 1].any():
         path.size[1] -= 1
 
 
 @compiled
-def _retype(people: People, path: Path, known: Floats, stream: Stream) -> None:
+def _retype(people: People, path: Path, known: Floats, counter: Floats, stream: Stream) -> None:
     """Types are missing at random, and their shares have a flat Dirichlet prior."""
     counts = known.copy()
     for j in people.untyped:
@@ -83,12 +98,12 @@ def _retype(people: People, path: Path, known: Floats, stream: Stream) -> None:
         kind = random.below(stream, counts.size)
         odds = (counts[kind] + 1.0) / (counts[path.kind[j]] + 1.0)
         new = path.generation[j], kind, draw_period(people.periods, kind, stream)
-        _try(people, path, j, new, math.log(odds), stream)
+        count(counter, _try(people, path, j, new, math.log(odds), stream))
         counts[path.kind[j]] += 1.0
 
 
 @compiled
-def regroup(people: People, path: Path, depth: int, stream: Stream) -> None:
+def regroup(people: People, path: Path, depth: int, counter: Floats, stream: Stream) -> None:
     """Moves of several cases: slips of a whole group or type, and a change of first case."""
     if not people.movable.size:
         return
@@ -109,7 +124,7 @@ def regroup(people: People, path: Path, depth: int, stream: Stream) -> None:
             path.generation[i], path.generation[j] = before[j], before[i]
         paths.recount(people, path)
         proposed = paths.log_likelihood(people, path)
-        accepted = random.accepts(stream, proposed - height)
+        accepted = accepts(counter, proposed - height, stream)
         for i in range(before.size):
             before[i] = path.generation[i] = path.generation[i] if accepted else before[i]
         height = proposed if accepted else height
@@ -149,7 +164,9 @@ def _slip(people: People, path: Path, j: int, depth: int, stream: Stream) -> boo
 
 
 @compiled
-def resize(people: People, path: Path, listed: int, log_prior: Floats, stream: Stream) -> None:
+def resize(
+    people: People, path: Path, listed: int, log_prior: Floats, counter: Floats, stream: Stream
+) -> None:
     """The n-update, for one type and no groups: change the number who escaped unseen.
 
     Every case is listed, whoever they were, so the ways to choose the cases count too.
@@ -169,7 +186,7 @@ def resize(people: People, path: Path, listed: int, log_prior: Floats, stream: S
         path.counts[-1, 0] += new - old
         path.rates[0, 0, 0] *= old / new
         proposed = paths.log_likelihood(people, path)
-        if random.accepts(stream, odds + proposed - height):
+        if accepts(counter, odds + proposed - height, stream):
             path.size[0], height = new, proposed
         else:
             path.counts[-2, 0] -= new - old

@@ -14,6 +14,7 @@ from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import collapse
 from epilatent.mcmc.collapse import Confined
+from epilatent.mcmc.counters import Move, accepts, new_counters
 from epilatent.models.final_size.methods.augmented import AugmentedSampler, Chain
 from epilatent.models.final_size.parameters import Mixing, Periods, draw_period
 from epilatent.numerics import random
@@ -40,6 +41,8 @@ class Latent(NamedTuple):
     rate: Floats
     shares: Floats
     """How much of the order, the thresholds and the periods each proposal changes."""
+    counters: Floats
+    """Of the moves of those three."""
 
 
 @compiled
@@ -86,6 +89,7 @@ def sweep(
             latent.threshold.copy(),
             latent.rate,
             latent.shares,
+            latent.counters,
         )
         for _ in range(int(share * cases)):
             k, other = random.below(stream, cases), random.below(stream, cases)
@@ -97,7 +101,7 @@ def sweep(
                 new.kind[k], new.kind[other] = new.kind[other], new.kind[k]
                 new.period[k], new.period[other] = new.period[other], new.period[k]
         proposed = height(setting, new, susceptibility)
-        accepted = random.accepts(stream, proposed - now)
+        accepted = accepts(latent.counters[part], proposed - now, stream)
         if adapt:
             latent.shares[part] = min(share * math.exp(0.05 * (accepted - 0.3)), 1.0)
         if accepted:
@@ -144,9 +148,8 @@ class SellkeSampler(AugmentedSampler[Latent]):
         for attempt in range(200):
             thresholds = rng.exponential(size=len(kind)) * 0.8**attempt
             thresholds[-1] = 10.0 ** min(attempt, 100)
-            latent = Latent(
-                kind, self.mixing.periods.means[kind], thresholds, np.zeros(1), np.full(3, 0.2)
-            )
+            periods, shares = self.mixing.periods.means[kind], np.full(3, 0.2)
+            latent = Latent(kind, periods, thresholds, np.zeros(1), shares, new_counters(3))
             if np.isfinite(collapse.log_mass(_confine(self._setting, latent, rates)[1])):
                 redraw_rate(self._setting, latent, rates, stream)
                 return latent
@@ -168,6 +171,21 @@ class SellkeSampler(AugmentedSampler[Latent]):
             redraw_rate(self._setting, state.latent, row, state.stream)
             row[0] = state.latent.rate[0]
         return rows
+
+    def moves(self, state: Chain[Latent]) -> dict[str, Move]:
+        order, thresholds, periods = state.latent.counters
+        return super().moves(state) | {
+            "order": Move(order, "the order of infection"),
+            "thresholds": Move(thresholds, "the pressure that each infection needed"),
+            "periods": Move(periods, "the infectious periods"),
+        }
+
+    def log_density(self, state: Chain[Latent]) -> float:
+        total = state.log_density - float(state.latent.threshold.sum())
+        if self._setting.collapsed:
+            return total
+        prior, rate = self._setting.prior, float(state.latent.rate[0])
+        return total + prior.shape * math.log(rate) - prior.decay * rate
 
     def tune(self, states: Sequence[Chain[Latent]], window: Floats) -> None:
         super().tune(states, window[..., 1:])

@@ -82,6 +82,9 @@ class GibbsSampler(Sampler[Chain]):
     def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
         return _advance(self._problem, state, steps)[:, self._columns]
 
+    def log_density(self, state: Chain) -> float:
+        return _log_density(self._problem, state)
+
 
 def _conjugate(name: str, priors: Priors) -> tuple[float, float]:
     law = priors.laws[name]
@@ -155,8 +158,8 @@ def _move_times(problem: Problem, chain: Chain) -> None:
 
 
 @compiled
-def _move_parameters(problem: Problem, chain: Chain) -> None:
-    values, stream, priors, pairs = chain.values, chain.stream, problem.priors, problem.gaps.size
+def _sums(problem: Problem, chain: Chain) -> tuple[float, float, float, float, float, float]:
+    """Of the waits for transmission, of each period and its log, and of the co-primary pairs."""
     waits = x_sum = x_logs = y_sum = y_logs = coprimary = 0.0
     for i, gap in enumerate(problem.gaps):
         first, middle, second = chain.times[i]
@@ -170,6 +173,35 @@ def _move_parameters(problem: Problem, chain: Chain) -> None:
             )
         else:
             waits += middle - first
+    return waits, x_sum, x_logs, y_sum, y_logs, coprimary
+
+
+@compiled
+def _log_density(problem: Problem, chain: Chain) -> float:
+    """Of all times, and of the parameters on the log scale, or for ``coprimary`` the logit."""
+    waits, x_sum, x_logs, y_sum, y_logs, coprimary = _sums(problem, chain)
+    values, pairs = chain.values, problem.gaps.size
+    rate, share, secondary = values[RATE], values[COPRIMARY], pairs - coprimary
+    total = secondary * math.log(rate) - rate * waits
+    total -= problem.alone * values[SHAPE] * math.log1p(rate / values[REMOVAL_RATE])
+    for shape, decay, number, lengths, logs in (
+        (values[LATENT_SHAPE], values[LATENT_RATE], pairs + coprimary, x_sum, x_logs),
+        (values[SHAPE], values[REMOVAL_RATE], 2.0 * pairs, y_sum, y_logs),
+    ):
+        total += number * (shape * math.log(decay) - math.lgamma(shape))
+        total += (shape - 1.0) * logs - decay * lengths
+    for k in range(COPRIMARY):
+        total += problem.priors[k, 0] * math.log(values[k]) - problem.priors[k, 1] * values[k]
+    if share > 0.0:
+        total += (problem.priors[COPRIMARY, 0] + coprimary) * math.log(share)
+    others = problem.priors[COPRIMARY, 1] + secondary + problem.alone
+    return float(total + others * math.log1p(-share))
+
+
+@compiled
+def _move_parameters(problem: Problem, chain: Chain) -> None:
+    values, stream, priors, pairs = chain.values, chain.stream, problem.priors, problem.gaps.size
+    waits, x_sum, x_logs, y_sum, y_logs, coprimary = _sums(problem, chain)
     latents, secondary, escapes = (
         pairs + coprimary,
         pairs - coprimary,

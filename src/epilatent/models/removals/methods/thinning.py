@@ -17,6 +17,7 @@ from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.gp import exact
 from epilatent.mcmc import walk
+from epilatent.mcmc.counters import Move, count_many
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.models.removals import history, periods, redraw, sweep
 from epilatent.models.removals.history import History, Setting
@@ -99,6 +100,35 @@ class ThinningSampler(Sampler[Chain]):
             self._record(state, row)
         return rows[:, self._base.columns]
 
+    def moves(self, state: Chain) -> dict[str, Move]:
+        shared = self._base.moves(state.base)
+        process = {
+            f"hyperparameters_{k + 1}": Move(each.counter, "the Gaussian process's parameters")
+            for k, each in enumerate(state.shapes)
+        }
+        return {
+            "times": shared["times"],
+            "periods_centred": shared["periods_centred"],
+            "max_rate": Move(state.levels.counter, "max_rate"),
+            **process,
+        }
+
+    def log_density(self, state: Chain) -> float:
+        """Given g, whose own density would need another factorisation."""
+        base, (setting, form, stages, *_) = state.base, self._problem
+        values, total = self._values(base.position)
+        state.envelope.values[:, 0] = values[form.levels]
+        history.weigh(setting, state.envelope, base.now)
+        failed = []
+        for k, members in enumerate(self._members):
+            times = state.times[k][len(members) :]
+            failed.append(np.c_[times, np.full(len(times), k)])
+            scales = values[form.amplitudes[k]] * self._signs(state, k)
+            total += len(times) * np.log(values[form.levels[k]])
+            total += _log_chance(state.process[k], scales)
+        total += _height(setting, base.now, np.empty(0), np.vstack(failed))
+        return total + periods.log_density_of_periods(stages, values, base.now)
+
     def _values(self, point: Floats) -> tuple[Floats, float]:
         values, log_priors = self._priors.constrain(point[None])
         return values[0], log_priors[0]
@@ -136,6 +166,7 @@ class ThinningSampler(Sampler[Chain]):
         moved = _exchange(
             scene, (base.now, base.spare), rivals, chances, np.vstack(failed), base.stream
         )
+        count_many(base.times_counter, len(moved), int(moved.sum()))
         for k, members in enumerate(self._members):
             state.times[k] = np.r_[base.now.cases[members, history.INFECTED], failed[k][:, 0]]
             state.process[k] = np.r_[process[moved[members], members], failed[k][:, 2]]

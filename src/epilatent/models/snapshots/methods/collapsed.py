@@ -13,6 +13,7 @@ from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import collapse, walk
 from epilatent.mcmc.collapse import Confined
+from epilatent.mcmc.counters import Move
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.snapshots.data import Surveys
 from epilatent.models.snapshots.methods import orders
@@ -61,6 +62,10 @@ class CollapsedSampler(SnapshotsSampler):
         self._doubtful = self._engine.movers[doubtful[self._engine.movers]]
         self._frozen: Chain | None = None
         if method == "fixed-order":  # every chain must have the same order
+            self.notes = (
+                "All chains start from one state and keep its order of infection, so R-hat says "
+                "nothing about other orders.",
+            )
             self._frozen = super().start(np.random.default_rng(0))
             with np.errstate(all="ignore"):
                 for _ in range(_SETTLING_SWEEPS):
@@ -81,6 +86,15 @@ class CollapsedSampler(SnapshotsSampler):
         state.rates = walk.new_walk(self._priors.block([AGE]))
         return state
 
+    def moves(self, state: Chain) -> dict[str, Move]:
+        return {
+            "order": Move(state.order_counter, "the order of infection", may_never_accept=True),
+            "thresholds": Move(state.thresholds_counter, "the waits between infections"),
+            "kernel": Move(state.kernel.counter, "the kernel and the background"),
+            "introduction": Move(state.rates.counter, AGE),
+            "times": Move(state.times_counter, "the doubtful times", may_never_accept=True),
+        }
+
     def _sweep(self, state: Chain, adapt: bool) -> None:
         values = self._priors.row(state.point)
         rate, background = self._columns[[0, len(self._data.edges) - 1]]
@@ -90,12 +104,13 @@ class CollapsedSampler(SnapshotsSampler):
         ladder = self._ladder(state.world, order, point)
         self._set_thresholds(state.world, order, ladder, float(values[rate]))
         if self._method != "fixed-order":
+            timed = self._method != "gibson"
             orders.swap_neighbours(
-                state.world, order, ladder, self._method != "gibson", state.stream
+                state.world, order, ladder, timed, state.order_counter, state.stream
             )
         for _ in range(2 * bool(len(state.kernel.block))):
             point, order, ladder = self._move_kernel(state, point, order, ladder, adapt)
-        orders.move_thresholds(order, ladder, state.stream)
+        orders.move_thresholds(order, ladder, state.thresholds_counter, state.stream)
         values = self._priors.row(point)
         values[rate] = collapse.draw(
             orders.rate_law(order, ladder, orders.waits(order, ladder))[0], state.stream

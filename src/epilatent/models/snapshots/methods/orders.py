@@ -12,6 +12,7 @@ import numpy as np
 
 from epilatent.mcmc import collapse
 from epilatent.mcmc.collapse import Confined
+from epilatent.mcmc.counters import accepts
 from epilatent.models.snapshots.world import (
     World,
     fill_row,
@@ -114,7 +115,7 @@ def log_order(world: World, order: Order, ladder: Ladder) -> float:
 
 @compiled
 def swap_neighbours(
-    world: World, order: Order, ladder: Ladder, timed: bool, stream: Stream
+    world: World, order: Order, ladder: Ladder, timed: bool, counter: Floats, stream: Stream
 ) -> None:
     """Offer to swap the even pairs, and then the odd ones. Only the h between a pair changes."""
     field, plants, totals, sums = world.field, order.plants, ladder.totals, waits(order, ladder)
@@ -138,7 +139,8 @@ def swap_neighbours(
             old_sum = sums[segment]
             sums[segment] += order.thresholds[j + 1] * (1.0 / between - 1.0 / totals[j + 1])
             proposed = log_timing(order, ladder, sums) if timed else timing
-            if random.accepts(stream, np.log(odds * totals[j + 1] / between) + proposed - timing):
+            log_ratio = np.log(odds * totals[j + 1] / between) + proposed - timing
+            if accepts(counter, log_ratio, stream):
                 field.reach[a] -= s[b] * row[0]
                 field.reach[b] += s[a] * row[0]
                 set_pressure(world, a, later)
@@ -150,7 +152,7 @@ def swap_neighbours(
 
 
 @compiled
-def move_thresholds(order: Order, ladder: Ladder, stream: Stream) -> None:
+def move_thresholds(order: Order, ladder: Ladder, counter: Floats, stream: Stream) -> None:
     """Offer each L a fresh draw, and then all of them a common scale."""
     thresholds, sums = order.thresholds, waits(order, ladder)
     timing = log_timing(order, ladder, sums)
@@ -159,7 +161,7 @@ def move_thresholds(order: Order, ladder: Ladder, stream: Stream) -> None:
         old_sum = sums[segment]
         sums[segment] += (fresh - thresholds[j]) / ladder.totals[j]
         proposed = log_timing(order, ladder, sums)
-        if random.accepts(stream, proposed - timing):
+        if accepts(counter, proposed - timing, stream):
             thresholds[j], timing = fresh, proposed
         else:
             sums[segment] = old_sum
@@ -167,6 +169,6 @@ def move_thresholds(order: Order, ladder: Ladder, stream: Stream) -> None:
         scale = math.exp(2.0 * random.normal(stream) / math.sqrt(thresholds.size + 1.0))
         proposed = log_timing(order, ladder, scale * sums)
         log_ratio = thresholds.size * math.log(scale) - (scale - 1.0) * thresholds.sum()
-        if random.accepts(stream, log_ratio + proposed - timing):
+        if accepts(counter, log_ratio + proposed - timing, stream):
             thresholds *= scale
             sums, timing = scale * sums, proposed

@@ -16,7 +16,11 @@ from epilatent.models.spatial.data import INFECTED, INFECTIOUS, REMOVED, REPORTE
 from epilatent.models.spatial.events.world import (
     RECORD,
     SLACK,
+    UNDETECTED,
+    Course,
     Plan,
+    case_at,
+    get,
 )
 from epilatent.numerics import random
 from epilatent.numerics.elementary import exp, log
@@ -62,6 +66,27 @@ def log_chance(plan: Plan, law: Law, record: Floats, stage: int) -> float:
         if abs((np.ceil(atoms[0, k]) if plan.step else atoms[0, k]) - gap) < 1e-9 * (1.0 + gap):
             mass += atoms[1, k] - (atoms[1, k - 1] if k else 0.0)
     return log(mass)
+
+
+@bare
+def log_density_of_stages(plan: Plan, course: Course, values: Floats, record: Floats) -> float:
+    """Of every case's lengths, whether or not their laws have free parameters."""
+    total = 0.0
+    for stage in plan.order:
+        law = durations.law_at(plan.stages[stage], values)
+        if law.kind == FIXED:
+            continue
+        normaliser = law.a * math.log(law.b) - math.lgamma(law.a) if law.kind == GAMMA else 0.0
+        for n in range(plan.cases + course.counts[UNDETECTED]):
+            get(course.hosts, case_at(plan, course, n), record)
+            if not has_stage(record, stage):
+                continue
+            if law.kind == GAMMA:  # the usual law, for which one gamma function serves all cases
+                length = length_of(record, stage)
+                total += normaliser + (law.a - 1.0) * log(length) - law.b * length
+            else:
+                total += log_chance(plan, law, record, stage)
+    return total
 
 
 @merged

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epilatent.distributions.density import FIXED
+from epilatent.distributions.durations import EMPIRICAL
 from epilatent.distributions.laws import Fixed
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import guided, walk
+from epilatent.mcmc.counters import Move, counters_of, new_counters, new_stats
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.models.common.landscape.quiet import check_error
 from epilatent.models.spatial.data import EVENTS, Outbreak
 from epilatent.models.spatial.events import sweep, times, world
 from epilatent.models.spatial.events.engine import Engine
-from epilatent.models.spatial.events.evidence import evidence
 from epilatent.models.spatial.events.starting import find_times
 from epilatent.models.spatial.routes import Routes
 from epilatent.numerics import random
@@ -24,7 +26,6 @@ from epilatent.space.rows import SERIES
 
 _STARTS = 12
 _RIGID_ROUNDS = 50  # of those, since the data may allow only a narrow range of a fixed period
-_SETTLED, _APART, _NO_WEIGHT = 300, 5, 25  # sweeps, sds, and the log of a ratio of posteriors
 _WORTHWHILE_CARRY = np.log(0.25)  # in posterior standard deviations
 _NO_GUIDE = guided.Guide(
     np.empty(0, dtype=np.int64), np.empty(0), np.empty((0, 0)), np.empty((0, 0))
@@ -92,6 +93,7 @@ class EventsSampler(Sampler[Chain]):
             float(len(self._staged) > 0 and self._outbreak.latent),
             1 + (len(self._staged) > 0 and self._outbreak.latent),
             (len(self._shapes) + 1) // 2,
+            new_counters(4),
         )
         kernel = walk.new_walk(self._own)
         undetected = np.zeros((2, engine.plan.size))
@@ -115,19 +117,56 @@ class EventsSampler(Sampler[Chain]):
         tries = 20 + 6 * int(state.course.counts[world.UNDETECTED])
         return times.Births(np.array([odds, odds.cumsum()]), tries)
 
+    def moves(self, state: Chain) -> dict[str, Move]:
+        tuning, kernel = state.tuning, "the kernel and the covariates' effects"
+        counters, stages = tuning.counters, "the stages' parameters"
+        # In steps, or under stages that take few values, the data may allow each time only one.
+        kinds = {stage.law.kind for stage in self._engine.plan.stages}
+        pinned = bool(self._outbreak.step or kinds <= {FIXED, EMPIRICAL})
+        return {
+            "times": Move(counters[sweep.TIMES], "the unknown times", may_never_accept=pinned),
+            "undetected": Move(
+                counters[sweep.UNDETECTED_CASES], "the undetected cases", may_never_accept=True
+            ),
+            "stages_overrelaxed": Move(counters[sweep.OVERRELAX], stages, may_never_accept=True),
+            "stages_centred": Move(tuning.stages.counter, stages),
+            "stages_noncentred": Move(tuning.carry.counter, f"{stages} together with the times"),
+            "rates": Move(tuning.rates.counter, "the rates"),
+            "kernel_random_walk": Move(tuning.shape.counter, kernel),
+            "kernel_independence": Move(counters[sweep.INDEPENDENCE], kernel),
+            "own_kernel": Move(state.kernel.counter, "your kernel's parameters"),
+        }
+
+    def log_density(self, state: Chain) -> float:
+        return sweep.log_density(self._engine.plan, self._engine.columns, state.state)
+
     def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
+        return self._advance(state, steps, adapt, draws=0)[0]
+
+    def advance_with_stats(
+        self, state: Chain, draws: int, thin: int, adapt: bool
+    ) -> tuple[Floats, Floats]:
+        if len(self._own):  # a user's kernel returns to Python after every sweep in any case
+            return super().advance_with_stats(state, draws, thin, adapt)
+        rows, stats = self._advance(state, draws * thin, adapt, draws)
+        return rows[thin - 1 :: thin], stats
+
+    def _advance(self, state: Chain, steps: int, adapt: bool, draws: int) -> tuple[Floats, Floats]:
+        """A row for each step, and evenly spaced stats rows for this many draws."""
         engine, count = self._engine, len(self._priors.names)
-        rows = np.empty((steps, count + 2))
+        rows, counters = np.empty((steps, count + 2)), counters_of(self.moves(state))
+        stats, thin = new_stats(draws, counters), steps // max(draws, 1)
         for part in rows[:, None] if len(self._own) else [rows]:
             if len(self._own):
                 self._move_own_kernel(state, adapt)
             shared = engine.plan, engine.columns, state.fields, state.state, state.tuning
-            if sweep.sweeps(*shared, state.sweeps, adapt, part, state.undetected):
+            output = sweep.Output(part, stats, counters, thin, state.undetected)
+            if sweep.sweeps(*shared, state.sweeps, adapt, output):
                 state.fields = state.fields[::-1]
             state.sweeps += len(part)
         state.kept += steps * (not adapt)
         rows[:, count] = self._detection - rows[:, count]
-        return rows[:, [*[True] * count, *self._extras.values()]]
+        return rows[:, [*[True] * count, *self._extras.values()]], stats
 
     def _move_own_kernel(self, chain: Chain, adapt: bool) -> None:
         engine, state, (field, trial) = self._engine, chain.state, chain.fields
@@ -143,7 +182,6 @@ class EventsSampler(Sampler[Chain]):
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         points = self._priors.unconstrain(window[:, window.shape[1] // 2 :])
-        points = points[self._rescue(states, points)]
         for chain in states:
             chain.undetected[:], chain.kept = 0, 0
             tuning = chain.tuning._replace(
@@ -170,25 +208,6 @@ class EventsSampler(Sampler[Chain]):
                     worthwhile = tuning.carry.log_scale[0] > _WORTHWHILE_CARRY
                     tuning = tuning._replace(carries=2.0 if worthwhile else 1 / 16)
             chain.tuning = tuning
-
-    def _rescue(self, chains: Sequence[Chain], points: Floats) -> Ints:
-        """A period that spans two generations may trap a chain in a mode of no weight.
-
-        Such a chain takes the state of the best. Returns whose state each has.
-        """
-        centres, own = points.mean(axis=1), np.arange(len(chains))
-        apart = np.ptp(centres, axis=0) > _APART * points.std(axis=1).max(axis=0)
-        if chains[0].sweeps < _SETTLED or not apart[self._staged].any():
-            return own
-        rng = np.random.default_rng(chains[0].state.stream.tolist())
-        weigh = evidence(self._outbreak, self._routes, self._priors).log_estimate
-        with np.errstate(all="ignore"):
-            heights = np.array([weigh(centre, 1, rng) for centre in centres])
-        lost, best = heights < heights.max() - _NO_WEIGHT, chains[int(heights.argmax())]
-        for chain in (chains[at] for at in np.flatnonzero(lost).tolist()):
-            chain.state = deepcopy(best.state)._replace(stream=chain.state.stream)
-            chain.fields, chain.tuning = deepcopy((best.fields, best.tuning))
-        return np.where(lost, heights.argmax(), own)
 
     def verify(self, states: Sequence[Chain], draws: Floats) -> None:
         """A user's kernel must give the same likelihood with a finer series."""

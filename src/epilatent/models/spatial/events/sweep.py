@@ -7,6 +7,7 @@ import numpy as np
 from epilatent.distributions import durations
 from epilatent.distributions.parameters import constrain
 from epilatent.mcmc import guided, mirror, walk
+from epilatent.mcmc.counters import accepts, count_many, write_stats
 from epilatent.models.spatial.events import lengths, pairs, times
 from epilatent.models.spatial.events.field import Columns, fill_field, fill_rates
 from epilatent.models.spatial.events.world import (
@@ -28,6 +29,7 @@ from epilatent.numerics.random import Stream
 
 _REPEATS = 3  # for each parameter, of the moves that need no sum over pairs
 _WALK_EVERY = 8  # passes; a random step of the stages ends a run of reflections
+TIMES, UNDETECTED_CASES, OVERRELAX, INDEPENDENCE = range(4)
 
 
 class State(NamedTuple):
@@ -56,6 +58,21 @@ class Tuning(NamedTuple):
     """Over the times, the stages and the rates, in each sweep."""
     shapes: int
     """The moves of the kernel and covariates in each sweep."""
+    counters: Floats
+    """Of the moves that are not random walks: TIMES, UNDETECTED_CASES, OVERRELAX, INDEPENDENCE."""
+
+
+class Output(NamedTuple):
+    """What the sweeps record."""
+
+    rows: Floats
+    """For each sweep: the values, the window's opening, and the number undetected."""
+    stats: Floats
+    """A stats row for every ``thin`` sweeps. It may be empty."""
+    counters: tuple[Floats, ...]
+    thin: int
+    undetected: Floats
+    """For each host, the sweeps in which it was undetected, and the sum of its infection times."""
 
 
 @compiled
@@ -153,7 +170,8 @@ def _move_stages(
     )
     _sum_lengths(plan, state.course, state.work.records[0], given.sums)
     for k in stride.block:
-        mirror.reflect(_stage_height, given, state.point, k, tuning.anchor[k], state.stream)
+        anchor, counter = tuning.anchor[k], tuning.counters[OVERRELAX]
+        mirror.reflect(_stage_height, given, state.point, k, anchor, counter, state.stream)
     present = _stage_height(given, state.point)
     for _ in range(2 * _REPEATS * stride.block.size * walks):
         proposal = walk.propose(stride, state.point, state.stream)
@@ -218,6 +236,15 @@ def adopt(state: State, proposal: Floats) -> None:
 
 
 @compiled
+def log_density(plan: Plan, columns: Columns, state: State) -> float:
+    """Of the point and all times, from a tally."""
+    values, record = np.empty(len(columns.priors)), state.work.records[0]
+    constrain(columns.priors, state.point, values)
+    stages = lengths.log_density_of_stages(plan, state.course, values, record)
+    return height(plan, columns, state.course, state.point) + stages
+
+
+@compiled
 def sweeps(
     plan: Plan,
     columns: Columns,
@@ -226,14 +253,10 @@ def sweeps(
     tuning: Tuning,
     done: int,
     adapt: bool,
-    rows: Floats,
-    undetected: Floats,
+    output: Output,
 ) -> int:
-    """Fill each row with the values, the window's opening, and the number undetected.
-
-    ``undetected`` adds up, for each host, the sweeps in which it was so, and its infection times.
-    Returns which of the fields is the present one.
-    """
+    """Make a sweep for each row of the output. Returns which of the fields is the present one."""
+    rows, stats, counters, thin, undetected = output
     course, stream, work, at = state.course, state.stream, state.work, 0
     rates = np.empty(columns.rates.size)
     for sweep in range(done, done + len(rows)):
@@ -243,8 +266,14 @@ def sweeps(
             fill_rates(columns, row, rates)
             laws, field = lengths.laws_at(plan, row), fields[at]
             pairs.log_likelihood(plan, course, rates)
-            times.move_times(plan, field, course, rates, laws, tuning.effort, work, stream)
-            times.births_and_deaths(plan, field, course, rates, laws, tuning.births, work, stream)
+            tries, taken = times.move_times(
+                plan, field, course, rates, laws, tuning.effort, work, stream
+            )
+            count_many(tuning.counters[TIMES], tries, taken)
+            tries, taken = times.births_and_deaths(
+                plan, field, course, rates, laws, tuning.births, work, stream
+            )
+            count_many(tuning.counters[UNDETECTED_CASES], tries, taken)
             pairs.tally(plan, field, course, work)
             _move_stages(
                 plan,
@@ -264,7 +293,11 @@ def sweeps(
             else:
                 proposal, ratio = guided.propose(tuning.guide, state.point, stream)
             ratio += try_shape(plan, columns, fields[1 - at], state, proposal)
-            if walk.settle(tuning.shape, ratio, adapt and walks, stream):
+            if walks:
+                accepted = walk.settle(tuning.shape, ratio, adapt, stream)
+            else:
+                accepted = accepts(tuning.counters[INDEPENDENCE], ratio, stream)
+            if accepted:
                 adopt(state, proposal)
                 at = 1 - at
         constrain(columns.priors, state.point, row)
@@ -272,4 +305,6 @@ def sweeps(
         for j in course.undetected[: 0 if adapt else course.counts[UNDETECTED]]:
             undetected[0, j] += 1.0
             undetected[1, j] += course.hosts[0, j]
+        if len(stats) and (sweep - done + 1) % thin == 0:
+            write_stats(stats[(sweep - done) // thin], log_density(plan, columns, state), counters)
     return at

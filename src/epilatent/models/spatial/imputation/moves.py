@@ -27,8 +27,9 @@ _FRESH = 0.9  # long jumps mix four times as fast as single steps, where they ar
 
 
 @bare
-def sweep(world: World, stream: Stream) -> None:
-    """Propose every unknown time."""
+def sweep(world: World, stream: Stream) -> tuple[int, int]:
+    """Propose every unknown time. Returns the tries, and how many changed a time."""
+    tries = accepted = 0
     layout, roster = world.layout, world.roster
     undetected = roster.size[0] - layout.listed
     for turn in range(2 * layout.cases + undetected):
@@ -42,7 +43,9 @@ def sweep(world: World, stream: Stream) -> None:
             new, log_odds = Times(roster.infected[i], removed, roster.until[i]), 0.0
         else:
             new, log_odds = _propose_infection(world, i, stream)
-        attempt(world, i, new, log_odds, stream)
+        tries += 1
+        accepted += attempt(world, i, new, log_odds, stream)
+    return tries, accepted
 
 
 @merged

@@ -6,7 +6,7 @@ from epilatent.distributions.parameters import constrain
 from epilatent.mcmc import walk
 from epilatent.models.spatial.imputation import pairs
 from epilatent.models.spatial.imputation.engine import Engine
-from epilatent.models.spatial.imputation.waits import detection_stage, log_wait
+from epilatent.models.spatial.imputation.waits import count_waits, detection_stage, log_wait
 from epilatent.models.spatial.imputation.world import (
     ESCAPED,
     INCUBATION,
@@ -15,7 +15,7 @@ from epilatent.models.spatial.imputation.world import (
     World,
 )
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, Ints, Values, bare, compiled
+from epilatent.numerics.jit import Bools, Floats, Ints, Values, bare, compiled
 from epilatent.numerics.random import Stream
 
 _REPEATS = 6
@@ -47,6 +47,23 @@ def move_rates(
             for k in stride.block:
                 point[k] = proposal[k]
     return rate, background
+
+
+@compiled
+def log_density(world: World, priors: Floats, point: Floats, random_stages: Bools) -> float:
+    """Of the point and all times. A fixed stage only fills gaps, and so has no term."""
+    total = constrain(priors, point, np.empty(len(priors)))
+    total += pairs.log_likelihood(world, world.roster.totals[ESCAPED], world.rate, world.background)
+    laws = world.laws
+    counts = np.empty((3, 2, laws.chance.shape[1]))
+    count_waits(world, counts, False)
+    for stage in range(3):
+        for steps in range(counts.shape[2] if random_stages[stage] else 0):
+            if counts[stage, 0, steps]:
+                total += counts[stage, 0, steps] * laws.chance[stage, steps]
+            if counts[stage, 1, steps]:
+                total += counts[stage, 1, steps] * laws.beyond[stage, steps]
+    return total
 
 
 @bare

@@ -5,7 +5,7 @@ The rate is drawn afresh given the times on every sweep, and a non-centred move 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import guided, walk
 from epilatent.mcmc.climb import climb_block
+from epilatent.mcmc.counters import Move, accepts, count_many, new_counter
 from epilatent.mcmc.diagnostics import diagnose
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.mcmc.trial import trial_at
@@ -55,6 +56,9 @@ class Chain:
     births: int = 0
     sweeps: int = 0
     sums: Arrays | None = None
+    times_counter: Floats = field(default_factory=new_counter)
+    undetected_counter: Floats = field(default_factory=new_counter)
+    guide_counter: Floats = field(default_factory=new_counter)
 
 
 class ImputationSampler(Sampler[Chain]):
@@ -84,6 +88,7 @@ class ImputationSampler(Sampler[Chain]):
         self._turns = min(
             len(self._transmitting), 1 + _CHEAP_PAIRS // len(self._engine.listed) ** 2
         )
+        self._random_stages = np.array([bool(s and s.period) for s in outbreak.stages[:3]])
         self._rates = priors.names[0], "background"
         self._rate_columns = np.array([priors.names.index(name) for name in self._rates])
         self._detection = np.fmin(outbreak.reported, outbreak.removed)[outbreak.cases].min()
@@ -135,7 +140,7 @@ class ImputationSampler(Sampler[Chain]):
             for row in rows:
                 state.sweeps += 1
                 for _ in range(state.passes):
-                    moves.sweep(state.world, state.stream)
+                    count_many(state.times_counter, *moves.sweep(state.world, state.stream))
                     self._move_undetected(state)
                     if len(self._staged):
                         self._move_stages(state)
@@ -147,13 +152,30 @@ class ImputationSampler(Sampler[Chain]):
                 self._record(state, row, adapt)
         return rows
 
+    def moves(self, state: Chain) -> dict[str, Move]:
+        transmission, stages = "the parameters of transmission", "the stages' parameters"
+        return {
+            "times": Move(state.times_counter, "the unknown times", may_never_accept=True),
+            "undetected": Move(
+                state.undetected_counter, "the undetected cases", may_never_accept=True
+            ),
+            "stages_noncentred": Move(state.shift.counter, f"{stages} together with the times"),
+            "transmission_random_walk": Move(state.transmission.counter, transmission),
+            "transmission_independence": Move(state.guide_counter, transmission),
+            "rates": Move(state.rates.counter, "the rates"),
+        }
+
+    def log_density(self, state: Chain) -> float:
+        return rates.log_density(state.world, self._priors.table, state.point, self._random_stages)
+
     def _move_undetected(self, state: Chain) -> None:
         if state.odds is None:
             return
         drawn = rates.draw_hosts(state.odds, state.births, state.stream)
         values, _ = self._priors.at(state.point)
         candidates = self._engine.candidates(drawn, state.odds[0], values, state.doses)
-        births_and_deaths(state.world, candidates, state.stream)
+        accepted = births_and_deaths(state.world, candidates, state.stream)
+        count_many(state.undetected_counter, len(drawn), accepted)
 
     def _height(self, state: Chain) -> float:
         world, log_prior = state.world, self._priors.at(state.point)[1]
@@ -174,7 +196,11 @@ class ImputationSampler(Sampler[Chain]):
             proposal, hastings = walk.propose(state.transmission, state.point, stream), 0.0
         trial, height = self._try(state.world, proposal)
         ratio = height - self._height(state) + hastings
-        if walk.settle(state.transmission, ratio, adapt and not guide, stream) and trial:
+        if guide:
+            accepted = accepts(state.guide_counter, ratio, stream)
+        else:
+            accepted = walk.settle(state.transmission, ratio, adapt, stream)
+        if accepted and trial:
             self._adopt(state, proposal, trial)
 
     def _move_rates(self, state: Chain, adapt: bool) -> None:

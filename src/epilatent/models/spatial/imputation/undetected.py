@@ -28,11 +28,14 @@ class Candidates(NamedTuple):
 
 
 @bare
-def births_and_deaths(world: World, candidates: Candidates, stream: Stream) -> None:
-    """A birth's time is proposed in proportion to its chance of being undetected at the end."""
+def births_and_deaths(world: World, candidates: Candidates, stream: Stream) -> int:
+    """A birth's time is proposed in proportion to its chance of being undetected at the end.
+
+    Returns how many births and deaths were accepted.
+    """
     layout, roster = world.layout, world.roster
     stage = detection_stage(world)
-    total = 0.0
+    total, accepted = 0.0, 0
     for steps in range(int(layout.end - layout.earliest) + 1):
         total += math.exp(world.laws.beyond[stage, steps])
     for n in range(candidates.host.size):
@@ -40,7 +43,9 @@ def births_and_deaths(world: World, candidates: Candidates, stream: Stream) -> N
         if random.uniform(stream) < 0.5:
             if _enlist(world, candidates, n):
                 odds = total / (candidates.odds[candidates.host[n]] * (size + 1 - layout.listed))
-                if not _birth(world, stage, total, math.log(odds), stream):
+                if _birth(world, stage, total, math.log(odds), stream):
+                    accepted += 1
+                else:
                     roster.size[0] = size
         elif size > layout.listed:
             i = layout.listed + random.below(stream, size - layout.listed)
@@ -49,6 +54,8 @@ def births_and_deaths(world: World, candidates: Candidates, stream: Stream) -> N
             if _attempt(world, i, Times(np.inf, np.inf, layout.end), log_odds, stream):
                 _shift_quiet(world, i, 1.0)
                 _discharge(world, i)
+                accepted += 1
+    return accepted
 
 
 @bare

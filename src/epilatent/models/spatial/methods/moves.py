@@ -59,13 +59,17 @@ def log_likelihood(course: Course, pressures: Pressures) -> float:
 
 
 @compiled
-def sweep(course: Course, sets: Infectious, now: Pressures, waits: Floats, stream: Stream) -> None:
-    """``waits`` holds the log chance of each incubation period."""
+def sweep(
+    course: Course, sets: Infectious, now: Pressures, waits: Floats, stream: Stream
+) -> tuple[int, int]:
+    """``waits`` holds the log chance of each incubation period. Returns the tries and successes."""
+    tries = accepted = 0
     picks = np.empty(sets.picks.shape[2], dtype=np.int64)
     sums, total = np.empty(course.until.size), np.empty(course.until.size)
     for i in range(course.cell.size):
         old = course.until[i]
         new = old + (1 if random.uniform(stream) < 0.5 else -1)
+        tries += course.latest[i] >= 0
         if not 0 <= new <= course.latest[i]:
             continue
         step, cell, joins = max(old, new), course.cell[i], new < old
@@ -81,9 +85,11 @@ def sweep(course: Course, sets: Infectious, now: Pressures, waits: Floats, strea
             copy(picks, sets.picks[step, cell])
             copy(sums, now.sums[step, cell])
             copy(total, now.total[step])
+            accepted += 1
         else:
             course.until[i] = old
             infectious.toggle(sets, step, cell, i, not joins)
+    return tries, accepted
 
 
 @bare

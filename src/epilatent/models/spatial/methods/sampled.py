@@ -6,7 +6,7 @@ states under that one sample. So the chain has no exact target.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import walk
 from epilatent.mcmc.climb import climb
+from epilatent.mcmc.counters import Move, count_many, new_counter
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.spatial.data import Outbreak
@@ -39,6 +40,7 @@ class Chain:
     transmission: walk.Walk
     stages: walk.Walk
     lags: Floats
+    times_counter: Floats = field(default_factory=new_counter)
 
 
 class SampledSampler(Sampler[Chain]):
@@ -146,11 +148,35 @@ class SampledSampler(Sampler[Chain]):
                 infectious.sum_samples(sets, *state.pressures[:3])
                 if incubation:
                     waits, _ = incubation.log_steps(self._priors.at(state.point)[0], self._steps)
-                    moves.sweep(course, sets, state.pressures, waits, stream)
+                    counts = moves.sweep(course, sets, state.pressures, waits, stream)
+                    count_many(state.times_counter, *counts)
                 self._move_parameters(state, adapt)
                 points[step] = state.point
                 state.lags[imputed, (course.latest - course.until[: len(self._cell)])[imputed]] += 1
         return self._priors.constrain(points)[0]
+
+    def moves(self, state: Chain) -> dict[str, Move]:
+        return {
+            "times": Move(state.times_counter, "the infection times", may_never_accept=True),
+            "transmission": Move(state.transmission.counter, "the parameters of transmission"),
+        }
+
+    def log_density(self, state: Chain) -> float:
+        """Under the present sample of the infectious hosts."""
+        values, total = self._priors.at(state.point)
+        total += moves.log_likelihood(state.course, state.pressures)
+        outbreak, cases = self._outbreak, self._outbreak.cases
+        incubation, _, delay, _ = outbreak.stages
+        reported = outbreak.reported[cases]
+        with np.errstate(all="ignore"):
+            for stage, first, last in (
+                (incubation, self._infected(state.course), reported),
+                (delay, reported, outbreak.removed[cases]),
+            ):
+                if stage and stage.period:
+                    waits = last - first
+                    total += stage.log_steps(values, waits[np.isfinite(waits)])[0].sum()
+        return total
 
     def _move_parameters(self, state: Chain, adapt: bool) -> None:
         outbreak, cases = self._outbreak, self._outbreak.cases
