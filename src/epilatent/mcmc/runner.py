@@ -82,6 +82,8 @@ class Run(NamedTuple):
     stats: SampleStats
     discarded: tuple[int, ...]
     """The draws that each chain gave up, for each time that warm-up resumed."""
+    notes: list[str]
+    """The sampler's."""
 
 
 Reporter = Callable[[Mapping[str, Floats]], dict[str, Floats]]
@@ -234,6 +236,7 @@ class _Runner:
             state,
             chains.sample_stats(self.sampler),
             self.at.discarded,
+            self.sampler.notes(chains.states),
         )
 
     def _stopped(self) -> str | None:

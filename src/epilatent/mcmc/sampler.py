@@ -34,8 +34,6 @@ class Sampler(ABC, Generic[State]):
     """For a method that is not exact, a sentence that says so."""
     label: str | None = None
     """What the verdict calls the method, where its name would mislead."""
-    notes: tuple[str, ...] = ()
-    """Sentences on how the draws are made, which the result states and which are not warnings."""
     first_window: int = 50
     """Steps in the first window of warm-up. Each later window is twice as long."""
     warmup_ess: float = 10
@@ -78,6 +76,10 @@ class Sampler(ABC, Generic[State]):
 
         It must leave each chain where it is. R-hat cannot tell that one has copied another.
         """
+
+    def notes(self, states: Sequence[State]) -> list[str]:
+        """Sentences on how the draws were made, which the result states. They are not warnings."""
+        return []
 
     def restore(self, state: State) -> None:
         """Make ready for a state that another copy of this sampler has advanced."""

@@ -169,7 +169,7 @@ def _record(job: Job, sampled: Sampled, notes: tuple[str, ...]) -> Record:
         stopped=run.stopped,
         warm=run.warm,
         label=sampled.label,
-        sampler_notes=sampled.notes,
+        sampler_notes=run.notes,
         discarded=list(run.discarded),
         sample_stats=run.stats.summary(),
     )

@@ -37,8 +37,6 @@ class Sampled(NamedTuple):
     refinement: int
     caveats: list[str]
     label: str | None
-    notes: list[str]
-    """These two are the sampler's."""
 
 
 def choose_method(model: Model[Any], method: str | None) -> str:
@@ -64,8 +62,7 @@ def sample(
 
     def sampled(run: Run) -> Sampled:
         caveats = [sampler.approximation] if sampler.approximation else []
-        seconds = before + watch.seconds
-        return Sampled(run, seconds, refinement, caveats, sampler.label, list(sampler.notes))
+        return Sampled(run, before + watch.seconds, refinement, caveats, sampler.label)
 
     harness = Harness(show)
     if checkpoints:

@@ -78,10 +78,6 @@ class Chain:
 class CountsSampler(Sampler[Chain]):
     first_window = 25
     label = "moment-matched approximation"
-    notes = (
-        "The likelihood is approximate: each period's step matches the means and variances of the "
-        "epidemic process, and not its whole distribution.",
-    )
 
     def __init__(self, transmission: Transmission, priors: Priors) -> None:
         self._transmission = transmission
@@ -311,6 +307,12 @@ class CountsSampler(Sampler[Chain]):
                 walk.reshape(state.ridge, walk.covariance_within(along))
             for total in state.sums:
                 total[:] = 0
+
+    def notes(self, states: Sequence[Chain]) -> list[str]:
+        return [
+            "The likelihood is approximate: each period's step matches the means and variances of "
+            "the epidemic process, and not its whole distribution."
+        ]
 
     def snapshot(self, state: Chain) -> Arrays:
         target.log_density(self._problem, state.position, state.path, _NO_GRADIENT)

@@ -62,10 +62,6 @@ class CollapsedSampler(SnapshotsSampler):
         self._doubtful = self._engine.movers[doubtful[self._engine.movers]]
         self._frozen: Chain | None = None
         if method == "fixed-order":  # every chain must have the same order
-            self.notes = (
-                "All chains start from one state and keep its order of infection, so R-hat says "
-                "nothing about other orders.",
-            )
             self._frozen = super().start(np.random.default_rng(0))
             with np.errstate(all="ignore"):
                 for _ in range(_SETTLING_SWEEPS):
@@ -85,6 +81,14 @@ class CollapsedSampler(SnapshotsSampler):
         state.kernel = walk.new_walk(np.union1d(self._shape_block, self._ratio))
         state.rates = walk.new_walk(self._priors.block([AGE]))
         return state
+
+    def notes(self, states: Sequence[Chain]) -> list[str]:
+        if not self._frozen:
+            return []
+        return [
+            "All chains start from one state and keep its order of infection, so R-hat says "
+            "nothing about other orders."
+        ]
 
     def moves(self, state: Chain) -> dict[str, Move]:
         return {

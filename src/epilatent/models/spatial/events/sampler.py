@@ -10,14 +10,15 @@ from epilatent.distributions.density import FIXED
 from epilatent.distributions.durations import EMPIRICAL
 from epilatent.distributions.laws import Fixed
 from epilatent.distributions.parameters import Priors
-from epilatent.errors import InputError
+from epilatent.errors import InputError, listing
 from epilatent.mcmc import guided, walk
 from epilatent.mcmc.counters import Move, counters_of, new_counters, new_stats
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.models.common.landscape.quiet import check_error
 from epilatent.models.spatial.data import EVENTS, Outbreak
-from epilatent.models.spatial.events import sweep, times, world
+from epilatent.models.spatial.events import pilots, sweep, times, world
 from epilatent.models.spatial.events.engine import Engine
+from epilatent.models.spatial.events.evidence import evidence
 from epilatent.models.spatial.events.starting import find_times
 from epilatent.models.spatial.routes import Routes
 from epilatent.numerics import random
@@ -42,6 +43,8 @@ class Chain:
     undetected: Floats
     sweeps: int = 0
     kept: int = 0
+    restarted: bool = False
+    """Whether it gave up its first start for one with shorter periods."""
 
 
 class EventsSampler(Sampler[Chain]):
@@ -63,23 +66,74 @@ class EventsSampler(Sampler[Chain]):
         self._detection = np.nanmin(np.array(outbreak.times)[1:, outbreak.cases])
 
     def start(self, rng: np.random.Generator) -> Chain:
+        chain, plan = self._dispersed_start(rng), self._engine.plan
+        signs = pilots.lengthening(plan, self._priors)
+        if not (self._outbreak.latent and signs.any() and plan.cases >= pilots.FEWEST_CASES):
+            return chain
+        points = self._pilot(deepcopy(chain))
+        if not (other := self._shorter_start(points[-1], signs, rng)):
+            return chain
+
+        def log_posterior(point: Floats) -> float:
+            return evidence(self._outbreak, self._routes, self._priors).log_estimate(point, 1, rng)
+
+        other.restarted = pilots.is_trapped(points, self._pilot(other), signs, log_posterior)
+        return other if other.restarted else chain
+
+    def _pilot(self, chain: Chain) -> Floats:
+        rows = self.advance(chain, pilots.SWEEPS, adapt=True)
+        return self._priors.unconstrain(rows[pilots.SWEEPS // 2 :])
+
+    def _shorter_start(
+        self, point: Floats, signs: Floats, rng: np.random.Generator
+    ) -> Chain | None:
+        for factor in pilots.SHORTENINGS:
+            shorter = self._priors.dispersed(rng)
+            shorter[signs != 0] = (point - signs * np.log(factor))[signs != 0]
+            state, field, stuck = self._state_at(shorter, rng, hurried=False)
+            if stuck < 0:
+                return self._new_chain(state, field)
+        return None
+
+    def notes(self, states: Sequence[Chain]) -> list[str]:
+        restarted = [number for number, chain in enumerate(states, 1) if chain.restarted]
+        if not restarted:
+            return []
+        chains = "Chain {} was" if len(restarted) == 1 else "Chains {} were"
+        return [
+            f"{chains.format(listing(restarted))} started afresh with shorter periods, because a "
+            "pilot run had settled on long ones that the data rule out. No chain took another's "
+            "state."
+        ]
+
+    def _dispersed_start(self, rng: np.random.Generator) -> Chain:
         engine, stuck = self._engine, 0
         for attempt in list(range(_STARTS)) * (_RIGID_ROUNDS if len(self._rigid) else 1):
             point = self._priors.dispersed(rng)
             point[self._staged] += (-1) ** attempt * attempt / 5
             point[self._priors.block(["scale"])] += attempt / 2
-            courses = engine.new_course(), engine.new_course()
-            state = sweep.State(random.new_stream(rng), point, *courses, engine.new_work())
-            field = engine.new_field(self._priors.row(point))
             hurried = attempt % 4 > 1 and not len(self._rigid)  # it would stretch a fixed period
-            if (stuck := find_times(engine, state, field, self._priors.row(point), hurried)) < 0:
-                break
-        else:
-            raise InputError(
-                f"{self._outbreak.hosts.table.place(engine.order[stuck])}: nothing could have "
-                "infected it at any time that its stages allow. Correct its times or contacts, "
-                "widen the stages' laws, or let background be estimated."
-            )
+            state, field, stuck = self._state_at(point, rng, hurried)
+            if stuck < 0:
+                return self._new_chain(state, field)
+        raise InputError(
+            f"{self._outbreak.hosts.table.place(engine.order[stuck])}: nothing could have "
+            "infected it at any time that its stages allow. Correct its times or contacts, "
+            "widen the stages' laws, or let background be estimated."
+        )
+
+    def _state_at(
+        self, point: Floats, rng: np.random.Generator, hurried: bool
+    ) -> tuple[sweep.State, world.Field, int]:
+        """A state with times that suit the point; and a case that has no source in it, or -1."""
+        engine, values = self._engine, self._priors.row(point)
+        courses = engine.new_course(), engine.new_course()
+        state = sweep.State(random.new_stream(rng), point, *courses, engine.new_work())
+        field = engine.new_field(values)
+        return state, field, find_times(engine, state, field, values, hurried)
+
+    def _new_chain(self, state: sweep.State, field: world.Field) -> Chain:
+        engine, point = self._engine, state.point
         tuning = sweep.Tuning(
             walk.new_walk(np.setdiff1d(self._staged, self._rigid)),
             walk.new_walk(self._staged),
