@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import epilatent as ep
 from epilatent.cli import run
@@ -49,6 +50,8 @@ def assert_same(one, other):
         assert all(np.array_equal(first[name], second[name], equal_nan=True) for name in first), (
             part
         )
+    # A batch's size may change how its log densities are rounded.
+    xr.testing.assert_allclose(one.sample_stats, other.sample_stats, rtol=1e-12, atol=0)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -4,8 +4,12 @@ from epilatent.errors import listing
 from epilatent.mcmc.counters import ACCEPTED, DIVERGED, TRIES
 from epilatent.mcmc.sample_stats import SampleStats
 
-_DIVERGENT_SHARE = 0.02
+_DIVERGENT_SHARE = 0.05
+"""Each trajectory draws its own step, so the longest steps may diverge where shorter ones pass. A
+Gaussian process in ``removals`` loses 1 or 2% so. This share is a quarter of the rejections that
+warm-up aims for."""
 _FEWEST_DIVERGENCES = 10
+"""Fewer may reach that share by chance in a short run."""
 _FEWEST_TRIES = 200
 """A move that accepts even one proposal in 20 fails this many only once in 30,000 chains."""
 

@@ -18,7 +18,9 @@ SWEEPS = 60
 FEWEST_CASES = 25
 """A smaller outbreak is not worth the pilots: the barriers between modes grow with the cases."""
 SHORTENINGS = 3.0, 2.0
-"""The second start divides the periods by the first of these that the data allow."""
+"""A further start divides the periods by the first of these that the data allow."""
+MOST_RESTARTS = 4
+"""The shorter periods may still span several generations."""
 _LEAST_RATIO, _LEAST_SDS = 1.5, 5.0
 """Pilots have found different modes if a period differs by this ratio, and by this many sds."""
 _NO_WEIGHT = 25.0

@@ -70,15 +70,18 @@ class EventsSampler(Sampler[Chain]):
         signs = pilots.lengthening(plan, self._priors)
         if not (self._outbreak.latent and signs.any() and plan.cases >= pilots.FEWEST_CASES):
             return chain
-        points = self._pilot(deepcopy(chain))
-        if not (other := self._shorter_start(points[-1], signs, rng)):
-            return chain
 
         def log_posterior(point: Floats) -> float:
             return evidence(self._outbreak, self._routes, self._priors).log_estimate(point, 1, rng)
 
-        other.restarted = pilots.is_trapped(points, self._pilot(other), signs, log_posterior)
-        return other if other.restarted else chain
+        points = self._pilot(deepcopy(chain))
+        for _ in range(pilots.MOST_RESTARTS):
+            if not (other := self._shorter_start(points[-1], signs, rng)):
+                break
+            if not pilots.is_trapped(points, shorter := self._pilot(other), signs, log_posterior):
+                break
+            chain, points, other.restarted = other, shorter, True
+        return chain
 
     def _pilot(self, chain: Chain) -> Floats:
         rows = self.advance(chain, pilots.SWEEPS, adapt=True)
