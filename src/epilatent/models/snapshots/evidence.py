@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from epilatent.distributions.parameters import Priors
+from epilatent.mcmc.counters import new_counter
 from epilatent.models.common.hooks import Evidence
 from epilatent.models.common.landscape import annealing
 from epilatent.models.common.landscape.transmission import Transmission
@@ -37,7 +38,7 @@ def evidence(data: Surveys, transmission: Transmission, priors: Priors, age: flo
             return log_likelihood(world, 1.0)
 
         def move(_: Floats) -> None:
-            moves.move_times(world, engine.movers, age / 2, stream)
+            moves.move_times(world, engine.movers, age / 2, new_counter(), stream)
 
         height(path[0])
         for _ in range(_SETTLING * (1 + 9 * data.introduction)):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epilatent.distributions.parameters import constrain, log_prior_of
-from epilatent.mcmc import walk
+from epilatent.mcmc import counters, walk
 from epilatent.models.snapshots.world import (
     World,
     clock_at,
@@ -29,18 +29,14 @@ _REPEATS = 3
 
 
 @bare
-def move_times(world: World, plants: Ints, memory: float, stream: Stream) -> tuple[int, int]:
-    """``memory`` is about how long before the origin the early cases fell ill.
-
-    Returns how many proposals would have changed a time, and how many were accepted.
-    """
-    tries = accepted = 0
+def move_times(world: World, plants: Ints, memory: float, counter: Floats, stream: Stream) -> None:
+    """``memory`` is about how long before the origin the early cases fell ill."""
     for i in plants:
         time, log_odds = _propose(world, i, memory, stream)
-        tries += time != world.times[i]
-        if time != world.times[i] and log_odds > -np.inf:
-            accepted += _attempt(world, i, time, log_odds, stream)
-    return tries, accepted
+        if time != world.times[i]:
+            counters.count(
+                counter, log_odds > -np.inf and _attempt(world, i, time, log_odds, stream)
+            )
 
 
 @merged

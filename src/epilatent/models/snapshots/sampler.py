@@ -10,7 +10,7 @@ from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc import mixture, walk
 from epilatent.mcmc.climb import climb_block
-from epilatent.mcmc.counters import Move, accepts, count_many, new_counter
+from epilatent.mcmc.counters import Move, accepts, new_counter
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.mcmc.trial import trial_at
 from epilatent.models.common.landscape.quiet import check_error
@@ -183,8 +183,7 @@ class SnapshotsSampler(Sampler[Chain]):
         return trial, height if height < np.inf else -np.inf
 
     def _move_times(self, state: Chain, plants: np.ndarray) -> None:
-        counts = moves.move_times(state.world, plants, state.memory, state.stream)
-        count_many(state.times_counter, *counts)
+        moves.move_times(state.world, plants, state.memory, state.times_counter, state.stream)
         if self._data.introduction:
             values = self._priors.row(state.point)
             values[self._columns[-1]] = -state.world.times[state.world.introduced[0]]

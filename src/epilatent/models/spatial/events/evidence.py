@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
+from epilatent.mcmc.counters import new_counter
 from epilatent.models.common.hooks import Evidence
 from epilatent.models.common.landscape import annealing
 from epilatent.models.spatial.data import Outbreak
@@ -49,8 +50,10 @@ def evidence(outbreak: Outbreak, routes: Routes, priors: Priors) -> Evidence:
         pairs.tally(plan, field, course, work)
 
         def move(rates: Floats) -> None:
-            times.move_times(plan, field, course, rates, laws, nudges, work, stream)
-            times.births_and_deaths(plan, field, course, rates, laws, births, work, stream)
+            times.move_times(plan, field, course, rates, laws, nudges, work, new_counter(), stream)
+            times.births_and_deaths(
+                plan, field, course, rates, laws, births, work, new_counter(), stream
+            )
             pairs.tally(plan, field, course, work)
 
         path = annealing.path_to(engine.rates(values), background, steps * effort)

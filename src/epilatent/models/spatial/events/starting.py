@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epilatent.mcmc.counters import new_counter
 from epilatent.models.spatial.data import INFECTED
 from epilatent.models.spatial.events import lengths, pairs, sweep, times, world
 from epilatent.models.spatial.events.engine import Engine
@@ -33,7 +34,9 @@ def find_times(
         infected, hazards = course.hosts[[INFECTED, world.HAZARD], : plan.cases]
         stuck = int(((infected > world.opening(plan, course)) & ~(hazards > 1e-300)).argmax())
         if np.isfinite(pairs.log_likelihood(plan, course, faint)):
-            times.move_times(plan, field, course, faint, laws, effort, state.work, state.stream)
+            times.move_times(
+                plan, field, course, faint, laws, effort, state.work, new_counter(), state.stream
+            )
         else:  # two cases tie for first
             stuck = -1
     return max(stuck, 0)

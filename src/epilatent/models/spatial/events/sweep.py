@@ -7,7 +7,7 @@ import numpy as np
 from epilatent.distributions import durations
 from epilatent.distributions.parameters import constrain
 from epilatent.mcmc import guided, mirror, walk
-from epilatent.mcmc.counters import accepts, count_many, write_stats
+from epilatent.mcmc.counters import accepts, write_stats
 from epilatent.models.spatial.events import lengths, pairs, times
 from epilatent.models.spatial.events.field import Columns, fill_field, fill_rates
 from epilatent.models.spatial.events.world import (
@@ -266,14 +266,12 @@ def sweeps(
             fill_rates(columns, row, rates)
             laws, field = lengths.laws_at(plan, row), fields[at]
             pairs.log_likelihood(plan, course, rates)
-            tries, taken = times.move_times(
-                plan, field, course, rates, laws, tuning.effort, work, stream
+            counter = tuning.counters[TIMES]
+            times.move_times(plan, field, course, rates, laws, tuning.effort, work, counter, stream)
+            counter = tuning.counters[UNDETECTED_CASES]
+            times.births_and_deaths(
+                plan, field, course, rates, laws, tuning.births, work, counter, stream
             )
-            count_many(tuning.counters[TIMES], tries, taken)
-            tries, taken = times.births_and_deaths(
-                plan, field, course, rates, laws, tuning.births, work, stream
-            )
-            count_many(tuning.counters[UNDETECTED_CASES], tries, taken)
             pairs.tally(plan, field, course, work)
             _move_stages(
                 plan,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilatent.mcmc.counters import count_many
 from epilatent.models.spatial.data import INFECTED
 from epilatent.models.spatial.events import lengths
 from epilatent.models.spatial.events.lengths import FRESH, MIRRORED, NUDGED, Laws, allowed, lay_out
@@ -43,15 +44,15 @@ def move_times(
     laws: Laws,
     effort: Floats,
     work: Work,
+    counter: Floats,
     stream: Stream,
-) -> tuple[int, int]:
+) -> None:
     """Each case proposes all its unknown times, and may then nudge them, or a random set of them.
 
     ``effort`` holds each case's mean number of NUDGES, and counts its TRIES and SUCCESSES.
-    Returns how many proposals would have changed a time, and how many were accepted.
+    The ``counter`` leaves out proposals that change no time.
     """
     old, new = work.records[0], work.records[1]
-    tries = accepted = 0
     for j in range(plan.cases):
         get(course.hosts, j, old)
         if plan.step:
@@ -69,14 +70,13 @@ def move_times(
             for event in range(SLACK):
                 moved = moved or new[event] != old[event]
             effort[TRIES, j] += turn == 0
-            tries += moved
+            count_many(counter, moved, 0)
             if not (moved and ratio > -np.inf and allowed(plan, j, new)):
                 continue
             if try_record(plan, field, course, rates, j, new, ratio, work, stream):
                 old, new = new, old
                 effort[SUCCESSES, j] += turn == 0
-                accepted += 1
-    return tries, accepted
+                count_many(counter, 0, 1)
 
 
 def new_effort(cases: int, before: Floats | None = None) -> Floats:
@@ -105,18 +105,17 @@ def births_and_deaths(
     laws: Laws,
     births: Births,
     work: Work,
+    counter: Floats,
     stream: Stream,
-) -> tuple[int, int]:
-    """A birth draws the stages, and then a time of infection too recent to have been detected.
-
-    Returns the tries, and how many were accepted.
-    """
+) -> None:
+    """A birth draws the stages, and then a time of infection too recent to have been detected."""
     blank, new, healthy = work.records[0], work.records[1], work.records[2]
     blank[:], healthy[:] = 0.0, 0.0
     for event in range(SLACK):
         healthy[event] = np.inf
         blank[event] = np.inf if plan.known[plan.cases] >> event & 1 else 0.0
-    hosts, odds, accepted = course.hosts, births.odds, 0
+    hosts, odds = course.hosts, births.odds
+    count_many(counter, births.tries, 0)
     for _ in range(births.tries):
         count = course.counts[UNDETECTED]
         if random.uniform(stream) < 0.5:
@@ -133,7 +132,7 @@ def births_and_deaths(
             ratio = math.log(wait / (odds[0, j] * (count + 1)))
             if try_record(plan, field, course, rates, j, new, ratio, work, stream):
                 course.undetected[count], course.counts[UNDETECTED] = j, count + 1
-                accepted += 1
+                count_many(counter, 0, 1)
         elif count:
             at = random.below(stream, count)
             j = course.undetected[at]
@@ -141,8 +140,7 @@ def births_and_deaths(
             if try_record(plan, field, course, rates, j, healthy, ratio, work, stream):
                 course.undetected[at] = course.undetected[count - 1]
                 course.counts[UNDETECTED] = count - 1
-                accepted += 1
-    return births.tries, accepted
+                count_many(counter, 0, 1)
 
 
 @compiled

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from epilatent.mcmc.counters import count
 from epilatent.models.spatial.imputation import pairs
 from epilatent.models.spatial.imputation.waits import (
     detection_stage,
@@ -27,9 +28,8 @@ _FRESH = 0.9  # long jumps mix four times as fast as single steps, where they ar
 
 
 @bare
-def sweep(world: World, stream: Stream) -> tuple[int, int]:
-    """Propose every unknown time. Returns the tries, and how many changed a time."""
-    tries = accepted = 0
+def sweep(world: World, counter: Floats, stream: Stream) -> None:
+    """Propose every unknown time. A proposal that changes none counts as rejected."""
     layout, roster = world.layout, world.roster
     undetected = roster.size[0] - layout.listed
     for turn in range(2 * layout.cases + undetected):
@@ -43,9 +43,7 @@ def sweep(world: World, stream: Stream) -> tuple[int, int]:
             new, log_odds = Times(roster.infected[i], removed, roster.until[i]), 0.0
         else:
             new, log_odds = _propose_infection(world, i, stream)
-        tries += 1
-        accepted += attempt(world, i, new, log_odds, stream)
-    return tries, accepted
+        count(counter, attempt(world, i, new, log_odds, stream))
 
 
 @merged
@@ -65,10 +63,10 @@ def attempt(world: World, i: int, new: Times, log_odds: float, stream: Stream) -
     doubtful = margin < 0 and effect.opening == roster.totals[OPENING]
     if doubtful and margin + pairs.most_gained(world, i, new, first) < 0:
         return False
-    count = pairs.find_touched(world, i, new)
-    accepted = margin + pairs.others_log_ratio(world, i, effect.opening, count) > 0.0
+    touched = pairs.find_touched(world, i, new)
+    accepted = margin + pairs.others_log_ratio(world, i, effect.opening, touched) > 0.0
     if accepted:
-        pairs.apply(world, i, new, effect, count)
+        pairs.apply(world, i, new, effect, touched)
     return accepted
 
 

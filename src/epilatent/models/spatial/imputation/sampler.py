@@ -140,7 +140,7 @@ class ImputationSampler(Sampler[Chain]):
             for row in rows:
                 state.sweeps += 1
                 for _ in range(state.passes):
-                    count_many(state.times_counter, *moves.sweep(state.world, state.stream))
+                    moves.sweep(state.world, state.times_counter, state.stream)
                     self._move_undetected(state)
                     if len(self._staged):
                         self._move_stages(state)

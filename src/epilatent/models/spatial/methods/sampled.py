@@ -41,6 +41,8 @@ class Chain:
     stages: walk.Walk
     lags: Floats
     times_counter: Floats = field(default_factory=new_counter)
+    log_likelihood: float = np.nan
+    """Of transmission, as the last step left it."""
 
 
 class SampledSampler(Sampler[Chain]):
@@ -164,7 +166,7 @@ class SampledSampler(Sampler[Chain]):
     def log_density(self, state: Chain) -> float:
         """Under the present sample of the infectious hosts."""
         values, total = self._priors.at(state.point)
-        total += moves.log_likelihood(state.course, state.pressures)
+        total += state.log_likelihood
         outbreak, cases = self._outbreak, self._outbreak.cases
         incubation, _, delay, _ = outbreak.stages
         reported = outbreak.reported[cases]
@@ -187,10 +189,12 @@ class SampledSampler(Sampler[Chain]):
             )
         proposal = walk.propose(state.transmission, state.point, state.stream)
         pressures, ratio = self._pressures(state.sets, proposal)
-        ratio += moves.log_likelihood(state.course, pressures) - self._priors.at(state.point)[1]
-        ratio -= moves.log_likelihood(state.course, state.pressures)
+        proposed = moves.log_likelihood(state.course, pressures)
+        state.log_likelihood = moves.log_likelihood(state.course, state.pressures)
+        ratio += proposed - self._priors.at(state.point)[1]
+        ratio -= state.log_likelihood
         if walk.settle(state.transmission, ratio, adapt, state.stream):
-            state.point, state.pressures = proposal, pressures
+            state.point, state.pressures, state.log_likelihood = proposal, pressures, proposed
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         covariance = walk.covariance_within(self._priors.unconstrain(window))
