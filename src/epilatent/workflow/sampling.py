@@ -36,6 +36,7 @@ class Sampled(NamedTuple):
     seconds: float
     refinement: int
     caveats: list[str]
+    label: str | None
 
 
 def choose_method(model: Model[Any], method: str | None) -> str:
@@ -61,7 +62,7 @@ def sample(
 
     def sampled(run: Run) -> Sampled:
         caveats = [sampler.approximation] if sampler.approximation else []
-        return Sampled(run, before + watch.seconds, refinement, caveats)
+        return Sampled(run, before + watch.seconds, refinement, caveats, sampler.label)
 
     harness = Harness(show)
     if checkpoints:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epilatent.distributions.parameters import constrain, log_prior_of
-from epilatent.mcmc import walk
+from epilatent.mcmc import counters, walk
 from epilatent.models.snapshots.world import (
     World,
     clock_at,
@@ -29,12 +29,14 @@ _REPEATS = 3
 
 
 @bare
-def move_times(world: World, plants: Ints, memory: float, stream: Stream) -> None:
+def move_times(world: World, plants: Ints, memory: float, counter: Floats, stream: Stream) -> None:
     """``memory`` is about how long before the origin the early cases fell ill."""
     for i in plants:
         time, log_odds = _propose(world, i, memory, stream)
-        if time != world.times[i] and log_odds > -np.inf:
-            _attempt(world, i, time, log_odds, stream)
+        if time != world.times[i]:
+            counters.count(
+                counter, log_odds > -np.inf and _attempt(world, i, time, log_odds, stream)
+            )
 
 
 @merged
@@ -124,7 +126,7 @@ def _crossing(old: float, time: float, other: float) -> tuple[float, float]:
 
 
 @bare
-def _attempt(world: World, i: int, time: float, log_ratio: float, stream: Stream) -> None:
+def _attempt(world: World, i: int, time: float, log_ratio: float, stream: Stream) -> bool:
     plan, field, work, times = world.plan, world.field, world.work, world.times
     s, t, old, was = field.susceptibility, field.infectivity, times[i], world.introduced[0]
     count, interval, end = _gather(world, i, time), interval_of(plan, time), plan.edges[-1]
@@ -158,13 +160,14 @@ def _attempt(world: World, i: int, time: float, log_ratio: float, stream: Stream
             plan.age_prior, -opening(world)
         )
     if not random.accepts(stream, log_ratio):
-        return
+        return False
     for n in span(0, count):
         k = unsigned(work.crossed[n])
         field.reach[k] += s[i] * work.row[n] * _crossing(old, time, times[k])[1]
         set_pressure(world, k, work.after[n])
     set_pressure(world, i, pressure)
     times[i], world.intervals[i], field.reach[i], world.introduced[0] = time, interval, reach, index
+    return True
 
 
 @compiled
