@@ -13,7 +13,7 @@ RESULTS = """
 |---|---|
 | `fit`, `resume`, `load` | a [`Fit`](results.md) |
 | `Fit.check` | `passed`, `checks`, `sensitivity`, `notes`, `to_dict()` |
-| `Fit.forecast` | `curves`, `total`, `over`, `hosts`, `averted`, `draws`, `notes`, `plot()`, `to_dict()` |
+| `Fit.forecast` | `curves`, `total`, `over`, `hosts`, `averted`, `culled`, `doses`, `draws`, `notes`, `plot()`, `to_dict()` |
 | `compare` | `criterion`, `table`, `verdict`, `warnings`, `to_dict()` |
 | `fit_by` | `by`, `seed`, `fits`, `failures`, `summary()`, `plot()`, `to_dict()` |
 | `calibrate` | `seed`, `replicates`, `warnings`, `summary()`, `to_dict()` |

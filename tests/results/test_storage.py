@@ -63,6 +63,9 @@ def test_a_fit_of_format_1_opens_whole_and_resumes(family, tmp_path):
     fit = ep.load(path)
     assert fit.summary()["mean"].to_dict() == pytest.approx(saved, rel=1e-12)
     assert fit.plot().subfigs
+    checked = fit.check()
+    assert checked.checks
+    assert all(check.judged for check in checked.checks)
     fit.report(tmp_path / "fit.html")
     assert f"epilatent fit {family}" in (tmp_path / "fit.html").read_text("utf-8")
     assert ep.resume(path, draws=40).posterior.sizes["draw"] == 40

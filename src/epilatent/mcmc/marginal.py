@@ -77,6 +77,8 @@ def possible_point(priors: Priors, density: LogDensity, rng: np.random.Generator
 class MarginalSampler(Sampler[Chain]):
     first_window = 100
     warmup_ess = 100
+    searches = 1
+    """The searches for a mode, of which each chain starts from the best."""
 
     def __init__(self, priors: Priors, likelihood: LogLikelihood) -> None:
         if not priors.free:
@@ -87,7 +89,11 @@ class MarginalSampler(Sampler[Chain]):
 
     def start(self, rng: np.random.Generator) -> Chain:
         """Climb from a dispersed point to a mode, and step off it by two standard deviations."""
-        mode, covariance = climb(self.density, possible_point(self.priors, self.density, rng))
+        found = [
+            climb(self.density, possible_point(self.priors, self.density, rng))
+            for _ in range(self.searches)
+        ]
+        mode, covariance = found[self.density(np.array([mode for mode, _ in found])).argmax()]
         offset = 2 * np.linalg.cholesky(covariance) @ rng.normal(size=len(mode))
         points = np.array([mode + offset, mode])
         heights = self.density(points)

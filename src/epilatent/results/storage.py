@@ -160,6 +160,11 @@ def _migrate_format_1(about: dict[str, Any]) -> None:
     """Its draws belong to the table as it was then read, which was with every time in UTC."""
     about["context"]["format_1"] = True
     options = about["provenance"]["options"]
+    if (
+        about["provenance"]["family"] == "counts"
+        and options["infectious"] == "Exponential(mean=14)"
+    ):
+        options["infectious"] = None  # that release could not tell this from its default
     for name in options.keys() & {"start", "end", "ongoing_at", "change_at", "risk_at", "surveys"}:
         given = options[name]
         options[name] = list(map(_in_utc, given)) if isinstance(given, list) else _in_utc(given)

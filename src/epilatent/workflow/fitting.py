@@ -23,7 +23,7 @@ from epilatent.results.record import Provenance, Record
 from epilatent.results.sampler_warnings import sampler_warnings
 from epilatent.results.writing import keep_copy, rehearse
 from epilatent.tables.reading import Source
-from epilatent.workflow.checking.attack_rates import attack_rates
+from epilatent.workflow.checking.attack_rates import TABLE, attack_rates
 from epilatent.workflow.inputs import cautions, description, prepare
 from epilatent.workflow.progress import progress_bar
 from epilatent.workflow.result import Fit
@@ -100,6 +100,8 @@ def resume(
         raise InputError(f"{path} has {held:,} draws in each chain already. Give more --draws.")
     data = model.read(record.table)
     job = Job(model, record.table, data, model.priors_for(data), made.method, settings)
+    if record.table.context.unsaved and TABLE in record.findings.tables:
+        job = job._replace(tables={TABLE: record.findings.tables[TABLE]})
     try:
         if made.version == __version__ and record.state:
             going = job._replace(
@@ -150,8 +152,9 @@ def _record(job: Job, sampled: Sampled, notes: tuple[str, ...]) -> Record:
     run, checkpoint = sampled.run, sampled.run.stopped == "checkpoint"
     posterior = Posterior(run.draws, priors.fixed, run.latent, run.tallies, run.stats.variables())
     findings = Findings() if checkpoint else model.findings(data, posterior)
-    if not checkpoint:
-        findings.tables.update(attack_rates(model, data, posterior))
+    findings.tables.update(
+        job.tables or ({} if checkpoint else attack_rates(model, data, posterior))
+    )
     doubt = trust.convergence_doubt(posterior, run, settings)
     doubts = [doubt] if doubt else trust.prior_doubts(posterior, priors)
     provenance = Provenance(

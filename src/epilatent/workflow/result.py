@@ -173,6 +173,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     if not record.provenance.checkpoint:
         return fit
     found = fit.model.findings(fit._data, record.posterior)
+    found.tables.update(record.findings.tables)
     found = replace(found, warnings=[*record.findings.warnings, *found.warnings])
     return Fit(
         replace(record, provenance=replace(record.provenance, checkpoint=False), findings=found)

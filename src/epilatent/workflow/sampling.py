@@ -29,6 +29,8 @@ class Job(NamedTuple):
     saved: Packed | None = None
     """Of an earlier run at that refinement, which took ``seconds``."""
     seconds: float = 0.0
+    tables: Mapping[str, Any] = {}
+    """Findings of an earlier run that rest on columns which were not saved."""
 
 
 class Sampled(NamedTuple):
@@ -52,7 +54,7 @@ def sample(
     checkpoints: tuple[Callable[[Sampled], None], float] | None = None,
 ) -> Sampled:
     """``checkpoints`` holds what saves one, and the seconds between them."""
-    model, table, data, priors, method, settings, refinement, saved, before = job
+    model, table, data, priors, method, settings, refinement, saved, before, _ = job
 
     def report(recorded: Mapping[str, Floats]) -> dict[str, Floats]:
         """All that varies. What follows from fixed parameters alone comes out as a scalar."""

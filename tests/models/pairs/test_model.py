@@ -1,9 +1,14 @@
+from dataclasses import replace
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import epilatent as ep
 from epilatent.mcmc.diagnostics import mcse
+from epilatent.workflow.inputs import prepare
+from tests.families import STUDIES
 from tests.support import SEED, SIGMAS, assert_agree, assert_matches, first_quick, is_calibrated
 
 BINS = "0,1,2,3,4,5,6-8,9,10,11,12,13-15,16+"
@@ -142,3 +147,14 @@ def test_escape_is_not_learned_without_households_of_one_case():
 def test_bad_input(table, options, message):
     with pytest.raises(ep.InputError, match=message):
         ep.fit(ep.Pairs(**options), pd.DataFrame(table), draws=5)
+
+
+def test_no_chain_starts_where_long_periods_make_every_pair_coprimary(rng):
+    """A single search ends there about one time in five, and then the chain cannot leave."""
+    study = STUDIES["pairs"]
+    ends = []
+    for table in islice(study.outbreaks(SEED), 10):
+        model, _, data = prepare(replace(study.model, priors={}), table, None)
+        sampler = model.sampler(data, priors := model.priors_for(data), "exact", 0)
+        ends += [priors.at(sampler.start(rng).point)[0]["latent_mean"] for _ in range(4)]
+    assert sum(mean > 15 for mean in ends) <= 2

@@ -175,6 +175,9 @@ class Likelihood:
 
 
 class ExactSampler(MarginalSampler):
+    # Long periods have a mode of no weight, in which every pair is co-primary.
+    searches = 4
+
     def __init__(self, priors: Priors, likelihood: Likelihood) -> None:
         super().__init__(priors, likelihood)
         self._likelihood = likelihood

@@ -35,7 +35,7 @@ def check(model: Model[Any], data: Any, record: Record, seed: int) -> Checked:
     checks += residual_checks(plan, posterior, level)
     if by_column is not None:
         checks += attack_rates.attack_rate_checks(model, by_column, level)
-    notes = [*plan.notes, *attack_rates.unjudged_columns(model, data, record)]
+    notes = [*plan.notes, *attack_rates.unjudged_columns(model, data, record.table, by_column)]
     if isinstance(found := priors.prior_predictive(model, data, plan, laws, level, rng), Check):
         checks.append(found)
     else:

@@ -14,7 +14,7 @@ from epilatent.errors import quoted, typed
 from epilatent.models.common.model import Model
 from epilatent.models.common.strata import may_be_risk_factor, stratify
 from epilatent.results.posterior import Posterior
-from epilatent.results.record import Record
+from epilatent.tables.table import Table
 from epilatent.workflow.checking.predictive import chi_squared_terms
 from epilatent.workflow.checking.verdicts import Check, judge, number
 
@@ -74,9 +74,15 @@ def attack_rate_checks(model: Model[Any], table: pd.DataFrame, level: float) -> 
     return checks
 
 
-def unjudged_columns(model: Model[Any], data: Any, record: Record) -> list[str]:
-    """A note, if the fit was saved before attack rates were judged by its other columns."""
-    lost = list(filter(may_be_risk_factor, record.table.context.unsaved))
-    if not lost or TABLE in record.findings.tables or model.at_risk(data) is None:
+def unjudged_columns(
+    model: Model[Any], data: Any, table: Table, rates: pd.DataFrame | None
+) -> list[str]:
+    """A note of the unused columns that may be risk factors, and have no attack rates."""
+    unused = filter(may_be_risk_factor, [*table.unused, *table.context.unsaved])
+    left = [name for name in unused if rates is None or name not in set(rates["column"])]
+    if not left or model.at_risk(data) is None:
         return []
-    return [f"Attack rates by {quoted(lost, 4)} were not judged."]
+    why = "A column needs a few levels of some size, given for the healthy too."
+    if table.context.format_1:
+        why = "This fit was saved by a release that did not judge them. Fit the table again."
+    return [f"Attack rates were not judged by {quoted(left, 4)}. {why}"]
