@@ -1,0 +1,262 @@
+"""Geweke's (2004) test of the joint distribution, by independent replicates.
+
+A draw of (parameters, latent state, data) from the model is also a draw from the posterior given
+those data. A right sampler that starts there stays in the posterior, however slowly it mixes. So
+every function of the three has the same mean after some steps as before. See docs/geweke.md.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import epilatent as ep
+from epilatent.tables.reading import read_table
+from epilatent.workflow.inputs import for_model
+from tests.support import FALSE_ALARM
+
+LOOKS = 4
+"""How many times each chain's state is recorded, after its start."""
+LEAST_MOVEMENT = 0.05
+"""For each quantity's mean squared change, as a share of that between two unrelated draws."""
+_BATCH, _MOST_BATCHES, _WINDOW = 10_000, 500, 200
+
+
+class Joint(NamedTuple):
+    """Simulated outbreaks. Each array has a row for each."""
+
+    seen: np.ndarray
+    """The data, from which ``Case.table`` makes a table. An event that was not seen is inf."""
+    latent: dict
+    kept: np.ndarray
+    """Whether it meets the conditions that the sampler takes as given."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case(ABC):
+    """A model, a plain simulator of it, and an adapter to the state of its sampler."""
+
+    model: object
+    """It gives every parameter a prior, because the defaults depend on the data."""
+    method: str = "exact"
+    sampler: type
+    """The class that the model is expected to choose."""
+    replicates: int
+    tables: int | None = None
+    """Keep only the draws that give one of so many tables, which then share their samplers."""
+    warmup: int = 30
+    steps: int = 1
+    """Between looks."""
+
+    @abstractmethod
+    def simulate(self, values, rng):
+        """A ``Joint``, from an array of values for each parameter."""
+
+    @abstractmethod
+    def table(self, seen):
+        """One outbreak's data, as a user would give them."""
+
+    @abstractmethod
+    def place(self, sampler, state, values, latent, rng):
+        """Put a chain at these parameters and this latent state. It keeps its tuning."""
+
+    def read(self, sampler, state):
+        """Those parts of a chain's latent state that ``summaries`` needs, as ``simulate`` has them."""
+        return {}
+
+    def summaries(self, latent):
+        """The quantities to test beside the parameters, from latent states with a row for each."""
+        return {}
+
+    def key(self, seen):
+        """Outbreaks with equal keys share a sampler."""
+        return seen.tobytes()
+
+    @property
+    def laws(self):
+        return {name: law for name, law in self.model.priors.items() if type(law) is not ep.Fixed}
+
+
+class Paths(NamedTuple):
+    quantities: dict
+    """Each as (look, replicate). Look 0 is the draw from the joint distribution."""
+    seen: np.ndarray
+
+
+def assign(state, **fields):
+    """Set fields of a state, and refuse a name that it no longer has."""
+    for name, value in fields.items():
+        assert hasattr(state, name), f"{type(state).__name__} has no field {name}"
+        setattr(state, name, value)
+
+
+def point_of(priors, values):
+    """The unconstrained point at these values."""
+    return priors.unconstrain(np.array([values[name] for name in priors.names]))
+
+
+def tilted(case, name, power):
+    """The case's model, with its prior density multiplied by this parameter to a power."""
+    law = case.laws[name]
+    if isinstance(law, ep.Gamma):
+        shape, rate = law.shape_and_rate
+        law = ep.Gamma(shape=shape + power, rate=rate)
+    elif isinstance(law, ep.Beta):
+        law = ep.Beta(a=law.a + power, b=law.b)
+    else:
+        mu, sigma = law.mu_and_sigma
+        law = ep.LogNormal(median=float(np.exp(mu + power * sigma**2)), sigma=sigma)
+    return replace(case.model, priors={**case.model.priors, name: law})
+
+
+def _draw_prior(law, rng, count):
+    match law:
+        case ep.Fixed():
+            return np.full(count, float(law.value))
+        case ep.Gamma():
+            shape, rate = law.shape_and_rate
+            return rng.gamma(shape, 1 / rate, count)
+        case ep.LogNormal():
+            return rng.lognormal(*law.mu_and_sigma, count)
+        case ep.Beta():
+            return rng.beta(law.a, law.b, count)
+    return rng.uniform(law.lower, law.upper, count)
+
+
+def _draw_values(case, rng, count):
+    return {name: _draw_prior(law, rng, count) for name, law in case.model.priors.items()}
+
+
+def _row(arrays, at):
+    return {name: array[at] for name, array in arrays.items()}
+
+
+def _stacked(rows):
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def joint_draws(case, rng):
+    """Independent (values, latent state, data). Selecting on the data leaves each one exact."""
+    wanted, draws = None, []
+    if case.tables:  # they come from a batch of their own, so that no draw chooses its table
+        seen, _, kept = case.simulate(_draw_values(case, rng, _BATCH), rng)
+        wanted = set(list(dict.fromkeys(map(case.key, seen[kept])))[: case.tables])
+    for _ in range(_MOST_BATCHES):
+        values = _draw_values(case, rng, _BATCH)
+        seen, latent, kept = case.simulate(values, rng)
+        for at in np.flatnonzero(kept):
+            if wanted is None or case.key(seen[at]) in wanted:
+                draws.append((_row(values, at), _row(latent, at), seen[at]))
+                if len(draws) == case.replicates:
+                    return draws
+    raise RuntimeError("Too few outbreaks meet the case's conditions.")
+
+
+def _tuned_chain(case, model, seen, window, rng):
+    """A sampler and a state after warm-up. Their proposals know the data, and not the truth.
+
+    ``tune`` is shown draws from the prior. They are cheap, and always move enough to switch on the
+    proposals that are fitted to warm-up.
+    """
+    data = model.read(for_model(model, read_table(case.table(seen))))
+    priors = model.priors_for(data)
+    sampler = model.sampler(data, priors, case.method, 0)
+    if priors.defaulted or type(sampler) is not case.sampler or sampler.approximation:
+        raise RuntimeError(f"It chose {type(sampler)}, with default priors on {priors.defaulted}.")
+    state = sampler.start(rng)
+    sampler.advance(state, case.warmup, adapt=True)
+    columns = [window.get(name, np.zeros(_WINDOW)) for name in sampler.names]
+    sampler.tune([state], np.stack(columns, axis=-1)[None])
+    sampler.advance(state, case.warmup, adapt=True)
+    return sampler, state
+
+
+def run(case, rng, model=None, looks=LOOKS):
+    """Start a chain at each joint draw. ``model`` gives the sampler other priors than the draws'."""
+    draws, window = joint_draws(case, rng), _draw_values(case, rng, _WINDOW)
+    chains, values_seen, latents_seen = {}, [], []
+    for values, latent, seen in draws:
+        if (key := case.key(seen)) not in chains:
+            chains[key] = _tuned_chain(case, model or case.model, seen, window, rng)
+        sampler, state = chains[key]
+        case.place(sampler, state, values, latent, rng)
+        for _ in range(looks):
+            row = sampler.advance(state, case.steps, adapt=False)[-1]
+            values_seen.append(dict(zip(sampler.names, row, strict=True)))
+            latents_seen.append(case.read(sampler, state))
+    first_values, first_latents, seen = zip(*draws, strict=True)
+    before = _quantities(case, first_values, first_latents)
+    after = _quantities(case, values_seen, latents_seen)
+    paths = {name: np.vstack([x, after[name].reshape(-1, looks).T]) for name, x in before.items()}
+    return Paths(paths, np.array(seen))
+
+
+def _quantities(case, values, latents):
+    parameters = {name: np.array([row[name] for row in values]) for name in case.laws}
+    return parameters | case.summaries(_stacked(latents))
+
+
+def _ranks(x):
+    """Scaled to lie between -1 and 1. Bounded functions have means that are normal far out."""
+    return (2 * stats.rankdata(x).reshape(x.shape) - 1) / x.size - 1
+
+
+def _test_functions(paths):
+    """Each quantity, each product of two, and each times a summary of the data."""
+    ranks = {name: _ranks(x) for name, x in paths.quantities.items()}
+    functions = dict(ranks)
+    for one, other in combinations_with_replacement(ranks, 2):
+        functions[f"{one} x {other}"] = ranks[one] * ranks[other]
+    finite = np.isfinite(paths.seen)
+    data = {"count": finite.sum(axis=1), "total": np.where(finite, paths.seen, 0).sum(axis=1)}
+    for label, summary in data.items():
+        if np.ptp(summary) > 0:
+            functions |= {
+                f"{name} x data's {label}": x * _ranks(summary) for name, x in ranks.items()
+            }
+    return functions
+
+
+def z_scores(paths):
+    """For each test function, its mean change from the start, in standard errors."""
+    scores = {}
+    for name, x in _test_functions(paths).items():
+        change = x[1:].mean(axis=0) - x[0]
+        scores[name] = change.mean() / max(stats.sem(change), 1e-12)
+    return pd.Series(scores)
+
+
+def threshold(paths):
+    """The |z| that a right sampler passes, in any test function, with the chance FALSE_ALARM."""
+    return stats.t.isf(FALSE_ALARM / 2 / len(_test_functions(paths)), len(paths.seen) - 1)
+
+
+def movement(paths):
+    """For each quantity, 0 if the chains stood still, and 1 if they forgot the start and the data."""
+    ranks = {name: _ranks(x) for name, x in paths.quantities.items()}
+    return pd.Series(
+        {name: np.mean((x[-1] - x[0]) ** 2) / max(2 * x.var(), 1e-12) for name, x in ranks.items()}
+    )
+
+
+class DriftError(AssertionError):
+    """The chains left the joint distribution."""
+
+
+class StuckError(AssertionError):
+    """The chains moved too little for the test to mean anything."""
+
+
+def assert_invariant(paths):
+    scores, limit = z_scores(paths), threshold(paths)
+    worst = scores[scores.abs().nlargest(3).index]
+    if not scores.abs().max(skipna=False) < limit:
+        shown = ", ".join(f"{z:.1f} for {name}" for name, z in worst.items())
+        raise DriftError(f"z is {shown}; the limit is {limit:.1f}")
+    moved = movement(paths)
+    if not moved.min(skipna=False) > LEAST_MOVEMENT:
+        raise StuckError(f"{moved.idxmin()} moved by {moved.min():.3f}")
