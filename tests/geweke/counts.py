@@ -80,8 +80,14 @@ GP = {
     "length_scale": ep.LogNormal(median=1, sigma=0.3),
 }
 CASES = {
-    "counts": Counts(model=model({}), sampler=CountsSampler, replicates=1500, warmup=100),
+    "counts": Counts(
+        model=model({}),
+        sampler=CountsSampler,
+        replicates=2000,
+        warmup=100,
+        idle=("hyperparameters",),
+    ),
     "counts-gp": Counts(
-        model=model(GP, rate="gp"), sampler=CountsSampler, replicates=1000, warmup=100
+        model=model(GP, rate="gp"), sampler=CountsSampler, replicates=1200, warmup=100
     ),
 }

@@ -220,6 +220,7 @@ CASES = {
         method="generations",
         sampler=GenerationSampler,
         untested=(1, 5),
+        idle=("types", "unseen_susceptibles"),
         replicates=1500,
         tables=5,
     ),

@@ -6,23 +6,20 @@ every function of the three has the same mean after some steps as before. See do
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
+from collections import Counter
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import stats
 
 import epilatent as ep
+from epilatent.mcmc.counters import ACCEPTED
 from epilatent.tables.reading import read_table
 from epilatent.workflow.inputs import for_model
-from tests.support import FALSE_ALARM
+from tests.support import SEED
 
 LOOKS = 4
 """How many times each chain's state is recorded, after its start."""
-LEAST_MOVEMENT = 0.05
-"""For each quantity's mean squared change, as a share of that between two unrelated draws."""
 _BATCH, _MOST_BATCHES, _WINDOW = 10_000, 500, 200
 
 
@@ -49,8 +46,13 @@ class Case(ABC):
     tables: int | None = None
     """Keep only the draws that give one of so many tables, which then share their samplers."""
     warmup: int = 30
+    """Steps that adapt the proposals, before ``tune`` and again after it."""
     steps: int = 1
     """Between looks."""
+    idle: tuple = ()
+    """The sampler's moves that this model has no use for. All the others must be accepted."""
+    shapes_basis: tuple = ()
+    """Parameters whose priors also set the sampler's numerical basis, and so cannot be tilted."""
 
     @abstractmethod
     def simulate(self, values, rng):
@@ -65,7 +67,7 @@ class Case(ABC):
         """Put a chain at these parameters and this latent state. It keeps its tuning."""
 
     def read(self, sampler, state):
-        """Those parts of a chain's latent state that ``summaries`` needs, as ``simulate`` has them."""
+        """What ``summaries`` needs of a chain's latent state, in the form of ``simulate``."""
         return {}
 
     def summaries(self, latent):
@@ -85,6 +87,13 @@ class Paths(NamedTuple):
     quantities: dict
     """Each as (look, replicate). Look 0 is the draw from the joint distribution."""
     seen: np.ndarray
+    accepted: dict
+    """For each move that is not idle, how often it was accepted after warm-up."""
+
+
+def stream_for(name):
+    """Each case has random numbers of its own, so that their false alarms are independent."""
+    return np.random.default_rng([SEED, *name.encode()])
 
 
 def assign(state, **fields):
@@ -97,20 +106,6 @@ def assign(state, **fields):
 def point_of(priors, values):
     """The unconstrained point at these values."""
     return priors.unconstrain(np.array([values[name] for name in priors.names]))
-
-
-def tilted(case, name, power):
-    """The case's model, with its prior density multiplied by this parameter to a power."""
-    law = case.laws[name]
-    if isinstance(law, ep.Gamma):
-        shape, rate = law.shape_and_rate
-        law = ep.Gamma(shape=shape + power, rate=rate)
-    elif isinstance(law, ep.Beta):
-        law = ep.Beta(a=law.a + power, b=law.b)
-    else:
-        mu, sigma = law.mu_and_sigma
-        law = ep.LogNormal(median=float(np.exp(mu + power * sigma**2)), sigma=sigma)
-    return replace(case.model, priors={**case.model.priors, name: law})
 
 
 def _draw_prior(law, rng, count):
@@ -176,87 +171,33 @@ def _tuned_chain(case, model, seen, window, rng):
 
 
 def run(case, rng, model=None, looks=LOOKS):
-    """Start a chain at each joint draw. ``model`` gives the sampler other priors than the draws'."""
+    """Start a chain at each joint draw. ``model`` gives the sampler priors of its own."""
     draws, window = joint_draws(case, rng), _draw_values(case, rng, _WINDOW)
-    chains, values_seen, latents_seen = {}, [], []
+    chains, values_seen, latents_seen, accepted = {}, [], [], Counter()
     for values, latent, seen in draws:
         if (key := case.key(seen)) not in chains:
             chains[key] = _tuned_chain(case, model or case.model, seen, window, rng)
+            accepted.subtract(_accepted(case, *chains[key]))
         sampler, state = chains[key]
         case.place(sampler, state, values, latent, rng)
         for _ in range(looks):
             row = sampler.advance(state, case.steps, adapt=False)[-1]
             values_seen.append(dict(zip(sampler.names, row, strict=True)))
             latents_seen.append(case.read(sampler, state))
+    for chain in chains.values():
+        accepted.update(_accepted(case, *chain))
     first_values, first_latents, seen = zip(*draws, strict=True)
     before = _quantities(case, first_values, first_latents)
     after = _quantities(case, values_seen, latents_seen)
     paths = {name: np.vstack([x, after[name].reshape(-1, looks).T]) for name, x in before.items()}
-    return Paths(paths, np.array(seen))
+    return Paths(paths, np.array(seen), dict(accepted))
+
+
+def _accepted(case, sampler, state):
+    moves = sampler.moves(state).items()
+    return {name: int(move.counter[ACCEPTED]) for name, move in moves if name not in case.idle}
 
 
 def _quantities(case, values, latents):
     parameters = {name: np.array([row[name] for row in values]) for name in case.laws}
     return parameters | case.summaries(_stacked(latents))
-
-
-def _ranks(x):
-    """Scaled to lie between -1 and 1. Bounded functions have means that are normal far out."""
-    return (2 * stats.rankdata(x).reshape(x.shape) - 1) / x.size - 1
-
-
-def _test_functions(paths):
-    """Each quantity, each product of two, and each times a summary of the data."""
-    ranks = {name: _ranks(x) for name, x in paths.quantities.items()}
-    functions = dict(ranks)
-    for one, other in combinations_with_replacement(ranks, 2):
-        functions[f"{one} x {other}"] = ranks[one] * ranks[other]
-    finite = np.isfinite(paths.seen)
-    data = {"count": finite.sum(axis=1), "total": np.where(finite, paths.seen, 0).sum(axis=1)}
-    for label, summary in data.items():
-        if np.ptp(summary) > 0:
-            functions |= {
-                f"{name} x data's {label}": x * _ranks(summary) for name, x in ranks.items()
-            }
-    return functions
-
-
-def z_scores(paths):
-    """For each test function, its mean change from the start, in standard errors."""
-    scores = {}
-    for name, x in _test_functions(paths).items():
-        change = x[1:].mean(axis=0) - x[0]
-        scores[name] = change.mean() / max(stats.sem(change), 1e-12)
-    return pd.Series(scores)
-
-
-def threshold(paths):
-    """The |z| that a right sampler passes, in any test function, with the chance FALSE_ALARM."""
-    return stats.t.isf(FALSE_ALARM / 2 / len(_test_functions(paths)), len(paths.seen) - 1)
-
-
-def movement(paths):
-    """For each quantity, 0 if the chains stood still, and 1 if they forgot the start and the data."""
-    ranks = {name: _ranks(x) for name, x in paths.quantities.items()}
-    return pd.Series(
-        {name: np.mean((x[-1] - x[0]) ** 2) / max(2 * x.var(), 1e-12) for name, x in ranks.items()}
-    )
-
-
-class DriftError(AssertionError):
-    """The chains left the joint distribution."""
-
-
-class StuckError(AssertionError):
-    """The chains moved too little for the test to mean anything."""
-
-
-def assert_invariant(paths):
-    scores, limit = z_scores(paths), threshold(paths)
-    worst = scores[scores.abs().nlargest(3).index]
-    if not scores.abs().max(skipna=False) < limit:
-        shown = ", ".join(f"{z:.1f} for {name}" for name, z in worst.items())
-        raise DriftError(f"z is {shown}; the limit is {limit:.1f}")
-    moved = movement(paths)
-    if not moved.min(skipna=False) > LEAST_MOVEMENT:
-        raise StuckError(f"{moved.idxmin()} moved by {moved.min():.3f}")

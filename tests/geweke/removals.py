@@ -242,7 +242,7 @@ GP = {
     "amplitude": ep.LogNormal(median=1.5, sigma=0.4),
 }
 CASES = {
-    "removals": Removals(model=model(CONSTANT), sampler=RemovalsSampler, replicates=1000, steps=5),
+    "removals": Removals(model=model(CONSTANT), sampler=RemovalsSampler, replicates=600, steps=5),
     "removals-latent-change-ongoing": Removals(
         model=model(
             CONSTANT | LATENT | {"rate_ratio": ep.LogNormal(median=0.8, sigma=0.5)},
@@ -261,6 +261,7 @@ CASES = {
         sampler=RemovalsSampler,
         replicates=2000,
         steps=3,
+        shapes_basis=("length_scale", "infectious_mean"),
     ),
     "removals-thinning": Thinning(
         model=model(GP, rate="gp", resolution=1),

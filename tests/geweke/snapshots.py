@@ -81,11 +81,17 @@ def model(introduction):
     return ep.Snapshots(introduction=introduction, priors=priors)
 
 
-SIZE = {"replicates": 1500, "tables": 12}
 CASES = {
-    "snapshots": Surveys(model=model(False), sampler=SnapshotsSampler, **SIZE),
-    "snapshots-introduction": Surveys(model=model(True), sampler=SnapshotsSampler, **SIZE),
+    "snapshots": Surveys(model=model(False), sampler=SnapshotsSampler, replicates=2500, tables=12),
+    "snapshots-introduction": Surveys(
+        model=model(True), sampler=SnapshotsSampler, replicates=2000, tables=12
+    ),
     "snapshots-collapsed": Surveys(
-        model=model(False), method="collapsed", sampler=CollapsedSampler, **SIZE
+        model=model(False),
+        method="collapsed",
+        sampler=CollapsedSampler,
+        idle=("introduction",),
+        replicates=1500,
+        tables=12,
     ),
 }

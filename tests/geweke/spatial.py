@@ -20,7 +20,7 @@ FIRST_DETECTION = 10
 
 
 def stage_lengths(model, name, values, rng):
-    """As (replicate, host). A stage is absent, fixed, exponential, or gamma with an unknown mean."""
+    """As (replicate, host). A stage is absent, fixed, exponential or gamma."""
     law, shape = getattr(model, name), (len(values["rate"]), len(HOSTS))
     if law is None or isinstance(law, ep.Fixed):
         return np.full(shape, law.value if law else 0.0, dtype=float)
@@ -182,7 +182,8 @@ CASES = {
             end=FIRST_DETECTION + 2,
         ),
         sampler=ImputationSampler,
-        replicates=1500,
+        idle=("undetected",),
+        replicates=1800,
         tables=12,
     ),
     "spatial-imputation-ongoing": Imputation(
@@ -194,7 +195,7 @@ CASES = {
             ongoing_at=4,
         ),
         sampler=ImputationSampler,
-        replicates=1500,
+        replicates=2000,
         tables=12,
     ),
 }

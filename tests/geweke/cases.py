@@ -1,0 +1,15 @@
+"""Every case, by name."""
+
+from tests.geweke import (
+    counts,
+    final_size,
+    households,
+    pairs,
+    removals,
+    snapshots,
+    spatial,
+    spatial_events,
+)
+
+_FAMILIES = households, final_size, pairs, removals, spatial, spatial_events, snapshots, counts
+CASES = {name: case for family in _FAMILIES for name, case in family.CASES.items()}

@@ -1,0 +1,220 @@
+"""Plant faults in a copy of the source, and require the Geweke tests to catch each.
+
+Run it as `python -m tests.geweke.faults [CASE ...]`. Each copy must be compiled afresh, so one
+holds several faults. No case may run the code of a fault in its copy that does not name it.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+ROOT = Path(__file__).parents[2]
+PACKAGE = ROOT / "src" / "epilatent"
+TEST = "tests/geweke/test_geweke.py::test_the_sampler_keeps_the_joint_distribution"
+
+
+class Fault(NamedTuple):
+    dropped: str
+    path: str
+    right: str
+    wrong: str
+    cases: list
+    """Each of them must catch it."""
+
+
+FIRST_COPY = [
+    Fault(
+        "the mixture's proposal ratio",
+        "mcmc/marginal.py",
+        "weights = heights - log_densities(state.mixture, points)",
+        "weights = heights",
+        ["households", "final-size-recursion", "pairs", "spatial-known-times"],
+    ),
+    Fault(
+        "the pseudo-marginal proposal ratio",
+        "mcmc/noisy.py",
+        "estimate.height - state.estimate.height + hastings",
+        "estimate.height - state.estimate.height",
+        ["final-size-clusters"],
+    ),
+    Fault(
+        "the Jacobian of the log parameters",
+        "models/final_size/methods/augmented.py",
+        "return log_prior + self.log_likelihood(state.latent, rates)",
+        "return log_prior - point.sum() + self.log_likelihood(state.latent, rates)",
+        [
+            f"final-size-{method}"
+            for method in ("collapsed", "uncollapsed", "generations", "edge-lists", "edge-matrix")
+        ],
+    ),
+    Fault(
+        "the weights by which the first case is proposed",
+        "models/final_size/methods/abc.py",
+        "(openness(rates) * self._sizes)",
+        "(openness(rates) ** 0 * self._sizes)",
+        ["final-size-abc"],
+    ),
+    Fault(
+        "the ratio to the envelope of a shape",
+        "models/pairs/methods/conditionals.py",
+        "(b + decay) * (x - mode) - c * (math.lgamma(x + 1.0) - math.lgamma(mode + 1.0))",
+        "0.0",
+        ["pairs-gibbs"],
+    ),
+    Fault(
+        "the chance of the reverse exchange of times",
+        "models/removals/redraw.py",
+        "log_ratio += _log_chance(odds, chosen)",
+        "pass",
+        ["removals", "removals-latent-change-ongoing", "removals-gp"],
+    ),
+    Fault(
+        "the Jacobian of log max_rate",
+        "models/removals/methods/thinning.py",
+        "contacts @ np.log(values[columns])",
+        "(contacts - 1) @ np.log(values[columns])",
+        ["removals-thinning"],
+    ),
+    Fault(
+        "the Jacobian of the stages' log parameters",
+        "models/spatial/stages.py",
+        "line.choose(heights + ",
+        "line.choose(heights - points.sum(axis=1) + ",
+        ["spatial-imputation"],
+    ),
+    Fault(
+        "the count in a birth's proposal ratio, in imputation",
+        "models/spatial/imputation/undetected.py",
+        " * (size + 1 - layout.listed))",
+        ")",
+        ["spatial-imputation-ongoing"],
+    ),
+    Fault(
+        "the Jacobian of a reflected length",
+        "models/spatial/events/lengths.py",
+        "ratio + 2.0 * log(mirrored / root)",
+        "ratio",
+        ["spatial-events", "spatial-events-ongoing", "spatial-events-in-steps"],
+    ),
+    Fault(
+        "the Jacobian of stretching the early times",
+        "models/snapshots/world.py",
+        " * healthy + before * math.log(stretch))",
+        " * healthy)",
+        ["snapshots-introduction"],
+    ),
+    Fault(
+        "the Jacobian of scaling the thresholds",
+        "models/snapshots/methods/orders.py",
+        "thresholds.size * math.log(scale) - ",
+        "-",
+        ["snapshots-collapsed"],
+    ),
+    Fault(
+        "the Jacobian of trading susceptibles for the rate",
+        "models/counts/ridge.py",
+        "return before - after",
+        "return 0 * (before - after)",
+        ["counts"],
+    ),
+    Fault(
+        "the Jacobian of the hyperparameters' move",
+        "models/counts/sampler.py",
+        "proposed - height + shrinkage",
+        "proposed - height",
+        ["counts-gp"],
+    ),
+]
+SECOND_COPY = [
+    Fault(
+        "the proposal ratio of an unseen case's birth",
+        "models/final_size/methods/path_moves.py",
+        "(new, kind, period), math.log(depth)",
+        "(new, kind, period), 0.0",
+        ["final-size-generations"],
+    ),
+    Fault(
+        "the Jacobian of carrying the lengths to a new shape",
+        "models/removals/periods.py",
+        "total = count * math.log(powers[0] * powers[1])",
+        "total = 0.0",
+        ["removals-latent-change-ongoing"],
+    ),
+    Fault(
+        "the proposal ratio of the fitted Student t",
+        "models/spatial/imputation/sampler.py",
+        "height - self._height(state) + hastings",
+        "height - self._height(state)",
+        ["spatial-imputation", "spatial-imputation-ongoing"],
+    ),
+    Fault(
+        "the wait in a birth's proposal ratio, in events",
+        "models/spatial/events/times.py",
+        "math.log(wait / (odds[0, j] * (count + 1)))",
+        "math.log(1.0 / (odds[0, j] * (count + 1)))",
+        ["spatial-events-ongoing", "spatial-events-in-steps"],
+    ),
+    Fault(
+        "the density of a proposed time",
+        "models/snapshots/moves.py",
+        "return prior + log((top - max(plan.lower[i], 0.0)) / thirds)",
+        "return prior",
+        ["snapshots"],
+    ),
+]
+FAULTS = FIRST_COPY + SECOND_COPY
+
+
+def plant(faults, folder):
+    package = folder / "epilatent"
+    shutil.copytree(PACKAGE, package, ignore=shutil.ignore_patterns("__pycache__"))
+    for fault in faults:
+        source = (package / fault.path).read_text()
+        if source.count(fault.right) != 1:
+            sys.exit(f"{fault.path} must hold this text exactly once: {fault.right}")
+        (package / fault.path).write_text(source.replace(fault.right, fault.wrong))
+
+
+def failures(cases, folder):
+    """Run these cases' tests on the copy, and give the message of each that fails."""
+    report, tests = folder / "report.xml", [f"{TEST}[{name}]" for name in cases]
+    command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", f"--junitxml={report}"]
+    environment = os.environ | {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder / "cache")}
+    done = subprocess.run(
+        command + tests, cwd=ROOT, env=environment, capture_output=True, text=True
+    )
+    if done.returncode not in (0, 1):
+        sys.exit(done.stdout + done.stderr)
+    return {
+        test.get("name").partition("[")[2].rstrip("]"): problem.get("message")
+        for test in ElementTree.parse(report).iter("testcase")
+        for problem in (*test.findall("failure"), *test.findall("error"))
+    }
+
+
+def main(names):
+    missed = 0
+    for faults in (FIRST_COPY, SECOND_COPY):
+        cases = {name: f for f in faults for name in f.cases if name in names or not names}
+        if not cases:
+            continue
+        with tempfile.TemporaryDirectory() as folder:
+            plant(faults, Path(folder))
+            messages = failures(cases, Path(folder))
+        for name, fault in cases.items():
+            # A crash, or a chain that sticks, is not the statistical test at work.
+            kind, _, detail = messages.get(name, "passed: the test passed").partition(": ")
+            caught = kind.endswith("DriftError")
+            missed += not caught
+            verdict = "caught" if caught else "MISSED"
+            print(f"{verdict}  {name}, without {fault.dropped}: {detail or kind}", flush=True)
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
