@@ -14,12 +14,12 @@ SEED = int(os.environ.get("EPILATENT_SEED", "1"))
 REPLICATES = int(os.environ.get("EPILATENT_REPLICATES", "60"))
 DATA = Path(__file__).parent / "data"
 FALSE_ALARM = 2e-4
-"""The chance that a right sampler fails one calibration."""
+"""The chance that a right sampler fails one calibration, or one case of Geweke's test."""
 SIGMAS = 4.5
 
 
 def first_quick(cases):
-    """Parameters of a calibration test, of which `make test` runs only the first."""
+    """Parameters of a slow test, of which `make test` runs only the first."""
     first, *others = cases
     return [pytest.param(first, marks=pytest.mark.quick), *others]
 

@@ -5,7 +5,7 @@ import pytest
 import epilatent as ep
 from epilatent.models.counts import path, target
 from epilatent.tables.reading import read_table
-from tests.support import SEED, first_quick, is_calibrated, public
+from tests.support import SEED, is_calibrated, public
 
 
 def around(median, sigma=0.1):
@@ -61,7 +61,7 @@ SETTINGS = {
 
 
 @pytest.mark.calibration
-@pytest.mark.parametrize("setting", first_quick(SETTINGS))
+@pytest.mark.parametrize("setting", SETTINGS)
 def test_calibration(setting):
     assert is_calibrated(*SETTINGS[setting], draws=100)
 

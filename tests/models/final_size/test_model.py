@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import epilatent as ep
-from tests.support import SEED, assert_agree, assert_matches, first_quick, is_calibrated
+from tests.support import SEED, assert_agree, assert_matches, is_calibrated
 
 FLAT = ep.Uniform(0, 1000)
 PERIODS = ep.Fixed(1), ep.Gamma(shape=2), ep.Exponential()
@@ -141,7 +141,7 @@ CALIBRATED = {
 
 
 @pytest.mark.calibration
-@pytest.mark.parametrize("name", first_quick(CALIBRATED))
+@pytest.mark.parametrize("name", CALIBRATED)
 def test_calibration(name, rough_r_star):
     method, design, options = CALIBRATED[name]
     model = ep.FinalSize(infectious=ep.Empirical({0.4: 2, 2: 1}), **options)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import epilatent as ep
-from tests.support import SEED, assert_matches, first_quick, is_calibrated, public
+from tests.support import SEED, assert_matches, is_calibrated, public
 
 TECUMSEH = [
     (ep.Fixed(1), [(0.1329, 0.0097), (0.1606, 0.0212)]),
@@ -48,7 +48,7 @@ def test_calibration_with_protection_and_household_size():
 
 
 @pytest.mark.calibration
-@pytest.mark.parametrize("ascertainment", first_quick(["index", "any-case"]))
+@pytest.mark.parametrize("ascertainment", ["index", "any-case"])
 def test_calibration_with_covariates_and_untested_people(ascertainment, rng):
     person = np.arange(45)
     design = pd.DataFrame(

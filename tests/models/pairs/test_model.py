@@ -4,7 +4,7 @@ import pytest
 
 import epilatent as ep
 from epilatent.mcmc.diagnostics import mcse
-from tests.support import SEED, SIGMAS, assert_agree, assert_matches, first_quick, is_calibrated
+from tests.support import SEED, SIGMAS, assert_agree, assert_matches, is_calibrated
 
 BINS = "0,1,2,3,4,5,6-8,9,10,11,12,13-15,16+"
 FLAT = dict.fromkeys(["latent_mean", "infectious_mean"], ep.Uniform(0, 100))
@@ -104,7 +104,7 @@ CALIBRATED = {
 
 
 @pytest.mark.calibration
-@pytest.mark.parametrize("name", first_quick(sorted(CALIBRATED, key=lambda name: name != "gibbs")))
+@pytest.mark.parametrize("name", CALIBRATED)
 def test_calibration(name):
     model, method = CALIBRATED[name]
     assert is_calibrated(model, pd.DataFrame({"count": [40]}), method, draws=300)

@@ -4,7 +4,7 @@ import pytest
 
 import epilatent as ep
 from epilatent.mcmc.diagnostics import mcse
-from tests.support import SEED, SIGMAS, assert_agree, assert_matches, first_quick, is_calibrated
+from tests.support import SEED, SIGMAS, assert_agree, assert_matches, is_calibrated
 
 FLAT = ep.Exponential(rate=1e-4)
 PAPER = {"pair_rate": FLAT, "removal_rate": FLAT, "lead_time": ep.Exponential(rate=0.1)}
@@ -90,7 +90,7 @@ def calibrated(name):
 
 
 @pytest.mark.calibration
-@pytest.mark.parametrize("name", first_quick(CALIBRATED))
+@pytest.mark.parametrize("name", CALIBRATED)
 def test_calibration(name):
     """With two periods of unknown shape, an effective draw may take a hundred sweeps."""
     assert is_calibrated(calibrated(name), DESIGN, draws=4000 if name == "latent" else 600)

@@ -10,7 +10,7 @@ from epilatent.mcmc.diagnostics import mcse
 from epilatent.models.snapshots.world import log_likelihood
 from epilatent.tables.reading import read_table
 from tests.models.snapshots import subsets
-from tests.support import SEED, SIGMAS, assert_mean, first_quick, is_calibrated
+from tests.support import SEED, SIGMAS, assert_mean, is_calibrated
 
 X, Y = np.indices((6, 6)).reshape(2, -1)
 FIRST_SEEN = np.full(36, np.nan)
@@ -197,13 +197,11 @@ def design(missing, rng):
 @pytest.mark.calibration
 @pytest.mark.parametrize(
     "case",
-    first_quick(
-        [
-            f"{m}, {kind}"
-            for kind in ("missing", "whole", "introduction")
-            for m in ("exact", "collapsed")
-        ]
-    ),
+    [
+        f"{m}, {kind}"
+        for kind in ("missing", "whole", "introduction")
+        for m in ("exact", "collapsed")
+    ],
 )
 def test_calibration(case, rng):
     method, kind = case.split(", ")

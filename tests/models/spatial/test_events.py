@@ -227,7 +227,7 @@ def test_every_chain_finds_the_narrow_range_of_a_fixed_period():
 
 
 @pytest.mark.calibration
-@pytest.mark.parametrize("setting", first_quick(SETTINGS))
+@pytest.mark.parametrize("setting", SETTINGS)
 def test_calibration(setting, monkeypatch):
     """Infection times are hidden, as they usually are."""
     simulate = ep.Spatial.simulate

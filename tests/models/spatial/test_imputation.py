@@ -12,7 +12,7 @@ from epilatent.models.spatial.imputation.world import ESCAPED
 from epilatent.tables.reading import read_table
 from tests.models.spatial import plain, plain_sampler
 from tests.models.spatial.enumeration import NEVER, geometric, posterior, rounded_up, states, wait
-from tests.support import DATA, SEED, SIGMAS, assert_mean, first_quick, is_calibrated
+from tests.support import DATA, SEED, SIGMAS, assert_mean, is_calibrated
 
 HOSTS = pd.DataFrame(
     {
@@ -259,7 +259,7 @@ CALIBRATED = {
 
 
 @pytest.mark.calibration
-@pytest.mark.parametrize("name", first_quick(CALIBRATED))
+@pytest.mark.parametrize("name", CALIBRATED)
 def test_calibration(name, rng):
     assert is_calibrated(
         CALIBRATED[name], plain.farms(16, rng), draws=600 if name == "ongoing" else 300
