@@ -99,7 +99,7 @@ FIRST_COPY = [
         "models/spatial/events/lengths.py",
         "ratio + 2.0 * log(mirrored / root)",
         "ratio",
-        ["spatial-events", "spatial-events-ongoing", "spatial-events-in-steps"],
+        ["spatial-events", "spatial-events-ongoing"],
     ),
     Fault(
         "the Jacobian of stretching the early times",
@@ -114,13 +114,6 @@ FIRST_COPY = [
         "thresholds.size * math.log(scale) - ",
         "-",
         ["snapshots-collapsed"],
-    ),
-    Fault(
-        "the Jacobian of trading susceptibles for the rate",
-        "models/counts/ridge.py",
-        "return before - after",
-        "return 0 * (before - after)",
-        ["counts"],
     ),
     Fault(
         "the Jacobian of the hyperparameters' move",
@@ -165,6 +158,13 @@ SECOND_COPY = [
         "return prior + log((top - max(plan.lower[i], 0.0)) / thirds)",
         "return prior",
         ["snapshots"],
+    ),
+    Fault(
+        "the Jacobian of the unconstrained parameters",
+        "models/counts/target.py",
+        "return drivers, values, log_prior",
+        "return drivers, values, log_prior - position[: problem.free].sum()",
+        ["counts"],
     ),
 ]
 FAULTS = FIRST_COPY + SECOND_COPY

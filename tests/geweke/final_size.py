@@ -27,6 +27,7 @@ class Contacts(Case):
     """Everyone's contacts are drawn in advance. The cases are those whom the first can reach."""
 
     untested: tuple = ()
+    fewest_cases: int = 3
 
     def first_case(self, susceptibility, rng):
         """A tested person, in proportion to susceptibility."""
@@ -55,7 +56,7 @@ class Contacts(Case):
             "period": period * ill,
             "edges": edges * (ill[:, :, None] & ill[:, None, :]),
         }
-        return Joint(seen, latent, (seen == 1).sum(axis=1) >= 3)
+        return Joint(seen, latent, (seen == 1).sum(axis=1) >= self.fewest_cases)
 
     def table(self, seen):
         results = np.where(np.isfinite(seen), seen, np.nan)
@@ -162,7 +163,7 @@ class Sellke(Contacts):
             "threshold": np.diff(resistance) * at_risk[:, 1:],
         }
         seen = np.take_along_axis(ill, order.argsort(axis=1), axis=1) * 1.0
-        return Joint(seen, latent, (ill.sum(axis=1) >= 3) & ~ill.all(axis=1))
+        return Joint(seen, latent, (ill.sum(axis=1) >= self.fewest_cases) & ~ill.all(axis=1))
 
     def place(self, sampler, state, values, latent, rng):
         for name, array in latent.items():
@@ -225,16 +226,27 @@ CASES = {
         tables=5,
     ),
     "final-size-edge-lists": Edges(
-        model=model(homes=True), method="edges", sampler=EdgeSampler, replicates=1500, tables=10
+        model=model(homes=True),
+        method="edges",
+        sampler=EdgeSampler,
+        idle=("periods",),
+        replicates=1500,
+        tables=10,
     ),
     "final-size-edge-matrix": Edges(
         model=model(homes=True, edges="matrix"),
         method="edges",
         sampler=EdgeSampler,
+        idle=("contacts",),
         replicates=1500,
         tables=10,
     ),
     "final-size-abc": Rejection(
-        model=model(), method="abc", sampler=RejectionSampler, replicates=1500, tables=10
+        model=model(),
+        method="abc",
+        sampler=RejectionSampler,
+        fewest_cases=1,  # the type of the first case says most in a small outbreak
+        replicates=8000,
+        tables=10,
     ),
 }

@@ -34,10 +34,8 @@ def spread(first, latent, infectious, most, share, rng):
         onset, length = (infected + latent)[rows, source], infectious[rows, source]
         own = rows.repeat(rng.poisson(active * most * PEOPLE * length))
         times = onset[own] + length[own] * rng.random(len(own))
-        targets, infects = (
-            rng.integers(PEOPLE, size=len(own)),
-            rng.random(len(own)) < share(own, times),
-        )
+        targets = rng.integers(PEOPLE, size=len(own))
+        infects = rng.random(len(own)) < share(own, times)
         np.minimum.at(infected, (own[infects], targets[infects]), times[infects])
         failed.append((own[~infects], targets[~infects], times[~infects]))
     return infected, [np.concatenate(column) for column in zip(*failed, strict=True)]
@@ -164,7 +162,10 @@ class Basis(Removals):
 
 
 class Thinning(Removals):
-    """The exact Gaussian process, as waves whose covariance is right to 1e-4 over 12 days."""
+    """The exact Gaussian process, as a sum of waves.
+
+    Their correlation is right to 1e-4 over the 9 days that matter, at lengths from 1.1 to 3.7.
+    """
 
     SPACING, WAVES, NUGGET = 0.25, 16, 1e-6
 
@@ -211,6 +212,7 @@ class Thinning(Removals):
         times = np.r_[latent["infected"][np.isfinite(latent["infected"])], failed]
         state.times[0] = times
         state.process[0] = process(times) + rng.normal(0, self.NUGGET**0.5, len(times))
+        # Only the outbreaks that are kept have g evaluated, so their summaries are added here.
         latent["contacts"], latent["g"] = len(times), state.process[0].mean()
 
     def read(self, sampler, state):
@@ -234,7 +236,7 @@ def model(priors, **options):
 CONSTANT = {"pair_rate": ep.Gamma(shape=4, mean=0.4)}
 LATENT = {
     "latent_mean": ep.LogNormal(median=0.8, sigma=0.4),
-    "latent_shape": ep.LogNormal(median=4, sigma=0.5),
+    "latent_shape": ep.LogNormal(median=4, sigma=0.8),
 }
 GP = {
     "max_rate": ep.Gamma(shape=4, mean=0.8),
@@ -252,7 +254,7 @@ CASES = {
             ongoing_at=2,
         ),
         sampler=RemovalsSampler,
-        replicates=3000,
+        replicates=5000,
         warmup=100,
         steps=5,
     ),

@@ -66,7 +66,8 @@ class Surveys(Case):
             "places in the order": infected.argsort(axis=1, kind="stable").argsort(axis=1) @ X,
         }
         if not self.model.introduction:
-            found["times with a missing result"] = infected[:, MISSING[0]].sum(axis=1)
+            found["cases at the start"] = (infected == 0).sum(axis=1)
+            found["case with no last result"] = infected[:, MISSING[0][-1]] < SURVEYS[-1]
         return found
 
 

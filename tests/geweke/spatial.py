@@ -54,6 +54,8 @@ class Outbreaks(Case):
     """
 
     detection: str = "reported"
+    fewest_cases: int = 2
+    """That were detected."""
 
     @property
     def end(self):
@@ -75,7 +77,7 @@ class Outbreaks(Case):
             times += FIRST_DETECTION - detected.min(axis=1)[:, None, None]
         times[:] = np.where(times[:, :1] <= self.end, times, np.inf)
         seen = np.where(detected <= self.end, detected, np.inf)
-        kept = np.isfinite(seen).sum(axis=1) >= 2
+        kept = np.isfinite(seen).sum(axis=1) >= self.fewest_cases
         if model.ongoing_at:
             kept &= np.isfinite(seen[:, 0])
         else:  # the sampler is told that there was no other case
@@ -188,12 +190,13 @@ CASES = {
     ),
     "spatial-imputation-ongoing": Imputation(
         model=model(
-            {"incubation_rate": around(0.5)},
+            {"incubation_rate": around(0.35)},
             time="discrete",
             incubation=ep.Exponential(),
-            removal_delay=1,
-            ongoing_at=4,
+            removal_delay=2,
+            ongoing_at=3,
         ),
+        fewest_cases=1,  # which leaves room for several undetected cases at once
         sampler=ImputationSampler,
         replicates=2000,
         tables=12,

@@ -55,7 +55,7 @@ CASES = {
     "spatial-events-ongoing": Events(
         model=model(
             {
-                "incubation_mean": around(1.5),
+                "incubation_mean": around(2.5),
                 "incubation_shape": around(3, 0.5),
                 "removal_delay_mean": around(1),
             },
@@ -64,6 +64,7 @@ CASES = {
             removal_delay=ep.Exponential(),
             ongoing_at=4,
         ),
+        fewest_cases=1,
         sampler=EventsSampler,
         idle=("own_kernel",),
         replicates=1000,
