@@ -53,10 +53,10 @@ FIRST_COPY = [
         ],
     ),
     Fault(
-        "the weights by which the first case is proposed",
+        "the ratio that proposals from the default priors would need",
         "models/final_size/methods/abc.py",
-        "(openness(rates) * self._sizes)",
-        "(openness(rates) ** 0 * self._sizes)",
+        "name: law.quantile(",
+        "name: self._priors.parameters[name].default.quantile(",
         ["final-size-abc"],
     ),
     Fault(

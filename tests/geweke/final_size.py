@@ -230,6 +230,7 @@ CASES = {
         method="edges",
         sampler=EdgeSampler,
         idle=("periods",),
+        steps=3,
         replicates=1500,
         tables=10,
     ),

@@ -120,6 +120,11 @@ class Outbreaks(Case):
 
 
 class KnownTimes(MarginalCase, Outbreaks):
+    def simulate(self, values, rng):
+        """A column of nothing but 0 and 1 would be refused, as a yes or no for each host."""
+        seen, latent, kept = super().simulate(values, rng)
+        return Joint(seen, latent, kept & (seen > 1).any(axis=1))
+
     def read(self, sampler, state):
         return {}
 
