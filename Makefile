@@ -6,7 +6,7 @@ READY := .venv/installed
 # Without bytecode, every process that a test starts would parse pandas and SciPy again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint calibrate fuzz bench docs figures
+.PHONY: demo test lint calibrate faults fuzz bench docs figures
 
 demo: $(READY)
 	$(BIN)/epilatent fit households example:tecumseh
@@ -25,6 +25,10 @@ calibrate: $(READY)
 	EPILATENT_REPLICATES=$(REPLICATES) EPILATENT_CALIBRATIONS=.venv/calibrations \
 		$(BIN)/pytest -n auto --dist worksteal -m "calibration or slow" -rP
 	$(BIN)/python docs/calibrations.py .venv/calibrations
+
+faults: $(READY)
+	$(BIN)/python -m tests.geweke.faults $(ONLY)
+	$(BIN)/python -m tests.geweke.least_bias $(ONLY)
 
 fuzz: $(READY)
 	for kind in tables dates distributions; do $(BIN)/python -m tests.tables.fuzz $$kind 600 || exit 1; done

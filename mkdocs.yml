@@ -45,6 +45,7 @@ nav:
       - commands.md
       - examples.md
       - validation.md
+      - geweke.md
       - benchmarks.md
   - Development:
       - design.md
