@@ -144,10 +144,10 @@ def final_size_with_a_risk_factor(rng):
 
 @caught_by("cases per group")
 def final_size_with_the_wrong_scaling(rng):
-    """In 165 groups of 3 or 30, contacts do not grow with the group's size."""
-    design = pd.DataFrame({"group": range(165), "size": [3] * 150 + [30] * 15})
+    """In 275 groups of 3 or 30, contacts do not grow with the group's size."""
+    design = pd.DataFrame({"group": range(275), "size": [3] * 250 + [30] * 25})
     truth = {"global_rate": 0.45, "local_rate": 1.5}
-    return ep.FinalSize(), simulated(ep.FinalSize(local_scaling="size"), design, truth, rng, 200)
+    return ep.FinalSize(), simulated(ep.FinalSize(local_scaling="size"), design, truth, rng, 300)
 
 
 @caught_by("attack rates by group")
@@ -160,8 +160,8 @@ def final_size_with_small_groups_at_risk(rng):
 
 @caught_by("spread among group", "clustering by group")
 def final_size_with_local_spread_denied(rng):
-    """Among 400 people in households, the local rate is fixed at 0, and is 0.4."""
-    design = pd.DataFrame({"group": range(100), "size": 4})
+    """Among 800 people in households, the local rate is fixed at 0, and is 0.4."""
+    design = pd.DataFrame({"group": range(200), "size": 4})
     table = simulated(ep.FinalSize(), design, {"global_rate": 0.7, "local_rate": 0.4}, rng, 100)
     return ep.FinalSize(priors={"local_rate": 0}), table
 

@@ -134,3 +134,33 @@ def test_sensitivity_foretells_the_shift_under_a_squared_prior():
     less, usual, more = (fit.summary().loc["household_risk"] for fit in fits)
     shift = (more["mean"] - less["mean"]) / usual["sd"]
     assert fits[1].check().sensitivity["household_risk"] == pytest.approx(shift, abs=0.08)
+
+
+def test_undetected_cases_at_the_front_do_not_make_a_region_seem_protected(rng):
+    design = grid(20, infected=[0 if at in (5, 10, 15) else None for at in range(400)])
+    design["county"] = "c" + (design["x"] // 3).astype(str)
+    model = ep.Spatial(
+        kernel="exponential", removal_delay=2, ongoing_at=8, priors={"background": 0}
+    )
+    truth = {"rate": 0.6, "scale": 0.7, "incubation_rate": 0.3}
+    table = misfits.simulated(model, design, truth, rng)
+    rates = quick_fit(model, table, draws=150).tables["attack_rates"]
+    assert (np.abs(rates["cases"] - rates["expected"]) < 3 * np.sqrt(rates["cases"] + 1)).all()
+    assert rates["p_value"].min() > 0.005
+
+
+@pytest.mark.parametrize(
+    "header", ["water_source", "number_of_cattle", "prior_infection", "school_year"]
+)
+def test_a_risk_factor_is_judged_under_an_ordinary_header(header, rng):
+    model, table = misfits.households_of_people_with_a_risk_factor(rng)
+    fit = quick_fit(model, table.rename(columns={"age_group": header, "sex": "fever"}), draws=50)
+    assert set(fit.tables["attack_rates"]["column"]) == {header}
+    assert "not judged by 'fever'" in " ".join(fit.check().notes)
+
+
+def test_a_score_test_that_could_not_fail_is_not_shown_as_passed():
+    table = grid(5, infected=[0, 1, 2, *[None] * 22])
+    checked = quick_fit(ep.Spatial(priors={"rate": 0, "power": 2}), table).check()
+    assert not {"direction", "rate over time"} & {check.name for check in checked.checks}
+    assert sum("too little transmission" in note for note in checked.notes) == 2

@@ -29,6 +29,7 @@ def test_a_curve_that_control_ended_gets_the_attack_rate_that_the_fit_implies(rn
         100 * implied, abs=4
     )
     assert "--rate gp" in warning
+    assert fit.probabilities["over half of the population was infected"] > 0.9
     expected = replace(model, priors={"reporting": ep.Beta(a=2, b=200)})
     assert not said(quick_fit(expected, table), "running out")
 
@@ -82,6 +83,9 @@ def test_nor_is_one_on_a_map():
     table = grid(20, reported=np.where(days <= 8, days, np.nan))
     model = replace(STUDIES["spatial"].model, end=None, priors={})
     assert "--ongoing-at 8" in said(quick_fit(model, table, draws=50), "still rising")
+    assert "Leave out --start" in said(
+        quick_fit(replace(model, start=5), table, draws=50), "opens at 5"
+    )
 
 
 def test_household_dispersion_may_pass_1(rng):
@@ -114,6 +118,11 @@ def test_community_risk_that_stands_in_for_household_size_is_named(rng):
     assert "--size-exponent" in warning
     assert "--prior community_risk=0" in warning
     assert not said(quick_fit(ep.Households(size_exponent=True), table), "may not be real")
+    flat = ep.Households(priors={"community_risk": ep.Beta(a=1, b=1)})
+    unmarked = pd.DataFrame({"size": [3], "initial": 0, "infected": 0, "count": 1})
+    assert said(quick_fit(flat, pd.concat([table, unmarked])), "may not be real")
+    any_case = ep.Households(ascertainment="any-case")
+    assert said(quick_fit(any_case, table.drop(columns="initial")), "may not be real")
 
 
 @pytest.mark.parametrize("family", ["snapshots", "spatial"])

@@ -152,9 +152,7 @@ def _record(job: Job, sampled: Sampled, notes: tuple[str, ...]) -> Record:
     run, checkpoint = sampled.run, sampled.run.stopped == "checkpoint"
     posterior = Posterior(run.draws, priors.fixed, run.latent, run.tallies, run.stats.variables())
     findings = Findings() if checkpoint else model.findings(data, posterior)
-    findings.tables.update(
-        job.tables or ({} if checkpoint else attack_rates(model, data, posterior))
-    )
+    findings.tables.update(job.tables or attack_rates(model, data, table, posterior))
     doubt = trust.convergence_doubt(posterior, run, settings)
     doubts = [doubt] if doubt else trust.prior_doubts(posterior, priors)
     provenance = Provenance(

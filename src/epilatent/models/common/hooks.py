@@ -75,7 +75,8 @@ class Residuals(NamedTuple):
     """
 
     phrase: str
-    test: Callable[[Draws], Tested]
+    test: Callable[[Draws], Tested | None]
+    """None if the infections are too few for it to fail."""
     draws: int
 
 

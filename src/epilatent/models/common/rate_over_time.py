@@ -17,6 +17,8 @@ from epilatent.models.common.hooks import LEAST_INFORMATION, Draws, Residuals, T
 from epilatent.numerics.jit import Floats, Values
 from epilatent.tables.times import TimeAxis
 
+_FEWEST_INFECTIONS = 10
+
 
 class Incidence(NamedTuple):
     """The infections up to some times, and the integrated hazard of infection up to each."""
@@ -37,7 +39,7 @@ def rate_over_time(
 ) -> dict[str, Residuals]:
     """In the ``remedy``, ``{0}`` stands for the time of the likeliest change."""
 
-    def test(drawn: Draws) -> Tested:
+    def test(drawn: Draws) -> Tested | None:
         each = [incidence(*draw) for draw in drawn]
         times = each[0].times
         infections, expected = np.array(
@@ -45,13 +47,15 @@ def rate_over_time(
         ).swapaxes(0, 1)
         shares = expected / np.maximum(expected[:, -1:], 1e-300)
         bridges, total = infections - shares * infections[:, -1:], infections[:, -1].mean()
+        if total < _FEWEST_INFECTIONS:
+            return None
         variance = total * (shares * (1 - shares)).mean(axis=0).sum()
         kept = max(1 - bridges.var(axis=0).sum() / max(variance, 1e-9), LEAST_INFORMATION)
         at = np.abs(bridges.mean(axis=0)).argmax()
         swing, early = bridges[:, at].mean(), infections[:, at].mean()
         time = axis.text(_rounded(times[at], axis, np.ptp(times) or 1.0))
         return Tested(
-            float(kolmogorov(abs(swing) / math.sqrt(max(kept * total, 1)))),
+            float(kolmogorov(abs(swing) / math.sqrt(kept * total))),
             f"{early:,.0f} of the {total:,.0f} infections came by {time}, where "
             f"{abs(early - swing):,.0f} are expected",
             f"The rate seems to have {'fallen' if swing > 0 else 'risen'}. {remedy.format(time)}",

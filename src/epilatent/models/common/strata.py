@@ -1,5 +1,6 @@
 """The columns of a table that may be risk factors, each as a few levels."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -10,31 +11,30 @@ from epilatent.models.common.hooks import AtRisk
 from epilatent.numerics.jit import Bools, Floats, Ints
 from epilatent.tables import spare, vocabulary
 from epilatent.tables.column import Column
-from epilatent.tables.headers import words
 from epilatent.tables.vocabulary import Vocabulary
 
 _MOST_LEVELS, _BANDS = 12, 4
 _FEWEST = 5
 """A level with fewer at risk is left out. Its total would say little, and might identify them."""
-_SETTLED = Vocabulary("age vaccinated vaccine vaccination")
+_SETTLED = Vocabulary("age vaccinated vaccine vaccination prior previous past baseline history hiv")
 _CONSEQUENCES = Vocabulary(
     vocabulary.ONSET,
-    vocabulary.INFECTION,
     vocabulary.REPORT,
     vocabulary.REMOVAL,
     vocabulary.RESULT,
-    vocabulary.PREVALENCE,
     vocabulary.CASES,
-    "ill sick case positive diseased affected classification outcome symptomatic asymptomatic "
-    "fever cough vomit vomiting diarrhoea diarrhea severe severity death died dead icu admitted "
-    "treated treatment ct viral load infector source secondary generation tested test swab "
-    "seroconverted seroconversion post after",
+    "infected infection ill sick case positive diseased affected classification outcome "
+    "symptomatic asymptomatic fever cough headache nausea vomit vomiting diarrhoea diarrhea "
+    "severe severity absent hospitalised hospitalized admitted icu death died dead ct viral "
+    "infector secondary generation tested test swab seroconverted seroconversion",
 )
+_TIMES_AND_IDS = Vocabulary(vocabulary.DAY, vocabulary.DATE, "time id name")
 _BOOKKEEPING = Vocabulary(
     vocabulary.CALENDAR,
     vocabulary.SERIAL,
-    "name member start end x y xm ym lon lat longitude latitude east north easting northing",
+    "member status start end x y xm ym lon lat longitude latitude east north easting northing",
 )
+"""These rule a column out only if its header has no other word."""
 
 
 class Strata(NamedTuple):
@@ -51,24 +51,24 @@ class Strata(NamedTuple):
 
 def may_be_risk_factor(header: str) -> bool:
     """Whether its header allows that it was settled before the outbreak."""
-    if header.startswith(spare.TRUTH):
+    if vocabulary.ONSET.occurs_in(header) or _TIMES_AND_IDS.occurs_in(header):
         return False
-    if _SETTLED.occurs_in(header) and not vocabulary.ONSET.occurs_in(header):
-        return True
-    return not (
-        _CONSEQUENCES.occurs_in(header)
-        or _BOOKKEEPING.occurs_in(header)
-        or spare.names_people(header)
-        or words(header) == {"status"}
+    return _SETTLED.occurs_in(header) or not (
+        _CONSEQUENCES.occurs_in(header) or _BOOKKEEPING.covers(header) or spare.names_people(header)
     )
+
+
+def risk_factors(susceptibility: Sequence[str], infectivity: Sequence[str]) -> list[str]:
+    """Of a model's covariates. One that scales infectivity, such as a symptom, need not be one."""
+    return [*susceptibility, *filter(may_be_risk_factor, infectivity)]
 
 
 def stratify(at_risk: AtRisk) -> list[Strata]:
     table = at_risk.table
     if min(at_risk.infected.sum(), (~at_risk.infected).sum()) < _FEWEST:
         return []
-    columns = [*spare.columns(table), *(table[name] for name in dict.fromkeys(at_risk.covariates))]
-    columns = [column for column in columns if may_be_risk_factor(column.header)]
+    columns = [column for column in spare.columns(table) if may_be_risk_factor(column.header)]
+    columns += [table[name] for name in dict.fromkeys(at_risk.covariates)]
     found = (_strata(column, at_risk.rows, at_risk.infected) for column in columns)
     return [strata for strata in found if strata]
 
@@ -111,4 +111,4 @@ def _restates_outcome(strata: Strata, infected: Bools) -> bool:
     """Whether each level is nearly all cases or nearly all healthy, as under a second test."""
     cases, sizes = strata.totals(infected), strata.totals(None)
     wrong = np.minimum(cases, sizes - cases).sum()
-    return bool(wrong < 0.1 * min(cases.sum(), (sizes - cases).sum()))
+    return bool(wrong < 0.02 * min(cases.sum(), (sizes - cases).sum()))

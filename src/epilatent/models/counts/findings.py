@@ -36,7 +36,11 @@ def findings(transmission: Transmission, posterior: Posterior) -> Findings:
         *_unseen_epidemic(transmission, values, latent),
         *_strains(transmission, curves, latent["infectious"].mean(axis=0)),
     ]
-    return Findings(curves, warnings=warnings)
+    claims = {}
+    if series.population:
+        most = infections.sum(axis=1) > series.population / 2
+        claims["over half of the population was infected"] = float(most.mean())
+    return Findings(curves, probabilities=claims, warnings=warnings)
 
 
 def _predictions(

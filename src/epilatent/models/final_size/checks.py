@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import TOOK_OFF, AtRisk, Checks, Statistic, affordable
+from epilatent.models.common.hooks import (
+    FREE_THE_RATES,
+    TOOK_OFF,
+    AtRisk,
+    Checks,
+    Statistic,
+    affordable,
+)
 from epilatent.models.final_size.data import Population
 from epilatent.numerics.jit import Bools, Values
 from epilatent.results.posterior import Posterior
 
 _SIZE_CLASSES, _MOST_TRIES = 8, 20_000
-_FIRST_CASES = (
-    'If there may have been several first cases, give --prior "initial_cases=Uniform(1, 20)". If '
-    "a --prior fixes or narrows a rate, widen it."
-)
+_FIRST_CASES = 'For several first cases, give --prior "initial_cases=Uniform(1, 20)".'
 _BY_TYPE = "Try another form of --by-type, such as susceptibility or product."
 _BY_SIZE = "Try the other --local-scaling, none or size."
 _CLUSTERING = (
@@ -30,7 +34,8 @@ def checks(
 ) -> Checks:
     who = np.flatnonzero(population.seen[: population.listed])
     kind = population.kind[who] + 1
-    statistics = {"cases": Statistic("the number of cases", remedy=_FIRST_CASES)}
+    remedy = FREE_THE_RATES if population.initial.any() else f"{_FIRST_CASES} {FREE_THE_RATES}"
+    statistics = {"cases": Statistic("the number of cases", remedy=remedy)}
     if len(population.types) > 1:
         labels = [
             f"the share of cases of the type {label}" for label in ("unknown", *population.types)

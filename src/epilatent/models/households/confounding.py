@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from epilatent.distributions.laws import Distribution
 from epilatent.distributions.parameters import Priors
 from epilatent.mcmc.climb import climb
 from epilatent.mcmc.marginal import LogLikelihood, log_density
@@ -15,10 +16,17 @@ from epilatent.models.households.data import Study
 from epilatent.numerics.jit import Values
 from epilatent.results.posterior import Posterior
 
+_MOSTLY = 0.8
 _MATERIAL = 0.2
 """The share of the contacts' attack rate below which community risk changes no conclusion."""
 _MARGIN = 0.5
 """By how much the other explanation's log-likelihood must be the higher."""
+
+
+def is_vague(community_risk: Distribution) -> bool:
+    """Whether its prior leaves it to the data."""
+    low, high = community_risk.quantile([0.05, 0.95])
+    return bool(high - low > 0.25)
 
 
 def community_or_size(
@@ -28,13 +36,16 @@ def community_or_size(
     other: Priors,
     posterior: Posterior,
 ) -> list[str]:
-    """``other`` has a size exponent and no community risk, so it has as many parameters."""
+    """``other`` has a size exponent and next to no community risk: as many parameters."""
     members, present = study.members, study.counts > 0
     sizes, initial = study.total(members.size), study.total(members.initial)
-    if not initial[present].all() or len(np.unique(sizes[present & (sizes > initial)])) < 2:
+    if study.ascertainment == "any-case":
+        initial = np.ones_like(initial)
+    through_a_case = np.average(initial > 0, weights=study.counts)
+    if through_a_case < _MOSTLY or len(np.unique(sizes[present & (sizes > initial)])) < 2:
         return []
-    contacts = (members.size - members.initial - members.untested) @ members.count
-    attack_rate = (members.infected - members.initial) @ members.count / max(contacts, 1)
+    contacts = (sizes - initial - study.total(members.untested)) @ study.counts
+    attack_rate = (study.total(members.infected) - initial) @ study.counts / max(contacts, 1)
     risk, start = float(np.median(posterior.draws["community_risk"])), posterior.central()
     if not attack_rate or risk < _MATERIAL * attack_rate:
         return []
@@ -43,12 +54,13 @@ def community_or_size(
     gain = _highest(other, likelihood, start | within) - _highest(fitted, likelihood, start)
     if not gain > _MARGIN:
         return []
+    none = "0" if study.ascertainment == "index" and through_a_case == 1 else "0.001"
     return [
         f"community_risk ({risk:.2g}) may not be real. These households were found through a case, "
         "so it rests on how the attack rate varies with their size, and the data fit better with "
         "no community risk and with less contact between each pair in a larger household. Give "
-        "--size-exponent to allow for both, or with it --prior community_risk=0 if follow-up was "
-        "too short for much infection from outside."
+        f"--size-exponent to allow for both, or with it --prior community_risk={none} if follow-up "
+        "was too short for much infection from outside."
     ]
 
 

@@ -19,8 +19,9 @@ from epilatent.models.common import covariates, hooks
 from epilatent.models.common.member_doubts import identify_count, member_doubts, unread_index
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, option, switch
+from epilatent.models.common.strata import risk_factors
 from epilatent.models.households.checks import at_risk, checks
-from epilatent.models.households.confounding import community_or_size
+from epilatent.models.households.confounding import community_or_size, is_vague
 from epilatent.models.households.data import Study, read_study
 from epilatent.models.households.likelihood import Likelihood
 from epilatent.models.households.plots import outbreak_sizes
@@ -167,9 +168,9 @@ class Households(Model[Study]):
 
     def findings(self, data: Study, posterior: Posterior) -> Findings:
         priors = self.priors_for(data)
-        if self.size_exponent or "community_risk" not in priors.defaulted:
+        if self.size_exponent or not is_vague(priors.laws["community_risk"]):
             return Findings()
-        other = replace(self, size_exponent=True, priors={**self.priors, "community_risk": 0})
+        other = replace(self, size_exponent=True, priors={**self.priors, "community_risk": 1e-6})
         doubts = community_or_size(
             data, partial(self.likelihood, data), priors, other.priors_for(data), posterior
         )
@@ -188,7 +189,7 @@ class Households(Model[Study]):
         return checks(data, self._period)
 
     def at_risk(self, data: Study) -> hooks.AtRisk:
-        return at_risk(data, self._period, [*self.susceptibility, *self.infectivity])
+        return at_risk(data, self._period, risk_factors(self.susceptibility, self.infectivity))
 
     def observations(self, data: Study) -> dict[str, Any]:
         members = data.members

@@ -198,7 +198,10 @@ class Removals(Model[Detections]):
         return at_risk(data)
 
     def covariate_remedy(self, header: str) -> str:
-        return f"give {typed('column', f'type={header}')}, with its values in a few bands"
+        return (
+            f"give {typed('column', f'type={header}')} with its values in a few bands, and leave "
+            "--population to be counted from the list"
+        )
 
     def observations(self, data: Detections) -> dict[str, Any]:
         window = data.origin, data.end, data.resolution, data.ongoing

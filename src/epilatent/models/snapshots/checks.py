@@ -23,7 +23,8 @@ from epilatent.results.posterior import Posterior
 _BY_INTERVAL = "Give --rate by-interval."
 _BY_DIRECTION = (
     "The kernel is the same in every direction, so outside_share and the distances may be wrong. "
-    "If spread follows the rows, shorten the distances along them with --spacing DX,DY."
+    "If spread follows the rows, shorten the distances along them with --spacing: 1,0.25 for rows "
+    "along y, or 0.25,1 for x. Try several ratios, since the results depend on it."
 )
 
 

@@ -17,6 +17,7 @@ from epilatent.models.common.landscape.local_spread import without_kernel
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, number, option, several, switch
+from epilatent.models.common.strata import risk_factors
 from epilatent.models.snapshots.checks import at_risk, checks
 from epilatent.models.snapshots.data import Surveys, read_surveys
 from epilatent.models.snapshots.doubts import doubts
@@ -179,7 +180,9 @@ class Snapshots(Model[Surveys]):
         return checks(data, self._transmission(data))
 
     def at_risk(self, data: Surveys) -> hooks.AtRisk:
-        return at_risk(data, self._transmission(data), [*self.susceptibility, *self.infectivity])
+        return at_risk(
+            data, self._transmission(data), risk_factors(self.susceptibility, self.infectivity)
+        )
 
     def headlines(self, data: Surveys, found: Findings) -> Mapping[str, str]:
         meanings, lacks = self.story.meanings, data.lacks_local_spread(found.tables["infectors"])

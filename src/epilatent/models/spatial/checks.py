@@ -22,7 +22,6 @@ from epilatent.numerics.jit import Floats, Values
 from epilatent.results.posterior import Posterior
 
 _EDGES = 40
-_OVER_TIME = "Fit the time before {0} with --end {0}, and the time after it with --start {0}."
 _BY_DIRECTION = (
     "The kernel is the same in every direction, so its distances may be wrong. If spread follows "
     "rows or roads, give --within COLUMN or --network."
@@ -33,11 +32,18 @@ def _most_cases(outbreak: Outbreak) -> int:
     return 5 * len(outbreak.cases) + 100
 
 
+def _split_at(outbreak: Outbreak, time: str) -> str:
+    """Imputed infections all follow --start, so it cannot be set in the midst of an outbreak."""
+    before = f"fit the time before the change alone, with --end {time}"
+    if np.isnan(outbreak.infected).any():
+        return before
+    return f"{before}, and any cases after it with --start {time}"
+
+
 def _statistics(outbreak: Outbreak, routes: Routes) -> dict[str, Statistic]:
     course = (
-        "Check when observation ended, with --end or --ongoing-at. If control changed the spread, "
-        "fit the times before and after it apart, with --end and --start. If cases are not "
-        "infectious at once, give --latent."
+        "Check when observation ended, with --end or --ongoing-at. If cases are not infectious at "
+        f"once, give --latent. If control changed the spread, {_split_at(outbreak, 'TIME')}."
     )
     statistics = {
         "cases": Statistic("the number of cases", remedy=course, ceiling=_most_cases(outbreak)),
@@ -100,7 +106,8 @@ def checks(outbreak: Outbreak, routes: Routes) -> Checks:
 
     count = affordable(len(outbreak.cases) * (1e-4 + 3e-8 * len(hosts)), 250)
     draws = residuals.affordable_draws(len(outbreak.cases), len(hosts), 40)
-    tests = rate_over_time(partial(_incidence, outbreak, routes), outbreak.axis, draws, _OVER_TIME)
+    remedy = f"This model has one rate, so {_split_at(outbreak, '{0}')}."
+    tests = rate_over_time(partial(_incidence, outbreak, routes), outbreak.axis, draws, remedy)
     if hosts.located:
         tests |= spread_by_direction(
             routes, lambda _, state: _event_times(outbreak, state), draws, _BY_DIRECTION
@@ -135,10 +142,14 @@ def at_risk(outbreak: Outbreak, routes: Routes, covariates: Sequence[str]) -> ho
 
     def replicates(posterior: Posterior, rng: np.random.Generator) -> Iterator[Floats]:
         count = residuals.affordable_draws(len(outbreak.cases), len(outbreak.hosts), 8)
-        hazards = [
-            residuals.by_host(routes, values, _event_times(outbreak, state))[who]
-            for values, state in posterior.states(count)
-        ]
-        return residuals.scattered(np.mean(hazards, axis=0), int(infected.sum()), rng)
+        hazards, undetected = np.zeros((2, len(who)))
+        drawn = list(posterior.states(count))
+        for values, state in drawn:
+            times = _event_times(outbreak, state)
+            hazards += residuals.by_host(routes, values, times)[who] / len(drawn)
+            undetected += ((times.infected[who] < np.inf) & ~infected) / len(drawn)
+        # The hazards explain the undetected infections too, which lie at the outbreak's front.
+        total = round(infected.sum() + undetected.sum())
+        return (each - undetected for each in residuals.scattered(hazards, total, rng))
 
     return hooks.AtRisk(outbreak.hosts.table, who, infected, replicates, covariates)

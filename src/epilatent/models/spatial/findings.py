@@ -8,13 +8,14 @@ from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.ending import still_rising
 from epilatent.models.common.landscape.infectors import draws_for, infectors
 from epilatent.models.common.landscape.local_spread import no_local_spread
-from epilatent.models.spatial.data import Outbreak
+from epilatent.models.spatial.data import INFECTED, Outbreak
 from epilatent.models.spatial.histories import courses
 from epilatent.models.spatial.routes import AFTER_REPORT, Routes
 from epilatent.numerics.jit import Floats
 from epilatent.results.posterior import INTERVAL, Curve, Findings, Posterior
 
 _SURPRISING_CASES = 6  # none would be seen with probability 0.25%
+_UNDER_WAY = 5  # detections
 
 
 def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findings:
@@ -35,7 +36,11 @@ def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findin
         (infected > opening) & (infected <= outbreak.end),
         (seen != np.inf) & ~(seen <= outbreak.start),
     )
-    warnings = [*late_cases_warning(outbreak, routes, posterior), *_cut_short(outbreak)]
+    warnings = [
+        *late_cases_warning(outbreak, routes, posterior),
+        *_cut_short(outbreak),
+        *_late_start(outbreak),
+    ]
     if (rate > 0).any() and outbreak.lacks_local_spread(sources):
         remedy = "Check the positions. If spread follows contacts, give --within or --network."
         if routes.contacts:
@@ -51,6 +56,18 @@ def _cut_short(outbreak: Outbreak) -> list[str]:
     seen = outbreak.seen[np.isfinite(outbreak.seen)]
     at_risk = len(outbreak.hosts) - outbreak.culled.sum()
     return still_rising(seen, float(at_risk), outbreak.step, outbreak.axis)
+
+
+def _late_start(outbreak: Outbreak) -> list[str]:
+    detected = outbreak.given & np.isnan(outbreak.events.times[INFECTED])
+    if detected.sum() < _UNDER_WAY or not np.isnan(outbreak.infected).any():
+        return []
+    return [
+        f"The window opens at {outbreak.axis.text(outbreak.start)}, when {detected.sum():,} cases "
+        "had been detected already. Every case detected later is taken to have been infected "
+        "after that, though some were infected before, so the rate comes out too high. Leave out "
+        "--start, or give those cases' times of infection."
+    ]
 
 
 def data_warnings(outbreak: Outbreak) -> list[str]:

@@ -19,6 +19,7 @@ from epilatent.models.common.landscape.local_spread import without_kernel
 from epilatent.models.common.landscape.quiet import PLAIN
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, names, number, option, switch
+from epilatent.models.common.strata import risk_factors
 from epilatent.models.spatial import contacts, findings, plots
 from epilatent.models.spatial.checks import at_risk, checks
 from epilatent.models.spatial.data import Outbreak
@@ -272,7 +273,9 @@ class Spatial(Model[Outbreak]):
         return checks(data, self._routes(data))
 
     def at_risk(self, data: Outbreak) -> hooks.AtRisk:
-        return at_risk(data, self._routes(data), [*self.susceptibility, *self.infectivity])
+        return at_risk(
+            data, self._routes(data), risk_factors(self.susceptibility, self.infectivity)
+        )
 
     def headlines(self, data: Outbreak, found: Findings) -> Mapping[str, str]:
         meanings, lacks = self.story.meanings, data.lacks_local_spread(found.tables["infectors"])

@@ -25,17 +25,20 @@ def check(model: Model[Any], data: Any, record: Record, seed: int) -> Checked:
         return Checked([], shifts, notes)
     by_column = record.findings.tables.get(attack_rates.TABLE)
     if by_column is None:  # the fit may have the columns, though it was saved without this table
-        by_column = attack_rates.attack_rates(model, data, posterior).get(attack_rates.TABLE)
+        by_column = attack_rates.attack_rates(model, data, record.table, posterior).get(
+            attack_rates.TABLE
+        )
     others = (by_column is not None) + bool(priors.chosen_by_user(laws))
     level = FALSE_ALARMS / (len(plan.statistics) + len(plan.residuals) + others)
 
     draws = list(posterior.states(_DRAWS))
     replicates = Replicates(plan, (draws[at] for at in cycle(rng.permutation(len(draws)))), rng)
     checks = predictive_checks(plan, replicates, level)
-    checks += residual_checks(plan, posterior, level)
+    scored, notes = residual_checks(plan, posterior, level)
+    checks += scored
     if by_column is not None:
         checks += attack_rates.attack_rate_checks(model, by_column, level)
-    notes = [*plan.notes, *attack_rates.unjudged_columns(model, data, record.table, by_column)]
+    notes += [*plan.notes, *attack_rates.unjudged_columns(model, data, record.table, by_column)]
     if isinstance(found := priors.prior_predictive(model, data, plan, laws, level, rng), Check):
         checks.append(found)
     else:

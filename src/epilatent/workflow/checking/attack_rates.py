@@ -12,8 +12,9 @@ import pandas as pd
 
 from epilatent.errors import quoted, typed
 from epilatent.models.common.model import Model
-from epilatent.models.common.strata import may_be_risk_factor, stratify
+from epilatent.models.common.strata import stratify
 from epilatent.results.posterior import Posterior
+from epilatent.tables import spare
 from epilatent.tables.table import Table
 from epilatent.workflow.checking.predictive import chi_squared_terms
 from epilatent.workflow.checking.verdicts import Check, judge, number
@@ -21,13 +22,17 @@ from epilatent.workflow.checking.verdicts import Check, judge, number
 TABLE = "attack_rates"
 _REPLICATES = 400, 1000
 """The fewest can still fail at the level of any family's checks."""
+_MOST_AT_RISK = 250_000
 _WORK = 3e6  # people times replicates
 
 
-def attack_rates(model: Model[Any], data: Any, posterior: Posterior) -> dict[str, pd.DataFrame]:
+def attack_rates(
+    model: Model[Any], data: Any, table: Table, posterior: Posterior
+) -> dict[str, pd.DataFrame]:
     """A row for each level of each column. ``p_value`` allows for there being several columns."""
-    at_risk = model.at_risk(data)
-    if at_risk is None or not (columns := stratify(at_risk)):
+    has_covariates = any(getattr(model, role, ()) for role in ("susceptibility", "infectivity"))
+    at_risk = model.at_risk(data) if table.unused or has_covariates else None
+    if at_risk is None or len(at_risk.rows) > _MOST_AT_RISK or not (columns := stratify(at_risk)):
         return {}
     wanted = int(np.clip(_WORK / len(at_risk.rows), *_REPLICATES))
     with np.errstate(all="ignore"):
@@ -67,7 +72,7 @@ def attack_rate_checks(model: Model[Any], table: pd.DataFrame, level: float) -> 
         )
         remedy = (
             f"If '{header}' may affect who is infected, {model.covariate_remedy(str(header))}. If "
-            f"it only follows from infection, give {typed('ignore', header)}."
+            f"it only follows from infection, fit again with {typed('ignore', header)}."
         )
         name, phrase = f"attack rates by {header}", f"the attack rates by '{header}'"
         checks.append(judge(name, phrase, worst["p_value"], level, detail, remedy))
@@ -77,12 +82,19 @@ def attack_rate_checks(model: Model[Any], table: pd.DataFrame, level: float) -> 
 def unjudged_columns(
     model: Model[Any], data: Any, table: Table, rates: pd.DataFrame | None
 ) -> list[str]:
-    """A note of the unused columns that may be risk factors, and have no attack rates."""
-    unused = filter(may_be_risk_factor, [*table.unused, *table.context.unsaved])
-    left = [name for name in unused if rates is None or name not in set(rates["column"])]
+    """A note of the unused columns by which attack rates were not judged."""
+    judged = set() if rates is None else set(rates["column"])
+    left = [
+        header
+        for header in (*table.unused, *table.context.unsaved)
+        if header not in judged and not header.startswith(spare.TRUTH)
+    ]
     if not left or model.at_risk(data) is None:
         return []
-    why = "A column needs a few levels of some size, given for the healthy too."
+    why = (
+        "A column is left out if it seems to hold ids, times or results of infection, or has no "
+        f"levels of some size among the healthy, or if over {_MOST_AT_RISK:,} are at risk."
+    )
     if table.context.format_1:
         why = "This fit was saved by a release that did not judge them. Fit the table again."
-    return [f"Attack rates were not judged by {quoted(left, 4)}. {why}"]
+    return [f"Attack rates were not judged by {quoted(left, 6)}. {why}"]

@@ -97,12 +97,18 @@ def predictive_checks(plan: Checks, replicates: Replicates, level: float) -> lis
     return checks
 
 
-def residual_checks(plan: Checks, posterior: Posterior, level: float) -> list[Check]:
-    checks = []
+def residual_checks(
+    plan: Checks, posterior: Posterior, level: float
+) -> tuple[list[Check], list[str]]:
+    """Also a note for each that these data are too few to fail."""
+    checks, notes = [], []
     for name, residuals in plan.residuals.items():
-        p, detail, remedy = residuals.test(list(posterior.states(residuals.draws)))
-        checks.append(judge(name, residuals.phrase, p, level, detail, remedy))
-    return checks
+        if tested := residuals.test(list(posterior.states(residuals.draws))):
+            p, detail, remedy = tested
+            checks.append(judge(name, residuals.phrase, p, level, detail, remedy))
+        else:
+            notes.append(f"There is too little transmission to judge {residuals.phrase}.")
+    return checks, notes
 
 
 def chi_squared_terms(tables: Floats, pearson: bool = False) -> Floats:

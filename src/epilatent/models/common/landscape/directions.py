@@ -59,7 +59,7 @@ def spread_by_direction(
         cos, sin = east / length, north / length
         return np.array([cos**2 - sin**2, 2 * sin * cos, cos, sin])
 
-    def test(drawn: Draws) -> Tested:
+    def test(drawn: Draws) -> Tested | None:
         scores, variances = zip(
             *(
                 residuals.score(transmission, values, event_times(values, state), harmonics)
@@ -67,6 +67,8 @@ def spread_by_direction(
             ),
             strict=True,
         )
+        if np.mean(variances, axis=0).trace() < 2:  # the worth of one case with one source
+            return None
         # One more case's worth keeps a few cases from seeming decisive.
         score, variance = np.mean(scores, axis=0), np.mean(variances, axis=0) + 0.5 * np.eye(4)
         variance *= max(1 - np.var(scores, axis=0).sum() / variance.trace(), LEAST_INFORMATION)

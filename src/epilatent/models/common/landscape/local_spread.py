@@ -11,8 +11,9 @@ from epilatent.numerics.jit import Bools, Floats
 
 _NEIGHBOURS = 12  # on a square grid, that is three whole rings
 _SHUFFLES, _SHUFFLE_WORK = (20, 100), 30_000
-_FEWEST_CASES = 10
-_LOCAL = 0.35
+_FEWEST_CASES = 15
+_LOCAL = 0.2
+"""Twice the share of infections that chance would put down to the nearest tenth of the hosts."""
 _SIGN = 2.5
 """By how many sds the cases must be nearer to each other than chance would put them."""
 _OF_THE_KERNEL = ("median_distance", "scale", "power", "neighbour_rate", "rate")
