@@ -46,6 +46,8 @@ class Study(NamedTuple):
 def size(table):
     if "reported" in table:
         return table["reported"].count()
+    if "cases" in table:
+        return table["cases"].sum()
     return table["infected"].sum() if "infected" in table else len(table)
 
 

@@ -48,6 +48,7 @@ RIGHT_MODELS = STUDIES | {
             },
         ),
         pd.DataFrame({"time": np.arange(70)}),
+        least=20,
     ),
 }
 

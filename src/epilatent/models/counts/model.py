@@ -35,6 +35,10 @@ from epilatent.tables.table import Table
 _MEASLES = assumed(Exponential(mean=14))
 
 
+def _unit_is_in_doubt(series: Series) -> bool:
+    return not series.in_days and series.length < 7
+
+
 def _exponential(value: Any) -> Distribution:
     law = distribution(value)
     if not isinstance(law, Exponential):
@@ -123,15 +127,14 @@ class Counts(Model[Series]):
         return {"Model": f"counts: {'; '.join(parts)}", "Data": data.describe()}
 
     def warnings(self, data: Series) -> list[str]:
-        if not is_assumed(self.infectious) or (data.births.any() and data.length == 14):
-            return list(data.warnings)  # fortnights with births are how measles is tabulated
-        length = "14 days" if data.in_days else "14 in the unit of the table's times"
-        default = (
-            f"The infectious period is {length} by default, which is the generation time of "
-            "measles. The rates and R0 depend strongly on it. Give this disease's own, as in "
-            '--infectious "Exponential(mean=3)".'
+        if not (is_assumed(self.infectious) and _unit_is_in_doubt(data)):
+            return list(data.warnings)
+        unit = (
+            "The infectious period is 14 by default, in the unit of the table's times. That is "
+            "the generation time of measles in days. For another disease, or if the times are not "
+            "in days, give --infectious in their unit."
         )
-        return [*data.warnings, default]
+        return [*data.warnings, unit]
 
     def footing(self, data: Series) -> list[str]:
         return [data.axis.unit]
@@ -150,7 +153,16 @@ class Counts(Model[Series]):
         return CountsSampler(self._transmission(data), priors)
 
     def findings(self, data: Series, posterior: Posterior) -> Findings:
-        return findings(self._transmission(data), posterior)
+        found = findings(self._transmission(data), posterior)
+        as_for_measles = data.births.any() and data.length == 14  # births by fortnight
+        if is_assumed(self.infectious) and not (as_for_measles or _unit_is_in_doubt(data)):
+            default = (
+                f"The infectious period is 14 {'days ' * data.in_days}by default, which is the "
+                "generation time of measles. The rates and R0 depend strongly on it. Give this "
+                'disease\'s own, as in --infectious "Exponential(mean=3)".'
+            )
+            found.warnings.insert(0, default)
+        return found
 
     def plots(self, data: Series, posterior: Posterior, found: Findings) -> dict[str, Plot]:
         return plots(data, found.curves)
