@@ -268,10 +268,10 @@ def spatial_along_rows(rng):
 
 @caught_by("direction")
 def spatial_with_a_wind(rng):
-    """Spread is four times as strong to the east as to the west."""
+    """Spread is nine times as strong to the east as to the west."""
 
     def rates(east, north):
-        return near(0.22)(east, north) * 2 ** (east / np.hypot(east, north))
+        return near(0.19)(east, north) * 3 ** (east / np.hypot(east, north))
 
     return _FARMS, as_farms(on_a_grid(rng, rates, 16, 3))
 

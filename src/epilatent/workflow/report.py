@@ -84,19 +84,21 @@ def _shared(model: Model[Any], data: Any, record: Record) -> dict[str, Any]:
     return {
         "made": record.provenance,
         "source": record.table.source,
-        "findings": list(_findings(model.headlines(data, record.findings), record)),
+        "findings": list(_findings(model, data, record)),
         "footing": " ".join(model.footing(data)),
         "warnings": record.findings.warnings,
         "rows": record.rows(),
     }
 
 
-def _findings(headlines: Mapping[str, str], record: Record) -> Iterator[str]:
+def _findings(model: Model[Any], data: Any, record: Record) -> Iterator[str]:
+    headlines = model.headlines(data, record.findings)
     meanings, summary = {**_LEADING, **headlines, **_TRAILING}, record.posterior.summary
     told = [
         (name, meanings[own]) for own in meanings for name in summary.index if stem(name) == own
     ]
-    for name, phrase in (told or [(name, "") for name in summary.index])[:_MOST_FINDINGS]:
+    unexplained = [(name, "") for name in summary.index if stem(name) not in model.story.meanings]
+    for name, phrase in (told or unexplained)[:_MOST_FINDINGS]:
         row, label = summary.loc[name], name.removeprefix(stem(name))[1:-1]
         spread = (row["upper"] - row["lower"]) / 4
         median, lower, upper = (rounded(row[key], spread) for key in ("median", "lower", "upper"))
