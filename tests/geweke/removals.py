@@ -173,10 +173,10 @@ class Thinning(Removals):
         """g over its amplitude, as a function of replicates and times."""
         frequencies = self.SPACING * (np.arange(self.WAVES) + 0.5)
         spectrum = lengths[:, None] * np.exp(-0.5 * (lengths[:, None] * frequencies) ** 2)
-        heights = np.sqrt(2 * rng.exponential(spectrum * self.SPACING * np.sqrt(2 / np.pi)))
-        phases = rng.uniform(0, 2 * np.pi, heights.shape)
+        amplitudes = np.sqrt(2 * rng.exponential(spectrum * self.SPACING * np.sqrt(2 / np.pi)))
+        phases = rng.uniform(0, 2 * np.pi, amplitudes.shape)
         return lambda own, times: (
-            heights[own] * np.cos(times[:, None] * frequencies + phases[own])
+            amplitudes[own] * np.cos(times[:, None] * frequencies + phases[own])
         ).sum(axis=1)
 
     def simulate(self, values, rng):

@@ -35,7 +35,7 @@ def _most_cases(outbreak: Outbreak) -> int:
 def _split_at(outbreak: Outbreak, time: str) -> str:
     """Imputed infections all follow --start, so it cannot be set in the midst of an outbreak."""
     before = f"fit the time before the change alone, with --end {time}"
-    if np.isnan(outbreak.infected).any():
+    if outbreak.imputes_infections:
         return before
     return f"{before}, and any cases after it with --start {time}"
 

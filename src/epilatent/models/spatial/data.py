@@ -94,9 +94,14 @@ class Outbreak:
         return self.infected <= self.start
 
     @property
+    def imputes_infections(self) -> bool:
+        """Whether any known case lacks its time of infection."""
+        return bool(np.isnan(self.infected).any())
+
+    @property
     def first_known(self) -> int:
         """The earliest event whose time is known for the cases."""
-        return self.detection if np.isnan(self.infected).any() or self.ongoing else INFECTED
+        return self.detection if self.imputes_infections or self.ongoing else INFECTED
 
     @property
     def seen(self) -> Floats:

@@ -51,7 +51,7 @@ def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findin
 
 def _cut_short(outbreak: Outbreak) -> list[str]:
     """Where infections are imputed from detections, the latest have not been detected yet."""
-    if outbreak.ongoing or not np.isnan(outbreak.infected).any():
+    if outbreak.ongoing or not outbreak.imputes_infections:
         return []
     seen = outbreak.seen[np.isfinite(outbreak.seen)]
     at_risk = len(outbreak.hosts) - outbreak.culled.sum()
@@ -60,7 +60,7 @@ def _cut_short(outbreak: Outbreak) -> list[str]:
 
 def _late_start(outbreak: Outbreak) -> list[str]:
     detected = outbreak.given & np.isnan(outbreak.events.times[INFECTED])
-    if detected.sum() < _UNDER_WAY or not np.isnan(outbreak.infected).any():
+    if detected.sum() < _UNDER_WAY or not outbreak.imputes_infections:
         return []
     return [
         f"The window opens at {outbreak.axis.text(outbreak.start)}, when {detected.sum():,} cases "

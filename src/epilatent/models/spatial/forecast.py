@@ -53,7 +53,7 @@ def with_removal_law(outbreak: Outbreak) -> tuple[Stages, list[str]]:
 
 def future(outbreak: Outbreak, routes: Routes, horizon: float | str, going_on: bool) -> Future:
     hosts, end = outbreak.hosts, outbreak.end
-    live = (outbreak.removed[outbreak.cases] > end).any() and not np.isnan(outbreak.infected).any()
+    live = (outbreak.removed[outbreak.cases] > end).any() and not outbreak.imputes_infections
     if not (outbreak.ongoing or going_on or live):
         raise hooks.finished("If it is still going on, fit it again with --ongoing-at.")
     edges, (stages, notes) = (

@@ -24,7 +24,7 @@ def check(model: Model[Any], data: Any, record: Record, seed: int) -> Checked:
         notes = [f"{model.family} has no predictive checks.", priors.sensitivity_note(shifts)]
         return Checked([], shifts, notes)
     by_column = record.findings.tables.get(attack_rates.TABLE)
-    if by_column is None:  # the fit may have the columns, though it was saved without this table
+    if by_column is None and record.table.context.format_1:  # later fits have judged them
         by_column = attack_rates.attack_rates(model, data, record.table, posterior).get(
             attack_rates.TABLE
         )
