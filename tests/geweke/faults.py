@@ -37,7 +37,7 @@ FIRST_COPY = [
     ),
     Fault(
         "the pseudo-marginal proposal ratio",
-        "mcmc/noisy.py",
+        "mcmc/pseudo_marginal.py",
         "estimate.height - state.estimate.height + hastings",
         "estimate.height - state.estimate.height",
         ["final-size-clusters"],

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 import epilatent as ep
-from epilatent.mcmc.counters import ACCEPTED
+from epilatent.mcmc.moves.counters import ACCEPTED
 from epilatent.tables.reading import read_table
 from epilatent.workflow.inputs import for_model
 from tests.support import SEED

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from epilatent.mcmc.collapse import Confined, draw, log_mass
+from epilatent.mcmc.moves.collapse import Confined, draw, log_mass
 from epilatent.numerics import random
 
 

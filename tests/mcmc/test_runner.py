@@ -8,7 +8,7 @@ import epilatent as ep
 from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.mcmc.diagnostics import diagnose
 from epilatent.mcmc.marginal import MarginalSampler
-from epilatent.mcmc.runner import Harness, Settings, run_chains
+from epilatent.mcmc.run.runner import Harness, Settings, run_chains
 from epilatent.numerics.jit import Stopwatch
 from tests.support import SEED, assert_mean
 

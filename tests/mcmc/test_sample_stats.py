@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 import epilatent as ep
-from epilatent.mcmc import counters
-from epilatent.mcmc.counters import Move, new_counter
-from epilatent.mcmc.hamiltonian import glide, new_leapfrog
-from epilatent.mcmc.runner import Settings, run_chains
+from epilatent.mcmc.moves import counters
+from epilatent.mcmc.moves.counters import Move, new_counter
+from epilatent.mcmc.moves.hamiltonian import glide, new_leapfrog
+from epilatent.mcmc.run.runner import Settings, run_chains
 from epilatent.mcmc.sampler import InaccurateError, Sampler
 from epilatent.numerics import random
 from epilatent.numerics.jit import Stopwatch

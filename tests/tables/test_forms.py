@@ -8,7 +8,7 @@ import pytest
 
 import epilatent as ep
 from epilatent.cli import run
-from epilatent.mcmc.runner import Settings
+from epilatent.mcmc.run.runner import Settings
 from epilatent.workflow.inputs import prepare
 from epilatent.workflow.sampling import Job, sample
 from tests.support import SEED

@@ -17,7 +17,7 @@ import xarray as xr
 
 import epilatent as ep
 from epilatent.cli import run
-from epilatent.mcmc import packing
+from epilatent.mcmc.run import packing
 from epilatent.results import storage
 from tests.families import STUDIES, example
 from tests.support import SEED, first_quick

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import epilatent as ep
-from epilatent.mcmc.counters import counters_of
+from epilatent.mcmc.moves.counters import counters_of
 from epilatent.models.removals import history
 from epilatent.workflow.inputs import prepare
 from tests.families import STUDIES, around, example

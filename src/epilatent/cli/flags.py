@@ -88,7 +88,7 @@ class Workers:
 
     def executor(self, many: bool = False) -> AbstractContextManager[Any]:
         """For ``many`` fits, the default is a process in place of each thread."""
-        from epilatent.mcmc.process import cores
+        from epilatent.mcmc.run.process import cores
         from epilatent.workflow.workers import executor_for
 
         usual = self.threads or cores() if many and not self.scheduler else None

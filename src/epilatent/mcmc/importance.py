@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
 
-from epilatent.mcmc import mixture
+from epilatent.mcmc.moves import mixture
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats
 

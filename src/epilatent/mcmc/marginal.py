@@ -12,9 +12,9 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc import walk
-from epilatent.mcmc.climb import LogDensity, climb
-from epilatent.mcmc.counters import (
+from epilatent.mcmc.laplace import LogDensity, climb
+from epilatent.mcmc.moves import random_walk
+from epilatent.mcmc.moves.counters import (
     Move,
     accepts,
     count,
@@ -23,7 +23,7 @@ from epilatent.mcmc.counters import (
     new_stats,
     write_stats,
 )
-from epilatent.mcmc.mixture import Mixture, defended, draw, fit_mixture, log_densities
+from epilatent.mcmc.moves.mixture import Mixture, defended, draw, fit_mixture, log_densities
 from epilatent.mcmc.sampler import Sampler
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Values, compiled
@@ -39,7 +39,7 @@ class Chain:
     point: Floats
     height: float
     mixture: Mixture
-    walk: walk.Walk
+    walk: random_walk.Walk
     walk_every: int = 8
     steps: int = 0
     independence: Floats = field(default_factory=new_counter)
@@ -103,7 +103,7 @@ class MarginalSampler(Sampler[Chain]):
             points[chosen],
             heights[chosen],
             defended(np.ones(1), mode[None], covariance[None]),
-            walk.new_walk(np.arange(len(mode)), covariance),
+            random_walk.new_walk(np.arange(len(mode)), covariance),
         )
 
     def moves(self, state: Chain) -> dict[str, Move]:
@@ -140,9 +140,9 @@ class MarginalSampler(Sampler[Chain]):
             height = self.density(proposal[None])[0]
             accepted = accepts(state.long_step, height - state.height, state.stream)
         else:
-            proposal = walk.propose(state.walk, state.point, state.stream)
+            proposal = random_walk.propose(state.walk, state.point, state.stream)
             height = self.density(proposal[None])[0]
-            accepted = walk.settle(state.walk, height - state.height, adapt, state.stream)
+            accepted = random_walk.settle(state.walk, height - state.height, adapt, state.stream)
         if accepted:
             state.point, state.height = proposal, height
 
@@ -164,7 +164,7 @@ class MarginalSampler(Sampler[Chain]):
             state.walk_every = 64 if moves.mean() > 0.5 else 16 if moves.mean() > 0.15 else 2
             if mixture:
                 state.mixture = mixture
-                walk.reshape(state.walk, walk.covariance_within(points))
+                random_walk.reshape(state.walk, random_walk.covariance_within(points))
 
 
 @compiled

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from epilatent.mcmc.counters import Move, counters_of, new_stats
+from epilatent.mcmc.moves.counters import Move, counters_of, new_stats
 from epilatent.numerics.jit import Floats
 
 State = TypeVar("State")

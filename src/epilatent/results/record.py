@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epilatent.errors import plural
-from epilatent.mcmc.packing import Packed
+from epilatent.mcmc.run.packing import Packed
 from epilatent.results.posterior import Curve, Findings, Posterior
 from epilatent.tables.table import Table
 

@@ -1,8 +1,8 @@
 """Warnings about the sampler's moves, which R-hat and the ESS can miss."""
 
 from epilatent.errors import listing
-from epilatent.mcmc.counters import ACCEPTED, DIVERGED, TRIES
-from epilatent.mcmc.sample_stats import SampleStats
+from epilatent.mcmc.moves.counters import ACCEPTED, DIVERGED, TRIES
+from epilatent.mcmc.run.sample_stats import SampleStats
 
 _DIVERGENT_SHARE = 0.05
 """Each trajectory draws its own step, so the longest steps may diverge where shorter ones pass. A

@@ -16,7 +16,7 @@ import xarray as xr
 
 from epilatent.distributions.parameters import stem
 from epilatent.errors import InputError
-from epilatent.mcmc.packing import Packed
+from epilatent.mcmc.run.packing import Packed
 from epilatent.mcmc.sampler import Arrays
 from epilatent.results.posterior import Curve, Findings, Posterior
 from epilatent.results.record import Provenance, Record

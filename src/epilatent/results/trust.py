@@ -6,7 +6,7 @@ from epilatent.distributions.laws import LogNormal
 from epilatent.distributions.parameters import Priors, stem
 from epilatent.errors import listing, typed
 from epilatent.mcmc.diagnostics import RHAT_LIMIT
-from epilatent.mcmc.runner import Run, Settings
+from epilatent.mcmc.run.runner import Run, Settings
 from epilatent.results.posterior import Posterior
 
 _FAR = 100

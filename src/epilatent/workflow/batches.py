@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from epilatent.errors import InputError, plural
-from epilatent.mcmc.process import interruption
-from epilatent.mcmc.runner import Settings
+from epilatent.mcmc.run.process import interruption
+from epilatent.mcmc.run.runner import Settings
 from epilatent.models.common.model import Model
 from epilatent.results.canvas import FITTED, OBSERVED, Plot, compose, grid, literal, panels
 from epilatent.results.record import Record, headed, standing

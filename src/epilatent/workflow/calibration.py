@@ -19,8 +19,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from epilatent.errors import InputError, plural
-from epilatent.mcmc.process import interruption
-from epilatent.mcmc.runner import Settings
+from epilatent.mcmc.run.process import interruption
+from epilatent.mcmc.run.runner import Settings
 from epilatent.models.common import options
 from epilatent.models.common.model import Model
 from epilatent.numerics.jit import Floats

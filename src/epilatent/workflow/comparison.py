@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from epilatent.errors import InputError, plural
 from epilatent.mcmc.importance import log_integral, smoothed
-from epilatent.mcmc.runner import Settings
+from epilatent.mcmc.run.runner import Settings
 from epilatent.models.common.hooks import Evidence, Past, Scenario, Units
 from epilatent.numerics.jit import Floats
 from epilatent.results.posterior import Posterior

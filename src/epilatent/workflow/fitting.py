@@ -13,8 +13,8 @@ import numpy as np
 from epilatent import __version__
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc.packing import StaleError
-from epilatent.mcmc.runner import Settings
+from epilatent.mcmc.run.packing import StaleError
+from epilatent.mcmc.run.runner import Settings
 from epilatent.models.common import options
 from epilatent.models.common.model import Model
 from epilatent.results import trust

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from epilatent.errors import InputError
-from epilatent.mcmc.climb import climb
+from epilatent.mcmc.laplace import climb
 from epilatent.mcmc.marginal import log_density, possible_point
 from epilatent.models.common.model import Model
 from epilatent.tables.reading import Source

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
 
-from epilatent.mcmc.runner import Progress
+from epilatent.mcmc.run.runner import Progress
 
 
 @contextmanager

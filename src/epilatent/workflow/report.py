@@ -10,7 +10,7 @@ from importlib.resources import files
 from typing import Any
 
 from epilatent.distributions.parameters import stem
-from epilatent.mcmc.runner import Settings
+from epilatent.mcmc.run.runner import Settings
 from epilatent.models.common import options
 from epilatent.models.common.model import Model
 from epilatent.results.canvas import Plot, compose

@@ -9,9 +9,9 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError, unknown
-from epilatent.mcmc.errands import Errands
-from epilatent.mcmc.packing import Packed
-from epilatent.mcmc.runner import Harness, Progress, Run, Settings, run_chains
+from epilatent.mcmc.run.packing import Packed
+from epilatent.mcmc.run.runner import Harness, Progress, Run, Settings, run_chains
+from epilatent.mcmc.run.task_pool import Errands
 from epilatent.mcmc.sampler import FINEST, InaccurateError, Sampler
 from epilatent.models.common.model import Model
 from epilatent.numerics.jit import Floats, stopwatch

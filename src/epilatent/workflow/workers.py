@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from epilatent.errors import InputError
-from epilatent.mcmc.errands import Errands
+from epilatent.mcmc.run.task_pool import Errands
 
 
 def each(

@@ -14,9 +14,9 @@ import numpy as np
 from epilatent.distributions import parameters
 from epilatent.distributions.parameters import Priors, stem
 from epilatent.errors import InputError
-from epilatent.mcmc import walk
-from epilatent.mcmc.counters import Move
-from epilatent.mcmc.hamiltonian import Leapfrog, new_leapfrog
+from epilatent.mcmc.moves import random_walk
+from epilatent.mcmc.moves.counters import Move
+from epilatent.mcmc.moves.hamiltonian import Leapfrog, new_leapfrog
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.models.counts import path as paths
 from epilatent.models.counts import target
@@ -69,8 +69,8 @@ class Chain:
     guide: Guide
     process: Process
     leapfrog: Leapfrog
-    hypers: walk.Walk
-    ridge: walk.Walk
+    hypers: random_walk.Walk
+    ridge: random_walk.Walk
     sums: Sums
     log_density: float = np.nan
 
@@ -184,8 +184,8 @@ class CountsSampler(Sampler[Chain]):
             self._guide,
             self._process(self._guide, point),
             new_leapfrog(np.ones(self._size)),
-            walk.new_walk(np.arange(len(point))),
-            walk.new_walk(np.arange(len(self._ridge.walked))),
+            random_walk.new_walk(np.arange(len(point))),
+            random_walk.new_walk(np.arange(len(self._ridge.walked))),
             sums,
         )
 
@@ -240,7 +240,7 @@ class CountsSampler(Sampler[Chain]):
 
     def _move_hypers(self, state: Chain, height: float, adapt: bool) -> float:
         old, (metric, pull), present = state.process, state.guide, state.position[: self._count]
-        new = self._process(state.guide, walk.propose(state.hypers, old.point, state.stream))
+        new = self._process(state.guide, random_walk.propose(state.hypers, old.point, state.stream))
         pull = pull + triangular.product(metric.curvature, self._ridge.offset(present))
         moving = present.copy()
         moving[self._ridge.block] = 0.0
@@ -253,7 +253,7 @@ class CountsSampler(Sampler[Chain]):
         carry_noises(metric, change)
         proposed = self._height(state.position + change, new, state.path)
         shrinkage = triangular.log_determinant(old.root) - triangular.log_determinant(new.root)
-        if not walk.settle(state.hypers, proposed - height + shrinkage, adapt, state.stream):
+        if not random_walk.settle(state.hypers, proposed - height + shrinkage, adapt, state.stream):
             return height
         state.position, state.process = state.position + change, new
         return proposed
@@ -262,7 +262,7 @@ class CountsSampler(Sampler[Chain]):
         """The rates follow the offset as far as their prior allows, and the noises do the rest."""
         count, block, metric = self._count, self._ridge.block, state.guide.metric
         moved, change = state.position.copy(), np.zeros(self._size)
-        moved[block] = walk.propose(state.ridge, moved[block], state.stream)
+        moved[block] = random_walk.propose(state.ridge, moved[block], state.stream)
         offset = self._ridge.offset(moved[:count]) - self._ridge.offset(state.position[:count])
         followed = triangular.product(metric.curvature, offset)
         triangular.solve(state.process.root, followed)
@@ -271,7 +271,7 @@ class CountsSampler(Sampler[Chain]):
         carry_noises(metric, change)
         change[:count] = followed
         proposed = self._height(moved + change, state.process, state.path)
-        if not walk.settle(state.ridge, proposed - height, adapt, state.stream):
+        if not random_walk.settle(state.ridge, proposed - height, adapt, state.stream):
             return height
         state.position = moved + change
         return proposed
@@ -279,13 +279,15 @@ class CountsSampler(Sampler[Chain]):
     def _move_pool(self, state: Chain, adapt: bool) -> float:
         """Trade the susceptibles against the rate, while every infection stays as it is."""
         moved, pool, path = state.position.copy(), self._ridge.pool, state.path
-        moved[pool] = walk.propose(state.ridge, moved[pool], state.stream)
+        moved[pool] = random_walk.propose(state.ridge, moved[pool], state.stream)
         present, proposed = self._height(state.position, state.process, path), -np.inf
         ratio = self._ridge.trade(self._problem, moved, path) - present
         if np.isfinite(ratio):
             proposed = self._height(moved, state.process, path)
             ratio += proposed
-        if not walk.settle(state.ridge, np.nan_to_num(ratio, nan=-np.inf), adapt, state.stream):
+        if not random_walk.settle(
+            state.ridge, np.nan_to_num(ratio, nan=-np.inf), adapt, state.stream
+        ):
             return present
         state.position = moved
         return proposed
@@ -301,10 +303,10 @@ class CountsSampler(Sampler[Chain]):
         for state in states:
             state.guide, state.process = guide, self._process(guide, state.process.point)
             state.leapfrog.tries[:] = 0
-            if walk.has_explored(points):
-                walk.reshape(state.hypers, walk.covariance_within(points))
-            if walk.has_explored(along):
-                walk.reshape(state.ridge, walk.covariance_within(along))
+            if random_walk.has_explored(points):
+                random_walk.reshape(state.hypers, random_walk.covariance_within(points))
+            if random_walk.has_explored(along):
+                random_walk.reshape(state.ridge, random_walk.covariance_within(along))
             for total in state.sums:
                 total[:] = 0
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from epilatent.distributions import parameters
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc.hamiltonian import Leapfrog, glide
+from epilatent.mcmc.moves.hamiltonian import Leapfrog, glide
 from epilatent.models.counts import path as paths
 from epilatent.models.counts.metric import Metric, colour, standardise
 from epilatent.models.counts.parameters import Transmission

@@ -16,8 +16,8 @@ import numpy as np
 from epilatent.distributions.density import log_density
 from epilatent.distributions.laws import Distribution
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc import line
-from epilatent.mcmc.noisy import Estimate, NoisySampler
+from epilatent.mcmc.moves import line
+from epilatent.mcmc.pseudo_marginal import Estimate, NoisySampler
 from epilatent.models.final_size.digraphs import GLOBAL, INITIAL, Digraphs, Outcomes, draw_digraphs
 from epilatent.models.final_size.parameters import Mixing
 from epilatent.numerics import random

@@ -10,7 +10,7 @@ import numpy as np
 
 from epilatent.distributions.laws import Distribution
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc.climb import climb
+from epilatent.mcmc.laplace import climb
 from epilatent.mcmc.marginal import LogLikelihood, log_density
 from epilatent.models.households.data import Study
 from epilatent.numerics.jit import Values

@@ -20,7 +20,7 @@ from epilatent.distributions.durations import (
     log_likelihood,
 )
 from epilatent.distributions.parameters import constrain
-from epilatent.mcmc import walk
+from epilatent.mcmc.moves import random_walk
 from epilatent.models.removals.history import (
     CASES,
     INFECTED,
@@ -102,7 +102,7 @@ def move_given_lengths(
     priors: Floats,
     history: History,
     point: Floats,
-    stride: walk.Walk,
+    stride: random_walk.Walk,
     adapt: bool,
     stream: Stream,
 ) -> None:
@@ -111,9 +111,9 @@ def move_given_lengths(
     values, sums = np.empty(len(priors)), _all_sums(stages, history)
     height = constrain(priors, point, values) + _log_density(stages, values, sums)
     for _ in range(_REPEATS * stride.block.size):
-        proposal = walk.propose(stride, point, stream)
+        proposal = random_walk.propose(stride, point, stream)
         proposed = constrain(priors, proposal, values) + _log_density(stages, values, sums)
-        if walk.settle(stride, proposed - height, adapt, stream):
+        if random_walk.settle(stride, proposed - height, adapt, stream):
             height = proposed
             for k in stride.block:
                 point[k] = proposal[k]

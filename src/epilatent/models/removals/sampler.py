@@ -8,9 +8,9 @@ from epilatent.distributions.density import FIXED
 from epilatent.distributions.durations import EMPIRICAL, duration, has_density
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc import walk
-from epilatent.mcmc.counters import Move, counters_of, new_counter, new_stats
-from epilatent.mcmc.hamiltonian import new_leapfrog
+from epilatent.mcmc.moves import random_walk
+from epilatent.mcmc.moves.counters import Move, counters_of, new_counter, new_stats
+from epilatent.mcmc.moves.hamiltonian import new_leapfrog
 from epilatent.mcmc.sampler import FINEST, Arrays, InaccurateError, Sampler
 from epilatent.models.removals import sweep
 from epilatent.models.removals.grid import TOLERANCE, Grid
@@ -79,8 +79,8 @@ class RemovalsSampler(Sampler[sweep.Chain]):
             self.grid.new_rates(),
             new_choices(self._capacity),
             np.array([np.log(0.1), 0.0, self._cases.sum() / epidemic.data.span]),
-            given=walk.new_walk(priors.block(name for name, smooth in names if smooth)),
-            carried=walk.new_walk(priors.block(name for name, _ in names)),
+            given=random_walk.new_walk(priors.block(name for name, smooth in names if smooth)),
+            carried=random_walk.new_walk(priors.block(name for name, _ in names)),
             leapfrog=new_leapfrog(np.r_[self._scales(), np.ones(len(weights))]),
             times_counter=new_counter(),
         )
@@ -137,8 +137,8 @@ class RemovalsSampler(Sampler[sweep.Chain]):
         for state in states:
             state.tuning[sweep.TRIES] /= 4
             state.leapfrog.tries[0] /= 4
-            if walk.has_explored(points):
-                walk.reshape(state.carried, walk.covariance_within(points))
+            if random_walk.has_explored(points):
+                random_walk.reshape(state.carried, random_walk.covariance_within(points))
 
     def verify(self, states: Sequence[sweep.Chain], draws: Floats) -> None:
         data = self.epidemic.data

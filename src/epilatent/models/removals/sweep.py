@@ -7,9 +7,9 @@ import numpy as np
 
 from epilatent.distributions.durations import law_at
 from epilatent.distributions.parameters import constrain
-from epilatent.mcmc import walk
-from epilatent.mcmc.counters import count, write_stats
-from epilatent.mcmc.hamiltonian import Leapfrog, glide
+from epilatent.mcmc.moves import random_walk
+from epilatent.mcmc.moves.counters import count, write_stats
+from epilatent.mcmc.moves.hamiltonian import Leapfrog, glide
 from epilatent.models.removals import periods, redraw
 from epilatent.models.removals.history import (
     CASES,
@@ -64,8 +64,8 @@ class Chain(NamedTuple):
     choices: Floats
     tuning: Floats
     """The log SHARE of cases that a move redraws, its TRIES, and the ghosts' INCIDENCE."""
-    given: walk.Walk
-    carried: walk.Walk
+    given: random_walk.Walk
+    carried: random_walk.Walk
     leapfrog: Leapfrog
     times_counter: Floats
 
@@ -112,7 +112,7 @@ def move_times(problem: Problem, chain: Chain, moves: int, adapt: bool) -> None:
 def _move_periods_and_lengths(problem: Problem, chain: Chain, adapt: bool) -> None:
     """The levels move too, so that the expected number of infections stays as it was."""
     setting, now, spare, rates = problem.setting, chain.now, chain.spare, chain.spare_rates
-    proposal = walk.propose(chain.carried, chain.position, chain.stream)
+    proposal = random_walk.propose(chain.carried, chain.position, chain.stream)
     values, log_ratio = np.empty(chain.values.size), -np.inf
     if constrain(problem.priors, proposal, values) > -np.inf:
         log_ratio = periods.carry(setting, problem.stages, chain.values, values, now, spare)
@@ -133,7 +133,7 @@ def _move_periods_and_lengths(problem: Problem, chain: Chain, adapt: bool) -> No
         integrate(rates)
         weigh(setting, rates, spare)
         log_ratio += spare.totals[HEIGHT] - now.totals[HEIGHT]
-    if walk.settle(
+    if random_walk.settle(
         chain.carried, log_ratio if log_ratio < np.inf else -np.inf, adapt, chain.stream
     ):
         adopt(spare, now)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc.counters import new_counter
+from epilatent.mcmc.moves.counters import new_counter
 from epilatent.models.common.hooks import Evidence
 from epilatent.models.common.landscape import annealing
 from epilatent.models.common.landscape.transmission import Transmission

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epilatent.distributions.parameters import constrain, log_prior_of
-from epilatent.mcmc import counters, walk
+from epilatent.mcmc.moves import counters, random_walk
 from epilatent.models.snapshots.world import (
     World,
     clock_at,
@@ -177,7 +177,7 @@ def move_rates(
     columns: Ints,
     unit: float,
     point: Floats,
-    stride: walk.Walk,
+    stride: random_walk.Walk,
     adapt: bool,
     stream: Stream,
 ) -> float:
@@ -189,7 +189,7 @@ def move_rates(
     age, height, stretch = -opening(world), -np.inf, 1.0
     for turn in range(_REPEATS * stride.block.size + 2):
         moves = 0 < turn <= _REPEATS * stride.block.size  # the first and last turns set the world
-        proposal = walk.propose(stride, kept, stream) if moves else kept
+        proposal = random_walk.propose(stride, kept, stream) if moves else kept
         proposed = constrain(priors, proposal, values)
         for k in range(world.rates.size):
             world.rates[k] = values[columns[k]] * (unit if k + 1 < world.rates.size else 1.0)
@@ -197,7 +197,7 @@ def move_rates(
         proposed += (
             log_likelihood(world, stretch) if -age * stretch >= world.plan.earliest else -np.inf
         )
-        if not moves or walk.settle(stride, proposed - height, adapt, stream):
+        if not moves or random_walk.settle(stride, proposed - height, adapt, stream):
             height, kept = proposed, proposal
     for k in stride.block:
         point[k] = kept[k]

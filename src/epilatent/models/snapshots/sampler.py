@@ -8,11 +8,11 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc import mixture, walk
-from epilatent.mcmc.climb import climb_block
-from epilatent.mcmc.counters import Move, accepts, new_counter
+from epilatent.mcmc.laplace import climb_block
+from epilatent.mcmc.moves import mixture, random_walk
+from epilatent.mcmc.moves.counters import Move, accepts, new_counter
+from epilatent.mcmc.moves.trial import trial_at
 from epilatent.mcmc.sampler import Arrays, Sampler
-from epilatent.mcmc.trial import trial_at
 from epilatent.models.common.landscape.quiet import check_error
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.snapshots import moves
@@ -34,8 +34,8 @@ class Chain:
     stream: Stream
     point: Floats
     world: World
-    kernel: walk.Walk
-    rates: walk.Walk
+    kernel: random_walk.Walk
+    rates: random_walk.Walk
     memory: float
     guide: mixture.Mixture | None = None
     times_counter: Floats = field(default_factory=new_counter)
@@ -81,8 +81,8 @@ class SnapshotsSampler(Sampler[Chain]):
             random.new_stream(rng),
             point,
             self._try(world, point)[0] or world,
-            walk.new_walk(np.setdiff1d(self._all, self._rates)),
-            walk.new_walk(self._rates),
+            random_walk.new_walk(np.setdiff1d(self._all, self._rates)),
+            random_walk.new_walk(self._rates),
             memory=-world.times.min() / 2,
         )
 
@@ -156,13 +156,16 @@ class SnapshotsSampler(Sampler[Chain]):
                 proposal, hastings = mixture.propose(guide, self._all, state.point, state.stream)
                 trial, proposed = self._try(state.world, proposal)
             else:
-                proposal, hastings = walk.propose(state.kernel, state.point, state.stream), 0.0
+                proposal, hastings = (
+                    random_walk.propose(state.kernel, state.point, state.stream),
+                    0.0,
+                )
                 trial, proposed = self._try_along_ridge(state, proposal)
             ratio = proposed - height + hastings
             if guide:
                 accepted = accepts(state.guide_counter, ratio, state.stream)
             else:
-                accepted = walk.settle(state.kernel, ratio, adapt, state.stream)
+                accepted = random_walk.settle(state.kernel, ratio, adapt, state.stream)
             if accepted and trial:
                 state.point, state.world = proposal, trial
 
@@ -189,7 +192,7 @@ class SnapshotsSampler(Sampler[Chain]):
             values[self._columns[-1]] = -state.world.times[state.world.introduced[0]]
             state.point[-1] = self._priors.unconstrain(values)[-1]
 
-    def _move_rates(self, state: Chain, stride: walk.Walk, adapt: bool) -> float:
+    def _move_rates(self, state: Chain, stride: random_walk.Walk, adapt: bool) -> float:
         unit = float(self._transmission.unit(self._priors.at(state.point)[0]))
         return moves.move_rates(
             state.world,
@@ -218,13 +221,13 @@ class SnapshotsSampler(Sampler[Chain]):
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         recent = window[:, window.shape[1] // 2 :]
         points = self._priors.unconstrain(recent)
-        if not walk.has_explored(points):
+        if not random_walk.has_explored(points):
             return
-        covariance = walk.covariance_within(points)
+        covariance = random_walk.covariance_within(points)
         guide = mixture.fit_mixture(points[..., self._all]) if len(self._all) else None
         for state in states:
-            walk.reshape(state.kernel, covariance)
-            walk.reshape(state.rates, covariance, conditional=True)
+            random_walk.reshape(state.kernel, covariance)
+            random_walk.reshape(state.rates, covariance, conditional=True)
             state.guide = guide
             if self._data.introduction:
                 state.memory = float(np.median(recent[..., self._columns[-1]])) / 2

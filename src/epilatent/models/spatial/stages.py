@@ -10,8 +10,8 @@ from epilatent.distributions.laws import Distribution, Exponential, Fixed
 from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
-from epilatent.mcmc import line
-from epilatent.mcmc.walk import Walk
+from epilatent.mcmc.moves import line
+from epilatent.mcmc.moves.random_walk import Walk
 from epilatent.models.common import options
 from epilatent.numerics.jit import Floats, Values
 from epilatent.numerics.random import Stream

@@ -10,7 +10,7 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc.counters import Move, count_many, new_counter
+from epilatent.mcmc.moves.counters import Move, count_many, new_counter
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.final_size.parameters import Mixing
 from epilatent.models.final_size.simulate import Network, openness, spread

@@ -8,8 +8,8 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc import walk
-from epilatent.mcmc.counters import Move
+from epilatent.mcmc.moves import random_walk
+from epilatent.mcmc.moves.counters import Move
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.final_size.parameters import Mixing
 from epilatent.numerics import random
@@ -23,7 +23,7 @@ Latent = TypeVar("Latent")
 class Chain(Generic[Latent]):
     stream: Stream
     point: Floats
-    walk: walk.Walk
+    walk: random_walk.Walk
     latent: Latent
     log_density: float = np.nan
 
@@ -52,7 +52,9 @@ class AugmentedSampler(Sampler[Chain[Latent]]):
     def start(self, rng: np.random.Generator) -> Chain[Latent]:
         point = self.priors.dispersed(rng)
         latent = self.begin(self.rates(point)[0], rng)
-        return Chain(random.new_stream(rng), point, walk.new_walk(np.arange(len(point))), latent)
+        return Chain(
+            random.new_stream(rng), point, random_walk.new_walk(np.arange(len(point))), latent
+        )
 
     def advance(self, state: Chain[Latent], steps: int, adapt: bool) -> Floats:
         rows, count = np.empty((steps, len(self.names))), len(self.priors.names)
@@ -72,8 +74,10 @@ class AugmentedSampler(Sampler[Chain[Latent]]):
 
         now = height(state.point)
         for _ in range(min(2 * len(state.walk.block), 6)):
-            proposal = walk.propose(state.walk, state.point, state.stream)
-            if walk.settle(state.walk, (proposed := height(proposal)) - now, adapt, state.stream):
+            proposal = random_walk.propose(state.walk, state.point, state.stream)
+            if random_walk.settle(
+                state.walk, (proposed := height(proposal)) - now, adapt, state.stream
+            ):
                 state.point, now = proposal, proposed
         state.log_density = now
 
@@ -85,8 +89,8 @@ class AugmentedSampler(Sampler[Chain[Latent]]):
 
     def tune(self, states: Sequence[Chain[Latent]], window: Floats) -> None:
         if self.priors.free:
-            covariance = walk.covariance_within(
+            covariance = random_walk.covariance_within(
                 self.priors.unconstrain(window[:, window.shape[1] // 2 :])
             )
             for state in states:
-                walk.reshape(state.walk, covariance, conditional=True)
+                random_walk.reshape(state.walk, covariance, conditional=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc.counters import Move, accepts, count, new_counters
+from epilatent.mcmc.moves.counters import Move, accepts, count, new_counters
 from epilatent.models.final_size.methods.augmented import AugmentedSampler, Chain
 from epilatent.models.final_size.parameters import Mixing, Periods, draw_period
 from epilatent.numerics import random

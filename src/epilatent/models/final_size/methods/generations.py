@@ -7,7 +7,7 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc.counters import Move, new_counters
+from epilatent.mcmc.moves.counters import Move, new_counters
 from epilatent.models.final_size.methods import path_moves, paths
 from epilatent.models.final_size.methods.augmented import AugmentedSampler, Chain
 from epilatent.models.final_size.methods.paths import NEVER, Path, People

@@ -2,7 +2,7 @@
 
 import math
 
-from epilatent.mcmc.counters import accepts, count
+from epilatent.mcmc.moves.counters import accepts, count
 from epilatent.models.final_size.methods import paths
 from epilatent.models.final_size.methods.paths import NEVER, Path, People
 from epilatent.models.final_size.parameters import draw_period

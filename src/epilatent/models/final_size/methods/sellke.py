@@ -12,9 +12,9 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc import collapse
-from epilatent.mcmc.collapse import Confined
-from epilatent.mcmc.counters import Move, accepts, new_counters
+from epilatent.mcmc.moves import collapse
+from epilatent.mcmc.moves.collapse import Confined
+from epilatent.mcmc.moves.counters import Move, accepts, new_counters
 from epilatent.models.final_size.methods.augmented import AugmentedSampler, Chain
 from epilatent.models.final_size.parameters import Mixing, Periods, draw_period
 from epilatent.numerics import random

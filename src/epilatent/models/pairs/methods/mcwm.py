@@ -5,7 +5,7 @@ from scipy.special import gammaln
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc.within import WithinMetropolis
+from epilatent.mcmc.within_metropolis import WithinMetropolis
 from epilatent.models.pairs.likelihood import Likelihood, household
 from epilatent.models.pairs.simulate import draw_gaps
 from epilatent.numerics.jit import Floats, Ints, Values

@@ -16,8 +16,8 @@ from epilatent.distributions.laws import Fixed
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.gp import exact
-from epilatent.mcmc import walk
-from epilatent.mcmc.counters import Move, count_many
+from epilatent.mcmc.moves import random_walk
+from epilatent.mcmc.moves.counters import Move, count_many
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.models.removals import history, periods, redraw, sweep
 from epilatent.models.removals.history import History, Setting
@@ -42,8 +42,8 @@ class Chain:
     """For each type: its infections, and then its failed contacts."""
     process: list[Floats]
     """g at those times, over the amplitude."""
-    levels: walk.Walk
-    shapes: list[walk.Walk]
+    levels: random_walk.Walk
+    shapes: list[random_walk.Walk]
 
 
 class ThinningSampler(Sampler[Chain]):
@@ -75,8 +75,8 @@ class ThinningSampler(Sampler[Chain]):
             new_rates(0, 1, len(times), 1),
             times,
             [np.zeros(len(each)) for each in times],
-            walk.new_walk(block(data.each("max_rate"))),
-            [walk.new_walk(block(names)) for names in shapes],
+            random_walk.new_walk(block(data.each("max_rate"))),
+            [random_walk.new_walk(block(names)) for names in shapes],
         )
 
     def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
@@ -190,8 +190,8 @@ class ThinningSampler(Sampler[Chain]):
             )
 
         for _ in range(3 * len(state.levels.block)):
-            proposal = walk.propose(state.levels, base.position, base.stream)
-            if walk.settle(
+            proposal = random_walk.propose(state.levels, base.position, base.stream)
+            if random_walk.settle(
                 state.levels, density(proposal) - density(base.position), adapt, base.stream
             ):
                 base.position[:] = proposal
@@ -208,14 +208,14 @@ class ThinningSampler(Sampler[Chain]):
         state.process[k] = process
         if not len(state.shapes[k].block):
             return
-        proposal = walk.propose(state.shapes[k], base.position, base.stream)
+        proposal = random_walk.propose(state.shapes[k], base.position, base.stream)
         proposed, log_ratio = self._values(proposal)
         if log_ratio > -np.inf:
             other = exact.factorise(self._covariance, proposed[form.lengths[k]], state.times[k])
             process = exact.colour(other, exact.whiten(factor, process), base.stream)
             log_ratio += _log_chance(process, proposed[form.amplitudes[k]] * signs) - log_prior
             log_ratio -= _log_chance(state.process[k], amplitude * signs)
-        if walk.settle(state.shapes[k], log_ratio, adapt, base.stream):
+        if random_walk.settle(state.shapes[k], log_ratio, adapt, base.stream):
             base.position[:], state.process[k] = proposal, process
 
     def _record(self, state: Chain, row: Floats) -> None:
@@ -231,9 +231,9 @@ class ThinningSampler(Sampler[Chain]):
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         points = self._priors.unconstrain(window[:, window.shape[1] // 2 :])
-        if walk.has_explored(points):
+        if random_walk.has_explored(points):
             for stride in (stride for state in states for stride in state.shapes):
-                walk.reshape(stride, walk.covariance_within(points))
+                random_walk.reshape(stride, random_walk.covariance_within(points))
 
     def snapshot(self, state: Chain) -> Arrays:
         return snapshot(state.base.now, state.base.rates)

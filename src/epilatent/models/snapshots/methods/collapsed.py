@@ -11,9 +11,9 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc import collapse, walk
-from epilatent.mcmc.collapse import Confined
-from epilatent.mcmc.counters import Move
+from epilatent.mcmc.moves import collapse, random_walk
+from epilatent.mcmc.moves.collapse import Confined
+from epilatent.mcmc.moves.counters import Move
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.snapshots.data import Surveys
 from epilatent.models.snapshots.methods import orders
@@ -78,8 +78,8 @@ class CollapsedSampler(SnapshotsSampler):
                 introduced=frozen.introduced.copy(),
             )
             state.world = self._engine.trial(world, self._priors.at(state.point)[0])
-        state.kernel = walk.new_walk(np.union1d(self._shape_block, self._ratio))
-        state.rates = walk.new_walk(self._priors.block([AGE]))
+        state.kernel = random_walk.new_walk(np.union1d(self._shape_block, self._ratio))
+        state.rates = random_walk.new_walk(self._priors.block([AGE]))
         return state
 
     def notes(self, states: Sequence[Chain]) -> list[str]:
@@ -173,7 +173,7 @@ class CollapsedSampler(SnapshotsSampler):
         self, state: Chain, point: Floats, order: Order, ladder: Ladder, adapt: bool
     ) -> tuple[Floats, Order, Ladder]:
         """Each interval's thresholds are scaled to keep the A in proportion, with no Jacobian."""
-        proposal, log_ratio = walk.propose(state.kernel, point, state.stream), -np.inf
+        proposal, log_ratio = random_walk.propose(state.kernel, point, state.stream), -np.inf
         trial, _ = self._try(
             state.world, np.where(np.isin(range(len(point)), self._ratio), state.point, proposal)
         )
@@ -185,7 +185,7 @@ class CollapsedSampler(SnapshotsSampler):
             )
             log_ratio = self._height(trial, proposal, scaled, other)
             log_ratio -= self._height(state.world, point, order, ladder)
-        if walk.settle(state.kernel, log_ratio, adapt, state.stream) and trial:
+        if random_walk.settle(state.kernel, log_ratio, adapt, state.stream) and trial:
             state.world = trial
             return proposal, scaled, other
         return point, order, ladder
@@ -196,6 +196,6 @@ class CollapsedSampler(SnapshotsSampler):
         rate, background = self._columns[[0, len(self._data.edges) - 1]]
         if self._background:
             points[..., self._ratio] = np.log(recent[..., [background]] / recent[..., [rate]])
-        if walk.has_explored(points):
+        if random_walk.has_explored(points):
             for state in states:
-                walk.reshape(state.kernel, walk.covariance_within(points))
+                random_walk.reshape(state.kernel, random_walk.covariance_within(points))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.mcmc import collapse
-from epilatent.mcmc.collapse import Confined
-from epilatent.mcmc.counters import accepts
+from epilatent.mcmc.moves import collapse
+from epilatent.mcmc.moves.collapse import Confined
+from epilatent.mcmc.moves.counters import accepts
 from epilatent.models.snapshots.world import (
     World,
     fill_row,

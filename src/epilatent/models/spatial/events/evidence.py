@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc.counters import new_counter
+from epilatent.mcmc.moves.counters import new_counter
 from epilatent.models.common.hooks import Evidence
 from epilatent.models.common.landscape import annealing
 from epilatent.models.spatial.data import Outbreak

@@ -11,8 +11,8 @@ from epilatent.distributions.durations import EMPIRICAL
 from epilatent.distributions.laws import Fixed
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError, listing
-from epilatent.mcmc import guided, walk
-from epilatent.mcmc.counters import Move, counters_of, new_counters, new_stats
+from epilatent.mcmc.moves import independence, random_walk
+from epilatent.mcmc.moves.counters import Move, counters_of, new_counters, new_stats
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.models.common.landscape.quiet import check_error
 from epilatent.models.spatial.data import EVENTS, Outbreak
@@ -28,7 +28,7 @@ from epilatent.space.rows import SERIES
 _STARTS = 12
 _RIGID_ROUNDS = 50  # of those, since the data may allow only a narrow range of a fixed period
 _WORTHWHILE_CARRY = np.log(0.25)  # in posterior standard deviations
-_NO_GUIDE = guided.Guide(
+_NO_GUIDE = independence.Guide(
     np.empty(0, dtype=np.int64), np.empty(0), np.empty((0, 0)), np.empty((0, 0))
 )
 
@@ -38,7 +38,7 @@ class Chain:
     state: sweep.State
     fields: tuple[world.Field, world.Field]
     tuning: sweep.Tuning
-    kernel: walk.Walk
+    kernel: random_walk.Walk
     """Of a user's kernel."""
     undetected: Floats
     sweeps: int = 0
@@ -138,10 +138,10 @@ class EventsSampler(Sampler[Chain]):
     def _new_chain(self, state: sweep.State, field: world.Field) -> Chain:
         engine, point = self._engine, state.point
         tuning = sweep.Tuning(
-            walk.new_walk(np.setdiff1d(self._staged, self._rigid)),
-            walk.new_walk(self._staged),
-            walk.new_walk(self._shapes),
-            walk.new_walk(self._rates),
+            random_walk.new_walk(np.setdiff1d(self._staged, self._rigid)),
+            random_walk.new_walk(self._staged),
+            random_walk.new_walk(self._shapes),
+            random_walk.new_walk(self._rates),
             _NO_GUIDE,
             point.copy(),
             times.new_effort(engine.plan.cases),
@@ -152,7 +152,7 @@ class EventsSampler(Sampler[Chain]):
             (len(self._shapes) + 1) // 2,
             new_counters(4),
         )
-        kernel = walk.new_walk(self._own)
+        kernel = random_walk.new_walk(self._own)
         undetected = np.zeros((2, engine.plan.size))
         return Chain(state, (field, deepcopy(field)), tuning, kernel, undetected)
 
@@ -227,12 +227,12 @@ class EventsSampler(Sampler[Chain]):
 
     def _move_own_kernel(self, chain: Chain, adapt: bool) -> None:
         engine, state, (field, trial) = self._engine, chain.state, chain.fields
-        proposal = walk.propose(chain.kernel, state.point, state.stream)
+        proposal = random_walk.propose(chain.kernel, state.point, state.stream)
         ratio = self._priors.at(proposal)[1]
         if ratio > -np.inf:
             engine.set_kernel(trial, self._priors.row(proposal))
             ratio = sweep.try_shape(engine.plan, engine.columns, trial, state, proposal)
-        if walk.settle(chain.kernel, ratio, adapt, state.stream):
+        if random_walk.settle(chain.kernel, ratio, adapt, state.stream):
             sweep.adopt(state, proposal)
             chain.fields = trial, field
         chain.fields[1].coefficients[:] = chain.fields[0].coefficients
@@ -246,19 +246,21 @@ class EventsSampler(Sampler[Chain]):
                 effort=times.new_effort(self._engine.plan.cases, chain.tuning.effort),
                 births=self._births(chain.state),
             )
-            if walk.has_explored(points):
-                covariance = walk.covariance_within(points)
+            if random_walk.has_explored(points):
+                covariance = random_walk.covariance_within(points)
                 for each in (tuning.stages, tuning.carry, tuning.rates):
-                    walk.reshape(each, covariance, conditional=True)
+                    random_walk.reshape(each, covariance, conditional=True)
                 for each in (tuning.shape, chain.kernel):
-                    walk.reshape(each, covariance)
+                    random_walk.reshape(each, covariance)
                 if len(self._rates):
-                    slopes = guided.Guide.of(self._rates, tuning.anchor, covariance).slopes
+                    slopes = independence.Guide.of(self._rates, tuning.anchor, covariance).slopes
                     tuning.follow[self._rates] = slopes
                 if tuning.shapes:
                     inside = np.isin(np.arange(len(covariance)), self._shapes)
                     marginal = inside == inside[:, None]
-                    guide = guided.Guide.of(self._shapes, tuning.anchor, covariance * marginal)
+                    guide = independence.Guide.of(
+                        self._shapes, tuning.anchor, covariance * marginal
+                    )
                     tuning = tuning._replace(guide=guide)
                 # In a large outbreak only tiny steps can be carried, and few are worth trying.
                 if tuning.carries and not len(self._rigid):

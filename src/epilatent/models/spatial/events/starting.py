@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epilatent.mcmc.counters import new_counter
+from epilatent.mcmc.moves.counters import new_counter
 from epilatent.models.spatial.data import INFECTED
 from epilatent.models.spatial.events import lengths, pairs, sweep, times, world
 from epilatent.models.spatial.events.engine import Engine

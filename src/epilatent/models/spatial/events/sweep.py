@@ -6,8 +6,8 @@ import numpy as np
 
 from epilatent.distributions import durations
 from epilatent.distributions.parameters import constrain
-from epilatent.mcmc import guided, mirror, walk
-from epilatent.mcmc.counters import accepts, write_stats
+from epilatent.mcmc.moves import independence, overrelaxation, random_walk
+from epilatent.mcmc.moves.counters import accepts, write_stats
 from epilatent.models.spatial.events import lengths, pairs, times
 from epilatent.models.spatial.events.field import Columns, fill_field, fill_rates
 from epilatent.models.spatial.events.world import (
@@ -41,11 +41,11 @@ class State(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    stages: walk.Walk
-    carry: walk.Walk
-    shape: walk.Walk
-    rates: walk.Walk
-    guide: guided.Guide
+    stages: random_walk.Walk
+    carry: random_walk.Walk
+    shape: random_walk.Walk
+    rates: random_walk.Walk
+    guide: independence.Guide
     anchor: Floats
     """A typical point."""
     effort: Floats
@@ -99,12 +99,14 @@ def height(plan: Plan, columns: Columns, course: Course, point: Floats) -> float
 
 
 @compiled
-def _move_rates(plan: Plan, columns: Columns, state: State, stride: walk.Walk, adapt: bool) -> None:
+def _move_rates(
+    plan: Plan, columns: Columns, state: State, stride: random_walk.Walk, adapt: bool
+) -> None:
     present = height(plan, columns, state.course, state.point)
     for _ in range(_REPEATS * stride.block.size):
-        proposal = walk.propose(stride, state.point, state.stream)
+        proposal = random_walk.propose(stride, state.point, state.stream)
         proposed = height(plan, columns, state.course, proposal)
-        if walk.settle(stride, proposed - present, adapt, state.stream):
+        if random_walk.settle(stride, proposed - present, adapt, state.stream):
             present = proposed
             copy(proposal, state.point)
 
@@ -171,12 +173,12 @@ def _move_stages(
     _sum_lengths(plan, state.course, state.work.records[0], given.sums)
     for k in stride.block:
         anchor, counter = tuning.anchor[k], tuning.counters[OVERRELAX]
-        mirror.reflect(_stage_height, given, state.point, k, anchor, counter, state.stream)
+        overrelaxation.reflect(_stage_height, given, state.point, k, anchor, counter, state.stream)
     present = _stage_height(given, state.point)
     for _ in range(2 * _REPEATS * stride.block.size * walks):
-        proposal = walk.propose(stride, state.point, state.stream)
+        proposal = random_walk.propose(stride, state.point, state.stream)
         proposed = _stage_height(given, proposal)
-        if walk.settle(stride, proposed - present, adapt, state.stream):
+        if random_walk.settle(stride, proposed - present, adapt, state.stream):
             present = proposed
             copy(proposal, state.point)
 
@@ -187,7 +189,7 @@ def _carry(
 ) -> None:
     """Move the stages' parameters and the rates, and keep each imputed length near its quantile."""
     course, spare, stride = state.course, state.spare, tuning.carry
-    proposal = walk.propose(stride, state.point, state.stream)
+    proposal = random_walk.propose(stride, state.point, state.stream)
     for k in tuning.rates.block:
         for j in stride.block:
             proposal[k] += tuning.follow[k, j] * (proposal[j] - state.point[j])
@@ -202,7 +204,7 @@ def _carry(
             spare.counts[FIRST] = pairs.earliest(plan, spare.hosts, -1)
         pairs.tally(plan, field, spare, state.work)
         ratio += height(plan, columns, spare, proposal) - height(plan, columns, course, state.point)
-    if walk.settle(stride, ratio, adapt, state.stream):
+    if random_walk.settle(stride, ratio, adapt, state.stream):
         _copy_course(spare, course)
         copy(proposal, state.point)
 
@@ -287,12 +289,12 @@ def sweeps(
         for turn in range(tuning.shapes):
             walks = not tuning.guide.block.size or (sweep + turn) % 3 == 0
             if walks:
-                proposal, ratio = walk.propose(tuning.shape, state.point, stream), 0.0
+                proposal, ratio = random_walk.propose(tuning.shape, state.point, stream), 0.0
             else:
-                proposal, ratio = guided.propose(tuning.guide, state.point, stream)
+                proposal, ratio = independence.propose(tuning.guide, state.point, stream)
             ratio += try_shape(plan, columns, fields[1 - at], state, proposal)
             if walks:
-                accepted = walk.settle(tuning.shape, ratio, adapt, stream)
+                accepted = random_walk.settle(tuning.shape, ratio, adapt, stream)
             else:
                 accepted = accepts(tuning.counters[INDEPENDENCE], ratio, stream)
             if accepted:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.mcmc.counters import count_many
+from epilatent.mcmc.moves.counters import count_many
 from epilatent.models.spatial.data import INFECTED
 from epilatent.models.spatial.events import lengths
 from epilatent.models.spatial.events.lengths import FRESH, MIRRORED, NUDGED, Laws, allowed, lay_out

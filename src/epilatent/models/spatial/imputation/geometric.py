@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from epilatent.distributions.parameters import constrain
-from epilatent.mcmc import line
-from epilatent.mcmc.walk import Walk
+from epilatent.mcmc.moves import line
+from epilatent.mcmc.moves.random_walk import Walk
 from epilatent.models.spatial.imputation.world import INCUBATION, Laws, Roster
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream

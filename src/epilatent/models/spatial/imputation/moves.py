@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from epilatent.mcmc.counters import count
+from epilatent.mcmc.moves.counters import count
 from epilatent.models.spatial.imputation import pairs
 from epilatent.models.spatial.imputation.waits import (
     detection_stage,

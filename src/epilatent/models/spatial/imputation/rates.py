@@ -3,7 +3,7 @@
 import numpy as np
 
 from epilatent.distributions.parameters import constrain
-from epilatent.mcmc import walk
+from epilatent.mcmc.moves import random_walk
 from epilatent.models.spatial.imputation import pairs
 from epilatent.models.spatial.imputation.engine import Engine
 from epilatent.models.spatial.imputation.waits import count_waits, detection_stage, log_wait
@@ -27,7 +27,7 @@ def move_rates(
     priors: Floats,
     columns: Ints,
     point: Floats,
-    stride: walk.Walk,
+    stride: random_walk.Walk,
     adapt: bool,
     stream: Stream,
 ) -> tuple[float, float]:
@@ -38,11 +38,11 @@ def move_rates(
     height += pairs.log_likelihood(world, escaped, rate, background)
     unit = rate / values[columns[0]] if rate else 0.0  # the prior may be on a multiple of the rate
     for _ in range(_REPEATS if stride.block.size else 0):
-        proposal = walk.propose(stride, point, stream)
+        proposal = random_walk.propose(stride, point, stream)
         proposed = constrain(priors, proposal, values)
         rates = unit * values[columns[0]], values[columns[1]]
         proposed += pairs.log_likelihood(world, escaped, *rates)
-        if walk.settle(stride, proposed - height, adapt, stream):
+        if random_walk.settle(stride, proposed - height, adapt, stream):
             height, (rate, background) = proposed, rates
             for k in stride.block:
                 point[k] = proposal[k]

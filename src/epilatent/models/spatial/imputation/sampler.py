@@ -13,12 +13,12 @@ import numpy as np
 from epilatent.distributions.laws import Exponential
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc import guided, walk
-from epilatent.mcmc.climb import climb_block
-from epilatent.mcmc.counters import Move, accepts, count_many, new_counter
 from epilatent.mcmc.diagnostics import diagnose
+from epilatent.mcmc.laplace import climb_block
+from epilatent.mcmc.moves import independence, random_walk
+from epilatent.mcmc.moves.counters import Move, accepts, count_many, new_counter
+from epilatent.mcmc.moves.trial import trial_at
 from epilatent.mcmc.sampler import Arrays, Sampler
-from epilatent.mcmc.trial import trial_at
 from epilatent.models.common.landscape.quiet import check_error
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.spatial.data import Outbreak
@@ -44,14 +44,14 @@ class Chain:
     point: Floats
     world: World
     doses: Floats
-    transmission: walk.Walk
-    rates: walk.Walk
-    stages: walk.Walk
-    shift: walk.Walk
+    transmission: random_walk.Walk
+    rates: random_walk.Walk
+    stages: random_walk.Walk
+    shift: random_walk.Walk
     shift_every: int = 2
     passes: int = 1
     """Over the times and their stages, for each move of transmission."""
-    guide: guided.Guide | None = None
+    guide: independence.Guide | None = None
     odds: Floats | None = None
     births: int = 0
     sweeps: int = 0
@@ -104,10 +104,12 @@ class ImputationSampler(Sampler[Chain]):
             point,
             world,
             doses,
-            transmission=walk.new_walk(block, covariance),
-            rates=walk.new_walk(self._priors.block(self._rates)),
-            stages=walk.new_walk(self._staged),
-            shift=walk.new_walk(np.union1d(self._staged, self._priors.block(self._rates[:1]))),
+            transmission=random_walk.new_walk(block, covariance),
+            rates=random_walk.new_walk(self._priors.block(self._rates)),
+            stages=random_walk.new_walk(self._staged),
+            shift=random_walk.new_walk(
+                np.union1d(self._staged, self._priors.block(self._rates[:1]))
+            ),
         )
         self._tune_births(chain)
         return chain
@@ -191,15 +193,15 @@ class ImputationSampler(Sampler[Chain]):
             return
         stream, guide = state.stream, state.guide if turn % 2 else None
         if guide:
-            proposal, hastings = guided.propose(guide, state.point, stream)
+            proposal, hastings = independence.propose(guide, state.point, stream)
         else:
-            proposal, hastings = walk.propose(state.transmission, state.point, stream), 0.0
+            proposal, hastings = random_walk.propose(state.transmission, state.point, stream), 0.0
         trial, height = self._try(state.world, proposal)
         ratio = height - self._height(state) + hastings
         if guide:
             accepted = accepts(state.guide_counter, ratio, stream)
         else:
-            accepted = walk.settle(state.transmission, ratio, adapt, stream)
+            accepted = random_walk.settle(state.transmission, ratio, adapt, stream)
         if accepted and trial:
             self._adopt(state, proposal, trial)
 
@@ -236,7 +238,7 @@ class ImputationSampler(Sampler[Chain]):
 
     def _shift(self, state: Chain, adapt: bool) -> None:
         """Move the stages' parameters and the rate, and carry all imputed infections along."""
-        proposal = walk.propose(state.shift, state.point, state.stream)
+        proposal = random_walk.propose(state.shift, state.point, state.stream)
         values, log_prior = self._priors.at(proposal)
         world = (
             self._engine.carried(state.world, values, state.stream) if log_prior > -np.inf else None
@@ -248,7 +250,10 @@ class ImputationSampler(Sampler[Chain]):
                 ratio += (
                     sign * self._outbreak.stages.likelihood(self._waits(each, True))(named).sum()
                 )
-        if walk.settle(state.shift, ratio - self._height(state), adapt, state.stream) and trial:
+        if (
+            random_walk.settle(state.shift, ratio - self._height(state), adapt, state.stream)
+            and trial
+        ):
             self._adopt(state, proposal, trial)
             pairs.enrol_cases(state.world)
 
@@ -286,12 +291,12 @@ class ImputationSampler(Sampler[Chain]):
         for state, own in zip(states, points, strict=True):
             state.sums = None
             self._tune_births(state)
-            if not walk.has_explored(points):
+            if not random_walk.has_explored(points):
                 continue
-            covariance = walk.covariance_within(points)
+            covariance = random_walk.covariance_within(points)
             for each in (state.transmission, state.rates, state.stages, state.shift):
-                walk.reshape(each, covariance, conditional=True)
-            state.guide = guided.Guide.of(self._transmitting, own.mean(axis=0), covariance)
+                random_walk.reshape(each, covariance, conditional=True)
+            state.guide = independence.Guide.of(self._transmitting, own.mean(axis=0), covariance)
             state.passes = passes
             # Where the data pin each time down, only tiny shifts pass, and few are worth trying.
             state.shift_every = 2 if state.shift.log_scale[0] > _WORTHWHILE_SHIFT else 32

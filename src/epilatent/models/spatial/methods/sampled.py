@@ -12,9 +12,9 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc import walk
-from epilatent.mcmc.climb import climb
-from epilatent.mcmc.counters import Move, count_many, new_counter
+from epilatent.mcmc.laplace import climb
+from epilatent.mcmc.moves import random_walk
+from epilatent.mcmc.moves.counters import Move, count_many, new_counter
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.spatial.data import Outbreak
@@ -37,8 +37,8 @@ class Chain:
     course: moves.Course
     sets: infectious.Infectious
     pressures: moves.Pressures
-    transmission: walk.Walk
-    stages: walk.Walk
+    transmission: random_walk.Walk
+    stages: random_walk.Walk
     lags: Floats
     times_counter: Floats = field(default_factory=new_counter)
     log_likelihood: float = np.nan
@@ -131,7 +131,7 @@ class SampledSampler(Sampler[Chain]):
 
         with np.errstate(all="ignore"):
             point[block], covariance = climb(density, point[block], tolerance=0.5)
-        walks = walk.new_walk(block, covariance), walk.new_walk(self._staged)
+        walks = random_walk.new_walk(block, covariance), random_walk.new_walk(self._staged)
         lags = np.zeros((len(self._cell), len(self._steps)))
         return Chain(stream, point, course, sets, self._pressures(sets, point)[0], *walks, lags)
 
@@ -187,21 +187,21 @@ class SampledSampler(Sampler[Chain]):
             state.point, _ = outbreak.stages.redraw(
                 count_waits(*times), self._priors, state.stages, state.point, state.stream
             )
-        proposal = walk.propose(state.transmission, state.point, state.stream)
+        proposal = random_walk.propose(state.transmission, state.point, state.stream)
         pressures, ratio = self._pressures(state.sets, proposal)
         proposed = moves.log_likelihood(state.course, pressures)
         state.log_likelihood = moves.log_likelihood(state.course, state.pressures)
         ratio += proposed - self._priors.at(state.point)[1]
         ratio -= state.log_likelihood
-        if walk.settle(state.transmission, ratio, adapt, state.stream):
+        if random_walk.settle(state.transmission, ratio, adapt, state.stream):
             state.point, state.pressures, state.log_likelihood = proposal, pressures, proposed
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
-        covariance = walk.covariance_within(self._priors.unconstrain(window))
+        covariance = random_walk.covariance_within(self._priors.unconstrain(window))
         for state in states:
             state.lags[:] = 0
             for each in (state.transmission, state.stages):
-                walk.reshape(each, covariance, conditional=True)
+                random_walk.reshape(each, covariance, conditional=True)
 
     def snapshot(self, state: Chain) -> Arrays:
         cases = self._outbreak.cases

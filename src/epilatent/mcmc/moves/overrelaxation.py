@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from epilatent.mcmc.counters import accepts
+from epilatent.mcmc.moves.counters import accepts
 from epilatent.numerics.jit import Floats, spliced
 from epilatent.numerics.random import Stream
 

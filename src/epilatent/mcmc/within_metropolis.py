@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc import mixture, walk
-from epilatent.mcmc.counters import accepts
 from epilatent.mcmc.marginal import Chain, LogLikelihood, MarginalSampler
+from epilatent.mcmc.moves import mixture, random_walk
+from epilatent.mcmc.moves.counters import accepts
 from epilatent.mcmc.sampler import Sampler
 from epilatent.numerics.jit import Floats, Values
 from epilatent.numerics.random import Stream
@@ -50,7 +50,7 @@ class WithinMetropolis(MarginalSampler):
         state.steps += 1
         walks = state.steps % min(state.walk_every, 4) == 0
         if walks:
-            proposal, ratio = walk.propose(state.walk, state.point, state.stream), 0.0
+            proposal, ratio = random_walk.propose(state.walk, state.point, state.stream), 0.0
         else:
             proposal, ratio = mixture.propose(
                 state.mixture, state.walk.block, state.point, state.stream
@@ -60,7 +60,7 @@ class WithinMetropolis(MarginalSampler):
         if ratio > -np.inf:
             ratio += self._log_ratio(new, old, state.stream)
         if walks:
-            accepted = walk.settle(state.walk, ratio, adapt, state.stream)
+            accepted = random_walk.settle(state.walk, ratio, adapt, state.stream)
         else:
             accepted = accepts(state.independence, ratio, state.stream)
         if accepted:

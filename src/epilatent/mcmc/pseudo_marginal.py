@@ -13,10 +13,10 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc import mixture, walk
-from epilatent.mcmc.climb import climb
-from epilatent.mcmc.counters import Move, accepts, new_counter
+from epilatent.mcmc.laplace import climb
 from epilatent.mcmc.marginal import possible_point
+from epilatent.mcmc.moves import mixture, random_walk
+from epilatent.mcmc.moves.counters import Move, accepts, new_counter
 from epilatent.mcmc.sampler import Sampler
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats
@@ -39,7 +39,7 @@ class Chain:
     point: Floats
     estimate: Estimate
     mixture: mixture.Mixture
-    walk: walk.Walk
+    walk: random_walk.Walk
     trials: int
     steps: int = 0
     trace: list[Floats] = field(default_factory=list)
@@ -75,7 +75,7 @@ class NoisySampler(Sampler[Chain]):
                 trials = min(64 << attempt // 3, _MOST_TRIALS)
                 if np.isfinite((estimate := self.estimate(point, trials, stream)).height):
                     proposals = mixture.defended(np.ones(1), mode[None], covariance[None])
-                    steps = walk.new_walk(np.arange(len(mode)), covariance)
+                    steps = random_walk.new_walk(np.arange(len(mode)), covariance)
                     return Chain(stream, point, estimate, proposals, steps, trials)
         raise InputError("The data are all but impossible under this model. Widen the priors.")
 
@@ -100,14 +100,14 @@ class NoisySampler(Sampler[Chain]):
         state.steps += 1
         walks = state.steps % 5 == 0
         if walks:
-            proposal, hastings = walk.propose(state.walk, state.point, state.stream), 0.0
+            proposal, hastings = random_walk.propose(state.walk, state.point, state.stream), 0.0
         else:
             block = state.walk.block
             proposal, hastings = mixture.propose(state.mixture, block, state.point, state.stream)
         estimate = self.estimate(proposal, state.trials, state.stream)
         ratio = estimate.height - state.estimate.height + hastings
         if walks:
-            accepted = walk.settle(state.walk, ratio, adapt, state.stream)
+            accepted = random_walk.settle(state.walk, ratio, adapt, state.stream)
         else:
             accepted = accepts(state.independence, ratio, state.stream)
         if accepted:
@@ -126,4 +126,4 @@ class NoisySampler(Sampler[Chain]):
             state.trace, state.hits = [], []
             if fitted:
                 state.mixture = fitted
-                walk.reshape(state.walk, walk.covariance_within(points))
+                random_walk.reshape(state.walk, random_walk.covariance_within(points))

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from epilatent.mcmc.counters import DIVERGED, accepts, new_counter
+from epilatent.mcmc.moves.counters import DIVERGED, accepts, new_counter
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, spliced
 from epilatent.numerics.random import Stream

@@ -18,12 +18,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epilatent.errors import InputError
-from epilatent.mcmc.chains import Chains, Mapper
 from epilatent.mcmc.diagnostics import RHAT_LIMIT, Diagnosis, diagnose, worst
-from epilatent.mcmc.errands import Errands
-from epilatent.mcmc.packing import Packed, pack, unpack
-from epilatent.mcmc.process import cores, interruption
-from epilatent.mcmc.sample_stats import SampleStats
+from epilatent.mcmc.run.chains import Chains, Mapper
+from epilatent.mcmc.run.packing import Packed, pack, unpack
+from epilatent.mcmc.run.process import cores, interruption
+from epilatent.mcmc.run.sample_stats import SampleStats
+from epilatent.mcmc.run.task_pool import Errands
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats, Stopwatch
 

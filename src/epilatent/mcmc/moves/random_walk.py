@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.mcmc.counters import accepts, new_counter
+from epilatent.mcmc.moves.counters import accepts, new_counter
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream

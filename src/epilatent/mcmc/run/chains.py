@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilatent.mcmc.counters import counters_of
-from epilatent.mcmc.errands import Errands
-from epilatent.mcmc.packing import Packed, pack, unpack
-from epilatent.mcmc.sample_stats import Counts, SampleStats, split_stats
+from epilatent.mcmc.moves.counters import counters_of
+from epilatent.mcmc.run.packing import Packed, pack, unpack
+from epilatent.mcmc.run.sample_stats import Counts, SampleStats, split_stats
+from epilatent.mcmc.run.task_pool import Errands
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats
 

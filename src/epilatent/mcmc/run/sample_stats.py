@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epilatent.mcmc.counters import ACCEPTED, COUNTS, DIVERGED, TRIES, Move
+from epilatent.mcmc.moves.counters import ACCEPTED, COUNTS, DIVERGED, TRIES, Move
 from epilatent.mcmc.sampler import Arrays
 from epilatent.numerics.jit import Floats, Ints
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from epilatent.mcmc.walk import Walk, propose
+from epilatent.mcmc.moves.random_walk import Walk, propose
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
