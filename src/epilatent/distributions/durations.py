@@ -19,7 +19,7 @@ from epilatent.distributions.density import (
 from epilatent.distributions.periods import Period
 from epilatent.numerics import random
 from epilatent.numerics.elementary import exp, log
-from epilatent.numerics.jit import Floats, bare, merged
+from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
 EMPIRICAL = -1
@@ -73,7 +73,7 @@ def duration(period: Period | None, names: Sequence[str]) -> Duration:
     return Duration(base, np.ascontiguousarray(powers.round(9)), by_median, atoms)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def law_at(duration: Duration, values: Floats) -> Law:
     law, powers = duration.law, duration.powers
     if not powers.size:
@@ -93,7 +93,7 @@ def law_at(duration: Duration, values: Floats) -> Law:
     return Law(law.kind, a, b, mean, dispersion)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def draw(duration: Duration, law: Law, stream: Stream) -> float:
     if law.kind == FIXED:
         return law.a
@@ -102,7 +102,7 @@ def draw(duration: Duration, law: Law, stream: Stream) -> float:
     return _draw_rarer(law, duration.atoms, stream)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _draw_rarer(law: Law, atoms: Floats, stream: Stream) -> float:
     if law.kind == LOG_NORMAL:
         return math.exp(law.a + law.b * random.normal(stream))
@@ -119,13 +119,13 @@ def _draw_rarer(law: Law, atoms: Floats, stream: Stream) -> float:
     return float(atoms[0, at])
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def has_density(duration: Duration) -> bool:
     """Whether the lengths' density depends on parameters, as that of a gamma or log-normal may."""
     return duration.powers.size > 0 and duration.law.kind != FIXED
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def log_likelihood(law: Law, sums: Sums) -> float:
     """Of the logarithms of gamma or log-normal lengths, but for a constant."""
     if law.kind == GAMMA:
@@ -135,12 +135,12 @@ def log_likelihood(law: Law, sums: Sums) -> float:
     return -0.5 * squares / law.b**2 - sums.number * math.log(law.b)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def carrying_power(old: Law, new: Law) -> float:
     return math.sqrt(new.dispersion / old.dispersion) if new.dispersion != old.dispersion else 1.0
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def carried(length: float, old: Law, new: Law, power: float) -> float:
     """A map whose logarithm is linear, and which keeps a length near its quantile."""
     if power != 1.0:

@@ -14,7 +14,7 @@ from epilatent.distributions.laws import (
     LogNormal,
 )
 from epilatent.numerics import elementary
-from epilatent.numerics.jit import Floats, compiled, vectorised
+from epilatent.numerics.jit import Floats, compiled
 
 GAMMA, LOG_NORMAL, TABULATED = range(3)
 
@@ -107,7 +107,7 @@ def quadrature(shape: Shape, highest: float, factors: int) -> tuple[Floats, Floa
     return _gamma_rule(1.0 / shape.dispersion, highest, log_step)
 
 
-@vectorised
+@compiled(reorder=True)
 def _mean_risk(values: Floats, weights: Floats, hazard: float) -> tuple[float, float]:
     risk, escape = 0.0, 0.0
     for i in range(values.size):

@@ -17,7 +17,7 @@ from epilatent.gp.covariances import (
     fill_spectrum,
 )
 from epilatent.numerics.elementary import dot
-from epilatent.numerics.jit import Floats, bare, vectorised
+from epilatent.numerics.jit import Floats, compiled
 
 _CROWDING = 0.7
 _SLOWEST = -5.5  # the place of the slowest wave, which turns by 0.13 radians over the span
@@ -56,7 +56,7 @@ def new_basis(covariance: Covariance, times: Floats, highest: float) -> Basis:
     return Basis(covariance, frequencies, widths, np.ascontiguousarray(waves))
 
 
-@vectorised
+@compiled(reorder=True)
 def deviations(basis: Basis, length: float) -> Floats:
     """The sd of the waves at each frequency."""
     result = np.empty(basis.frequencies.size)
@@ -71,7 +71,7 @@ def deviations(basis: Basis, length: float) -> Floats:
     return result
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def fill_values(basis: Basis, sds: Floats, amplitude: float, weights: Floats, out: Floats) -> None:
     out[:] = 0.0
     for j in range(weights.size):
@@ -80,7 +80,7 @@ def fill_values(basis: Basis, sds: Floats, amplitude: float, weights: Floats, ou
             out[i] += height * wave[i]
 
 
-@vectorised
+@compiled(reorder=True)
 def pull_back(
     basis: Basis, length: float, amplitude: float, weights: Floats, slopes: Floats, out: Floats
 ) -> tuple[float, float]:

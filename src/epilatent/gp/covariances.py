@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from epilatent.numerics.elementary import exp
-from epilatent.numerics.jit import Floats, bare
+from epilatent.numerics.jit import Floats, compiled
 
 NAMES = ("exponential", "matern32", "matern52", "squared-exponential", "periodic")
 EXPONENTIAL, MATERN32, MATERN52, SQUARED_EXPONENTIAL, PERIODIC = range(5)
@@ -26,7 +26,7 @@ class Covariance(NamedTuple):
         return cls(NAMES.index(name), float(season))
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def correlate(covariance: Covariance, length: float, lags: Floats) -> None:
     """Replace each lag by its correlation. At short lags, periodic is squared-exponential."""
     kind, season = covariance
@@ -44,7 +44,7 @@ def correlate(covariance: Covariance, length: float, lags: Floats) -> None:
         lags[i] = (1.0 + linear * x + square * x * x) * exp(-x)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def fill_spectrum(covariance: Covariance, length: float, frequencies: Floats, out: Floats) -> None:
     """The variance for each unit of angular frequency; if periodic, that of each harmonic."""
     kind, season = covariance
@@ -61,7 +61,7 @@ def fill_spectrum(covariance: Covariance, length: float, frequencies: Floats, ou
             out[j] = peak * x * (x if kind > EXPONENTIAL else 1.0) * (x if kind > MATERN32 else 1.0)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _fill_harmonics(concentration: float, out: Floats) -> None:
     """In proportion to the Bessel functions I_j, from the continued fraction for their ratios."""
     top = out.size + 30.0

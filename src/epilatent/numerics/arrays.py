@@ -4,10 +4,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from epilatent.numerics.jit import merged
+from epilatent.numerics.jit import compiled
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
     for i in range(source.size):
         target[i] = source[i]

@@ -17,7 +17,7 @@ from threading import RLock
 from numba import config
 
 _PACKAGE = Path(__file__).parent.parent
-_COMPILES = re.compile(rb"^@(compiled|vectorised|bare|merged|inlined|spliced)|njit", re.MULTILINE)
+_COMPILES = re.compile(rb"^@compiled|njit", re.MULTILINE)
 _LOCK = RLock()
 
 

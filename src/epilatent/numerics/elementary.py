@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from epilatent.numerics.jit import Floats, compiled, inlined, vectorised
+from epilatent.numerics.jit import Floats, compiled
 
 _LOG2_HIGH = 0.6931471803691238  # 33 bits, so that its product with an exponent is exact
 _LOG2_LOW = 1.9082149292705877e-10
@@ -18,18 +18,18 @@ _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the low bi
 SMALLEST = 2.2250738585072014e-308
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def larger(a: float, b: float) -> float:
     """One instruction, where ``max`` spends three on numbers that are NaN."""
     return a if a > b else b
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def smaller(a: float, b: float) -> float:
     return a if a < b else b
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def _reduced_exp(x: float) -> tuple[float, float]:
     """(s, p) such that e^x = s (1 + p), where s is a power of two."""
     x = smaller(larger(x, -708.0), 709.0)
@@ -45,21 +45,21 @@ def _reduced_exp(x: float) -> tuple[float, float]:
     return np.int64((rounded.view(np.int64) + 1023) << 52).view(np.float64), float(p * r)
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def exp(x: float) -> float:
     """e^x; 0 below -708, and capped at e^709."""
     scale, p = _reduced_exp(x)
     return scale * p + scale if x > -708.0 else 0.0
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def risk(hazard: float) -> float:
     """1 - e^-hazard, accurate however small the hazard."""
     scale, p = _reduced_exp(-hazard)
     return (1.0 - scale) - scale * p
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def log(x: float) -> float:
     """The logarithm of a finite number; -inf for anything below the smallest normal float."""
     bits = np.float64(x).view(np.int64)
@@ -75,7 +75,7 @@ def log(x: float) -> float:
     return float(k * 0.6931471805599453 + s * p) if x >= SMALLEST else -np.inf
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def log_gamma(x: float) -> float:
     """By Stirling's series, from 6 further on. The error is below 1e-10."""
     product = x * (x + 1.0) * (x + 2.0) * (x + 3.0) * (x + 4.0) * (x + 5.0)
@@ -85,7 +85,7 @@ def log_gamma(x: float) -> float:
     return (y - 0.5) * log(y) - y + 0.9189385332046727 + tail - log(product)
 
 
-@vectorised
+@compiled(reorder=True)
 def dot(a: Floats, b: Floats) -> float:
     """A dot product that, unlike BLAS, never starts threads of its own."""
     total = 0.0
@@ -101,7 +101,7 @@ def log_add(a: float, b: float) -> float:
     return high if low == -np.inf else high + math.log1p(math.exp(low - high))
 
 
-@vectorised
+@compiled(reorder=True)
 def log_sum(logs: Floats) -> float:
     """The log of the sum of their exponentials."""
     top, total = -np.inf, 0.0

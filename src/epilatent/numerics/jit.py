@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from threading import Lock
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 import numpy as np
 from numba import njit
@@ -23,58 +23,80 @@ Values = Mapping[str, Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_FUSE = {"contract"}
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
-def _declare(function: F, **options: Any) -> F:
-    with our_folder():
-        return njit(**_OPTIONS, **options)(function)
+@overload
+def compiled(function: F, /) -> F: ...
 
 
-def compiled(function: F) -> F:
-    """Compile with strict floating point."""
-    return _declare(function, fastmath=False)
+@overload
+def compiled(
+    *,
+    reorder: bool = False,
+    fuse: bool = False,
+    allocates: bool = True,
+    inline: bool = False,
+    inline_source: bool = False,
+) -> Callable[[F], F]: ...
 
 
-def vectorised(function: F) -> F:
-    """Compile a loop whose sums may be reordered. Infinities keep their meaning."""
-    return _declare(function, fastmath=_REORDER)
+def compiled(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    reorder: bool = False,
+    fuse: bool = False,
+    allocates: bool = True,
+    inline: bool = False,
+    inline_source: bool = False,
+) -> Any:
+    """Compile with Numba, cached and without the GIL. Floating point is strict by default.
 
+    Use it as ``@compiled``, or with options, as in ``@compiled(reorder=True, allocates=False)``.
 
-def bare(function: F) -> F:
-    """As ``vectorised``, for a function that makes no array and returns none, even in a tuple.
-
-    It counts no references, so a call costs nothing however many arrays it is given.
+    Parameters
+    ----------
+    reorder
+        Let sums be reordered, so that a loop can vectorise. Infinities and NaN keep their meaning.
+        It implies ``fuse``.
+    fuse
+        Let a multiplication and an addition become one instruction, with one rounding.
+    allocates
+        False for a function that makes no array and returns none, even in a tuple. It then counts
+        no references, so a call costs nothing however many arrays it is given.
+    inline
+        Make LLVM inline the function into its callers. A loop that calls a scalar function can
+        then vectorise, and a large tuple is not copied at every call.
+    inline_source
+        Make Numba copy the body into each compiled caller before typing it, so the caller's
+        options apply. Numba optimises a callee again within every caller, so this saves
+        compilation for a thin layer over heavy code. It also lets a cached caller pass in another
+        compiled function.
     """
-    return _declare(function, fastmath=_REORDER, _nrt=False)
+    options: dict[str, Any] = {"fastmath": _REORDER if reorder else _FUSE if fuse else False}
+    if not allocates:
+        options["_nrt"] = False
+    if inline:
+        options["forceinline"] = True
+    if inline_source:
+        options["inline"] = "always"
+
+    def declare(function: F) -> F:
+        with our_folder():
+            return njit(**_OPTIONS, **options)(function)
+
+    return declare if function is None else declare(function)
 
 
-def merged(function: F) -> F:
-    """As ``bare``, and inlined, which saves copying a large tuple at every call."""
-    return _declare(function, fastmath=_REORDER, _nrt=False, forceinline=True)
-
-
-def inlined(function: F) -> F:
-    """Compile a scalar function into its callers, so that their loops can vectorise."""
-    return _declare(function, fastmath={"contract"}, forceinline=True)
-
-
-def spliced(function: F) -> F:
-    """Copy a function's body into each compiled caller.
-
-    Numba optimises a callee again within every caller, so this saves compilation for a thin layer
-    over heavy code. It also lets a cached caller pass in another compiled function.
-    """
-    return _declare(function, fastmath=False, inline="always")
-
-
-@spliced
+@compiled(inline_source=True)
 def span(first: int, end: int) -> range:
     """A range of indices that cannot be negative, which lets a loop over it vectorise."""
     return range(np.uint64(first), np.uint64(max(first, end)))
 
 
-@spliced
+@compiled(inline_source=True)
 def unsigned(index: int) -> int:
     """An index that needs no check for being negative."""
     return np.uint64(index)  # type: ignore[return-value]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from epilatent.numerics.jit import Floats, compiled, merged
+from epilatent.numerics.jit import Floats, compiled
 
 Stream = NDArray[np.uint64]
 
@@ -18,12 +18,12 @@ def new_stream(rng: np.random.Generator) -> Stream:
     return rng.integers(1, 2**64, size=4, dtype=np.uint64)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _rotate(word: np.uint64, by: int) -> np.uint64:
     return (word << np.uint64(by)) | (word >> np.uint64(64 - by))
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def uniform(stream: Stream) -> float:
     """Uniform on the open interval (0, 1)."""
     word = _rotate(stream[0] + stream[3], 23) + stream[0]
@@ -45,13 +45,13 @@ def uniforms(stream: Stream, count: int) -> Floats:
     return result
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def below(stream: Stream, n: int) -> int:
     """Uniform on 0, ..., n - 1."""
     return int(uniform(stream) * n)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def exponential(stream: Stream) -> float:
     return -math.log(uniform(stream))
 

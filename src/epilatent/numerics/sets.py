@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.numerics.jit import Ints, merged
+from epilatent.numerics.jit import Ints, compiled
 
 
 class Sets(NamedTuple):
@@ -20,13 +20,13 @@ def new_sets(items: int, sets: int) -> Sets:
     return Sets(alone, alone.copy())
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def first_in(sets: Sets, number: int) -> int:
     """Go on by ``following`` until the link is negative."""
     return sets.following[-1 - number]
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def move(sets: Sets, item: int, number: int) -> None:
     """Take an item out of its set, and put it in another unless ``number`` is negative."""
     following, preceding = sets

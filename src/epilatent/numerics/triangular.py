@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epilatent.numerics.elementary import dot
-from epilatent.numerics.jit import Floats, bare, compiled, vectorised
+from epilatent.numerics.jit import Floats, compiled
 
 
 @compiled
@@ -17,7 +17,7 @@ def factorise(matrix: Floats, least: float = 1e-12) -> None:
         row[i] = math.sqrt(max(row[i] - dot(row[:i], row[:i]), least))
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def solve(factor: Floats, values: Floats) -> None:
     """In place, and with as many of the first rows as there are values."""
     for i in range(values.size):
@@ -27,7 +27,7 @@ def solve(factor: Floats, values: Floats) -> None:
         values[i] = (values[i] - total) / row[i]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def solve_transposed(factor: Floats, values: Floats) -> None:
     for i in range(values.size - 1, -1, -1):
         row = factor[i]
@@ -36,7 +36,7 @@ def solve_transposed(factor: Floats, values: Floats) -> None:
             values[j] -= value * row[j]
 
 
-@vectorised
+@compiled(reorder=True)
 def times_transposed(factor: Floats, values: Floats) -> Floats:
     result = np.zeros(values.size)
     for i in range(values.size):

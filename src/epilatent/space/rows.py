@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.numerics.elementary import exp, log
-from epilatent.numerics.jit import Floats, Values, bare
+from epilatent.numerics.jit import Floats, Values, compiled
 from epilatent.space.kernels import Kernel
 from epilatent.space.series import ORDER, Series
 from epilatent.space.sites import Point, Sites, squared_distances
@@ -41,7 +41,7 @@ def row_kernel(kernel: Kernel, values: Values, series: Series, at_nodes: Floats)
     return RowKernel(kind, *slope_and_offset(kind, power, scale), _NO_COEFFICIENTS)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def slope_and_offset(kind: int, power: float, scale: float) -> tuple[float, float]:
     if kind == CAUCHY:
         return power, -power * math.log(scale)
@@ -55,7 +55,7 @@ def series_kernel(series: Series, at_nodes: Floats) -> RowKernel:
     return RowKernel(SERIES, 1 / series.width, -series.low / series.width, coefficients)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def fill_gauges(kind: int, sites: Sites, point: Point, first: int, out: Floats) -> None:
     """From ``point`` to the sites from ``first`` on."""
     squared_distances(sites, point, first, out)
@@ -67,7 +67,7 @@ def fill_gauges(kind: int, sites: Sites, point: Point, first: int, out: Floats) 
             out[i] = max(0.5 * log(out[i]), -1e300)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def fill_kernel(kernel: RowKernel, gauges: Floats, out: Floats) -> None:
     kind, slope, offset, coefficients = kernel
     if kind == CAUCHY:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.numerics import chebyshev, elementary
-from epilatent.numerics.jit import Floats, Ints, compiled, vectorised
+from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.space.sites import Point, Sites, Spacing, squared_distances
 
 ORDER = 12
@@ -70,7 +70,7 @@ class Shares(NamedTuple):
         return Shares(self.first[hosts], self.weights[hosts])
 
 
-@vectorised
+@compiled(reorder=True)
 def _locate(series: Series, squares: Floats) -> None:
     """Turn squared distances into places along the panels. A distance of 0 follows the last."""
     low, per_width, beyond = series.low, 1.0 / series.width, series.panels + 0.5
@@ -79,7 +79,7 @@ def _locate(series: Series, squares: Floats) -> None:
         squares[i] = max(place, 0.0) if squares[i] > 0.0 else beyond
 
 
-@vectorised
+@compiled(reorder=True)
 def _add_moments(places: Floats, amounts: Floats, shares: Shares, at: int, moments: Floats) -> None:
     for i in range(places.size):
         if amounts[i]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilatent.numerics.jit import Floats, Ints, bare
+from epilatent.numerics.jit import Floats, Ints, compiled
 
 EARTH_KM = 6371.0088
 Point = tuple[float, float, float]
@@ -92,7 +92,7 @@ def spacing_of(sites: Sites) -> Spacing:
     return Spacing(least, typical, greatest, shared)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def squared_distances(sites: Sites, point: Point, first: int, out: Floats) -> None:
     """Fill ``out`` with those from ``point`` to the sites from ``first`` on."""
     x, y, z = sites.x[first:], sites.y[first:], sites.z[first:]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from epilatent.numerics.jit import Floats, Ints, compiled, vectorised
+from epilatent.numerics.jit import Floats, Ints, compiled
 
 _NEGLIGIBLE = 1e-18
 
@@ -77,13 +77,13 @@ def log_final_size(
     return log_scale + math.log(now[-1])
 
 
-@vectorised
+@compiled(reorder=True)
 def _add(values: Floats, times: float, into: Floats) -> None:
     for i in range(values.size):
         into[i] += times * values[i]
 
 
-@vectorised
+@compiled(reorder=True)
 def _contact(
     now: Floats, after: Floats, hits: Floats, misses: Floats, places: Ints, first: int
 ) -> None:

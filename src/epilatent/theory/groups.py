@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.numerics.elementary import dot, exp, risk
-from epilatent.numerics.jit import Floats, Ints, compiled, merged, vectorised
+from epilatent.numerics.jit import Floats, Ints, compiled
 
 
 class Steps(NamedTuple):
@@ -57,13 +57,13 @@ def steps_of(pool: Ints, spared: Ints, rates: Floats, periods: Floats, weights: 
     return Steps(digits, hit, missed, chance)
 
 
-@vectorised
+@compiled(reorder=True)
 def _scaled_escape(scale: Floats, periods: Floats, rate: float, out: Floats) -> None:
     for k in range(out.size):
         out[k] = scale[k] * exp(-rate * periods[k])
 
 
-@vectorised
+@compiled(reorder=True)
 def _scaled_risk(scale: Floats, periods: Floats, rate: float, out: Floats) -> None:
     for k in range(out.size):
         value = scale[k] * risk(rate * periods[k])
@@ -84,7 +84,7 @@ def _digits(pool: Ints) -> tuple[Ints, Floats]:
     return digits, log_factorials
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def next_within(digits: Ints, part: int, whole: int) -> int:
     """The part of ``whole`` that follows ``part``, or -1 after the last."""
     for t in range(digits.shape[1]):
@@ -94,7 +94,7 @@ def next_within(digits: Ints, part: int, whole: int) -> int:
     return -1
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def next_actor(digits: Ints, acted: int, infected: int) -> int:
     """The type that acts next. It is -1 if ``acted`` is not a proper part of ``infected``."""
     actor = -1
@@ -121,7 +121,7 @@ def expectations(steps: Steps, final: Floats) -> Floats:
     return means
 
 
-@vectorised
+@compiled(reorder=True)
 def outcomes(steps: Steps, first: int) -> Floats:
     """The chance that the spread ends at each state, from the cases of the state ``first``."""
     count = len(steps.digits) - 1

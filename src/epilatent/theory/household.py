@@ -14,7 +14,7 @@ import numpy as np
 
 from epilatent.distributions.laplace import Shape, log_escape, quadrature
 from epilatent.numerics.elementary import dot
-from epilatent.numerics.jit import Floats, Ints, compiled, spliced
+from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.theory.groups import next_within
 
 INITIAL, CASES, ESCAPED, SUSCEPTIBILITY, INFECTIVITY = range(5)
@@ -26,7 +26,7 @@ _EPSILON = 2.0**-53
 _LOG_WAYS, _EXPOSED, _LOG_SPARED, _COMPLETE, _ERROR = range(5)
 
 
-@spliced
+@compiled(inline_source=True)
 def log_outcome(kinds: Floats, community: float, period: Shape) -> float:
     """log P(the named cases are infected, and the rest escape), given the initial cases."""
     subsets, exposed = 1, 0.0
@@ -72,7 +72,7 @@ def _subsets(kinds: Floats, count: int) -> tuple[Ints, Floats]:
     return digits, table
 
 
-@spliced
+@compiled(inline_source=True)
 def _log_ways(table: Floats, whole: int, part: int) -> float:
     return table[whole, _LOG_WAYS] - table[part, _LOG_WAYS] - table[whole - part, _LOG_WAYS]
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from epilatent.distributions.laplace import quadrature
 from epilatent.errors import InputError
-from epilatent.numerics.jit import Floats, Ints, vectorised
+from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.theory import groups, plots
 from epilatent.theory.limits import MajorOutbreak, limit_of
 from epilatent.theory.setting import Periods, Setting
@@ -69,7 +69,7 @@ def _one_type(setting: Setting) -> tuple[Ints, Floats]:
     return np.arange(initial, people + 1), _law(first, people, initial, floor)
 
 
-@vectorised
+@compiled(reorder=True)
 def _law(chances: Floats, people: int, initial: int, floor: float) -> Floats:
     """``reached[n, a]`` is the chance that there are just n cases when a of them have acted.
 

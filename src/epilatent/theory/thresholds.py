@@ -10,7 +10,7 @@ from scipy.special import gammaln, xlog1py, xlogy
 
 from epilatent.distributions.laplace import shape_of
 from epilatent.errors import InputError, unknown
-from epilatent.numerics.jit import Floats, vectorised
+from epilatent.numerics.jit import Floats, compiled
 from epilatent.theory import plots
 from epilatent.theory.setting import PeriodLike, counts, next_generation, numbers, period
 from epilatent.theory.victims import remove_one, victims
@@ -99,7 +99,7 @@ def unprotected(people: int, coverage: float) -> Floats:
     return np.exp(ways + xlog1py(k, -coverage) + xlogy(people - k, coverage))
 
 
-@vectorised
+@compiled(reorder=True)
 def _mean_outbreaks(first: Floats, size: int) -> Floats:
     """From one case among 0, 1, 2 and more susceptibles, with that case.
 

@@ -5,7 +5,7 @@ from scipy.special import gammaln
 
 from epilatent.distributions.laplace import Shape, quadrature
 from epilatent.numerics.elementary import log_sum
-from epilatent.numerics.jit import Floats, bare, vectorised
+from epilatent.numerics.jit import Floats, compiled
 
 
 def log_victims(shape: Shape, hazard: float, susceptible: int, most: int) -> Floats:
@@ -29,7 +29,7 @@ def victims(shape: Shape, hazard: float, susceptible: int, floor: float) -> Floa
         most *= 4
 
 
-@vectorised
+@compiled(reorder=True)
 def log_mixture(heights: Floats, slopes: Floats, points: Floats) -> Floats:
     """At each point x, the log of the sum of exp(height + slope x)."""
     result, terms = np.empty(points.size), np.empty(heights.size)
@@ -40,7 +40,7 @@ def log_mixture(heights: Floats, slopes: Floats, points: Floats) -> Floats:
     return result
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def remove_one(chances: Floats, susceptible: int, out: Floats) -> None:
     """The chances among one susceptible fewer, who was a victim or was not."""
     for k in range(out.size):

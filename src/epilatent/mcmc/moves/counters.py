@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, bare, compiled, merged
+from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
 TRIES, ACCEPTED, DIVERGED = range(3)
@@ -45,7 +45,7 @@ def new_stats(draws: int, counters: tuple[Floats, ...]) -> Floats:
     return np.empty((draws, 1 + COUNTS * len(counters)))
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def count(counter: Floats, accepted: bool) -> bool:
     """Count one try, and pass on whether it was accepted."""
     counter[TRIES] += 1.0
@@ -53,7 +53,7 @@ def count(counter: Floats, accepted: bool) -> bool:
     return accepted
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def count_many(counter: Floats, tries: int, accepted: int) -> None:
     counter[TRIES] += tries
     counter[ACCEPTED] += accepted
@@ -65,7 +65,7 @@ def accepts(counter: Floats, log_ratio: float, stream: Stream) -> bool:
     return count(counter, random.accepts(stream, log_ratio))
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def write_stats(row: Floats, log_density: float, counters: tuple[Floats, ...]) -> None:
     row[0] = log_density
     for move in range(len(counters)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from epilatent.mcmc.moves.counters import DIVERGED, accepts, new_counter
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, spliced
+from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
 Target = TypeVar("Target")
@@ -34,7 +34,7 @@ def new_leapfrog(scales: Floats) -> Leapfrog:
     return Leapfrog(scales, np.array([math.log(0.1)]), np.zeros(1), new_counter())
 
 
-@spliced
+@compiled(inline_source=True)
 def glide(
     density: Callable[[Target, Floats, Floats], float],
     target: Target,

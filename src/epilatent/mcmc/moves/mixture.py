@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, Ints, compiled, spliced
+from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 _MOST_COMPONENTS = 32
@@ -104,7 +104,7 @@ def log_densities(mixture: Mixture, points: Floats) -> Floats:
     return np.logaddexp.reduce(_component_log_densities(mixture, points))
 
 
-@spliced
+@compiled(inline_source=True)
 def draw(mixture: Mixture, stream: Stream, point: Floats) -> None:
     k, level = 0, random.uniform(stream) - mixture.weights[0]
     while level > 0.0 and k + 1 < mixture.weights.size:

@@ -9,14 +9,14 @@ from typing import TypeVar
 import numpy as np
 
 from epilatent.mcmc.moves.counters import accepts
-from epilatent.numerics.jit import Floats, spliced
+from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
 Target = TypeVar("Target")
 _WIDTH, _NEWTON_STEPS = 0.03, 3
 
 
-@spliced
+@compiled(inline_source=True)
 def reflect(
     density: Callable[[Target, Floats], float],
     target: Target,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.numerics.elementary import exp, larger, log, log_gamma, smaller
-from epilatent.numerics.jit import Floats, compiled, inlined
+from epilatent.numerics.jit import Floats, compiled
 
 _SERIES = tuple(1 / math.factorial(k) for k in range(4, 16))
 _FASTEST = 30.0  # the most by which the log of the infectious can grow in a period
@@ -50,7 +50,7 @@ class Step(NamedTuple):
     """Their variance over their mean, less 1."""
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def _remainders(x: float) -> tuple[float, float, float, float, float]:
     """e^x, and for k = 1 to 4 the sum over n of x^n / (n + k)!."""
     c, x2 = _SERIES, x * x
@@ -68,7 +68,7 @@ def _remainders(x: float) -> tuple[float, float, float, float, float]:
     return growth, first, second, third, series if small else (third - 1.0 / 6.0) * inverse
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def moments(infectious: float, birth: float, death: float, imports: float) -> Moments:
     x = birth - death
     growth, f1, f2, f3, f4 = _remainders(x)
@@ -88,7 +88,7 @@ def moments(infectious: float, birth: float, death: float, imports: float) -> Mo
     )
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def birth_rate(period: Rates, infectious: float, susceptible: float) -> float:
     """With the susceptibles held at the average that is expected over the period."""
     growth = smaller(period.pair_rate * susceptible - period.removal_rate, _FASTEST)
@@ -97,13 +97,13 @@ def birth_rate(period: Rates, infectious: float, susceptible: float) -> float:
     return smaller(period.pair_rate * held, period.removal_rate + _FASTEST)
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def _log_normal(mean: float, variance: float, noise: float) -> float:
     spread = log(1.0 + variance / (mean * mean))
     return mean * exp(math.sqrt(spread) * noise - 0.5 * spread)
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def step(
     period: Rates, state: tuple[float, float], cases: float, noises: tuple[float, float]
 ) -> Step:
@@ -146,7 +146,7 @@ def foresee(rates: Floats, infectious: Floats, susceptible: Floats) -> tuple[Flo
     return expected, excess
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def log_chance(cases: float, expected: float, excess: float) -> float:
     """The negative binomial, without the cases' factorial."""
     shape = expected / excess

@@ -22,7 +22,7 @@ from epilatent.models.counts.path import (
 )
 from epilatent.numerics import triangular
 from epilatent.numerics.elementary import dot
-from epilatent.numerics.jit import Floats, Ints, bare, compiled, vectorised
+from epilatent.numerics.jit import Floats, Ints, compiled
 
 _CARRY, _ENTRY, _GAIN, _SCALE = range(4)
 
@@ -94,7 +94,7 @@ def _cross(slopes: Floats, slots: Ints, blocks: Floats, chain: Floats) -> tuple[
     return direct, coupling
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def spread(blocks: Floats, values: Floats) -> None:
     """From standard normals to changes in the noises, in place."""
     x = y = 0.0
@@ -110,7 +110,7 @@ def spread(blocks: Floats, values: Floats) -> None:
         )
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def gather(blocks: Floats, values: Floats) -> None:
     """The transpose of ``spread``."""
     x = y = 0.0
@@ -126,7 +126,7 @@ def gather(blocks: Floats, values: Floats) -> None:
         )
 
 
-@vectorised
+@compiled(reorder=True)
 def carry_noises(metric: Metric, change: Floats) -> None:
     """Given a change in the globals and then standard normals, make the noises' change of these."""
     count = len(metric.coupling)

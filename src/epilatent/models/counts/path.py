@@ -11,7 +11,7 @@ import numpy as np
 
 from epilatent.models.counts import law
 from epilatent.numerics.elementary import exp, log
-from epilatent.numerics.jit import Floats, Ints, bare, compiled, merged
+from epilatent.numerics.jit import Floats, Ints, compiled
 
 FIRST_INFECTIOUS, FIRST_SUSCEPTIBLE, REPORTING, OVERDISPERSION, REMOVAL, IMPORTS, RATES = range(7)
 ROOT, SUSCEPTIBLE, PAIR, NOISE, OTHER_NOISE = 0, 1, RATES, RATES + 1, RATES + 2
@@ -53,7 +53,7 @@ def new_path(size: int) -> Path:
     return Path(np.zeros((INPUTS, size + 1)), outputs, nudged, np.zeros(size), slopes)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _step(periods: Periods, x: Floats, k: int) -> law.Step:
     length = periods.lengths[k]
     period = law.Rates(
@@ -68,7 +68,7 @@ def _step(periods: Periods, x: Floats, k: int) -> law.Step:
     return law.step(period, state, periods.cases[k], noises)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _take_steps(periods: Periods, x: Floats, out: Floats) -> None:
     """Every period from its own inputs. They do not wait on one another, so this vectorises."""
     for k in range(periods.cases.size):
@@ -102,7 +102,7 @@ def follow(periods: Periods, drivers: Floats, noises: Floats, path: Path) -> flo
     return total if total < np.inf else -np.inf
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _outcome(periods: Periods, x: Floats, k: int, noise: int, value: float) -> float:
     """At this value of a noise, the log of what it drives, which is linear in it."""
     x[noise, k] = value
@@ -110,7 +110,7 @@ def _outcome(periods: Periods, x: Floats, k: int, noise: int, value: float) -> f
     return log(step.infections - periods.cases[k] if noise == NOISE else step.infectious)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def retrace(periods: Periods, x: Floats, infections: Floats) -> float:
     """Set the noises in ``x`` to those that give these infections and its own infectious.
 
@@ -165,7 +165,7 @@ def linearise(periods: Periods, path: Path) -> None:
         first[SUSCEPTIBLE, target] *= x[SUSCEPTIBLE, 0] + taken
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def pull_back(
     slopes: Floats, slots: Ints, weights: Floats, by_drivers: Floats, by_noises: Floats
 ) -> None:
@@ -189,7 +189,7 @@ def pull_back(
     by_drivers[FIRST_INFECTIOUS], by_drivers[FIRST_SUSCEPTIBLE] = root, susceptible
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def push_forward(slopes: Floats, slots: Ints, drivers: Floats, out: Floats) -> None:
     """Fill in the change in the outputs, for a small change in the drivers."""
     root, susceptible = drivers[FIRST_INFECTIOUS], drivers[FIRST_SUSCEPTIBLE]

@@ -21,7 +21,7 @@ from epilatent.mcmc.pseudo_marginal import Estimate, NoisySampler
 from epilatent.models.final_size.digraphs import GLOBAL, INITIAL, Digraphs, Outcomes, draw_digraphs
 from epilatent.models.final_size.parameters import Mixing
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, Ints, bare, compiled, merged
+from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 _MOST_STATES = 700
@@ -166,14 +166,14 @@ def run_trials(
     return chances, hits, severities
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _take(seeds: Ints, left: Ints, t: int, stream: Stream) -> int:
     at, left[t] = random.below(stream, left[t]), left[t] - 1
     seeds[t, at], seeds[t, left[t]] = seeds[t, left[t]], seeds[t, at]
     return seeds[t, left[t]]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _reaches_all(
     digraphs: Digraphs,
     graph: int,

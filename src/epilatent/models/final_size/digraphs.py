@@ -8,7 +8,7 @@ import numpy as np
 from epilatent.models.final_size.parameters import Periods, draw_period
 from epilatent.numerics import random
 from epilatent.numerics.elementary import log_choose
-from epilatent.numerics.jit import Floats, Ints, bare, compiled, merged
+from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 from epilatent.theory.groups import Steps, expectations, next_actor, steps_of
 
@@ -79,7 +79,7 @@ def draw_digraphs(
     return total
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _draw_loners(
     periods: Periods, into: Digraphs, base: int, count: int, kind: int, origin: int, stream: Stream
 ) -> None:
@@ -123,7 +123,7 @@ class _Group(NamedTuple):
     """For each type, the node from which to look for one that has not acted."""
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _pick(one: Floats, other: Floats, level: float) -> int:
     """The index at which the running sum of products passes the level."""
     last = 0
@@ -135,7 +135,7 @@ def _pick(one: Floats, other: Floats, level: float) -> int:
     return last
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _draw_group(
     group: _Group, into: Digraphs, graph: int, base: int, edge: int, stream: Stream
 ) -> int:

@@ -13,7 +13,7 @@ from epilatent.distributions.laws import Distribution, Exponential, LogNormal
 from epilatent.distributions.parameters import Parameter
 from epilatent.models.final_size.data import Population
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, Values, merged
+from epilatent.numerics.jit import Floats, Values, compiled
 from epilatent.numerics.random import Stream
 
 FORMS = ("relative", "susceptibility", "infectivity", "product", "general")
@@ -42,7 +42,7 @@ class Periods(NamedTuple):
         return (self.values * self.weights).sum(axis=1)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def draw_period(periods: Periods, kind: int, stream: Stream) -> float:
     low, high = 0, periods.values.shape[1] - 1
     level = random.uniform(stream) if high else 0.0

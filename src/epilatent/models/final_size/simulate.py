@@ -7,7 +7,7 @@ import numpy as np
 from epilatent.models.final_size.data import Population
 from epilatent.models.final_size.parameters import Mixing, Periods, draw_period
 from epilatent.numerics import random
-from epilatent.numerics.jit import Bools, Floats, Ints, bare
+from epilatent.numerics.jit import Bools, Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 
@@ -40,7 +40,7 @@ class Network(NamedTuple):
         )
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def spread(
     network: Network, rates: Floats, cases: Ints, count: int, ill: Bools, most: int, stream: Stream
 ) -> int:

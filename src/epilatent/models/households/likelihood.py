@@ -20,7 +20,7 @@ from epilatent.models.common.covariates import factors
 from epilatent.models.common.hooks import Units
 from epilatent.models.households.data import Study
 from epilatent.numerics.elementary import log_add
-from epilatent.numerics.jit import Floats, Ints, Values, compiled, spliced
+from epilatent.numerics.jit import Floats, Ints, Values, compiled
 from epilatent.results.posterior import Posterior
 from epilatent.theory.household import INFECTIVITY, MOST_SUBSETS, SUSCEPTIBILITY, log_outcome
 
@@ -193,7 +193,7 @@ def _check_cost(household: Household, protection: bool, study: Study, at: int) -
         )
 
 
-@spliced
+@compiled(inline_source=True)
 def _log_outcomes(
     outcomes: Outcomes, risks: Risks, shape: Shape, susceptibility: Floats, infectivity: Floats
 ) -> Floats:
@@ -213,7 +213,7 @@ def _log_outcomes(
     return logs
 
 
-@spliced
+@compiled(inline_source=True)
 def _total(sums: Sums, logs: Floats, protected: float, each: Floats) -> float:
     log_protected, log_unprotected = math.log(protected), math.log1p(-protected)
     total = 0.0

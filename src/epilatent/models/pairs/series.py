@@ -18,7 +18,7 @@ from epilatent.models.pairs.transforms import (
     limits,
     squared_modulus,
 )
-from epilatent.numerics.jit import Floats, compiled, vectorised
+from epilatent.numerics.jit import Floats, compiled
 
 _ROUNDING = 2e-15
 
@@ -160,7 +160,7 @@ def _gains(house: Household, secondary: bool, points: Floats, step: float) -> Fl
     return gains
 
 
-@vectorised
+@compiled(reorder=True)
 def _sum(terms: Complexes, step: float, points: Floats, density: bool) -> Floats:
     """The sum over k of Re(term e^(-iux)), or of Im(term e^(-iux)) / (pi k)."""
     cosine, sine, real, imaginary, total = np.zeros((5, points.size))

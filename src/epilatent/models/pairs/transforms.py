@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from epilatent.distributions.density import FIXED, GAMMA
 from epilatent.distributions.durations import Law
 from epilatent.numerics.elementary import exp, log
-from epilatent.numerics.jit import Floats, compiled, vectorised
+from epilatent.numerics.jit import Floats, compiled
 
 Complexes = NDArray[np.complex128]
 
@@ -71,7 +71,7 @@ def characteristic(law: Law, step: float, count: int) -> Complexes:
     return result
 
 
-@vectorised
+@compiled(reorder=True)
 def squared_modulus(law: Law, step: float, count: int) -> Floats:
     result = np.ones(count)
     if law.kind == GAMMA and law.a < 1e4:
@@ -83,7 +83,7 @@ def squared_modulus(law: Law, step: float, count: int) -> Floats:
     return result
 
 
-@vectorised
+@compiled(reorder=True)
 def _sum_of_waves(nodes: Complexes, weights: Complexes, step: float, count: int) -> Complexes:
     real, imaginary, cosine, sine = np.empty((4, nodes.size))
     for j in range(nodes.size):

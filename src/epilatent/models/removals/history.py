@@ -17,7 +17,7 @@ from epilatent.distributions.parameters import log_prior_of
 from epilatent.models.removals.rates import Rates, cell_of, integral
 from epilatent.numerics.arrays import copy
 from epilatent.numerics.elementary import larger, smaller
-from epilatent.numerics.jit import Floats, Ints, bare, merged, span
+from epilatent.numerics.jit import Floats, Ints, compiled, span
 
 INFECTED, ONSET, REMOVED, TYPE = range(4)
 """The columns of a case."""
@@ -74,23 +74,23 @@ def new_history(capacity: int, types: int) -> History:
     )
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def get(cases: Floats, i: int) -> Case:
     return Case(cases[i, INFECTED], cases[i, ONSET], cases[i, REMOVED], cases[i, TYPE])
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def put(cases: Floats, i: int, case: Case) -> None:
     cases[i, INFECTED], cases[i, ONSET], cases[i, REMOVED], cases[i, TYPE] = case
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _bucket(history: History, first: float, time: float) -> int:
     place = (time - first) * history.totals[BUCKETS_PER_TIME]
     return np.uint64(smaller(larger(place, 0.0), history.counts[EVENTS] - 1.0))  # type: ignore[return-value]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def sort_events(setting: Setting, history: History) -> None:
     """A counting sort into buckets, and an insertion sort within them. Ties keep their order."""
     cases, events, buckets, count = (
@@ -125,7 +125,7 @@ def sort_events(setting: Setting, history: History) -> None:
     _insertion_sort(events, size - 1)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _insertion_sort(events: Floats, end: int) -> None:
     for n in range(2, end):
         time, kind, at = events[n, TIME], events[n, KIND], n
@@ -135,14 +135,14 @@ def _insertion_sort(events: Floats, end: int) -> None:
         events[at, TIME], events[at, KIND] = time, kind
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def mixing(setting: Setting, susceptible: float, infectious: float) -> float:
     """What the rate multiplies."""
     pairs = susceptible * infectious
     return pairs if setting.mass_action else smaller(pairs, 1.0)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def weigh(setting: Setting, rates: Rates, history: History) -> None:
     """Fill in the sums, once the events are in order."""
     events, totals = history.events, history.totals
@@ -162,7 +162,7 @@ def weigh(setting: Setting, rates: Rates, history: History) -> None:
         totals[HEIGHT] += _weigh_type(setting, rates, history, k)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _weigh_type(setting: Setting, rates: Rates, history: History, k: int) -> float:
     events, column, susceptible = history.events, np.uint64(BY_TYPE + 2 * k), setting.sizes[k]
     infectious = hazard = contacts = expected = log_product = 0.0
@@ -187,7 +187,7 @@ def _weigh_type(setting: Setting, rates: Rates, history: History, k: int) -> flo
     return log_product + math.log(product) - expected
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def locate(history: History, time: float) -> tuple[int, float]:
     """The last event before a time, and how far the time is toward the next."""
     events, last = history.events, history.counts[EVENTS] - 2
@@ -197,7 +197,7 @@ def locate(history: History, time: float) -> tuple[int, float]:
     return row, (time - events[row, TIME]) / (events[row + 1, TIME] - events[row, TIME] + 1e-300)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def tally(
     setting: Setting, rates: Rates, history: History, infections: Floats, exposures: Floats
 ) -> None:
@@ -219,7 +219,7 @@ def tally(
             time = events[n, TIME]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def adopt(source: History, target: History) -> None:
     cases, events = source.counts[CASES], source.counts[EVENTS]
     target.counts[CASES], target.counts[EVENTS] = cases, events

@@ -32,7 +32,7 @@ from epilatent.models.removals.history import (
     put,
 )
 from epilatent.numerics.elementary import log
-from epilatent.numerics.jit import Floats, bare, compiled, merged, span
+from epilatent.numerics.jit import Floats, compiled, span
 from epilatent.numerics.random import Stream
 
 Stages = tuple[Duration, Duration]
@@ -40,7 +40,7 @@ Stages = tuple[Duration, Duration]
 _REPEATS = 4
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _sums(history: History, stage: int) -> Sums:
     lengths = logs = squares = 0.0
     for i in span(0, history.counts[CASES]):
@@ -49,7 +49,7 @@ def _sums(history: History, stage: int) -> Sums:
     return Sums(float(history.counts[CASES]), lengths, logs, squares)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _all_sums(stages: Stages, history: History) -> tuple[Sums, Sums]:
     none = Sums(0.0, 0.0, 0.0, 0.0)
     return (
@@ -58,7 +58,7 @@ def _all_sums(stages: Stages, history: History) -> tuple[Sums, Sums]:
     )
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _log_density(stages: Stages, values: Floats, sums: tuple[Sums, Sums]) -> float:
     total = 0.0
     for stage in range(2):
@@ -67,7 +67,7 @@ def _log_density(stages: Stages, values: Floats, sums: tuple[Sums, Sums]) -> flo
     return total
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def log_density_of_periods(stages: Stages, values: Floats, history: History) -> float:
     """Of every case's lengths, whether or not their laws have free parameters."""
     total = 0.0
@@ -86,7 +86,7 @@ def log_density_of_periods(stages: Stages, values: Floats, history: History) -> 
     return total
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _log_mass_nearest(atoms: Floats, length: float) -> float:
     """A length is the difference of two times, so rounding may have moved it off its atom."""
     nearest = 0
@@ -119,7 +119,7 @@ def move_given_lengths(
                 point[k] = proposal[k]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def carry(
     setting: Setting, stages: Stages, old: Floats, new: Floats, now: History, spare: History
 ) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from epilatent.distributions import parameters
 from epilatent.gp import basis as gp
 from epilatent.numerics.elementary import exp, larger, log, smaller
-from epilatent.numerics.jit import Floats, Ints, bare, merged, vectorised
+from epilatent.numerics.jit import Floats, Ints, compiled
 
 
 class Rates(NamedTuple):
@@ -52,20 +52,20 @@ def new_rates(start: float, width: float, types: int, cells: int) -> Rates:
     return Rates(float(start), float(width), *np.zeros((2, types, cells)))
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def cell_of(rates: Rates, time: float) -> int:
     place = (time - rates.start) * (1.0 / rates.width)
     return np.uint64(smaller(larger(place, 0.0), rates.values.shape[1] - 1.0))  # type: ignore[return-value]
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def integral(rates: Rates, k: int, time: float) -> float:
     cell = cell_of(rates, time)
     within = time - rates.start - cell * rates.width
     return float(rates.integrals[k, cell] + rates.values[k, cell] * within)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def integrate(rates: Rates) -> None:
     for k in range(len(rates.values)):
         total = 0.0
@@ -74,14 +74,14 @@ def integrate(rates: Rates) -> None:
             total += rates.width * rates.values[k, cell]
 
 
-@vectorised
+@compiled(reorder=True)
 def _weights(form: Form, position: Floats, k: int) -> Floats:
     size = len(form.basis.waves)
     first = position.size - (form.lengths.size - k) * size
     return position[first : first + size]
 
 
-@vectorised
+@compiled(reorder=True)
 def fill_rate(form: Form, values: Floats, position: Floats, k: int, out: Floats) -> None:
     level = values[form.levels[k]]
     if form.lengths.size:
@@ -97,7 +97,7 @@ def fill_rate(form: Form, values: Floats, position: Floats, k: int, out: Floats)
         out[cell] *= values[form.ratio]
 
 
-@vectorised
+@compiled(reorder=True)
 def log_posterior(regression: Regression, position: Floats, gradient: Floats) -> float:
     """Given the infection times. It fills in the gradient too."""
     form, priors, infections, exposures = regression

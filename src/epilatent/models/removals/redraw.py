@@ -37,7 +37,7 @@ from epilatent.models.removals.periods import Stages
 from epilatent.models.removals.rates import Rates, cell_of
 from epilatent.numerics import random
 from epilatent.numerics.elementary import exp, larger, log, smaller
-from epilatent.numerics.jit import Floats, bare, merged, span
+from epilatent.numerics.jit import Floats, compiled, span
 from epilatent.numerics.random import Stream
 
 _PLACE, _WAS, _IS = 4, 5, 6
@@ -59,7 +59,7 @@ def new_choices(capacity: int) -> Floats:
     return np.zeros((2 * capacity, 7))
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def rival(scene: Scene, i: int, type: float, stream: Stream) -> Case:
     """Times for a detected case, drawn back from its removal."""
     removed = scene.setting.detected[i]
@@ -69,7 +69,7 @@ def rival(scene: Scene, i: int, type: float, stream: Stream) -> Case:
     return Case(onset - draw(scene.stages[0], scene.latent, stream), onset, removed, type)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _sum_at(history: History, column: int, place: tuple[int, float]) -> float:
     row, share = place
     return float(
@@ -77,7 +77,7 @@ def _sum_at(history: History, column: int, place: tuple[int, float]) -> float:
     )
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _worth(
     scene: Scene, history: History, first: tuple[int, float], last: tuple[int, float], more: bool
 ) -> float:
@@ -89,7 +89,7 @@ def _worth(
     return float(total if more else -total)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _pressure(scene: Scene, history: History, case: Case, infectious: float) -> float:
     """The rate at which a case met its infection, with allowance for one that could be first."""
     rate = scene.rates.values[int(case.type), cell_of(scene.rates, case.infected)]
@@ -99,12 +99,12 @@ def _pressure(scene: Scene, history: History, case: Case, infectious: float) -> 
     )
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _clipped(odds: float) -> float:
     return smaller(larger(odds, 1.0 / _MOST_ODDS), _MOST_ODDS)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _exchange_odds(scene: Scene, history: History, old: Case, new: Case) -> float:
     """About the ratio of likelihoods, if ``new`` took the place of ``old`` in this history."""
     setting, events = scene.setting, history.events
@@ -131,20 +131,20 @@ def _exchange_odds(scene: Scene, history: History, old: Case, new: Case) -> floa
     return _clipped(odds * exp(total))
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _memory(scene: Scene) -> float:
     """The mean time since a ghost was infected."""
     return 1.5 * (scene.latent.mean + scene.infectious.mean)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _ghost_density(scene: Scene, case: Case) -> float:
     return float(
         scene.ghosts[int(case.type)] * exp((case.infected - scene.setting.end) / _memory(scene))
     )
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _presence_odds(scene: Scene, history: History, case: Case, present: bool) -> float:
     """About the odds that this is an undetected case, and not a ghost."""
     setting, column = scene.setting, BY_TYPE + 2 * int(case.type)
@@ -164,17 +164,17 @@ def _presence_odds(scene: Scene, history: History, case: Case, present: bool) ->
     return _clipped(odds * exp(total) / _ghost_density(scene, case))
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _log_chance(odds: float, chosen: bool) -> float:
     return log((odds if chosen else 1.0) / (1.0 + odds))
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _choose(odds: float, stream: Stream) -> bool:
     return random.uniform(stream) * (1.0 + odds) < odds
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def propose(
     scene: Scene, now: History, spare: History, choices: Floats, share: float, stream: Stream
 ) -> float:
@@ -234,7 +234,7 @@ def propose(
     return float(log_ratio + spare.totals[HEIGHT] - now.totals[HEIGHT])
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _list_undetected(
     scene: Scene,
     now: History,

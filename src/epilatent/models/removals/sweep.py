@@ -35,7 +35,7 @@ from epilatent.models.removals.rates import (
     log_posterior,
 )
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, Ints, bare, compiled, spliced
+from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 SHARE, TRIES, INCIDENCE = range(3)
@@ -108,7 +108,7 @@ def move_times(problem: Problem, chain: Chain, moves: int, adapt: bool) -> None:
         tuning[INCIDENCE] += (incidence - tuning[INCIDENCE]) / math.sqrt(tuning[TRIES] + 1.0)
 
 
-@spliced
+@compiled(inline_source=True)
 def _move_periods_and_lengths(problem: Problem, chain: Chain, adapt: bool) -> None:
     """The levels move too, so that the expected number of infections stays as it was."""
     setting, now, spare, rates = problem.setting, chain.now, chain.spare, chain.spare_rates
@@ -151,7 +151,7 @@ def move_rates(problem: Problem, chain: Chain, adapt: bool) -> None:
     refresh(problem, chain)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def summarise(setting: Setting, rates: Rates, history: History, mean: float, out: Floats) -> None:
     """Fill in the SUMMARIES, given the mean infectious period."""
     first, end = history.events[1, TIME], setting.end
@@ -165,7 +165,7 @@ def summarise(setting: Setting, rates: Rates, history: History, mean: float, out
     out[3] = history.counts[CASES] - setting.detected.size
 
 
-@spliced
+@compiled(inline_source=True)
 def _log_density(problem: Problem, chain: Chain) -> float:
     """Of the position and all times, from the sums that ``refresh`` has left."""
     total = constrain(problem.priors, chain.position, chain.values) + chain.now.totals[HEIGHT]

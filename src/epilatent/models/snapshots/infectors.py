@@ -6,7 +6,7 @@ import numpy as np
 
 from epilatent.models.snapshots.world import World, fill_row, hazard, is_explained
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, Ints, bare, merged, span
+from epilatent.numerics.jit import Floats, Ints, compiled, span
 from epilatent.numerics.random import Stream
 from epilatent.space.sites import squared_distances
 
@@ -14,7 +14,7 @@ OUTSIDE, UNEXPLAINED = -1, -2
 _BLOCK = 256
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _local_source(world: World, i: int, stream: Stream) -> int:
     """In proportion to T K. Whole blocks are summed at once, and only the last is searched."""
     left, time, last = random.uniform(stream) * world.field.pressure[i], world.times[i], OUTSIDE
@@ -37,7 +37,7 @@ def _local_source(world: World, i: int, stream: Stream) -> int:
     return last
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def draw_sources(world: World, sources: Ints, distances: Floats, stream: Stream) -> None:
     """Each plant's source on the roster, and the distance to the one it would have had locally."""
     sites = world.plan.sites

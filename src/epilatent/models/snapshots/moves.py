@@ -21,14 +21,14 @@ from epilatent.models.snapshots.world import (
 )
 from epilatent.numerics import random
 from epilatent.numerics.elementary import log, smaller
-from epilatent.numerics.jit import Floats, Ints, bare, compiled, merged, span, unsigned
+from epilatent.numerics.jit import Floats, Ints, compiled, span, unsigned
 from epilatent.numerics.random import Stream
 
 _NEGLIGIBLE = 1e-17
 _REPEATS = 3
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def move_times(world: World, plants: Ints, memory: float, counter: Floats, stream: Stream) -> None:
     """``memory`` is about how long before the origin the early cases fell ill."""
     for i in plants:
@@ -39,7 +39,7 @@ def move_times(world: World, plants: Ints, memory: float, counter: Floats, strea
             )
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _propose(world: World, i: int, memory: float, stream: Stream) -> tuple[float, float]:
     """A time, and the log ratio of its prior and proposal to those of the old one."""
     plan, old = world.plan, world.times[i]
@@ -62,7 +62,7 @@ def _propose(world: World, i: int, memory: float, stream: Stream) -> tuple[float
     return time, log_odds if time >= plan.earliest else -np.inf
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _log_weight(world: World, i: int, time: float, memory: float) -> float:
     """The prior of the plant's first state, over three times the density of the fresh proposal."""
     plan = world.plan
@@ -81,7 +81,7 @@ def _log_weight(world: World, i: int, time: float, memory: float) -> float:
     return prior + log((top - max(plan.lower[i], 0.0)) / thirds)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _gather(world: World, i: int, time: float) -> int:
     """List the plants whose times lie from i's old one to this, and fill in the kernel to them."""
     plan, work, times = world.plan, world.work, world.times
@@ -100,7 +100,7 @@ def _gather(world: World, i: int, time: float) -> int:
     return int(count)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _new_index(world: World, i: int, time: float, count: int) -> tuple[int, float]:
     index, first = world.introduced[0], opening(world)
     if world.plan.introduction and (i == index or time < first):
@@ -111,21 +111,21 @@ def _new_index(world: World, i: int, time: float, count: int) -> tuple[int, floa
     return index, first
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _log_hazard(
     world: World, k: int, time: float, interval: int, pressure: float, index: int
 ) -> float:
     return log(hazard(world, k, interval, pressure)) if is_explained(world, k, time, index) else 0.0
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _crossing(old: float, time: float, other: float) -> tuple[float, float]:
     """The changes in whether the plant comes before another, and in whether it comes after."""
     before = (1.0 if time < other else 0.0) - (1.0 if old < other else 0.0)
     return before, (1.0 if other < time else 0.0) - (1.0 if other < old else 0.0)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _attempt(world: World, i: int, time: float, log_ratio: float, stream: Stream) -> bool:
     plan, field, work, times = world.plan, world.field, world.work, world.times
     s, t, old, was = field.susceptibility, field.infectivity, times[i], world.introduced[0]

@@ -9,7 +9,7 @@ from epilatent.errors import InputError
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.snapshots.data import Surveys
 from epilatent.numerics import random
-from epilatent.numerics.jit import Bools, Floats, Values, bare, merged, span
+from epilatent.numerics.jit import Bools, Floats, Values, compiled, span
 from epilatent.numerics.random import Stream
 from epilatent.space import rows
 from epilatent.space.series import Series
@@ -66,7 +66,7 @@ class Spread:
         return result
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _add(land: Landscape, sources: Sites, j: int, infectivity: float) -> None:
     gauges, row = land.row[0], land.row[1]
     rows.fill_gauges(
@@ -78,13 +78,13 @@ def _add(land: Landscape, sources: Sites, j: int, infectivity: float) -> None:
         land.pressure[k] += dose if land.healthy[k] > 0.0 else 0.0
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _add_sources(land: Landscape, sources: Sites, infectivity: Floats) -> None:
     for j in range(infectivity.size):
         _add(land, sources, j, infectivity[j])
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _hazard(land: Landscape, rate: float, background: float, first: int, end: int) -> float:
     total = 0.0
     for k in span(first, min(end, land.healthy.size)):
@@ -92,7 +92,7 @@ def _hazard(land: Landscape, rate: float, background: float, first: int, end: in
     return total
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _spread(
     land: Landscape,
     rate: float,

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.numerics.elementary import larger, log, smaller
-from epilatent.numerics.jit import Floats, Ints, bare, merged, span
+from epilatent.numerics.jit import Floats, Ints, compiled, span
 from epilatent.space.rows import RowKernel, fill_gauges, fill_kernel
 from epilatent.space.sites import Sites
 
@@ -82,7 +82,7 @@ def new_work(size: int, radius: float) -> Work:
     return Work(row, other_row, after, np.zeros(size, dtype=np.int64), Sites(x, y, z, radius))
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def fill_row(world: World, j: int, sites: Sites, first: int, out: Floats) -> None:
     """The kernel from plant j to the sites from ``first`` on."""
     kernel, own = world.field.kernel, world.plan.sites
@@ -91,7 +91,7 @@ def fill_row(world: World, j: int, sites: Sites, first: int, out: Floats) -> Non
     fill_kernel(kernel, gauges, out)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def sum_afresh(world: World) -> None:
     plan, field, times, row = world.plan, world.field, world.times, world.work.row
     s, t, pressure, reach = field.susceptibility, field.infectivity, field.pressure, field.reach
@@ -114,7 +114,7 @@ def sum_afresh(world: World) -> None:
         field.peak[j] = pressure[j]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def pressure_at(world: World, k: int, time: float, without: int) -> float:
     """Summed afresh, over all but one other plant."""
     row, total = world.work.other_row[: world.plan.movers], 0.0
@@ -127,14 +127,14 @@ def pressure_at(world: World, k: int, time: float, without: int) -> float:
     return total
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def has_cancelled(world: World, k: int, pressure: float) -> bool:
     """Whether rounding error may spoil this plant's hazard at a lower pressure."""
     scale = world.rates[world.intervals[k]] * world.field.susceptibility[k]
     return bool(scale * (pressure - _CANCELLED * world.field.peak[k]) + world.rates[-1] < 0.0)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def set_pressure(world: World, k: int, pressure: float) -> None:
     field = world.field
     field.peak[k] = (
@@ -143,7 +143,7 @@ def set_pressure(world: World, k: int, pressure: float) -> None:
     field.pressure[k] = larger(pressure, 0.0)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def interval_of(plan: Plan, time: float) -> int:
     interval = 0
     while interval + 2 < plan.edges.size and plan.edges[interval + 1] < time:
@@ -151,7 +151,7 @@ def interval_of(plan: Plan, time: float) -> int:
     return interval
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def clock_at(world: World, time: float, interval: int) -> float:
     edges = world.plan.edges
     return float(
@@ -159,30 +159,30 @@ def clock_at(world: World, time: float, interval: int) -> float:
     )
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def wind_clock(world: World) -> None:
     edges = world.plan.edges
     for k in range(edges.size - 1):
         world.clock[k + 1] = world.clock[k] + world.rates[k] * (edges[k + 1] - edges[k])
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def is_explained(world: World, k: int, time: float, index: int) -> bool:
     """Whether the likelihood is to account for this infection."""
     return (time < np.inf) & (k != index) & (world.plan.introduction | (time > 0.0))
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def hazard(world: World, k: int, interval: int, pressure: float) -> float:
     return float(world.rates[interval] * world.field.susceptibility[k] * pressure + world.rates[-1])
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def opening(world: World) -> float:
     return float(world.times[world.introduced[0]]) if world.plan.introduction else 0.0
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def log_likelihood(world: World, stretch: float) -> float:
     """With all times before the origin multiplied by ``stretch``, and the Jacobian of that."""
     plan, field, index = world.plan, world.field, world.introduced[0]

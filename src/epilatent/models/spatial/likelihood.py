@@ -14,7 +14,7 @@ from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.exposure import CollapsedSums, History, PlainSums
 from epilatent.models.spatial.stages import count_waits
 from epilatent.numerics.elementary import log, risk
-from epilatent.numerics.jit import Floats, Values, vectorised
+from epilatent.numerics.jit import Floats, Values, compiled
 from epilatent.space.series import Series
 
 _PLAIN_COST = 60  # multiplications that take as long as one pair of the plain sum
@@ -71,7 +71,7 @@ class KnownTimesSampler(MarginalSampler):
                 raise InaccurateError
 
 
-@vectorised
+@compiled(reorder=True)
 def log_risks(pressure: Floats, rate: float, background: float) -> float:
     total = 0.0
     for i in range(pressure.size):
@@ -79,7 +79,7 @@ def log_risks(pressure: Floats, rate: float, background: float) -> float:
     return total
 
 
-@vectorised
+@compiled(reorder=True)
 def _log_risks_each(pressure: Floats, rate: Floats, background: Floats) -> Floats:
     result = np.empty(rate.size)
     for draw in range(rate.size):

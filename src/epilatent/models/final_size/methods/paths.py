@@ -11,7 +11,7 @@ import numpy as np
 
 from epilatent.models.final_size.parameters import Periods
 from epilatent.numerics import sets
-from epilatent.numerics.jit import Bools, Floats, Ints, bare, compiled, merged
+from epilatent.numerics.jit import Bools, Floats, Ints, compiled
 
 NEVER = 1 << 40
 
@@ -49,7 +49,7 @@ class Path(NamedTuple):
     """As (level, from, to), with the global level per pair."""
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def tally(path: Path, j: int, sign: float) -> None:
     g, t = path.generation[j], path.kind[j]
     if g == NEVER:
@@ -61,7 +61,7 @@ def tally(path: Path, j: int, sign: float) -> None:
     sets.move(path.cohorts, j, g if sign > 0 else -1)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def place(people: People, path: Path, j: int, generation: int, kind: int, period: float) -> None:
     tally(path, j, -1.0)
     if people.seen[j]:
@@ -71,7 +71,7 @@ def place(people: People, path: Path, j: int, generation: int, kind: int, period
     tally(path, j, 1.0)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def recount(people: People, path: Path) -> None:
     path.counts[:] = 0.0
     path.released[:] = 0.0
@@ -83,7 +83,7 @@ def recount(people: People, path: Path) -> None:
             path.counts[-1, path.kind[j]] += people.seen[j]
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _global_hazard(path: Path, g: int, target: int) -> float:
     total = 0.0
     for t in range(path.rates.shape[1]):
@@ -91,7 +91,7 @@ def _global_hazard(path: Path, g: int, target: int) -> float:
     return total
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _local_hazards(people: People, path: Path, i: int) -> tuple[float, float]:
     """Those on i that it escaped, and those from the generation before its own."""
     escaped, hit, before = 0.0, 0.0, path.generation[i] - 1
@@ -110,7 +110,7 @@ def _local_hazards(people: People, path: Path, i: int) -> tuple[float, float]:
     return escaped, hit
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def log_infections(people: People, path: Path, g: int) -> float:
     """The log chance that the cases of generation g were infected, once they were at risk."""
     total = 0.0
@@ -131,7 +131,7 @@ def log_infections(people: People, path: Path, g: int) -> float:
     return total + math.log(product)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def global_escapes(path: Path) -> float:
     total = 0.0
     for target in range(path.rates.shape[1]):
@@ -142,7 +142,7 @@ def global_escapes(path: Path) -> float:
     return total
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def local_escapes(people: People, path: Path, j: int) -> float:
     """The local hazards that j escaped, and those from j that others did."""
     total = _local_hazards(people, path, j)[0]

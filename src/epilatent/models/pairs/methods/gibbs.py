@@ -19,7 +19,7 @@ from epilatent.models.pairs.likelihood import Disease
 from epilatent.models.pairs.methods.conditionals import draw_rate, draw_shape
 from epilatent.numerics import random
 from epilatent.numerics.elementary import log
-from epilatent.numerics.jit import Bools, Floats, bare, compiled, merged
+from epilatent.numerics.jit import Bools, Floats, compiled
 from epilatent.numerics.random import Stream
 
 NAMES = "rate", "latent_shape", "latent_rate", "infectious_shape", "removal_rate", "coprimary"
@@ -108,7 +108,7 @@ class Conditional(NamedTuple):
     slope: float
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _height(law: Conditional, x: float) -> float:
     return (
         law.powers[0] * log(abs(x - law.ends[0]))
@@ -117,7 +117,7 @@ def _height(law: Conditional, x: float) -> float:
     )
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _slice(law: Conditional, x: float, width: float, stream: Stream) -> float:
     level, low = _height(law, x) - random.exponential(stream), x - width * random.uniform(stream)
     low, high = max(low, law.lower), min(low + width, law.upper)
@@ -129,7 +129,7 @@ def _slice(law: Conditional, x: float, width: float, stream: Stream) -> float:
     return x
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _move_times(problem: Problem, chain: Chain) -> None:
     values, stream, times = chain.values, chain.stream, chain.times
     x_power, y_power = values[LATENT_SHAPE] - 1.0, values[SHAPE] - 1.0

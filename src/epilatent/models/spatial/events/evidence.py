@@ -15,7 +15,7 @@ from epilatent.models.spatial.events.lengths import Laws
 from epilatent.models.spatial.events.world import Course, Plan
 from epilatent.models.spatial.routes import Routes
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, bare
+from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
 _TRIES = 300
@@ -69,7 +69,7 @@ def evidence(outbreak: Outbreak, routes: Routes, priors: Priors) -> Evidence:
     )
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _draw_given_stages(
     plan: Plan, course: Course, laws: Laws, records: Floats, stream: Stream
 ) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from epilatent.models.common.covariates import factors
 from epilatent.models.spatial.events.world import AFTER, OFFSET, SLOPE, Field, Plan, Work, fresh_row
 from epilatent.numerics.elementary import dot
-from epilatent.numerics.jit import Floats, Ints, bare, compiled, span
+from epilatent.numerics.jit import Floats, Ints, compiled, span
 from epilatent.space.rows import SERIES, slope_and_offset
 
 
@@ -34,7 +34,7 @@ class Columns(NamedTuple):
     infectivity: Terms
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def fill_rates(columns: Columns, values: Floats, rates: Floats) -> None:
     for route in range(rates.size):
         rates[route] = values[columns.rates[route]] if columns.rates[route] >= 0 else 0.0
@@ -66,7 +66,7 @@ def fill_field(plan: Plan, columns: Columns, values: Floats, field: Field, work:
     _fill_sums(plan, field, work)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _fill_sums(plan: Plan, field: Field, work: Work) -> None:
     s, links, size = field.susceptibility, plan.outward, plan.size
     for j in range(max(len(field.rows), len(field.quiet))):

@@ -24,7 +24,7 @@ from epilatent.models.spatial.events.world import (
 )
 from epilatent.numerics import random
 from epilatent.numerics.elementary import exp, log
-from epilatent.numerics.jit import Floats, bare, merged
+from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
 Laws = tuple[Law, Law, Law, Law]
@@ -34,7 +34,7 @@ TO = REPORTED, REMOVED, REMOVED, INFECTIOUS
 FRESH, NUDGED, MIRRORED, CARRIED, WEIGHED = range(5)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def laws_at(plan: Plan, values: Floats) -> Laws:
     return (
         durations.law_at(plan.stages[0], values),
@@ -44,17 +44,17 @@ def laws_at(plan: Plan, values: Floats) -> Laws:
     )
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def has_stage(record: Floats, stage: int) -> bool:
     return bool(record[FROM[stage]] + record[TO[stage]] < np.inf)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def length_of(record: Floats, stage: int) -> float:
     return record[TO[stage]] - record[FROM[stage]] - record[SLACK + stage]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def log_chance(plan: Plan, law: Law, record: Floats, stage: int) -> float:
     """A fixed stage only fills gaps, so it allows any length."""
     if law.kind == FIXED:
@@ -68,7 +68,7 @@ def log_chance(plan: Plan, law: Law, record: Floats, stage: int) -> float:
     return log(mass)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def log_density_of_stages(plan: Plan, course: Course, values: Floats, record: Floats) -> float:
     """Of every case's lengths, whether or not their laws have free parameters."""
     total = 0.0
@@ -89,7 +89,7 @@ def log_density_of_stages(plan: Plan, course: Course, values: Floats, record: Fl
     return total
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def lay_out(
     plan: Plan,
     laws: tuple[Laws, Laws],
@@ -157,7 +157,7 @@ def lay_out(
     return ratio
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def allowed(plan: Plan, j: int, record: Floats) -> bool:
     """Whether the record agrees with what was seen, and with what was not."""
     case = min(j, plan.cases)
@@ -167,7 +167,7 @@ def allowed(plan: Plan, j: int, record: Floats) -> bool:
     return bool(fits)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def move_slack(plan: Plan, laws: Laws, record: Floats, stream: Stream) -> None:
     for stage in plan.order:
         law, slack = laws[stage], record[SLACK + stage]

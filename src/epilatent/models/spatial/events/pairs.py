@@ -30,16 +30,16 @@ from epilatent.models.spatial.events.world import (
 )
 from epilatent.numerics import random
 from epilatent.numerics.elementary import larger, log, risk
-from epilatent.numerics.jit import Floats, bare, merged, span
+from epilatent.numerics.jit import Floats, compiled, span
 from epilatent.numerics.random import Stream
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _term(plan: Plan, hazard: float) -> float:
     return log(risk(hazard) if plan.step else hazard)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def earliest(plan: Plan, hosts: Floats, without: int) -> int:
     first, time = -1, np.inf
     for k in range(plan.size):
@@ -48,7 +48,7 @@ def earliest(plan: Plan, hosts: Floats, without: int) -> int:
     return first
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def tally(plan: Plan, field: Field, course: Course, work: Work) -> None:
     """Sum the pressure and the exposure of each route afresh."""
     hosts, pressure, escaped, links = course.hosts, course.pressure, course.escaped, plan.outward
@@ -77,7 +77,7 @@ def tally(plan: Plan, field: Field, course: Course, work: Work) -> None:
         escaped[-1] += larger(hosts[UNTIL, k] - opens, 0.0)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def log_likelihood(plan: Plan, course: Course, rates: Floats) -> float:
     """From a tally. It leaves each infection's hazard at these rates."""
     hosts, opens, total = course.hosts, opening(plan, course), 0.0
@@ -96,7 +96,7 @@ def log_likelihood(plan: Plan, course: Course, rates: Floats) -> float:
     return total if course.counts[FIRST] < 0 or founders == 1 else -np.inf
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _as_source(
     plan: Plan, field: Field, hosts: Floats, rates: Floats, j: int, record: Floats, work: Work
 ) -> float:
@@ -114,7 +114,7 @@ def _as_source(
     return total
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _as_target(
     plan: Plan, field: Field, hosts: Floats, j: int, record: Floats, work: Work
 ) -> tuple[float, float]:
@@ -128,7 +128,7 @@ def _as_target(
     return total * field.susceptibility[j], pressure * field.susceptibility[j]
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _changed_terms(plan: Plan, hosts: Floats, firsts: tuple[int, int], work: Work) -> float:
     """Few hazards change, so they are gathered before their logarithms are taken."""
     count, total = np.uint64(0), 0.0
@@ -144,7 +144,7 @@ def _changed_terms(plan: Plan, hosts: Floats, firsts: tuple[int, int], work: Wor
     return total
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _first_after(plan: Plan, course: Course, j: int, infected: float) -> tuple[int, bool]:
     """The first case once j is infected at this time, and whether it is alone."""
     hosts, first = course.hosts, course.counts[FIRST]
@@ -157,7 +157,7 @@ def _first_after(plan: Plan, course: Course, j: int, infected: float) -> tuple[i
     return rival, ties == 0
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def try_record(
     plan: Plan,
     field: Field,

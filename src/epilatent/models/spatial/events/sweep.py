@@ -24,7 +24,7 @@ from epilatent.models.spatial.events.world import (
 )
 from epilatent.numerics.arrays import copy
 from epilatent.numerics.elementary import log
-from epilatent.numerics.jit import Floats, bare, compiled
+from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
 _REPEATS = 3  # for each parameter, of the moves that need no sum over pairs
@@ -111,7 +111,7 @@ def _move_rates(
             copy(proposal, state.point)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _sum_lengths(plan: Plan, course: Course, record: Floats, sums: Floats) -> None:
     """For each stage, the fields of ``durations.Sums``."""
     for stage in plan.order:
@@ -127,7 +127,7 @@ def _sum_lengths(plan: Plan, course: Course, record: Floats, sums: Floats) -> No
                 sums[stage, 3] += log(length) ** 2
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _carry_lengths(plan: Plan, laws: tuple[lengths.Laws, lengths.Laws], state: State) -> float:
     """Into the spare course. Times that are known only to follow the end stay where they are."""
     course, old, new, ratio = state.course, state.work.records[0], state.work.records[1], 0.0
@@ -149,7 +149,7 @@ class Lengths(NamedTuple):
     values: Floats
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _stage_height(given: Lengths, point: Floats) -> float:
     total, sums = constrain(given.priors, point, given.values), given.sums
     for stage in range(len(sums)):

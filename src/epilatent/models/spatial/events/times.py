@@ -22,7 +22,7 @@ from epilatent.models.spatial.events.world import (
     put,
 )
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, bare, compiled
+from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
 _ALL = 15
@@ -35,7 +35,7 @@ class Births(NamedTuple):
     tries: int
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def move_times(
     plan: Plan,
     field: Field,
@@ -87,7 +87,7 @@ def new_effort(cases: int, before: Floats | None = None) -> Floats:
     return effort
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _draw_host(running: Floats, stream: Stream) -> int:
     level, low, high = random.uniform(stream) * running[-1], 0, running.size - 1
     while low < high:
@@ -96,7 +96,7 @@ def _draw_host(running: Floats, stream: Stream) -> int:
     return low
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def births_and_deaths(
     plan: Plan,
     field: Field,

@@ -11,7 +11,7 @@ import numpy as np
 from epilatent.distributions.durations import Duration
 from epilatent.models.spatial.data import INFECTED, INFECTIOUS, REMOVED, REPORTED
 from epilatent.numerics.elementary import larger, smaller
-from epilatent.numerics.jit import Floats, Ints, bare, merged, span
+from epilatent.numerics.jit import Floats, Ints, compiled, span
 from epilatent.space.rows import RowKernel, fill_gauges, fill_kernel
 from epilatent.space.sites import Sites
 
@@ -104,26 +104,26 @@ class Window(NamedTuple):
     closes: float
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def window_of(plan: Plan, record: Floats) -> Window:
     closes = smaller(record[REMOVED], plan.end)
     opens = smaller(larger(record[INFECTIOUS], plan.start), closes)
     return Window(opens, smaller(larger(record[REPORTED], opens), closes), closes)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def window_at(hosts: Floats, i: int) -> Window:
     return Window(hosts[OPENS, i], hosts[TURNS, i], hosts[CLOSES, i])
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def until_of(plan: Plan, record: Floats) -> float:
     return larger(
         smaller(smaller(record[INFECTED] - plan.step, record[REMOVED]), plan.end), plan.start
     )
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def exposure(window: Window, after: float, until: float) -> float:
     """A source's infectivity, summed up to a time."""
     reached = larger(until, window.opens)
@@ -131,26 +131,26 @@ def exposure(window: Window, after: float, until: float) -> float:
     return turned - window.opens + after * (smaller(reached, window.closes) - turned)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def level(window: Window, after: float, infected: float) -> float:
     """A source's infectivity, as an infection at this time would have met it."""
     late = after if infected <= window.closes else 0.0
     return (1.0 if infected <= window.turns else late) if infected > window.opens else 0.0
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def opening(plan: Plan, course: Course) -> float:
     first = course.counts[FIRST]
     return course.hosts[INFECTED, first] if first >= 0 else plan.start
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def case_at(plan: Plan, course: Course, n: int) -> int:
     """The cases in the table, and then the undetected."""
     return n if n < plan.cases else course.undetected[n - plan.cases]
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def put(plan: Plan, hosts: Floats, i: int, record: Floats) -> None:
     for part in range(RECORD):
         hosts[part, i] = record[part]
@@ -158,13 +158,13 @@ def put(plan: Plan, hosts: Floats, i: int, record: Floats) -> None:
     hosts[UNTIL, i] = until_of(plan, record)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def get(hosts: Floats, i: int, record: Floats) -> None:
     for part in range(RECORD):
         record[part] = hosts[part, i]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def fresh_row(plan: Plan, field: Field, j: int, gauges: Floats, out: Floats) -> None:
     """The kernel from j to as many hosts as ``out`` holds."""
     kernel = RowKernel(plan.kind, field.shape[SLOPE], field.shape[OFFSET], field.coefficients)
@@ -179,7 +179,7 @@ def fresh_row(plan: Plan, field: Field, j: int, gauges: Floats, out: Floats) -> 
     out[j] = 0.0
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def fill_row(plan: Plan, field: Field, j: int, rate: float, work: Work) -> None:
     """The rate times the kernel, from j to the roster."""
     if j < len(field.rows):
@@ -191,7 +191,7 @@ def fill_row(plan: Plan, field: Field, j: int, rate: float, work: Work) -> None:
             work.row[k] *= rate
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def add_links(links: Links, j: int, rates: Floats, row: Floats) -> None:
     for n in span(links.starts[j], links.starts[j + 1]):
         row[links.others[n]] += rates[links.routes[n]] * links.weights[n]

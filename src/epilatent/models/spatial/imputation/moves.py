@@ -21,13 +21,13 @@ from epilatent.models.spatial.imputation.world import (
     fill_row,
 )
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, bare, merged
+from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
 _FRESH = 0.9  # long jumps mix four times as fast as single steps, where they are accepted at all
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def sweep(world: World, counter: Floats, stream: Stream) -> None:
     """Propose every unknown time. A proposal that changes none counts as rejected."""
     layout, roster = world.layout, world.roster
@@ -46,7 +46,7 @@ def sweep(world: World, counter: Floats, stream: Stream) -> None:
         count(counter, attempt(world, i, new, log_odds, stream))
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def attempt(world: World, i: int, new: Times, log_odds: float, stream: Stream) -> bool:
     """Metropolis-Hastings, where ``log_odds`` holds all of the ratio but transmission."""
     roster = world.roster
@@ -70,7 +70,7 @@ def attempt(world: World, i: int, new: Times, log_odds: float, stream: Stream) -
     return accepted
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _propose_infection(world: World, i: int, stream: Stream) -> tuple[Times, float]:
     """Step by one, or count back from the detection by a fresh draw of its stage."""
     layout, roster, laws = world.layout, world.roster, world.laws
@@ -96,7 +96,7 @@ def _propose_infection(world: World, i: int, stream: Stream) -> tuple[Times, flo
     return Times(infected, removed, infected - 1.0), log_odds
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def carry_infections(world: World, beyond: Floats, stream: Stream) -> bool:
     """Move each imputed infection so that its wait keeps its quantile, under new log tails.
 
@@ -121,7 +121,7 @@ def carry_infections(world: World, beyond: Floats, stream: Stream) -> bool:
     return True
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def tally_lags(world: World, lags: Floats) -> None:
     """Count how many steps each imputed infection lies before the latest that it could."""
     for i in range(world.layout.cases):

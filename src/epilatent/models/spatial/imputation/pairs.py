@@ -16,23 +16,23 @@ from epilatent.models.spatial.imputation.world import (
 )
 from epilatent.numerics import sets
 from epilatent.numerics.elementary import SMALLEST, larger, log, risk, smaller
-from epilatent.numerics.jit import Ints, bare, inlined, merged, span
+from epilatent.numerics.jit import Ints, compiled, span
 
 _CANCELLED = 1e-6  # a pressure that falls below this share of its peak is summed afresh
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def overlap(first: float, removed: float, until: float) -> float:
     """The steps on which a source was infectious, and a host escaped it."""
     return larger(smaller(removed, until) - first, 0.0)
 
 
-@inlined
+@compiled(fuse=True, inline=True)
 def is_live(infected: float, removed: float, step: float) -> bool:
     return (infected <= step) & (step < removed)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def sum_afresh(world: World) -> float:
     """Set every pressure, and return X. ``quiet`` comes in with undetected cases counted."""
     layout, roster, field, row = world.layout, world.roster, world.field, world.work.row
@@ -66,7 +66,7 @@ def sum_afresh(world: World) -> float:
     return escaped
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def log_likelihood(world: World, escaped: float, rate: float, background: float) -> float:
     roster, s, pressure = world.roster, world.field.susceptibility, world.field.pressure
     total, opening, infected = 0.0, roster.totals[OPENING], roster.infected
@@ -77,7 +77,7 @@ def log_likelihood(world: World, escaped: float, rate: float, background: float)
     return total - rate * escaped - background * roster.totals[STEPS]
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def first_touched(world: World, step: float) -> int:
     """The cases before this one were all removed by the step, so nothing later concerns them."""
     gone, low, high = world.layout.gone, 0, world.layout.cases
@@ -87,7 +87,7 @@ def first_touched(world: World, step: float) -> int:
     return low
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def pressure_without(world: World, k: int, i: int) -> float:
     """The pressure on k from all but i, summed afresh."""
     roster, row, t = world.roster, world.work.other_row, world.field.infectivity
@@ -111,7 +111,7 @@ class Effect(NamedTuple):
     steps: float
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def effect_of(world: World, i: int, new: Times, first: int) -> Effect:
     """This needs i's row from ``first`` on. The opening is left as it is."""
     roster, field = world.roster, world.field
@@ -136,7 +136,7 @@ def effect_of(world: World, i: int, new: Times, first: int) -> Effect:
     return Effect(escaped, pressure, roster.totals[OPENING], steps)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _exposure(world: World, i: int, one: float, other: float, first: int) -> float:
     """The S K of all hosts, summed over the steps from one time to the other that they escaped."""
     layout, until, s, row = (
@@ -154,7 +154,7 @@ def _exposure(world: World, i: int, one: float, other: float, first: int) -> flo
     return total if one < other else -total
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def most_gained(world: World, i: int, new: Times, first: int) -> float:
     """A bound on ``others_log_ratio`` that needs no exponentials, and rejects most bad moves.
 
@@ -174,7 +174,7 @@ def most_gained(world: World, i: int, new: Times, first: int) -> float:
     return field.infectivity[i] * total
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def find_touched(world: World, i: int, new: Times) -> int:
     """List the cases whose pressure the new times change, with their hazards before and after."""
     layout, roster, field, work = world.layout, world.roster, world.field, world.work
@@ -201,7 +201,7 @@ def find_touched(world: World, i: int, new: Times) -> int:
     return int(count)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def enrol(world: World, i: int) -> None:
     """Put a host in the cohort of its infection, if the likelihood is to explain that."""
     infected, earliest = world.roster.infected[i], world.layout.earliest
@@ -210,7 +210,7 @@ def enrol(world: World, i: int) -> None:
     )
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def with_opening(world: World, i: int, new: Times, effect: Effect) -> Effect:
     """Let the window open at the first case. The opening is NaN if two cases would tie for it."""
     roster, opening = world.roster, effect.opening
@@ -219,7 +219,7 @@ def with_opening(world: World, i: int, new: Times, effect: Effect) -> Effect:
     return _reopened(world, i, new, effect)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _reopened(world: World, i: int, new: Times, effect: Effect) -> Effect:
     roster = world.roster
     opening, firsts = new.infected, 1
@@ -234,7 +234,7 @@ def _reopened(world: World, i: int, new: Times, effect: Effect) -> Effect:
     return Effect(effect.escaped, effect.pressure, opening, steps)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def own_log_ratio(world: World, i: int, new: Times, effect: Effect) -> float:
     """The change in the log-likelihood of transmission, but for the other cases' infections."""
     roster = world.roster
@@ -246,7 +246,7 @@ def own_log_ratio(world: World, i: int, new: Times, effect: Effect) -> float:
     return total - _log_risk(world, i, pressure, roster.infected[i], opening)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def others_log_ratio(world: World, i: int, new_opening: float, count: int) -> float:
     """The change in the log risks of the touched cases."""
     work, background = world.work, world.background
@@ -263,7 +263,7 @@ def others_log_ratio(world: World, i: int, new_opening: float, count: int) -> fl
     return _others_one_by_one(world, i, new_opening, count)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _others_one_by_one(world: World, i: int, new_opening: float, count: int) -> float:
     """This cannot overflow, and allows for a case that becomes the first, or ceases to be."""
     roster, pressure, work = world.roster, world.field.pressure, world.work
@@ -284,7 +284,7 @@ def _others_one_by_one(world: World, i: int, new_opening: float, count: int) -> 
     return total
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _among(item: int, items: Ints) -> bool:
     found = False
     for each in items:
@@ -292,14 +292,14 @@ def _among(item: int, items: Ints) -> bool:
     return found
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def _log_risk(world: World, k: int, pressure: float, infected: float, opening: float) -> float:
     if not opening < infected < np.inf:
         return 0.0
     return log(risk(world.rate * world.field.susceptibility[k] * pressure + world.background))
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def apply(world: World, i: int, new: Times, effect: Effect, count: int) -> None:
     roster, field, work = world.roster, world.field, world.work
     for n in span(0, count):
@@ -313,7 +313,7 @@ def apply(world: World, i: int, new: Times, effect: Effect, count: int) -> None:
     roster.totals[STEPS], roster.totals[OPENING] = effect.steps, effect.opening
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def enrol_cases(world: World) -> None:
     for i in range(world.roster.size[0]):
         enrol(world, i)

@@ -15,7 +15,7 @@ from epilatent.models.spatial.imputation.world import (
     World,
 )
 from epilatent.numerics import random
-from epilatent.numerics.jit import Bools, Floats, Ints, Values, bare, compiled
+from epilatent.numerics.jit import Bools, Floats, Ints, Values, compiled
 from epilatent.numerics.random import Stream
 
 _REPEATS = 6
@@ -66,7 +66,7 @@ def log_density(world: World, priors: Floats, point: Floats, random_stages: Bool
     return total
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def impossible_case(world: World) -> int:
     """The first case whose infection or stages have no chance, or -1."""
     roster, field = world.roster, world.field

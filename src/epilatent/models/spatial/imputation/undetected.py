@@ -10,7 +10,7 @@ from epilatent.models.spatial.imputation.pairs import enrol
 from epilatent.models.spatial.imputation.waits import detection_stage, draw_removal, log_wait
 from epilatent.models.spatial.imputation.world import INFECTIOUS, Times, World, fill_row
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, Ints, bare
+from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 from epilatent.space.sites import Sites
 
@@ -27,7 +27,7 @@ class Candidates(NamedTuple):
     """Every host's chance of being drawn."""
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def births_and_deaths(world: World, candidates: Candidates, stream: Stream) -> int:
     """A birth's time is proposed in proportion to its chance of being undetected at the end.
 
@@ -58,7 +58,7 @@ def births_and_deaths(world: World, candidates: Candidates, stream: Stream) -> i
     return accepted
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _birth(world: World, stage: int, total: float, log_odds: float, stream: Stream) -> bool:
     layout, i = world.layout, world.roster.size[0] - 1
     infected, level = layout.end, random.uniform(stream) * total
@@ -75,7 +75,7 @@ def _birth(world: World, stage: int, total: float, log_odds: float, stream: Stre
     return born
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _log_unremoved(world: World, stage: int, infected: float) -> float:
     """The one factor of a case's stages that a birth does not propose from."""
     if stage == INFECTIOUS or world.layout.imputed[-1]:
@@ -83,7 +83,7 @@ def _log_unremoved(world: World, stage: int, infected: float) -> float:
     return log_wait(world, INFECTIOUS, infected, np.inf)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _enlist(world: World, candidates: Candidates, n: int) -> bool:
     """Put a host on the roster, as healthy. False if it is there already."""
     roster, field, listed, i = world.roster, world.field, world.layout.listed, world.roster.size[0]
@@ -105,7 +105,7 @@ def _enlist(world: World, candidates: Candidates, n: int) -> bool:
     return True
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _shift_quiet(world: World, i: int, sign: float) -> None:
     """Add a host to the others' sums over the quiet, or take it out of them."""
     size, row = world.roster.size[0], world.work.row
@@ -115,7 +115,7 @@ def _shift_quiet(world: World, i: int, sign: float) -> None:
         world.field.quiet[k] += weight * row[k]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _discharge(world: World, i: int) -> None:
     """Let the last on the roster take i's place."""
     roster, field, last = world.roster, world.field, world.roster.size[0] - 1
@@ -127,7 +127,7 @@ def _discharge(world: World, i: int) -> None:
     enrol(world, i)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _attempt(world: World, i: int, new: Times, log_odds: float, stream: Stream) -> bool:
     """One copy of the inlined move, for both births and deaths."""
     return attempt(world, i, new, log_odds, stream)

@@ -4,17 +4,17 @@ import numpy as np
 
 from epilatent.models.spatial.imputation.world import DELAY, INCUBATION, INFECTIOUS, World
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, bare, merged
+from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def detection_stage(world: World) -> int:
     """Cases come to light by their report, or where there are no reports, by their removal."""
     return INCUBATION if world.laws.present[INCUBATION] else INFECTIOUS
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def log_wait(world: World, stage: int, since: float, event: float) -> float:
     """The log chance of the event's time. An infinite one stands for any time after the end."""
     laws = world.laws
@@ -25,7 +25,7 @@ def log_wait(world: World, stage: int, since: float, event: float) -> float:
     return laws.beyond[stage, int(world.layout.end - since)] if since <= world.layout.end else 0.0
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def draw_wait(world: World, stage: int, stream: Stream) -> float:
     """Infinite if it is longer than the window."""
     level, beyond = -random.exponential(stream), world.laws.beyond[stage]
@@ -35,7 +35,7 @@ def draw_wait(world: World, stage: int, stream: Stream) -> float:
     return np.inf
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def draw_removal(world: World, i: int, infected: float, stream: Stream) -> float:
     if world.laws.present[INFECTIOUS]:
         removed = infected + draw_wait(world, INFECTIOUS, stream)
@@ -44,7 +44,7 @@ def draw_removal(world: World, i: int, infected: float, stream: Stream) -> float
     return removed if removed <= world.layout.end else np.inf
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def count_waits(world: World, counts: Floats, carried: bool) -> None:
     """Fill counts[stage, whether it outlasts the end, steps].
 

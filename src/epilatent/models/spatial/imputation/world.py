@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epilatent.numerics.jit import Bools, Floats, Ints, merged, span
+from epilatent.numerics.jit import Bools, Floats, Ints, compiled, span
 from epilatent.numerics.sets import Sets
 from epilatent.space.rows import RowKernel, fill_gauges, fill_kernel
 from epilatent.space.sites import Sites
@@ -112,7 +112,7 @@ def new_work(capacity: int) -> Work:
     return Work(row, other_row, gauges, np.zeros(capacity, dtype=np.int64), *rest)
 
 
-@merged
+@compiled(reorder=True, allocates=False, inline=True)
 def fill_row(world: World, j: int, first: int, end: int, out: Floats) -> None:
     """Set out[k] to the kernel between j and k, for k from ``first`` up to ``end``."""
     gauges, kernel, sites = world.layout.gauges, world.field.kernel, world.roster.sites

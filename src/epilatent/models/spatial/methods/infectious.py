@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, Ints, bare
+from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 
@@ -29,7 +29,7 @@ def new_sets(steps: int, cell: Ints, fraction: float, whole: int) -> Infectious:
     return Infectious(members, size, place, picks, fraction, whole)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def toggle(sets: Infectious, step: int, cell: int, source: int, joins: bool) -> None:
     """In constant time: a source joins at the end, and the last fills the gap that one leaves."""
     members, size = sets.members[step, cell], sets.size[step, cell]
@@ -41,32 +41,32 @@ def toggle(sets: Infectious, step: int, cell: int, source: int, joins: bool) -> 
     sets.size[step, cell] += 1 if joins else -1
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def sample_size(sets: Infectious, size: int) -> int:
     return size if size <= sets.whole else max(1, int(sets.fraction * size))
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def weight(sets: Infectious, size: int) -> float:
     """The inverse of the share that is drawn."""
     return size / sample_size(sets, size) if size else 0.0
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def draw(sets: Infectious, step: int, cell: int, picks: Ints, stream: Stream) -> None:
     members, size = sets.members[step, cell], sets.size[step, cell]
     for n in range(sample_size(sets, size)):
         picks[n] = members[n if size <= sets.whole else random.below(stream, size)]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def draw_all(sets: Infectious, stream: Stream) -> None:
     for step in range(len(sets.size)):
         for cell in range(sets.size.shape[1]):
             draw(sets, step, cell, sets.picks[step, cell], stream)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def amend(
     sets: Infectious, step: int, cell: int, source: int, joined: bool, picks: Ints, stream: Stream
 ) -> None:
@@ -84,13 +84,13 @@ def amend(
             picks[n] = source if joined and random.below(stream, size) == 0 else old[n]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def add(doses: Floats, times: float, into: Floats) -> None:
     for k in range(into.size):
         into[k] += times * doses[k]
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def sum_samples(sets: Infectious, doses: Floats, sums: Floats, pressure: Floats) -> None:
     """From doses[source, host], fill sums[step, cell, host] and the scaled pressure[step, host]."""
     for step in range(len(sets.size)):

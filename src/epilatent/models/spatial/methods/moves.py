@@ -11,7 +11,7 @@ from epilatent.models.spatial.methods.infectious import Infectious
 from epilatent.numerics import random
 from epilatent.numerics.arrays import copy
 from epilatent.numerics.elementary import log, risk
-from epilatent.numerics.jit import Floats, Ints, bare, compiled
+from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 
@@ -38,7 +38,7 @@ class Pressures(NamedTuple):
     background: float
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def step_log_likelihood(course: Course, step: int, pressure: Floats, rates: Pressures) -> float:
     total, until = 0.0, course.until
     for k in range(until.size):
@@ -50,7 +50,7 @@ def step_log_likelihood(course: Course, step: int, pressure: Floats, rates: Pres
     return total
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def log_likelihood(course: Course, pressures: Pressures) -> float:
     total = 0.0
     for step in range(len(pressures.total)):
@@ -92,7 +92,7 @@ def sweep(
     return tries, accepted
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def _resum(
     sets: Infectious,
     step: int,
@@ -119,7 +119,7 @@ def _resum(
     infectious.add(sums, infectious.weight(sets, size), total)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def enter_all(course: Course, sets: Infectious) -> None:
     for i in range(course.cell.size):
         first = course.until[i] + course.explained[i]
@@ -127,7 +127,7 @@ def enter_all(course: Course, sets: Infectious) -> None:
             infectious.toggle(sets, step, course.cell[i], i, True)
 
 
-@bare
+@compiled(reorder=True, allocates=False)
 def fill_doses(
     codes: NDArray[np.int32], kernel: Floats, s: Floats, t: Floats, doses: Floats
 ) -> None:
