@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epilatent.mcmc.moves.counters import counters_of
+from epilatent.mcmc.run import policy
 from epilatent.mcmc.run.packing import Packed, pack, unpack
 from epilatent.mcmc.run.sample_stats import Counts, SampleStats, split_stats
 from epilatent.mcmc.run.task_pool import Errands
@@ -14,10 +15,6 @@ from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-_SNAPSHOTS = 128, 512
-"""The most that a chain keeps, of large states and of small ones."""
-_SMALL_STATE = 2000  # numbers
-_FEW_SNAPSHOTS = 32  # for a run that is stopped early
 
 
 def _stacked(chains: list[list[Floats]]) -> Floats:
@@ -88,7 +85,9 @@ class Chains:
     def started(cls, sampler: Sampler[Any], count: int, seed: int, mapper: Mapper) -> "Chains":
         states = list(mapper(sampler.start, np.random.default_rng(seed).spawn(count)))
         size = sum(map(len, sampler.snapshot(states[0]).values()))
-        chains = cls(states, _SNAPSHOTS[size < _SMALL_STATE] * bool(size))
+        small = size < policy.SMALL_STATE_SIZE
+        most = policy.MAX_SNAPSHOTS_SMALL if small else policy.MAX_SNAPSHOTS_LARGE
+        chains = cls(states, most if size else 0)
         chains.reset(adapt=True)
         return chains
 
@@ -101,7 +100,7 @@ class Chains:
         """It doubles as the draws grow, and passes over snapshots that the goal would drop."""
         if not self.most_snapshots:
             return 0
-        few, kept = (end - 1) // _FEW_SNAPSHOTS, (goal - 1) // self.most_snapshots
+        few, kept = (end - 1) // policy.EARLY_SNAPSHOTS, (goal - 1) // self.most_snapshots
         return 1 << (few if self.adapt else min(few, kept)).bit_length()
 
     def extend(

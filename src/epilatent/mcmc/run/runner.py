@@ -19,6 +19,7 @@ import numpy as np
 
 from epilatent.errors import InputError
 from epilatent.mcmc.diagnostics import RHAT_LIMIT, Diagnosis, diagnose, worst
+from epilatent.mcmc.run import policy
 from epilatent.mcmc.run.chains import Chains, Mapper
 from epilatent.mcmc.run.packing import Packed, pack, unpack
 from epilatent.mcmc.run.process import cores, interruption
@@ -26,12 +27,6 @@ from epilatent.mcmc.run.sample_stats import SampleStats
 from epilatent.mcmc.run.task_pool import Errands
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats, Stopwatch
-
-_SLICE_SECONDS, _REMOTE_SLICE_SECONDS = 0.25, 2.0
-_WARM_RHAT = 1.1
-_DRAWS_PER_ESS = 6  # thinning keeps about this many
-_SETBACK = 6
-_ESS_PER_CHAIN = 100  # the least at which R-hat can be trusted
 
 
 @dataclass(frozen=True)
@@ -56,7 +51,7 @@ class Settings:
     @property
     def least_ess(self) -> float:
         """What counts as converged."""
-        return self.ess if self.draws is None else _ESS_PER_CHAIN * self.chains
+        return self.ess if self.draws is None else policy.MIN_ESS_PER_CHAIN * self.chains
 
 
 class Progress(NamedTuple):
@@ -136,6 +131,12 @@ def run_chains(
         ).run()
 
 
+def _warmup_budget(draws: float) -> float:
+    """The most steps of warm-up for a run of this many draws, which may be infinite."""
+    short_run = min(policy.WARMUP_STEPS_PER_DRAW * draws, policy.WARMUP_STEPS_CAP)
+    return max(short_run, draws / policy.DRAWS_PER_WARMUP_STEP)
+
+
 @dataclass
 class _Runner:
     sampler: Sampler[Any]
@@ -146,7 +147,7 @@ class _Runner:
     harness: Harness
     mapper: Mapper
     interrupted: threading.Event
-    step_seconds: float = _SLICE_SECONDS
+    step_seconds: float = policy.SLICE_SECONDS
     ess: float | None = None
     saved_at: float = field(default_factory=time.monotonic)
 
@@ -167,42 +168,47 @@ class _Runner:
         """Warm-up adapts in doubling windows until the chains agree."""
         at, sampler, settings = self.at, self.sampler, self.settings
         draws, window, diagnosis = settings.draws or math.inf, at.goal, self._diagnose()
-        settled = diagnosis.meets(sampler.warmup_ess * settings.chains, _WARM_RHAT)
-        spent = at.sweeps + 2 * window > max(min(2 * draws, 1000), draws / 10)
+        settled = diagnosis.meets(sampler.warmup_ess * settings.chains, policy.WARMUP_RHAT)
+        spent = at.sweeps + policy.WINDOW_GROWTH * window > _warmup_budget(draws)
         sampler.tune(at.chains.states, at.chains.draws)
         if not ((settled and window > sampler.first_window) or spent):
-            at.goal *= 2
+            at.goal *= policy.WINDOW_GROWTH
             at.chains.reset(adapt=True)
             return
         self._verify()
         steps_per_ess, self.ess = window / max(diagnosis.ess, 1.0), None
         thin = (
-            1 if settings.draws else max(1, int(steps_per_ess * settings.chains / _DRAWS_PER_ESS))
+            1
+            if settings.draws
+            else max(1, int(steps_per_ess * settings.chains / policy.DRAWS_PER_ESS))
         )
-        needed = max(50, math.ceil(0.7 * settings.ess * steps_per_ess / thin))
-        at.goal, at.effort = settings.draws or needed, 0.7 * steps_per_ess
+        needed = math.ceil(policy.EFFORT_DISCOUNT * settings.ess * steps_per_ess / thin)
+        at.goal = settings.draws or max(policy.MIN_DRAWS, needed)
+        at.effort = policy.EFFORT_DISCOUNT * steps_per_ess
         at.chains.reset(adapt=False, thin=thin)
 
     def _sample_further(self) -> None:
         """Or resume warm-up, if the chains mix far worse than they did in it."""
         at, ess, diagnosis = self.at, self.settings.ess, self.diagnosis
         steps = at.goal * at.chains.thin
-        if (
-            steps > _SETBACK * max(at.effort * ess, 50 * at.chains.thin, 1000)
-            and diagnosis.ess < ess / 2
-        ):
-            at.goal, at.discarded = steps // 4, (*at.discarded, at.chains.length)
+        planned = max(at.effort * ess, policy.MIN_DRAWS * at.chains.thin, policy.SETBACK_MIN_STEPS)
+        overdue = steps > policy.SETBACK_FACTOR * planned
+        if overdue and diagnosis.ess < policy.SETBACK_ESS_SHARE * ess:
+            at.goal = steps // policy.SETBACK_WINDOW_DIVISOR
+            at.discarded = (*at.discarded, at.chains.length)
             at.chains.reset(adapt=True)
             return
         # Both 1 / ESS and R-hat's excess over 1 fall in proportion to the length.
         lack = ess / max(diagnosis.ess, 1.0), (diagnosis.rhat - 1) / (RHAT_LIMIT - 1)
-        at.goal = math.ceil(at.goal * np.clip(1.05 * max(lack), 1.1, 2.0))
+        growth = policy.EXTENSION_MARGIN * max(lack)
+        at.goal = math.ceil(at.goal * np.clip(growth, policy.MIN_EXTENSION, policy.MAX_EXTENSION))
 
     def _extend(self) -> bool:
         """Advance to the goal, in slices. False if it was stopped short, after one at least."""
         at, chains, harness = self.at, self.at.chains, self.harness
         seconds = min(
-            _REMOTE_SLICE_SECONDS if harness.errands else _SLICE_SECONDS, harness.save_every
+            policy.REMOTE_SLICE_SECONDS if harness.errands else policy.SLICE_SECONDS,
+            harness.save_every,
         )
         while chains.length < at.goal:
             fit = int(seconds / (self.step_seconds * chains.thin))
@@ -211,7 +217,7 @@ class _Runner:
             chains.extend(self.sampler, draws, at.goal, harness.errands or self.mapper)
             at.sweeps += draws * chains.thin
             taken = (self.watch.seconds - began) / (draws * chains.thin)
-            self.step_seconds = max(taken, self.step_seconds / 50)
+            self.step_seconds = max(taken, self.step_seconds / policy.MAX_SLICE_GROWTH)
             left = (at.goal - chains.length) * chains.thin * self.step_seconds
             phase = "Warming up" if chains.adapt else "Sampling"
             harness.show(Progress(phase, chains.length / at.goal, left, self.ess))
