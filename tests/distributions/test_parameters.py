@@ -13,8 +13,8 @@ FLAT = ep.Uniform(0, 1)
 )
 def test_the_unconstrained_density_integrates_to_one(law):
     priors, points = Priors([Parameter("x", law)], {}), np.arange(-32, 32, 0.01)[:, None]
-    values, heights = priors.constrain(points)
-    assert np.exp(heights).sum() * 0.01 == pytest.approx(1, rel=1e-8)
+    values, log_densities = priors.constrain(points)
+    assert np.exp(log_densities).sum() * 0.01 == pytest.approx(1, rel=1e-8)
     assert priors.unconstrain(values[3000:3400]) == pytest.approx(points[3000:3400])
 
 

@@ -31,15 +31,15 @@ FIRST_COPY = [
     Fault(
         "the mixture's proposal ratio",
         "mcmc/marginal.py",
-        "weights = heights - log_densities(state.mixture, points)",
-        "weights = heights",
+        "weights = log_densities - mixture_log_densities(state.mixture, points)",
+        "weights = log_densities",
         ["households", "final-size-recursion", "pairs", "spatial-known-times"],
     ),
     Fault(
         "the pseudo-marginal proposal ratio",
         "mcmc/pseudo_marginal.py",
-        "estimate.height - state.estimate.height + hastings",
-        "estimate.height - state.estimate.height",
+        "estimate.log_density - state.estimate.log_density + hastings",
+        "estimate.log_density - state.estimate.log_density",
         ["final-size-clusters"],
     ),
     Fault(
@@ -83,8 +83,8 @@ FIRST_COPY = [
     Fault(
         "the Jacobian of the stages' log parameters",
         "models/spatial/stages.py",
-        "line.choose(heights + ",
-        "line.choose(heights - points.sum(axis=1) + ",
+        "line.choose(log_densities + ",
+        "line.choose(log_densities - points.sum(axis=1) + ",
         ["spatial-imputation"],
     ),
     Fault(
@@ -118,8 +118,8 @@ FIRST_COPY = [
     Fault(
         "the Jacobian of the hyperparameters' move",
         "models/counts/sampler.py",
-        "proposed - height + shrinkage",
-        "proposed - height",
+        "proposed - log_density + shrinkage",
+        "proposed - log_density",
         ["counts-gp"],
     ),
 ]

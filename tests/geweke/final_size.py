@@ -86,7 +86,7 @@ class Clusters(Contacts):
             kept = sampler.estimate(point, state.trials, state.stream)
             for _ in range(_REFRESHES):
                 fresh = sampler.estimate(point, state.trials, state.stream)
-                if fresh.height + rng.exponential() >= kept.height:
+                if fresh.log_density + rng.exponential() >= kept.log_density:
                     kept = fresh
         assign(state, point=point, estimate=kept)
 

@@ -8,7 +8,7 @@ import epilatent as ep
 from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.mcmc.diagnostics import diagnose
 from epilatent.mcmc.marginal import MarginalSampler
-from epilatent.mcmc.run.runner import Harness, Settings, run_chains
+from epilatent.mcmc.run.runner import RunHooks, Settings, run_chains
 from epilatent.numerics.jit import Stopwatch
 from tests.support import SEED, assert_mean
 
@@ -18,7 +18,7 @@ def sampler(likelihood, **laws):
 
 
 def run(chosen, show=lambda _: None, **settings):
-    return run_chains(chosen, dict, Settings(SEED, **settings), Stopwatch(), Harness(show))
+    return run_chains(chosen, dict, Settings(SEED, **settings), Stopwatch(), RunHooks(show))
 
 
 def coin():

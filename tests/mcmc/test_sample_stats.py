@@ -9,7 +9,7 @@ from scipy import stats
 import epilatent as ep
 from epilatent.mcmc.moves import counters
 from epilatent.mcmc.moves.counters import Move, new_counter
-from epilatent.mcmc.moves.hamiltonian import glide, new_leapfrog
+from epilatent.mcmc.moves.hamiltonian import hmc_step, new_leapfrog
 from epilatent.mcmc.run.runner import Settings, run_chains
 from epilatent.mcmc.sampler import InaccurateError, Sampler
 from epilatent.numerics import random
@@ -114,7 +114,7 @@ def test_a_trajectory_diverges_where_the_step_is_unstable(step, diverges, rng):
     leapfrog, position, stream = new_leapfrog(np.ones(5)), np.ones(5), random.new_stream(rng)
     leapfrog.log_step[0] = np.log(step)
     for _ in range(20):
-        glide.py_func(normal, None, position, leapfrog, False, stream)
+        hmc_step.py_func(normal, None, position, leapfrog, False, stream)
     tries, accepted, diverged = leapfrog.counter
     assert (tries, diverged, accepted > 0) == (20, 20 * diverges, not diverges)
 

@@ -19,7 +19,7 @@ def test_the_right_sampler_passes():
 
 
 def test_a_dropped_hastings_term_fails(monkeypatch):
-    monkeypatch.setattr(marginal, "log_densities", lambda _, points: np.zeros(len(points)))
+    monkeypatch.setattr(marginal, "mixture_log_densities", lambda _, points: np.zeros(len(points)))
     assert not is_calibrated(MODEL, DESIGN, replicates=200, draws=200)
 
 
@@ -27,9 +27,9 @@ def test_a_dropped_jacobian_fails(monkeypatch):
     constrain = Priors.constrain
 
     def without_jacobian(self, points):
-        values, heights = constrain(self, points)
+        values, log_densities = constrain(self, points)
         with np.errstate(all="ignore"):
-            return values, heights - np.log(values * (1 - values)).sum(axis=1)
+            return values, log_densities - np.log(values * (1 - values)).sum(axis=1)
 
     monkeypatch.setattr(Priors, "constrain", without_jacobian)
     assert not is_calibrated(MODEL, DESIGN, replicates=200, draws=200)

@@ -13,7 +13,9 @@ LogDensity = Callable[[Floats], Floats]
 _LONGEST_STEP = 2.0
 
 
-def climb(density: LogDensity, point: Floats, tolerance: float = 1e-2) -> tuple[Floats, Floats]:
+def laplace_approximation(
+    density: LogDensity, point: Floats, tolerance: float = 1e-2
+) -> tuple[Floats, Floats]:
     """The mode near ``point``, and the covariance of the Gaussian that matches it.
 
     This is Newton's method by finite differences. They are taken along the axes of the latest
@@ -22,7 +24,7 @@ def climb(density: LogDensity, point: Floats, tolerance: float = 1e-2) -> tuple[
     """
     size = len(point)
     axes = 0.1 * np.eye(size)
-    height = density(point[None])[0]
+    log_density = density(point[None])[0]
     for iteration in range(200):
         slope, curvature = derivatives(density, point, axes)
         if not (np.isfinite(slope).all() and np.isfinite(curvature).all()):
@@ -38,10 +40,10 @@ def climb(density: LogDensity, point: Floats, tolerance: float = 1e-2) -> tuple[
         # No axis may grow without limit along a flat direction.
         axes = axes / np.maximum(1.0, np.abs(axes).max(axis=0) / 3)
         trials = point + np.outer([1.5, 1.0, 0.3, 0.1, 0.01], step)
-        heights = density(trials)
-        gain = heights.max() - height
+        log_densities = density(trials)
+        gain = log_densities.max() - log_density
         if gain > 0:
-            point, height = trials[heights.argmax()], heights.max()
+            point, log_density = trials[log_densities.argmax()], log_densities.max()
         if gain < tolerance and iteration > 1:
             break
     covariance = axes @ axes.T
@@ -53,8 +55,8 @@ def derivatives(density: LogDensity, point: Floats, axes: Floats) -> tuple[Float
     size = len(point)
     offsets, weights = _stencil(size)
     with np.errstate(invalid="ignore"):
-        heights = density(point + offsets @ axes.T)
-        both = weights @ (heights - heights[0])
+        log_densities = density(point + offsets @ axes.T)
+        both = weights @ (log_densities - log_densities[0])
     return both[:size], both[size:].reshape(size, size)
 
 
@@ -70,16 +72,18 @@ def _stencil(size: int) -> tuple[Floats, Floats]:
     return h * offsets, np.vstack([(ahead - behind) / (2 * h), *(curvature / h**2)])
 
 
-def climb_block(height: Callable[[Floats], float], point: Floats, block: Ints) -> Floats | None:
+def laplace_approximation_block(
+    log_density: Callable[[Floats], float], point: Floats, block: Ints
+) -> Floats | None:
     """Move these coordinates of the point roughly to their mode, and give their covariance."""
 
     def density(parts: Floats) -> Floats:
         points = np.tile(point, (len(parts), 1))
         points[:, block] = parts
-        return np.array([height(each) for each in points])
+        return np.array([log_density(each) for each in points])
 
     if not len(block):
         return None
     with np.errstate(all="ignore"):
-        point[block], covariance = climb(density, point[block], tolerance=0.5)
+        point[block], covariance = laplace_approximation(density, point[block], tolerance=0.5)
     return covariance

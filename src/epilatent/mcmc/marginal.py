@@ -12,7 +12,7 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc.laplace import LogDensity, climb
+from epilatent.mcmc.laplace import LogDensity, laplace_approximation
 from epilatent.mcmc.moves import random_walk
 from epilatent.mcmc.moves.counters import (
     Move,
@@ -23,7 +23,8 @@ from epilatent.mcmc.moves.counters import (
     new_stats,
     write_stats,
 )
-from epilatent.mcmc.moves.mixture import Mixture, defended, draw, fit_mixture, log_densities
+from epilatent.mcmc.moves.mixture import Mixture, defended, draw, fit_mixture
+from epilatent.mcmc.moves.mixture import log_densities as mixture_log_densities
 from epilatent.mcmc.sampler import Sampler
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Values, compiled
@@ -37,9 +38,9 @@ LogLikelihood = Callable[[Values], Floats]
 class Chain:
     stream: Stream
     point: Floats
-    height: float
+    log_density: float
     mixture: Mixture
-    walk: random_walk.Walk
+    walk: random_walk.RandomWalk
     walk_every: int = 8
     steps: int = 0
     independence: Floats = field(default_factory=new_counter)
@@ -50,14 +51,14 @@ def log_density(priors: Priors, likelihood: LogLikelihood, with_prior: bool = Tr
     """The log posterior over unconstrained points, or the likelihood alone within the priors."""
 
     def density(points: Floats) -> Floats:
-        values, heights = priors.constrain(points)
-        allowed = np.isfinite(heights)
+        values, log_densities = priors.constrain(points)
+        allowed = np.isfinite(log_densities)
         if not with_prior:
-            heights[allowed] = 0.0
+            log_densities[allowed] = 0.0
         if allowed.any():
             with np.errstate(all="ignore"):  # proposals from the far tails overflow, and fail
-                heights[allowed] += likelihood(priors.named(values[allowed]))
-        return np.where(np.isfinite(heights), heights, -np.inf)
+                log_densities[allowed] += likelihood(priors.named(values[allowed]))
+        return np.where(np.isfinite(log_densities), log_densities, -np.inf)
 
     return density
 
@@ -90,18 +91,18 @@ class MarginalSampler(Sampler[Chain]):
     def start(self, rng: np.random.Generator) -> Chain:
         """Climb from a dispersed point to a mode, and step off it by two standard deviations."""
         found = [
-            climb(self.density, possible_point(self.priors, self.density, rng))
+            laplace_approximation(self.density, possible_point(self.priors, self.density, rng))
             for _ in range(self.searches)
         ]
         mode, covariance = found[self.density(np.array([mode for mode, _ in found])).argmax()]
         offset = 2 * np.linalg.cholesky(covariance) @ rng.normal(size=len(mode))
         points = np.array([mode + offset, mode])
-        heights = self.density(points)
-        chosen = int(heights[0] < heights[1] - 50 * len(mode))
+        log_densities = self.density(points)
+        chosen = int(log_densities[0] < log_densities[1] - 50 * len(mode))
         return Chain(
             random.new_stream(rng),
             points[chosen],
-            heights[chosen],
+            log_densities[chosen],
             defended(np.ones(1), mode[None], covariance[None]),
             random_walk.new_walk(np.arange(len(mode)), covariance),
         )
@@ -114,7 +115,7 @@ class MarginalSampler(Sampler[Chain]):
         }
 
     def log_density(self, state: Chain) -> float:
-        return state.height
+        return state.log_density
 
     def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
         return self.advance_with_stats(state, steps, 1, adapt)[0]
@@ -137,23 +138,25 @@ class MarginalSampler(Sampler[Chain]):
     def _walk(self, state: Chain, adapt: bool) -> None:
         if state.steps // state.walk_every % 2:
             proposal = _along_an_axis(state.point, state.stream)
-            height = self.density(proposal[None])[0]
-            accepted = accepts(state.long_step, height - state.height, state.stream)
+            log_density = self.density(proposal[None])[0]
+            accepted = accepts(state.long_step, log_density - state.log_density, state.stream)
         else:
             proposal = random_walk.propose(state.walk, state.point, state.stream)
-            height = self.density(proposal[None])[0]
-            accepted = random_walk.settle(state.walk, height - state.height, adapt, state.stream)
+            log_density = self.density(proposal[None])[0]
+            accepted = random_walk.accept_and_adapt(
+                state.walk, log_density - state.log_density, adapt, state.stream
+            )
         if accepted:
-            state.point, state.height = proposal, height
+            state.point, state.log_density = proposal, log_density
 
     def _jump(
         self, state: Chain, path: Floats, stats: Floats, counters: tuple[Floats, ...]
     ) -> None:
         points, thresholds = _proposals(state.mixture, state.point, len(path), state.stream)
-        heights = np.append(state.height, self.density(points[1:]))
-        weights = heights - log_densities(state.mixture, points)
-        last = _follow(points, heights, weights, thresholds, path, stats, counters)
-        state.point, state.height = points[last], heights[last]
+        log_densities = np.append(state.log_density, self.density(points[1:]))
+        weights = log_densities - mixture_log_densities(state.mixture, points)
+        last = _follow(points, log_densities, weights, thresholds, path, stats, counters)
+        state.point, state.log_density = points[last], log_densities[last]
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         points = self.priors.unconstrain(window)

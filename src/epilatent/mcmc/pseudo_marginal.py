@@ -13,7 +13,7 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc.laplace import climb
+from epilatent.mcmc.laplace import laplace_approximation
 from epilatent.mcmc.marginal import possible_point
 from epilatent.mcmc.moves import mixture, random_walk
 from epilatent.mcmc.moves.counters import Move, accepts, new_counter
@@ -26,7 +26,7 @@ _MOST_TRIALS = 20_000
 
 
 class Estimate(NamedTuple):
-    height: float
+    log_density: float
     """The log of the estimated posterior density."""
     row: Floats
     """What to record while the chain stays here."""
@@ -39,7 +39,7 @@ class Chain:
     point: Floats
     estimate: Estimate
     mixture: mixture.Mixture
-    walk: random_walk.Walk
+    walk: random_walk.RandomWalk
     trials: int
     steps: int = 0
     trace: list[Floats] = field(default_factory=list)
@@ -47,7 +47,7 @@ class Chain:
     independence: Floats = field(default_factory=new_counter)
 
 
-class NoisySampler(Sampler[Chain]):
+class PseudoMarginalSampler(Sampler[Chain]):
     """The likelihood is a smooth factor, times a chance that trials estimate."""
 
     first_window = 100
@@ -68,12 +68,14 @@ class NoisySampler(Sampler[Chain]):
             return np.array([self.smooth(point) for point in points])
 
         with np.errstate(all="ignore"):
-            mode, covariance = climb(density, possible_point(self.priors, density, rng))
+            mode, covariance = laplace_approximation(
+                density, possible_point(self.priors, density, rng)
+            )
             stream, factor = random.new_stream(rng), np.linalg.cholesky(covariance)
             for attempt in range(60):
                 point = mode + 1.5 * factor @ rng.normal(size=len(mode))
                 trials = min(64 << attempt // 3, _MOST_TRIALS)
-                if np.isfinite((estimate := self.estimate(point, trials, stream)).height):
+                if np.isfinite((estimate := self.estimate(point, trials, stream)).log_density):
                     proposals = mixture.defended(np.ones(1), mode[None], covariance[None])
                     steps = random_walk.new_walk(np.arange(len(mode)), covariance)
                     return Chain(stream, point, estimate, proposals, steps, trials)
@@ -94,7 +96,7 @@ class NoisySampler(Sampler[Chain]):
         }
 
     def log_density(self, state: Chain) -> float:
-        return state.estimate.height
+        return state.estimate.log_density
 
     def _step(self, state: Chain, adapt: bool) -> None:
         state.steps += 1
@@ -105,9 +107,9 @@ class NoisySampler(Sampler[Chain]):
             block = state.walk.block
             proposal, hastings = mixture.propose(state.mixture, block, state.point, state.stream)
         estimate = self.estimate(proposal, state.trials, state.stream)
-        ratio = estimate.height - state.estimate.height + hastings
+        ratio = estimate.log_density - state.estimate.log_density + hastings
         if walks:
-            accepted = random_walk.settle(state.walk, ratio, adapt, state.stream)
+            accepted = random_walk.accept_and_adapt(state.walk, ratio, adapt, state.stream)
         else:
             accepted = accepts(state.independence, ratio, state.stream)
         if accepted:

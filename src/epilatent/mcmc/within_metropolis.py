@@ -60,7 +60,7 @@ class WithinMetropolis(MarginalSampler):
         if ratio > -np.inf:
             ratio += self._log_ratio(new, old, state.stream)
         if walks:
-            accepted = random_walk.settle(state.walk, ratio, adapt, state.stream)
+            accepted = random_walk.accept_and_adapt(state.walk, ratio, adapt, state.stream)
         else:
             accepted = accepts(state.independence, ratio, state.stream)
         if accepted:

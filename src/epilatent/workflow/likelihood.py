@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from epilatent.errors import InputError
-from epilatent.mcmc.laplace import climb
+from epilatent.mcmc.laplace import laplace_approximation
 from epilatent.mcmc.marginal import log_density, possible_point
 from epilatent.models.common.model import Model
 from epilatent.tables.reading import Source
@@ -48,12 +48,17 @@ def maximum_likelihood(
         raise InputError("Every parameter is fixed, so there is nothing to estimate. Free one.")
     likelihood = model.likelihood(read)
     posterior = log_density(priors, likelihood)
-    height = log_density(priors, likelihood, with_prior=False)
+    log_likelihood = log_density(priors, likelihood, with_prior=False)
     rng = np.random.default_rng(0)
     # The posterior's mode is never on a boundary, so the way up from it is never flat.
-    modes = [climb(posterior, possible_point(priors, posterior, rng))[0] for _ in range(_STARTS)]
-    peaks = np.array([climb(height, mode, tolerance=1e-10)[0] for mode in modes])
-    heights = height(peaks)
-    values = priors.named(priors.constrain(peaks)[0][heights.argmax()])
+    modes = [
+        laplace_approximation(posterior, possible_point(priors, posterior, rng))[0]
+        for _ in range(_STARTS)
+    ]
+    peaks = np.array(
+        [laplace_approximation(log_likelihood, mode, tolerance=1e-10)[0] for mode in modes]
+    )
+    log_likelihoods = log_likelihood(peaks)
+    values = priors.named(priors.constrain(peaks)[0][log_likelihoods.argmax()])
     complete = model.with_derived(read, values)
-    return Maximum({name: float(x) for name, x in complete.items()}, float(heights.max()))
+    return Maximum({name: float(x) for name, x in complete.items()}, float(log_likelihoods.max()))

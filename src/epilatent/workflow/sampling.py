@@ -10,8 +10,8 @@ import numpy as np
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError, unknown
 from epilatent.mcmc.run.packing import Packed
-from epilatent.mcmc.run.runner import Harness, Progress, Run, Settings, run_chains
-from epilatent.mcmc.run.task_pool import Errands
+from epilatent.mcmc.run.runner import Progress, Run, RunHooks, Settings, run_chains
+from epilatent.mcmc.run.task_pool import TaskPool
 from epilatent.mcmc.sampler import FINEST, InaccurateError, Sampler
 from epilatent.models.common.model import Model
 from epilatent.numerics.jit import Floats, stopwatch
@@ -66,17 +66,17 @@ def sample(
         caveats = [sampler.approximation] if sampler.approximation else []
         return Sampled(run, before + watch.seconds, refinement, caveats, sampler.label)
 
-    harness = Harness(show)
+    hooks = RunHooks(show)
     if checkpoints:
-        harness = Harness(show, None, lambda run: checkpoints[0](sampled(run)), checkpoints[1])
+        hooks = RunHooks(show, None, lambda run: checkpoints[0](sampled(run)), checkpoints[1])
     with stopwatch() as watch:
         while True:
             sampler = model.sampler(data, priors, method, refinement)
             if executor is not None:
                 build = partial(_sampler, model, table, method, refinement)
-                harness = replace(harness, errands=Errands(executor, build))
+                hooks = replace(hooks, task_pool=TaskPool(executor, build))
             try:
-                return sampled(run_chains(sampler, report, settings, watch, harness, saved))
+                return sampled(run_chains(sampler, report, settings, watch, hooks, saved))
             except InaccurateError as error:
                 if refinement == FINEST:
                     raise InputError(str(error)) from None

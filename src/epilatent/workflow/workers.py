@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from epilatent.errors import InputError
-from epilatent.mcmc.run.task_pool import Errands
+from epilatent.mcmc.run.task_pool import TaskPool
 
 
 def each(
@@ -18,7 +18,7 @@ def each(
 ) -> Iterator[tuple[int, Any]]:
     """Each task's number and ``function(build(), task)``, as they finish."""
     if executor is not None:
-        return Errands(executor, build).run(function, tasks)
+        return TaskPool(executor, build).run(function, tasks)
     built = build()
     return enumerate(function(built, task) for task in tasks)
 

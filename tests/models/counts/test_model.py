@@ -95,14 +95,15 @@ def test_the_gradient_agrees_with_differences(rng):
     sampler = model.sampler(series, model.priors_for(series), "exact", 0)
     position, scratch = sampler.start(rng).position, path.new_path(len(series))
 
-    def height(position, gradient=None):
+    def log_density(position, gradient=None):
         return target.log_density(
             sampler._problem, position, scratch, np.empty(0) if gradient is None else gradient
         )
 
-    height(position, gradient := np.empty(len(position)))
+    log_density(position, gradient := np.empty(len(position)))
     slopes = [
-        (height(position + h) - height(position - h)) / 2e-5 for h in 1e-5 * np.eye(len(position))
+        (log_density(position + h) - log_density(position - h)) / 2e-5
+        for h in 1e-5 * np.eye(len(position))
     ]
     assert gradient == pytest.approx(slopes, rel=0.01, abs=0.01 * np.abs(slopes).max())
 

@@ -110,8 +110,8 @@ def test_the_rejection_samplers(draw, arguments, log_density, rng):
     stream = random.new_stream(rng)
     draws = np.array([draw(*arguments, stream) for _ in range(20_000)])
     edges = np.linspace(0, 1.3 * draws.max(), 200 * 100 + 1)
-    heights = log_density((edges[1:] + edges[:-1]) / 2)
-    chances = np.exp(heights - heights.max()).reshape(200, -1).sum(axis=1)
+    log_densities = log_density((edges[1:] + edges[:-1]) / 2)
+    chances = np.exp(log_densities - log_densities.max()).reshape(200, -1).sum(axis=1)
     assert_frequencies(np.histogram(draws, edges[::100])[0], chances / chances.sum())
 
 

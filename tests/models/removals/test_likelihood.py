@@ -66,7 +66,9 @@ def test_the_running_likelihood_is_the_plain_one(options, free, rng):
             free,
         )
         lead_prior = -np.log(setting.lead_prior[-1])
-        assert chain.now.totals[history.HEIGHT] - lead_prior == pytest.approx(expected, rel=1e-9)
+        assert chain.now.totals[history.LOG_DENSITY] - lead_prior == pytest.approx(
+            expected, rel=1e-9
+        )
 
 
 @pytest.mark.parametrize("covariance", NAMES)

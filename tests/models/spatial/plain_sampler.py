@@ -72,8 +72,8 @@ def run(distances, infected, reported, removed, end, prior, draws, rng):
             ratio = log_incubation(new, *counts, prior) - log_incubation(r, *counts, prior)
             r = new if np.log(rng.random()) < ratio else r
             new = abs(rate + 0.005 * rng.normal())
-            height = log_transmission(rate, table, infected, end)
-            ratio = log_transmission(new, table, infected, end) - height
+            log_density = log_transmission(rate, table, infected, end)
+            ratio = log_transmission(new, table, infected, end) - log_density
             rate = new if np.log(rng.random()) < ratio else rate
         for _ in range(2):
             step = 0.15 * rng.normal()  # the rate follows, and brings a Jacobian

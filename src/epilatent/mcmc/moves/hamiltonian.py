@@ -35,7 +35,7 @@ def new_leapfrog(scales: Floats) -> Leapfrog:
 
 
 @compiled(inline_source=True)
-def glide(
+def hmc_step(
     density: Callable[[Target, Floats, Floats], float],
     target: Target,
     position: Floats,
@@ -53,9 +53,9 @@ def glide(
         momentum[k] = random.normal(stream)
         log_ratio += 0.5 * momentum[k] ** 2
     for leap in range(steps + 1):
-        height = density(target, moved, gradient)
-        log_ratio += -height if leap == 0 else height if leap == steps else 0.0
-        if not math.isfinite(height):
+        log_density = density(target, moved, gradient)
+        log_ratio += -log_density if leap == 0 else log_density if leap == steps else 0.0
+        if not math.isfinite(log_density):
             log_ratio = -np.inf
             break
         kick = 0.5 * step if leap == 0 or leap == steps else step

@@ -12,7 +12,7 @@ from epilatent.numerics.random import Stream
 _FREEDOM = 12.0
 
 
-class Guide(NamedTuple):
+class IndependenceProposal(NamedTuple):
     """A block given the other coordinates, under a Gaussian fitted to warm-up draws."""
 
     block: Ints
@@ -21,7 +21,7 @@ class Guide(NamedTuple):
     factor: Floats
 
     @classmethod
-    def of(cls, block: Ints, mean: Floats, covariance: Floats) -> "Guide":
+    def of(cls, block: Ints, mean: Floats, covariance: Floats) -> "IndependenceProposal":
         precision = np.linalg.inv(covariance)
         within = np.linalg.inv(precision[np.ix_(block, block)])
         slopes = -within @ precision[block]
@@ -30,10 +30,10 @@ class Guide(NamedTuple):
 
 
 @compiled
-def propose(guide: Guide, point: Floats, stream: Stream) -> tuple[Floats, float]:
-    """The proposal, and the log Hastings factor."""
-    block, intercept, slopes, factor = guide
-    proposal, old, new = point.copy(), np.empty(block.size), np.empty(block.size)
+def propose(proposal: IndependenceProposal, point: Floats, stream: Stream) -> tuple[Floats, float]:
+    """The proposed point, and the log Hastings factor."""
+    block, intercept, slopes, factor = proposal
+    proposed, old, new = point.copy(), np.empty(block.size), np.empty(block.size)
     scale = math.sqrt(_FREEDOM / 2.0 / random.gamma(stream, _FREEDOM / 2.0))
     old_square = new_square = _FREEDOM
     for i in range(block.size):
@@ -42,10 +42,10 @@ def propose(guide: Guide, point: Floats, stream: Stream) -> tuple[Floats, float]
             centre += slopes[i, k] * point[k]
         residual = point[block[i]] - centre
         new[i] = scale * random.normal(stream)
-        proposal[block[i]] = centre + factor[i, i] * new[i]
+        proposed[block[i]] = centre + factor[i, i] * new[i]
         for j in range(i):
             residual -= factor[i, j] * old[j]
-            proposal[block[i]] += factor[i, j] * new[j]
+            proposed[block[i]] += factor[i, j] * new[j]
         old[i] = residual / factor[i, i]
         old_square, new_square = old_square + old[i] ** 2, new_square + new[i] ** 2
-    return proposal, (_FREEDOM + block.size) / 2.0 * math.log(new_square / old_square)
+    return proposed, (_FREEDOM + block.size) / 2.0 * math.log(new_square / old_square)

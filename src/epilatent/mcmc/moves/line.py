@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from epilatent.mcmc.moves.random_walk import Walk, propose
+from epilatent.mcmc.moves.random_walk import RandomWalk, propose
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
@@ -17,7 +17,7 @@ _POINTS = 12
 
 
 @compiled
-def points(walk: Walk, point: Floats, spacing: float, stream: Stream) -> Floats:
+def points(walk: RandomWalk, point: Floats, spacing: float, stream: Stream) -> Floats:
     """A row through ``point`` in one of the walk's directions, about ``spacing`` apart."""
     step, length = propose(walk, np.zeros(point.size), stream), 0.0
     for k in range(step.size):
@@ -35,7 +35,7 @@ def choose(log_weights: Floats, stream: Stream) -> int:
     """An index, in proportion to the weights. One that is not a number has none."""
     best, highest = 0, -np.inf
     for n in range(log_weights.size):
-        height = log_weights[n] - math.log(random.exponential(stream))
-        if height > highest:
-            best, highest = n, height
+        score = log_weights[n] - math.log(random.exponential(stream))
+        if score > highest:
+            best, highest = n, score
     return best

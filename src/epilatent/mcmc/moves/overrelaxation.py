@@ -17,7 +17,7 @@ _WIDTH, _NEWTON_STEPS = 0.03, 3
 
 
 @compiled(inline_source=True)
-def reflect(
+def overrelax(
     density: Callable[[Target, Floats], float],
     target: Target,
     point: Floats,
@@ -27,14 +27,14 @@ def reflect(
     stream: Stream,
 ) -> None:
     """The mode is sought from ``anchor``, and not from the point, so the move undoes itself."""
-    present, here, mode, heights = point[k], density(target, point), anchor, np.empty(3)
+    present, here, mode, log_densities = point[k], density(target, point), anchor, np.empty(3)
     for _ in range(_NEWTON_STEPS):
         for side in range(3):
             point[k] = mode + (side - 1) * _WIDTH
-            heights[side] = density(target, point)
-        bend = 2.0 * heights[1] - heights[0] - heights[2]
+            log_densities[side] = density(target, point)
+        bend = 2.0 * log_densities[1] - log_densities[0] - log_densities[2]
         if 0.0 < bend < np.inf:
-            mode += min(max(0.5 * _WIDTH * (heights[2] - heights[0]) / bend, -1.0), 1.0)
+            mode += min(max(0.5 * _WIDTH * (log_densities[2] - log_densities[0]) / bend, -1.0), 1.0)
     point[k] = 2.0 * mode - present
     if not accepts(counter, density(target, point) - here, stream):
         point[k] = present

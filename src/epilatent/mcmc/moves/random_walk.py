@@ -1,6 +1,6 @@
 """Random-walk Metropolis that learns its covariance and its scale (Andrieu and Thoms 2008).
 
-The caller evaluates the target between ``propose`` and ``settle``, so the same move serves
+The caller evaluates the target between ``propose`` and ``accept_and_adapt``, so the same move serves
 Python and compiled loops.
 """
 
@@ -15,7 +15,7 @@ from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 
-class Walk(NamedTuple):
+class RandomWalk(NamedTuple):
     block: Ints
     """The coordinates that it moves."""
     factor: Floats
@@ -26,12 +26,14 @@ class Walk(NamedTuple):
     counter: Floats
 
 
-def new_walk(block: Ints, covariance: Floats | None = None) -> Walk:
+def new_walk(block: Ints, covariance: Floats | None = None) -> RandomWalk:
     size = len(block)
     factor = np.linalg.cholesky(0.01 * np.eye(size) if covariance is None else covariance)
     log_scale = math.log(2.38 / math.sqrt(max(size, 1)))
     block = np.asarray(block, dtype=np.int64)
-    return Walk(block, factor.astype(float), np.array([log_scale]), np.zeros(1), new_counter())
+    return RandomWalk(
+        block, factor.astype(float), np.array([log_scale]), np.zeros(1), new_counter()
+    )
 
 
 def has_explored(points: Floats) -> bool:
@@ -47,7 +49,7 @@ def covariance_within(points: Floats) -> Floats:
     return covariance + np.diag(np.diag(covariance) / len(centred) + 1e-14)
 
 
-def reshape(walk: Walk, covariance: Floats, conditional: bool = False) -> None:
+def reshape(walk: RandomWalk, covariance: Floats, conditional: bool = False) -> None:
     """Adopt the shape of the posterior's covariance, and keep the volume that is tuned so far.
 
     With ``conditional``, the shape is that of the block given the other coordinates.
@@ -63,7 +65,7 @@ def reshape(walk: Walk, covariance: Floats, conditional: bool = False) -> None:
 
 
 @compiled
-def propose(walk: Walk, point: Floats, stream: Stream) -> Floats:
+def propose(walk: RandomWalk, point: Floats, stream: Stream) -> Floats:
     proposal = point.copy()
     scale = math.exp(walk.log_scale[0])
     for j in range(walk.block.size):
@@ -74,7 +76,7 @@ def propose(walk: Walk, point: Floats, stream: Stream) -> Floats:
 
 
 @compiled
-def settle(walk: Walk, log_ratio: float, adapt: bool, stream: Stream) -> bool:
+def accept_and_adapt(walk: RandomWalk, log_ratio: float, adapt: bool, stream: Stream) -> bool:
     """Whether to accept the proposal. In warm-up, also steer toward the best acceptance rate."""
     accepted = accepts(walk.counter, log_ratio, stream)
     if adapt:

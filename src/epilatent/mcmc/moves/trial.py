@@ -24,5 +24,5 @@ def trial_at(
         state = build(values)
     except OverflowError:
         return None, -math.inf
-    height = log_prior + log_likelihood(state)
-    return state, height if height < math.inf else -math.inf
+    log_density = log_prior + log_likelihood(state)
+    return state, log_density if log_density < math.inf else -math.inf

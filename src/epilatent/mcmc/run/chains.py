@@ -10,7 +10,7 @@ from epilatent.mcmc.moves.counters import counters_of
 from epilatent.mcmc.run import policy
 from epilatent.mcmc.run.packing import Packed, pack, unpack
 from epilatent.mcmc.run.sample_stats import Counts, SampleStats, split_stats
-from epilatent.mcmc.run.task_pool import Errands
+from epilatent.mcmc.run.task_pool import TaskPool
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats
 
@@ -27,7 +27,7 @@ def _stacked(chains: list[list[Floats]]) -> Floats:
     return result
 
 
-class Stretch(NamedTuple):
+class DrawRange(NamedTuple):
     """The draws from ``first`` up to ``end``."""
 
     first: int
@@ -47,8 +47,8 @@ class Recorded(NamedTuple):
     snapshots: dict[int, Arrays]
 
 
-def _advance(sampler: Sampler[Any], state: Any, stretch: Stretch) -> Recorded:
-    at, end, thin, adapt, stride = stretch
+def _advance(sampler: Sampler[Any], state: Any, draw_range: DrawRange) -> Recorded:
+    at, end, thin, adapt, stride = draw_range
     pieces, snapshots = [], {}
     before = np.array(counters_of(sampler.moves(state)))
     while at < end:
@@ -61,7 +61,7 @@ def _advance(sampler: Sampler[Any], state: Any, stretch: Stretch) -> Recorded:
     return Recorded(rows, *split_stats(stats, before), snapshots)
 
 
-def _advance_packed(sampler: Sampler[Any], task: tuple[Packed, Stretch]) -> tuple[Packed, Any]:
+def _advance_packed(sampler: Sampler[Any], task: tuple[Packed, DrawRange]) -> tuple[Packed, Any]:
     sampler.restore(state := unpack(task[0], sampler))
     found = _advance(sampler, state, task[1])
     return pack(state, sampler), found
@@ -104,23 +104,23 @@ class Chains:
         return 1 << (few if self.adapt else min(few, kept)).bit_length()
 
     def extend(
-        self, sampler: Sampler[Any], draws: int, goal: int, workers: Mapper | Errands
+        self, sampler: Sampler[Any], draws: int, goal: int, workers: Mapper | TaskPool
     ) -> None:
         end = self.length + draws
-        stretch = Stretch(self.length, end, self.thin, self.adapt, self._stride(end, goal))
-        if isinstance(workers, Errands):
-            tasks = [(pack(state, sampler), stretch) for state in self.states]
+        draw_range = DrawRange(self.length, end, self.thin, self.adapt, self._stride(end, goal))
+        if isinstance(workers, TaskPool):
+            tasks = [(pack(state, sampler), draw_range) for state in self.states]
             results = [result for _, result in sorted(workers.run(_advance_packed, tasks))]
             self.states = [unpack(packed, sampler) for packed, _ in results]
             for state in self.states:
                 sampler.restore(state)
             found = [each for _, each in results]
         else:
-            found = list(workers(lambda state: _advance(sampler, state, stretch), self.states))
+            found = list(workers(lambda state: _advance(sampler, state, draw_range), self.states))
         self.pieces.append(np.stack([each.rows for each in found]))
         self.log_densities.append(np.stack([each.log_densities for each in found]))
         self.counts.append(np.stack([each.counts for each in found]))
-        self.length, stride = end, stretch.stride
+        self.length, stride = end, draw_range.stride
         self.snapshots = [
             {draw: snapshot for draw, snapshot in (old | new).items() if draw % stride == 0}
             for old, new in zip(self.snapshots, (each.snapshots for each in found), strict=True)

@@ -24,7 +24,7 @@ from epilatent.mcmc.run.chains import Chains, Mapper
 from epilatent.mcmc.run.packing import Packed, pack, unpack
 from epilatent.mcmc.run.process import cores, interruption
 from epilatent.mcmc.run.sample_stats import SampleStats
-from epilatent.mcmc.run.task_pool import Errands
+from epilatent.mcmc.run.task_pool import TaskPool
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats, Stopwatch
 
@@ -86,7 +86,7 @@ Reporter = Callable[[Mapping[str, Floats]], dict[str, Floats]]
 
 
 @dataclass
-class Standing:
+class RunState:
     """How far a run has come."""
 
     chains: Chains
@@ -99,11 +99,11 @@ class Standing:
 
 
 @dataclass(frozen=True)
-class Harness:
+class RunHooks:
     """Where a run takes place, and who hears of it. None of this changes the draws."""
 
     show: Callable[[Progress], None] = lambda _: None
-    errands: Errands | None = None
+    task_pool: TaskPool | None = None
     save: Callable[[Run], None] | None = None
     save_every: float = 60
 
@@ -113,21 +113,21 @@ def run_chains(
     report: Reporter,
     settings: Settings,
     watch: Stopwatch,
-    harness: Harness = Harness(),
+    hooks: RunHooks = RunHooks(),
     saved: Packed | None = None,
 ) -> Run:
     threads = min(settings.threads or cores(), settings.chains)
-    with ThreadPoolExecutor(threads) as pool, interruption(bool(harness.save)) as interrupted:
+    with ThreadPoolExecutor(threads) as pool, interruption(bool(hooks.save)) as interrupted:
         mapper: Mapper = pool.map if threads > 1 else map
         if saved:
-            standing = unpack(saved, sampler)
-            for state in standing.chains.states:
+            run_state = unpack(saved, sampler)
+            for state in run_state.chains.states:
                 sampler.restore(state)
         else:
             chains = Chains.started(sampler, settings.chains, settings.seed, mapper)
-            standing = Standing(chains, sampler.first_window)
+            run_state = RunState(chains, sampler.first_window)
         return _Runner(
-            sampler, standing, report, settings, watch, harness, mapper, interrupted
+            sampler, run_state, report, settings, watch, hooks, mapper, interrupted
         ).run()
 
 
@@ -140,11 +140,11 @@ def _warmup_budget(draws: float) -> float:
 @dataclass
 class _Runner:
     sampler: Sampler[Any]
-    at: Standing
+    at: RunState
     report: Reporter
     settings: Settings
     watch: Stopwatch
-    harness: Harness
+    hooks: RunHooks
     mapper: Mapper
     interrupted: threading.Event
     step_seconds: float = policy.SLICE_SECONDS
@@ -205,25 +205,25 @@ class _Runner:
 
     def _extend(self) -> bool:
         """Advance to the goal, in slices. False if it was stopped short, after one at least."""
-        at, chains, harness = self.at, self.at.chains, self.harness
+        at, chains, hooks = self.at, self.at.chains, self.hooks
         seconds = min(
-            policy.REMOTE_SLICE_SECONDS if harness.errands else policy.SLICE_SECONDS,
-            harness.save_every,
+            policy.REMOTE_SLICE_SECONDS if hooks.task_pool else policy.SLICE_SECONDS,
+            hooks.save_every,
         )
         while chains.length < at.goal:
             fit = int(seconds / (self.step_seconds * chains.thin))
             draws = min(at.goal - chains.length, max(1, fit))
             began = self.watch.seconds
-            chains.extend(self.sampler, draws, at.goal, harness.errands or self.mapper)
+            chains.extend(self.sampler, draws, at.goal, hooks.task_pool or self.mapper)
             at.sweeps += draws * chains.thin
             taken = (self.watch.seconds - began) / (draws * chains.thin)
             self.step_seconds = max(taken, self.step_seconds / policy.MAX_SLICE_GROWTH)
             left = (at.goal - chains.length) * chains.thin * self.step_seconds
             phase = "Warming up" if chains.adapt else "Sampling"
-            harness.show(Progress(phase, chains.length / at.goal, left, self.ess))
-            if harness.save and time.monotonic() - self.saved_at >= harness.save_every:
+            hooks.show(Progress(phase, chains.length / at.goal, left, self.ess))
+            if hooks.save and time.monotonic() - self.saved_at >= hooks.save_every:
                 began = time.monotonic()
-                harness.save(self._result("checkpoint"))
+                hooks.save(self._result("checkpoint"))
                 self.saved_at = 2 * time.monotonic() - began  # saving takes half the time at most
             if self._stopped():
                 break

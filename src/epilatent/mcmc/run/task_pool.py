@@ -17,7 +17,7 @@ _MOST_BUILT = 4
 _LOCK = threading.Lock()
 
 
-class Errands:
+class TaskPool:
     """``build`` goes to a Dask cluster by broadcast, and to any other worker when it asks."""
 
     def __init__(self, executor: Any, build: Callable[[], Any]) -> None:

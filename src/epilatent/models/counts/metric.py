@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.models.counts.path import (
-    HEIGHT,
+    LOG_DENSITY,
     MEAN,
     NOISE,
     OUTPUTS,
@@ -88,7 +88,7 @@ def _cross(slopes: Floats, slots: Ints, blocks: Floats, chain: Floats) -> tuple[
     changes = np.empty((OUTPUTS, slots.size))
     for j in range(len(chain)):
         push_forward(slopes, slots, chain[j], changes)
-        changes[HEIGHT, :] = 0.0
+        changes[LOG_DENSITY, :] = 0.0
         pull_back(slopes, slots, changes, direct[j], coupling[j])
         gather(blocks, coupling[j])
     return direct, coupling

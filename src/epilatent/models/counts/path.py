@@ -17,7 +17,7 @@ FIRST_INFECTIOUS, FIRST_SUSCEPTIBLE, REPORTING, OVERDISPERSION, REMOVAL, IMPORTS
 ROOT, SUSCEPTIBLE, PAIR, NOISE, OTHER_NOISE = 0, 1, RATES, RATES + 1, RATES + 2
 """With the shared rates, the inputs of a step. ROOT is the square root of the infectious."""
 INPUTS = OTHER_NOISE + 1
-HEIGHT, MEAN, SPREAD = 2, 3, 4
+LOG_DENSITY, MEAN, SPREAD = 2, 3, 4
 """After the next state, the outputs: the log-likelihood, and the cases' log mean and spread."""
 OUTPUTS = 5
 _NUDGE = 1e-6
@@ -76,7 +76,7 @@ def _take_steps(periods: Periods, x: Floats, out: Floats) -> None:
         out[ROOT, k], out[SUSCEPTIBLE, k] = math.sqrt(step.infectious), step.susceptible
         out[MEAN, k], out[SPREAD, k] = step.expected, step.excess
     for k in range(periods.cases.size):
-        out[HEIGHT, k] = law.log_chance(periods.cases[k], out[MEAN, k], out[SPREAD, k])
+        out[LOG_DENSITY, k] = law.log_chance(periods.cases[k], out[MEAN, k], out[SPREAD, k])
         out[MEAN, k], out[SPREAD, k] = log(out[MEAN, k]), log(1.0 + out[SPREAD, k])
 
 
@@ -98,7 +98,7 @@ def follow(periods: Periods, drivers: Floats, noises: Floats, path: Path) -> flo
         x[ROOT, k + 1], x[SUSCEPTIBLE, k + 1] = math.sqrt(step.infectious), step.susceptible
         path.infections[k] = step.infections
     _take_steps(periods, x, path.outputs)
-    total = path.outputs[HEIGHT].sum()
+    total = path.outputs[LOG_DENSITY].sum()
     return total if total < np.inf else -np.inf
 
 
@@ -176,7 +176,7 @@ def pull_back(
         later = root, susceptible
         for source in range(INPUTS):
             total = slopes[source, ROOT, k] * later[0] + slopes[source, SUSCEPTIBLE, k] * later[1]
-            for target in range(HEIGHT, OUTPUTS):
+            for target in range(LOG_DENSITY, OUTPUTS):
                 total += slopes[source, target, k] * weights[target, k]
             if source >= NOISE:
                 by_noises[2 * k + source - NOISE] = total

@@ -69,8 +69,8 @@ class Chain:
     guide: Guide
     process: Process
     leapfrog: Leapfrog
-    hypers: random_walk.Walk
-    ridge: random_walk.Walk
+    hypers: random_walk.RandomWalk
+    ridge: random_walk.RandomWalk
     sums: Sums
     log_density: float = np.nan
 
@@ -89,7 +89,7 @@ class CountsSampler(Sampler[Chain]):
         self._size = self._count + 2 * len(transmission.series)
         self.names = (*priors.names, *["peak_to_trough"] * bool(transmission.hyper_names))
         with np.errstate(all="ignore"):
-            self._mode, self._whole, self._guide = self._climb()
+            self._mode, self._whole, self._guide = self._find_mode()
 
     def _guess(self, priors: Priors) -> Floats:
         values = np.empty(len(priors.names))
@@ -100,7 +100,7 @@ class CountsSampler(Sampler[Chain]):
                 values[at] = law.quantile(0.5)
         return priors.unconstrain(values)
 
-    def _climb(self) -> tuple[Floats, Guide, Guide]:
+    def _find_mode(self) -> tuple[Floats, Guide, Guide]:
         """To the mode at typical hyperparameters, by Gauss and Newton's method.
 
         Of the guides there, only the first lets a ridge's parameters move.
@@ -118,14 +118,14 @@ class CountsSampler(Sampler[Chain]):
             guide = self._new_guide(*here, still=self._ridge.block[:0])
             process = self._process(guide, hypers)
             frame = Frame(self._problem, path, guide.metric, process.root, process.factor, position)
-            height = target.standard_density(frame, np.zeros(self._size), gradient)
+            log_density = target.standard_density(frame, np.zeros(self._size), gradient)
             step = colour(guide.metric, process.root, gradient)
             step /= max(1.0, np.abs(step[: self._count]).max(initial=0))
             trials = position + np.outer(0.5 ** np.arange(8), step)
-            heights = np.array([self._height(trial, process, path) for trial in trials])
-            if not heights.max() > height + 0.01:
+            log_densities = np.array([self._log_density(trial, process, path) for trial in trials])
+            if not log_densities.max() > log_density + 0.01:
                 break
-            position = trials[heights.argmax()]
+            position = trials[log_densities.argmax()]
         return position, guide, self._new_guide(*here, still=self._ridge.block)
 
     def _unbent(self, position: Floats) -> Floats:
@@ -160,10 +160,12 @@ class CountsSampler(Sampler[Chain]):
         triangular.factorise(root)
         return Process(point, log_prior, factor, root)
 
-    def _height(self, position: Floats, process: Process, path: paths.Path) -> float:
-        height = target.log_density(self._problem, position, path, _NO_GRADIENT)
-        height += target.log_process_prior(self._problem, process.factor, position, _NO_GRADIENT)
-        return height + process.log_prior if height < np.inf else -np.inf
+    def _log_density(self, position: Floats, process: Process, path: paths.Path) -> float:
+        log_density = target.log_density(self._problem, position, path, _NO_GRADIENT)
+        log_density += target.log_process_prior(
+            self._problem, process.factor, position, _NO_GRADIENT
+        )
+        return log_density + process.log_prior if log_density < np.inf else -np.inf
 
     def start(self, rng: np.random.Generator) -> Chain:
         path, guide = paths.new_path(len(self._transmission.series)), self._whole
@@ -171,8 +173,8 @@ class CountsSampler(Sampler[Chain]):
         process = self._process(guide, point)
         noise = rng.normal(size=self._size) * np.where(np.arange(self._size) < self._count, 1.5, 1)
         change = colour(guide.metric, process.root, noise)
-        floor = self._height(self._mode, process, path) - 2 * self._size - 20
-        while not self._height(self._mode + change, process, path) > floor:
+        floor = self._log_density(self._mode, process, path) - 2 * self._size - 20
+        while not self._log_density(self._mode + change, process, path) > floor:
             change /= 2
         sums = Sums(
             np.zeros(1), np.zeros(self._count), np.zeros(self._size), np.zeros_like(path.slopes)
@@ -223,14 +225,14 @@ class CountsSampler(Sampler[Chain]):
                 log_step=leapfrog.log_step - 0.7 - 1.5 * shortening, tries=np.zeros(1)
             )
         state.position += target.move(frame, leapfrog, adapt, state.stream)
-        height = self._height(state.position, process, state.path)
+        log_density = self._log_density(state.position, process, state.path)
         for _ in range(_HYPER_MOVES * bool(self._hypers.free)):
-            height = self._move_hypers(state, height, adapt)
+            log_density = self._move_hypers(state, log_density, adapt)
         for _ in range(_RIDGE_MOVES * bool(len(self._ridge.block))):
-            height = self._move_along_ridge(state, height, adapt)
+            log_density = self._move_along_ridge(state, log_density, adapt)
         for _ in range(_POOL_MOVES * len(self._ridge.pool)):
-            height = self._move_pool(state, adapt)
-        state.log_density = height
+            log_density = self._move_pool(state, adapt)
+        state.log_density = log_density
         if adapt:
             gradient = np.empty(self._size)
             target.log_density(problem, state.position, state.path, gradient)
@@ -238,7 +240,7 @@ class CountsSampler(Sampler[Chain]):
             for total, term in zip(state.sums, terms, strict=True):
                 total += term
 
-    def _move_hypers(self, state: Chain, height: float, adapt: bool) -> float:
+    def _move_hypers(self, state: Chain, log_density: float, adapt: bool) -> float:
         old, (metric, pull), present = state.process, state.guide, state.position[: self._count]
         new = self._process(state.guide, random_walk.propose(state.hypers, old.point, state.stream))
         pull = pull + triangular.product(metric.curvature, self._ridge.offset(present))
@@ -251,14 +253,16 @@ class CountsSampler(Sampler[Chain]):
         change = np.zeros(self._size)
         change[: self._count] = moved - moving
         carry_noises(metric, change)
-        proposed = self._height(state.position + change, new, state.path)
+        proposed = self._log_density(state.position + change, new, state.path)
         shrinkage = triangular.log_determinant(old.root) - triangular.log_determinant(new.root)
-        if not random_walk.settle(state.hypers, proposed - height + shrinkage, adapt, state.stream):
-            return height
+        if not random_walk.accept_and_adapt(
+            state.hypers, proposed - log_density + shrinkage, adapt, state.stream
+        ):
+            return log_density
         state.position, state.process = state.position + change, new
         return proposed
 
-    def _move_along_ridge(self, state: Chain, height: float, adapt: bool) -> float:
+    def _move_along_ridge(self, state: Chain, log_density: float, adapt: bool) -> float:
         """The rates follow the offset as far as their prior allows, and the noises do the rest."""
         count, block, metric = self._count, self._ridge.block, state.guide.metric
         moved, change = state.position.copy(), np.zeros(self._size)
@@ -270,9 +274,11 @@ class CountsSampler(Sampler[Chain]):
         change[:count] = followed - offset
         carry_noises(metric, change)
         change[:count] = followed
-        proposed = self._height(moved + change, state.process, state.path)
-        if not random_walk.settle(state.ridge, proposed - height, adapt, state.stream):
-            return height
+        proposed = self._log_density(moved + change, state.process, state.path)
+        if not random_walk.accept_and_adapt(
+            state.ridge, proposed - log_density, adapt, state.stream
+        ):
+            return log_density
         state.position = moved + change
         return proposed
 
@@ -280,12 +286,12 @@ class CountsSampler(Sampler[Chain]):
         """Trade the susceptibles against the rate, while every infection stays as it is."""
         moved, pool, path = state.position.copy(), self._ridge.pool, state.path
         moved[pool] = random_walk.propose(state.ridge, moved[pool], state.stream)
-        present, proposed = self._height(state.position, state.process, path), -np.inf
+        present, proposed = self._log_density(state.position, state.process, path), -np.inf
         ratio = self._ridge.trade(self._problem, moved, path) - present
         if np.isfinite(ratio):
-            proposed = self._height(moved, state.process, path)
+            proposed = self._log_density(moved, state.process, path)
             ratio += proposed
-        if not random_walk.settle(
+        if not random_walk.accept_and_adapt(
             state.ridge, np.nan_to_num(ratio, nan=-np.inf), adapt, state.stream
         ):
             return present

@@ -11,7 +11,7 @@ import numpy as np
 
 from epilatent.distributions import parameters
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc.moves.hamiltonian import Leapfrog, glide
+from epilatent.mcmc.moves.hamiltonian import Leapfrog, hmc_step
 from epilatent.models.counts import path as paths
 from epilatent.models.counts.metric import Metric, colour, standardise
 from epilatent.models.counts.parameters import Transmission
@@ -89,16 +89,16 @@ def drivers_at(problem: Problem, position: Floats) -> tuple[Floats, Floats, floa
 @compiled
 def log_density(problem: Problem, position: Floats, path: Path, gradient: Floats) -> float:
     """Without a Gaussian process's prior. Fills in the path, and any gradient."""
-    drivers, values, height = drivers_at(problem, position)
+    drivers, values, total = drivers_at(problem, position)
     periods, count = problem.periods, problem.free + problem.process
     noises = position[count:]
-    if height > -np.inf:
-        height += paths.follow(periods, drivers, noises, path) - 0.5 * dot(noises, noises)
-    if gradient.size == 0 or not height > -np.inf:
-        return height
+    if total > -np.inf:
+        total += paths.follow(periods, drivers, noises, path) - 0.5 * dot(noises, noises)
+    if gradient.size == 0 or not total > -np.inf:
+        return total
     paths.linearise(periods, path)
     weights, by_logs = np.zeros((paths.OUTPUTS, periods.cases.size)), np.zeros(values.size)
-    weights[paths.HEIGHT, :] = 1.0
+    weights[paths.LOG_DENSITY, :] = 1.0
     paths.pull_back(path.slopes, periods.slots, weights, drivers, gradient[count:])
     for j, source in enumerate(problem.sources):
         if source >= 0:
@@ -108,7 +108,7 @@ def log_density(problem: Problem, position: Floats, path: Path, gradient: Floats
         gradient[problem.free + j] = drivers[RATES + j]
     for j in range(noises.size):
         gradient[count + j] -= noises[j]
-    return height
+    return total
 
 
 @compiled
@@ -118,12 +118,12 @@ def log_process_prior(
     """Adds to the gradient unless it is empty."""
     white = position[problem.free : problem.free + problem.process].copy()
     triangular.solve(factor, white)
-    height = -0.5 * dot(white, white) - triangular.log_determinant(factor)
+    total = -0.5 * dot(white, white) - triangular.log_determinant(factor)
     if gradient.size:
         triangular.solve_transposed(factor, white)
         for j in range(white.size):
             gradient[problem.free + j] -= white[j]
-    return height
+    return total
 
 
 @compiled
@@ -131,15 +131,15 @@ def standard_density(frame: Frame, standard: Floats, gradient: Floats) -> float:
     position = colour(frame.metric, frame.root, standard)
     for j in range(position.size):
         position[j] += frame.origin[j]
-    height = log_density(frame.problem, position, frame.path, gradient)
-    height += log_process_prior(frame.problem, frame.factor, position, gradient)
+    total = log_density(frame.problem, position, frame.path, gradient)
+    total += log_process_prior(frame.problem, frame.factor, position, gradient)
     standardise(frame.metric, frame.root, gradient)
-    return height
+    return total
 
 
 @compiled
 def move(frame: Frame, leapfrog: Leapfrog, adapt: bool, stream: Stream) -> Floats:
     """The change in the position, from one Hamiltonian trajectory."""
     standard = np.zeros(frame.origin.size)
-    glide(standard_density, frame, standard, leapfrog, adapt, stream)
+    hmc_step(standard_density, frame, standard, leapfrog, adapt, stream)
     return colour(frame.metric, frame.root, standard)

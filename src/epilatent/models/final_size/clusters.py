@@ -17,7 +17,7 @@ from epilatent.distributions.density import log_density
 from epilatent.distributions.laws import Distribution
 from epilatent.distributions.parameters import Priors
 from epilatent.mcmc.moves import line
-from epilatent.mcmc.pseudo_marginal import Estimate, NoisySampler
+from epilatent.mcmc.pseudo_marginal import Estimate, PseudoMarginalSampler
 from epilatent.models.final_size.digraphs import GLOBAL, INITIAL, Digraphs, Outcomes, draw_digraphs
 from epilatent.models.final_size.parameters import Mixing
 from epilatent.numerics import random
@@ -47,7 +47,7 @@ def is_affordable(outcomes: Outcomes) -> bool:
     return bool(np.prod(outcomes.cases + 1.0, axis=1).max() <= _MOST_STATES)
 
 
-class ClusterSampler(NoisySampler):
+class ClusterSampler(PseudoMarginalSampler):
     def __init__(self, mixing: Mixing, priors: Priors) -> None:
         self._mixing, self._true, self.names = mixing, priors, priors.names
         population, self._outcomes = mixing.population, outcomes_of(mixing)
@@ -68,29 +68,29 @@ class ClusterSampler(NoisySampler):
     def _draw(
         self, point: Floats, graphs: int, stream: Stream
     ) -> tuple[float, Floats, Floats, Digraphs]:
-        values, height = self.priors.at(point)
+        values, log_density = self.priors.at(point)
         rates = self._mixing.matrices(values)
         pressure = self._severity @ rates[0] / self._sizes.sum()
         kind, origin, first, last = np.empty((4, graphs, self._cases), dtype=np.int64)
         targets = np.empty((graphs, self._edges), dtype=np.int64)
         digraphs = Digraphs(kind, origin, np.empty(kind.shape), first, last, targets)
-        if height > -np.inf:
+        if log_density > -np.inf:
             local = rates[1] if len(rates) > 1 else 0 * rates[0]
-            height += draw_digraphs(
+            log_density += draw_digraphs(
                 self._outcomes, pressure, local, self._mixing.periods, digraphs, stream
             )
         row = np.array(list(values.values()))
-        return height - pressure @ self._healthy, row, rates[0], digraphs
+        return log_density - pressure @ self._healthy, row, rates[0], digraphs
 
     def smooth(self, point: Floats) -> float:
-        height, row, *_ = self._draw(point, 0, np.ones(4, dtype=np.uint64))
-        height += _reweigh(self.priors.table, self._true.table, self._rates, row, 1.0, 30.0)
-        return height if height < np.inf else -np.inf
+        log_density, row, *_ = self._draw(point, 0, np.ones(4, dtype=np.uint64))
+        log_density += _reweigh(self.priors.table, self._true.table, self._rates, row, 1.0, 30.0)
+        return log_density if log_density < np.inf else -np.inf
 
     def estimate(self, point: Floats, trials: int, stream: Stream) -> Estimate:
         graphs = min(trials, _MOST_DIGRAPHS, 1 + 4000 // self._cases)
-        height, row, rates, digraphs = self._draw(point, graphs, stream)
-        if not np.isfinite(height):
+        log_density, row, rates, digraphs = self._draw(point, graphs, stream)
+        if not np.isfinite(log_density):
             return Estimate(-np.inf, row, 0)
         pressure, infectivity = self._severity @ rates / self._sizes.sum(), rates.sum(axis=1)
         first = pressure / (pressure @ self._sizes) * self._drawn
@@ -100,7 +100,7 @@ class ClusterSampler(NoisySampler):
         tables = self.priors.table, self._true.table, self._rates
         weights = np.log(chances) + [_reweigh(*tables, row, factor, np.inf) for factor in factors]
         row[self._rates] *= factors[line.choose(weights, stream)]
-        return Estimate(height + np.logaddexp.reduce(weights) - math.log(graphs), row, hits)
+        return Estimate(log_density + np.logaddexp.reduce(weights) - math.log(graphs), row, hits)
 
 
 @compiled

@@ -30,6 +30,6 @@ def evidence(mixing: Mixing, unknowns: Unknowns, priors: Priors) -> Evidence:
     ways = sum(map(log_choose, people, cases))
 
     def log_estimate(point: Floats, effort: int, rng: np.random.Generator) -> float:
-        return ways + sampler.estimate(point, 100 * effort, random.new_stream(rng)).height
+        return ways + sampler.estimate(point, 100 * effort, random.new_stream(rng)).log_density
 
     return Evidence(sampler.priors, log_estimate, 2e-3 + 2e-6 * cases.sum())

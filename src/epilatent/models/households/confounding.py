@@ -10,7 +10,7 @@ import numpy as np
 
 from epilatent.distributions.laws import Distribution
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc.laplace import climb
+from epilatent.mcmc.laplace import laplace_approximation
 from epilatent.mcmc.marginal import LogLikelihood, log_density
 from epilatent.models.households.data import Study
 from epilatent.numerics.jit import Values
@@ -69,4 +69,6 @@ def _highest(priors: Priors, likelihood: LogLikelihood, start: Values) -> float:
     row = [
         law.quantile(np.clip(law.cdf(start[n]), 1e-6, 1 - 1e-6)) for n, law in priors.laws.items()
     ]
-    return float(density(climb(density, priors.unconstrain(np.array(row)))[0][None])[0])
+    return float(
+        density(laplace_approximation(density, priors.unconstrain(np.array(row)))[0][None])[0]
+    )

@@ -133,9 +133,9 @@ def _log_envelope(house: Household, secondary: bool, u: float) -> float:
 def _tail(house: Household, secondary: bool, density: bool, step: float, count: int) -> float:
     """A bound on the terms left out. They fall at least as fast as the power that they have now."""
     u = step * count
-    height = _log_envelope(house, secondary, u)
-    power = (_log_envelope(house, secondary, 0.9 * u) - height) / math.log(1.0 / 0.9)
-    size = math.exp(height) / math.pi
+    log_envelope = _log_envelope(house, secondary, u)
+    power = (_log_envelope(house, secondary, 0.9 * u) - log_envelope) / math.log(1.0 / 0.9)
+    size = math.exp(log_envelope) / math.pi
     if secondary:
         size *= (house.escape + envelope(house.infectious, u)) / (1.0 - house.escape)
     if size < 1e-100:

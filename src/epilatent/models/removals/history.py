@@ -29,8 +29,11 @@ The others are running sums: the expected CONTACTS of one more infectious person
 LOSS in the log-likelihood of the infections, with one more or one fewer.
 """
 CASES, EVENTS = range(2)
-HEIGHT, LEAD, BUCKETS_PER_TIME, EXPECTED = range(4)
-"""The totals. HEIGHT is log L with the lead time's log prior. Each type has its EXPECTED cases."""
+LOG_DENSITY, LEAD, BUCKETS_PER_TIME, EXPECTED = range(4)
+"""The totals. LOG_DENSITY is log L with the lead time's log prior.
+
+Each type has its EXPECTED cases.
+"""
 _ONLY_SOURCE = 6.0  # stands for the endless loss of an infection's only source
 
 
@@ -157,9 +160,9 @@ def weigh(setting: Setting, rates: Rates, history: History) -> None:
         infectious += onset if kind >= 0.0 else 3.0 + 2.0 * kind
         events[n, INFECTIOUS], events[n, CONTACTS] = infectious, 0.0
         events[n, GAIN], events[n, LOSS] = gain, loss
-    totals[HEIGHT] = max(log_prior_of(setting.lead_prior, totals[LEAD]), np.log(setting.floor))
+    totals[LOG_DENSITY] = max(log_prior_of(setting.lead_prior, totals[LEAD]), np.log(setting.floor))
     for k in range(setting.sizes.size):
-        totals[HEIGHT] += _weigh_type(setting, rates, history, k)
+        totals[LOG_DENSITY] += _weigh_type(setting, rates, history, k)
 
 
 @compiled(reorder=True, allocates=False, inline=True)

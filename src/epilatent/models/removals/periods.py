@@ -102,21 +102,21 @@ def move_given_lengths(
     priors: Floats,
     history: History,
     point: Floats,
-    stride: random_walk.Walk,
+    proposal: random_walk.RandomWalk,
     adapt: bool,
     stream: Stream,
 ) -> None:
-    if not stride.block.size:
+    if not proposal.block.size:
         return
     values, sums = np.empty(len(priors)), _all_sums(stages, history)
-    height = constrain(priors, point, values) + _log_density(stages, values, sums)
-    for _ in range(_REPEATS * stride.block.size):
-        proposal = random_walk.propose(stride, point, stream)
-        proposed = constrain(priors, proposal, values) + _log_density(stages, values, sums)
-        if random_walk.settle(stride, proposed - height, adapt, stream):
-            height = proposed
-            for k in stride.block:
-                point[k] = proposal[k]
+    current = constrain(priors, point, values) + _log_density(stages, values, sums)
+    for _ in range(_REPEATS * proposal.block.size):
+        proposed_point = random_walk.propose(proposal, point, stream)
+        proposed = constrain(priors, proposed_point, values) + _log_density(stages, values, sums)
+        if random_walk.accept_and_adapt(proposal, proposed - current, adapt, stream):
+            current = proposed
+            for k in proposal.block:
+                point[k] = proposed_point[k]
 
 
 @compiled(reorder=True, allocates=False)

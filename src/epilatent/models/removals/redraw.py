@@ -20,8 +20,8 @@ from epilatent.models.removals.history import (
     CONTACTS,
     EVENTS,
     GAIN,
-    HEIGHT,
     INFECTIOUS,
+    LOG_DENSITY,
     LOSS,
     TIME,
     Case,
@@ -220,7 +220,7 @@ def propose(
         return np.nan
     sort_events(scene.setting, spare)
     weigh(scene.setting, scene.rates, spare)
-    if not spare.totals[HEIGHT] > -np.inf:
+    if not spare.totals[LOG_DENSITY] > -np.inf:
         return -np.inf
     for n in range(count):  # the chance of the same choices, in reverse
         case, chosen = get(choices, n), choices[n, _IS] > 0.0
@@ -231,7 +231,7 @@ def propose(
             log_ratio += _log_chance(
                 _presence_odds(scene, spare, case, chosen), choices[n, _WAS] > 0.0
             )
-    return float(log_ratio + spare.totals[HEIGHT] - now.totals[HEIGHT])
+    return float(log_ratio + spare.totals[LOG_DENSITY] - now.totals[LOG_DENSITY])
 
 
 @compiled(reorder=True, allocates=False)

@@ -9,10 +9,10 @@ from epilatent.models.removals.history import (
     CASES,
     EVENTS,
     EXPECTED,
-    HEIGHT,
     INFECTED,
     INFECTIOUS,
     KIND,
+    LOG_DENSITY,
     TIME,
     sort_events,
 )
@@ -58,7 +58,7 @@ def find_start(
         _match_levels(lenient, chain, np.bincount(data.types, minlength=len(data.sizes)))
         for _ in range(10):
             sweep.refresh(problem, chain)
-            if np.isfinite(chain.now.totals[HEIGHT] + priors.at(chain.position)[1]):
+            if np.isfinite(chain.now.totals[LOG_DENSITY] + priors.at(chain.position)[1]):
                 chain.tuning[sweep.TRIES] = 0
                 return
             sweep.refresh(lenient, chain)

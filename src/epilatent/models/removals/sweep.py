@@ -9,13 +9,13 @@ from epilatent.distributions.durations import law_at
 from epilatent.distributions.parameters import constrain
 from epilatent.mcmc.moves import random_walk
 from epilatent.mcmc.moves.counters import count, write_stats
-from epilatent.mcmc.moves.hamiltonian import Leapfrog, glide
+from epilatent.mcmc.moves.hamiltonian import Leapfrog, hmc_step
 from epilatent.models.removals import periods, redraw
 from epilatent.models.removals.history import (
     CASES,
     EXPECTED,
-    HEIGHT,
     LEAD,
+    LOG_DENSITY,
     TIME,
     History,
     Setting,
@@ -64,8 +64,8 @@ class Chain(NamedTuple):
     choices: Floats
     tuning: Floats
     """The log SHARE of cases that a move redraws, its TRIES, and the ghosts' INCIDENCE."""
-    given: random_walk.Walk
-    carried: random_walk.Walk
+    given: random_walk.RandomWalk
+    carried: random_walk.RandomWalk
     leapfrog: Leapfrog
     times_counter: Floats
 
@@ -132,8 +132,8 @@ def _move_periods_and_lengths(problem: Problem, chain: Chain, adapt: bool) -> No
                 )
         integrate(rates)
         weigh(setting, rates, spare)
-        log_ratio += spare.totals[HEIGHT] - now.totals[HEIGHT]
-    if random_walk.settle(
+        log_ratio += spare.totals[LOG_DENSITY] - now.totals[LOG_DENSITY]
+    if random_walk.accept_and_adapt(
         chain.carried, log_ratio if log_ratio < np.inf else -np.inf, adapt, chain.stream
     ):
         adopt(spare, now)
@@ -147,7 +147,7 @@ def move_rates(problem: Problem, chain: Chain, adapt: bool) -> None:
     infections, exposures = chain.spare_rates.values, chain.spare_rates.integrals
     tally(problem.setting, chain.rates, chain.now, infections, exposures)
     regression = Regression(problem.form, problem.priors, infections, exposures)
-    glide(log_posterior, regression, chain.position, chain.leapfrog, adapt, chain.stream)
+    hmc_step(log_posterior, regression, chain.position, chain.leapfrog, adapt, chain.stream)
     refresh(problem, chain)
 
 
@@ -168,7 +168,7 @@ def summarise(setting: Setting, rates: Rates, history: History, mean: float, out
 @compiled(inline_source=True)
 def _log_density(problem: Problem, chain: Chain) -> float:
     """Of the position and all times, from the sums that ``refresh`` has left."""
-    total = constrain(problem.priors, chain.position, chain.values) + chain.now.totals[HEIGHT]
+    total = constrain(problem.priors, chain.position, chain.values) + chain.now.totals[LOG_DENSITY]
     weights = problem.form.lengths.size * len(problem.form.basis.waves)
     for k in range(chain.position.size - weights, chain.position.size):
         total -= 0.5 * chain.position[k] ** 2

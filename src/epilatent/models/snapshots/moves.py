@@ -177,7 +177,7 @@ def move_rates(
     columns: Ints,
     unit: float,
     point: Floats,
-    stride: random_walk.Walk,
+    stride: random_walk.RandomWalk,
     adapt: bool,
     stream: Stream,
 ) -> float:
@@ -197,7 +197,7 @@ def move_rates(
         proposed += (
             log_likelihood(world, stretch) if -age * stretch >= world.plan.earliest else -np.inf
         )
-        if not moves or random_walk.settle(stride, proposed - height, adapt, stream):
+        if not moves or random_walk.accept_and_adapt(stride, proposed - height, adapt, stream):
             height, kept = proposed, proposal
     for k in stride.block:
         point[k] = kept[k]

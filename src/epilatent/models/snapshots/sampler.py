@@ -8,7 +8,7 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc.laplace import climb_block
+from epilatent.mcmc.laplace import laplace_approximation_block
 from epilatent.mcmc.moves import mixture, random_walk
 from epilatent.mcmc.moves.counters import Move, accepts, new_counter
 from epilatent.mcmc.moves.trial import trial_at
@@ -34,8 +34,8 @@ class Chain:
     stream: Stream
     point: Floats
     world: World
-    kernel: random_walk.Walk
-    rates: random_walk.Walk
+    kernel: random_walk.RandomWalk
+    rates: random_walk.RandomWalk
     memory: float
     guide: mixture.Mixture | None = None
     times_counter: Floats = field(default_factory=new_counter)
@@ -76,7 +76,7 @@ class SnapshotsSampler(Sampler[Chain]):
     def start(self, rng: np.random.Generator) -> Chain:
         """Draw the times, and climb to the transmission that fits them."""
         point, world = self._possible_start(rng)
-        climb_block(lambda each: self._try(world, each)[1], point, self._all)
+        laplace_approximation_block(lambda each: self._try(world, each)[1], point, self._all)
         return Chain(
             random.new_stream(rng),
             point,
@@ -165,7 +165,7 @@ class SnapshotsSampler(Sampler[Chain]):
             if guide:
                 accepted = accepts(state.guide_counter, ratio, state.stream)
             else:
-                accepted = random_walk.settle(state.kernel, ratio, adapt, state.stream)
+                accepted = random_walk.accept_and_adapt(state.kernel, ratio, adapt, state.stream)
             if accepted and trial:
                 state.point, state.world = proposal, trial
 
@@ -192,7 +192,7 @@ class SnapshotsSampler(Sampler[Chain]):
             values[self._columns[-1]] = -state.world.times[state.world.introduced[0]]
             state.point[-1] = self._priors.unconstrain(values)[-1]
 
-    def _move_rates(self, state: Chain, stride: random_walk.Walk, adapt: bool) -> float:
+    def _move_rates(self, state: Chain, stride: random_walk.RandomWalk, adapt: bool) -> float:
         unit = float(self._transmission.unit(self._priors.at(state.point)[0]))
         return moves.move_rates(
             state.world,

@@ -11,7 +11,7 @@ from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
 from epilatent.mcmc.moves import line
-from epilatent.mcmc.moves.random_walk import Walk
+from epilatent.mcmc.moves.random_walk import RandomWalk
 from epilatent.models.common import options
 from epilatent.numerics.jit import Floats, Values
 from epilatent.numerics.random import Stream
@@ -109,12 +109,12 @@ class Stages(NamedTuple):
         return log_likelihood
 
     def redraw(
-        self, counts: Floats, priors: Priors, block: Walk, point: Floats, stream: Stream
+        self, counts: Floats, priors: Priors, block: RandomWalk, point: Floats, stream: Stream
     ) -> tuple[Floats, Values]:
         """Move the stages' parameters given n waits, which fix them to about 1 / sqrt(n)."""
         points = line.points(block, point, (1 + counts.sum()) ** -0.5, stream)
-        values, heights = priors.constrain(points)
-        chosen = line.choose(heights + self.likelihood(counts)(priors.named(values)), stream)
+        values, log_densities = priors.constrain(points)
+        chosen = line.choose(log_densities + self.likelihood(counts)(priors.named(values)), stream)
         return points[chosen], priors.named(values[chosen])
 
 

@@ -23,7 +23,7 @@ Latent = TypeVar("Latent")
 class Chain(Generic[Latent]):
     stream: Stream
     point: Floats
-    walk: random_walk.Walk
+    walk: random_walk.RandomWalk
     latent: Latent
     log_density: float = np.nan
 
@@ -68,15 +68,15 @@ class AugmentedSampler(Sampler[Chain[Latent]]):
         return rows
 
     def move_parameters(self, state: Chain[Latent], adapt: bool) -> None:
-        def height(point: Floats) -> float:
+        def log_density(point: Floats) -> float:
             rates, log_prior = self.rates(point)
             return log_prior + self.log_likelihood(state.latent, rates)
 
-        now = height(state.point)
+        now = log_density(state.point)
         for _ in range(min(2 * len(state.walk.block), 6)):
             proposal = random_walk.propose(state.walk, state.point, state.stream)
-            if random_walk.settle(
-                state.walk, (proposed := height(proposal)) - now, adapt, state.stream
+            if random_walk.accept_and_adapt(
+                state.walk, (proposed := log_density(proposal)) - now, adapt, state.stream
             ):
                 state.point, now = proposal, proposed
         state.log_density = now

@@ -107,7 +107,7 @@ def regroup(people: People, path: Path, depth: int, counter: Floats, stream: Str
     """Moves of several cases: slips of a whole group or type, and a change of first case."""
     if not people.movable.size:
         return
-    height, before = paths.log_likelihood(people, path), path.generation.copy()
+    log_density, before = paths.log_likelihood(people, path), path.generation.copy()
     for turn in range(2 * _SLIPS if people.log_initial.size else _SLIPS):
         j = people.movable[random.below(stream, people.movable.size)]
         if turn < _SLIPS:
@@ -124,10 +124,10 @@ def regroup(people: People, path: Path, depth: int, counter: Floats, stream: Str
             path.generation[i], path.generation[j] = before[j], before[i]
         paths.recount(people, path)
         proposed = paths.log_likelihood(people, path)
-        accepted = accepts(counter, proposed - height, stream)
+        accepted = accepts(counter, proposed - log_density, stream)
         for i in range(before.size):
             before[i] = path.generation[i] = path.generation[i] if accepted else before[i]
-        height = proposed if accepted else height
+        log_density = proposed if accepted else log_density
     paths.recount(people, path)
 
 
@@ -173,7 +173,7 @@ def resize(
     """
     marked = 0 if people.log_initial.size else int(path.counts[0, 0])
     chosen = int(path.counts[:-2].sum()) - marked
-    height = paths.log_likelihood(people, path)
+    log_density = paths.log_likelihood(people, path)
     for _ in range(8):
         old, rate = path.size[0], path.rates[0, 0, 0]
         step = int(math.exp(random.uniform(stream) * math.log(log_prior.size + 1.0)))
@@ -186,8 +186,8 @@ def resize(
         path.counts[-1, 0] += new - old
         path.rates[0, 0, 0] *= old / new
         proposed = paths.log_likelihood(people, path)
-        if accepts(counter, odds + proposed - height, stream):
-            path.size[0], height = new, proposed
+        if accepts(counter, odds + proposed - log_density, stream):
+            path.size[0], log_density = new, proposed
         else:
             path.counts[-2, 0] -= new - old
             path.counts[-1, 0] -= new - old

@@ -69,7 +69,7 @@ def _confine(setting: Setting, latent: Latent, susceptibility: Floats) -> tuple[
 
 
 @compiled
-def height(setting: Setting, latent: Latent, susceptibility: Floats) -> float:
+def log_density(setting: Setting, latent: Latent, susceptibility: Floats) -> float:
     log_chance, law = _confine(setting, latent, susceptibility)
     if setting.collapsed:
         return log_chance + collapse.log_mass(law)
@@ -80,7 +80,7 @@ def height(setting: Setting, latent: Latent, susceptibility: Floats) -> float:
 def sweep(
     setting: Setting, latent: Latent, susceptibility: Floats, adapt: bool, stream: Stream
 ) -> None:
-    now, cases = height(setting, latent, susceptibility), latent.kind.size
+    now, cases = log_density(setting, latent, susceptibility), latent.kind.size
     for turn in range(3 * _ROUNDS):
         part, share = turn % 3, max(latent.shares[turn % 3], 1.5 / cases)
         new = Latent(
@@ -100,7 +100,7 @@ def sweep(
             elif min(k, other) >= setting.marked:
                 new.kind[k], new.kind[other] = new.kind[other], new.kind[k]
                 new.period[k], new.period[other] = new.period[other], new.period[k]
-        proposed = height(setting, new, susceptibility)
+        proposed = log_density(setting, new, susceptibility)
         accepted = accepts(latent.counters[part], proposed - now, stream)
         if adapt:
             latent.shares[part] = min(share * math.exp(0.05 * (accepted - 0.3)), 1.0)
@@ -156,7 +156,7 @@ class SellkeSampler(AugmentedSampler[Latent]):
         raise InputError("The data are impossible under these priors. Widen them.")
 
     def log_likelihood(self, latent: Latent, rates: Floats) -> float:
-        return height(self._setting, latent, rates)
+        return log_density(self._setting, latent, rates)
 
     def move(self, latent: Latent, rates: Floats, adapt: bool, stream: Stream) -> Sequence[float]:
         sweep(self._setting, latent, rates, adapt, stream)

@@ -38,12 +38,12 @@ class SimulatedSampler(WithinMetropolis):
         alone = np.array([(1 - row[0]) * household(self._layout, row).escape for row in rows])
         if not alone[0] < 1 - _RAREST_PAIRS:
             return -np.inf
-        heights = gaps.alone * np.log(alone) + gaps.counts.sum() * np.log1p(-alone)
+        log_densities = gaps.alone * np.log(alone) + gaps.counts.sum() * np.log1p(-alone)
         seen, shares = gaps.counts > 0, [self._shares(row, stream) for row in rows]
         ratio = log_ratio(
             shares[0][seen], shares[1][seen], gaps.counts[seen], self._simulations, self._corrected
         )
-        return float(ratio + (heights[0] - heights[1] if gaps.alone else 0.0))
+        return float(ratio + (log_densities[0] - log_densities[1] if gaps.alone else 0.0))
 
     def _shares(self, row: Floats, stream: Stream) -> Floats:
         gaps = np.sort(draw_gaps(self._layout, row, self._simulations, True, stream))

@@ -42,8 +42,8 @@ class Chain:
     """For each type: its infections, and then its failed contacts."""
     process: list[Floats]
     """g at those times, over the amplitude."""
-    levels: random_walk.Walk
-    shapes: list[random_walk.Walk]
+    levels: random_walk.RandomWalk
+    shapes: list[random_walk.RandomWalk]
 
 
 class ThinningSampler(Sampler[Chain]):
@@ -126,7 +126,7 @@ class ThinningSampler(Sampler[Chain]):
             scales = values[form.amplitudes[k]] * self._signs(state, k)
             total += len(times) * np.log(values[form.levels[k]])
             total += _log_chance(state.process[k], scales)
-        total += _height(setting, base.now, np.empty(0), np.vstack(failed))
+        total += _log_density(setting, base.now, np.empty(0), np.vstack(failed))
         return total + periods.log_density_of_periods(stages, values, base.now)
 
     def _values(self, point: Floats) -> tuple[Floats, float]:
@@ -191,7 +191,7 @@ class ThinningSampler(Sampler[Chain]):
 
         for _ in range(3 * len(state.levels.block)):
             proposal = random_walk.propose(state.levels, base.position, base.stream)
-            if random_walk.settle(
+            if random_walk.accept_and_adapt(
                 state.levels, density(proposal) - density(base.position), adapt, base.stream
             ):
                 base.position[:] = proposal
@@ -215,7 +215,7 @@ class ThinningSampler(Sampler[Chain]):
             process = exact.colour(other, exact.whiten(factor, process), base.stream)
             log_ratio += _log_chance(process, proposed[form.amplitudes[k]] * signs) - log_prior
             log_ratio -= _log_chance(state.process[k], amplitude * signs)
-        if random_walk.settle(state.shapes[k], log_ratio, adapt, base.stream):
+        if random_walk.accept_and_adapt(state.shapes[k], log_ratio, adapt, base.stream):
             base.position[:], state.process[k] = proposal, process
 
     def _record(self, state: Chain, row: Floats) -> None:
@@ -232,8 +232,8 @@ class ThinningSampler(Sampler[Chain]):
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         points = self._priors.unconstrain(window[:, window.shape[1] // 2 :])
         if random_walk.has_explored(points):
-            for stride in (stride for state in states for stride in state.shapes):
-                random_walk.reshape(stride, random_walk.covariance_within(points))
+            for proposal in (proposal for state in states for proposal in state.shapes):
+                random_walk.reshape(proposal, random_walk.covariance_within(points))
 
     def snapshot(self, state: Chain) -> Arrays:
         return snapshot(state.base.now, state.base.rates)
@@ -297,9 +297,9 @@ def _contacts(setting: Setting, envelope: Rates, now: History, k: int, stream: S
 
 
 @compiled
-def _height(setting: Setting, now: History, chances: Floats, failed: Floats) -> float:
+def _log_density(setting: Setting, now: History, chances: Floats, failed: Floats) -> float:
     """``chances`` are the logs of each case's logistic(g)."""
-    total = now.totals[history.HEIGHT]
+    total = now.totals[history.LOG_DENSITY]
     for i in range(chances.size):
         total += chances[i] * (now.cases[i, history.INFECTED] > now.events[1, history.TIME])
     for n in range(len(failed)):
@@ -320,17 +320,17 @@ def _exchange(
     """Offer each case its rival's times, one by one. Returns 1 for each that took them."""
     (now, spare), setting = histories, scene.setting
     moved, current = np.zeros(len(rivals), dtype=np.int64), chances[0].copy()
-    height = _height(setting, now, current, failed)
+    log_density = _log_density(setting, now, current, failed)
     for i in range(len(rivals)):
         history.adopt(now, spare)
         history.put(spare.cases, i, history.get(rivals, i))
         history.sort_events(setting, spare)
         history.weigh(setting, scene.rates, spare)
         current[i] = chances[1, i]
-        proposed = _height(setting, spare, current, failed)
-        if random.accepts(stream, proposed - height):
+        proposed = _log_density(setting, spare, current, failed)
+        if random.accepts(stream, proposed - log_density):
             history.adopt(spare, now)
-            height, moved[i] = proposed, 1
+            log_density, moved[i] = proposed, 1
         else:
             current[i] = chances[0, i]
     return moved

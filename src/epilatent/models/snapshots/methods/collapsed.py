@@ -185,7 +185,7 @@ class CollapsedSampler(SnapshotsSampler):
             )
             log_ratio = self._height(trial, proposal, scaled, other)
             log_ratio -= self._height(state.world, point, order, ladder)
-        if random_walk.settle(state.kernel, log_ratio, adapt, state.stream) and trial:
+        if random_walk.accept_and_adapt(state.kernel, log_ratio, adapt, state.stream) and trial:
             state.world = trial
             return proposal, scaled, other
         return point, order, ladder

@@ -28,7 +28,7 @@ from epilatent.space.rows import SERIES
 _STARTS = 12
 _RIGID_ROUNDS = 50  # of those, since the data may allow only a narrow range of a fixed period
 _WORTHWHILE_CARRY = np.log(0.25)  # in posterior standard deviations
-_NO_GUIDE = independence.Guide(
+_NO_GUIDE = independence.IndependenceProposal(
     np.empty(0, dtype=np.int64), np.empty(0), np.empty((0, 0)), np.empty((0, 0))
 )
 
@@ -38,7 +38,7 @@ class Chain:
     state: sweep.State
     fields: tuple[world.Field, world.Field]
     tuning: sweep.Tuning
-    kernel: random_walk.Walk
+    kernel: random_walk.RandomWalk
     """Of a user's kernel."""
     undetected: Floats
     sweeps: int = 0
@@ -232,7 +232,7 @@ class EventsSampler(Sampler[Chain]):
         if ratio > -np.inf:
             engine.set_kernel(trial, self._priors.row(proposal))
             ratio = sweep.try_shape(engine.plan, engine.columns, trial, state, proposal)
-        if random_walk.settle(chain.kernel, ratio, adapt, state.stream):
+        if random_walk.accept_and_adapt(chain.kernel, ratio, adapt, state.stream):
             sweep.adopt(state, proposal)
             chain.fields = trial, field
         chain.fields[1].coefficients[:] = chain.fields[0].coefficients
@@ -253,12 +253,14 @@ class EventsSampler(Sampler[Chain]):
                 for each in (tuning.shape, chain.kernel):
                     random_walk.reshape(each, covariance)
                 if len(self._rates):
-                    slopes = independence.Guide.of(self._rates, tuning.anchor, covariance).slopes
+                    slopes = independence.IndependenceProposal.of(
+                        self._rates, tuning.anchor, covariance
+                    ).slopes
                     tuning.follow[self._rates] = slopes
                 if tuning.shapes:
                     inside = np.isin(np.arange(len(covariance)), self._shapes)
                     marginal = inside == inside[:, None]
-                    guide = independence.Guide.of(
+                    guide = independence.IndependenceProposal.of(
                         self._shapes, tuning.anchor, covariance * marginal
                     )
                     tuning = tuning._replace(guide=guide)

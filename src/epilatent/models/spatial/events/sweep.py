@@ -41,11 +41,11 @@ class State(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    stages: random_walk.Walk
-    carry: random_walk.Walk
-    shape: random_walk.Walk
-    rates: random_walk.Walk
-    guide: independence.Guide
+    stages: random_walk.RandomWalk
+    carry: random_walk.RandomWalk
+    shape: random_walk.RandomWalk
+    rates: random_walk.RandomWalk
+    guide: independence.IndependenceProposal
     anchor: Floats
     """A typical point."""
     effort: Floats
@@ -100,13 +100,13 @@ def height(plan: Plan, columns: Columns, course: Course, point: Floats) -> float
 
 @compiled
 def _move_rates(
-    plan: Plan, columns: Columns, state: State, stride: random_walk.Walk, adapt: bool
+    plan: Plan, columns: Columns, state: State, stride: random_walk.RandomWalk, adapt: bool
 ) -> None:
     present = height(plan, columns, state.course, state.point)
     for _ in range(_REPEATS * stride.block.size):
         proposal = random_walk.propose(stride, state.point, state.stream)
         proposed = height(plan, columns, state.course, proposal)
-        if random_walk.settle(stride, proposed - present, adapt, state.stream):
+        if random_walk.accept_and_adapt(stride, proposed - present, adapt, state.stream):
             present = proposed
             copy(proposal, state.point)
 
@@ -173,12 +173,14 @@ def _move_stages(
     _sum_lengths(plan, state.course, state.work.records[0], given.sums)
     for k in stride.block:
         anchor, counter = tuning.anchor[k], tuning.counters[OVERRELAX]
-        overrelaxation.reflect(_stage_height, given, state.point, k, anchor, counter, state.stream)
+        overrelaxation.overrelax(
+            _stage_height, given, state.point, k, anchor, counter, state.stream
+        )
     present = _stage_height(given, state.point)
     for _ in range(2 * _REPEATS * stride.block.size * walks):
         proposal = random_walk.propose(stride, state.point, state.stream)
         proposed = _stage_height(given, proposal)
-        if random_walk.settle(stride, proposed - present, adapt, state.stream):
+        if random_walk.accept_and_adapt(stride, proposed - present, adapt, state.stream):
             present = proposed
             copy(proposal, state.point)
 
@@ -204,7 +206,7 @@ def _carry(
             spare.counts[FIRST] = pairs.earliest(plan, spare.hosts, -1)
         pairs.tally(plan, field, spare, state.work)
         ratio += height(plan, columns, spare, proposal) - height(plan, columns, course, state.point)
-    if random_walk.settle(stride, ratio, adapt, state.stream):
+    if random_walk.accept_and_adapt(stride, ratio, adapt, state.stream):
         _copy_course(spare, course)
         copy(proposal, state.point)
 
@@ -294,7 +296,7 @@ def sweeps(
                 proposal, ratio = independence.propose(tuning.guide, state.point, stream)
             ratio += try_shape(plan, columns, fields[1 - at], state, proposal)
             if walks:
-                accepted = random_walk.settle(tuning.shape, ratio, adapt, stream)
+                accepted = random_walk.accept_and_adapt(tuning.shape, ratio, adapt, stream)
             else:
                 accepted = accepts(tuning.counters[INDEPENDENCE], ratio, stream)
             if accepted:

@@ -6,7 +6,7 @@ import numpy as np
 
 from epilatent.distributions.parameters import constrain
 from epilatent.mcmc.moves import line
-from epilatent.mcmc.moves.random_walk import Walk
+from epilatent.mcmc.moves.random_walk import RandomWalk
 from epilatent.models.spatial.imputation.world import INCUBATION, Laws, Roster
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
@@ -19,7 +19,7 @@ def redraw_rate(
     bounds: tuple[int, float],
     priors: Floats,
     column: int,
-    block: Walk,
+    block: RandomWalk,
     point: Floats,
     stream: Stream,
 ) -> Floats:

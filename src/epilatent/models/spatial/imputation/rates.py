@@ -27,7 +27,7 @@ def move_rates(
     priors: Floats,
     columns: Ints,
     point: Floats,
-    stride: random_walk.Walk,
+    stride: random_walk.RandomWalk,
     adapt: bool,
     stream: Stream,
 ) -> tuple[float, float]:
@@ -42,7 +42,7 @@ def move_rates(
         proposed = constrain(priors, proposal, values)
         rates = unit * values[columns[0]], values[columns[1]]
         proposed += pairs.log_likelihood(world, escaped, *rates)
-        if random_walk.settle(stride, proposed - height, adapt, stream):
+        if random_walk.accept_and_adapt(stride, proposed - height, adapt, stream):
             height, (rate, background) = proposed, rates
             for k in stride.block:
                 point[k] = proposal[k]

@@ -14,7 +14,7 @@ from epilatent.distributions.laws import Exponential
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc.diagnostics import diagnose
-from epilatent.mcmc.laplace import climb_block
+from epilatent.mcmc.laplace import laplace_approximation_block
 from epilatent.mcmc.moves import independence, random_walk
 from epilatent.mcmc.moves.counters import Move, accepts, count_many, new_counter
 from epilatent.mcmc.moves.trial import trial_at
@@ -44,14 +44,14 @@ class Chain:
     point: Floats
     world: World
     doses: Floats
-    transmission: random_walk.Walk
-    rates: random_walk.Walk
-    stages: random_walk.Walk
-    shift: random_walk.Walk
+    transmission: random_walk.RandomWalk
+    rates: random_walk.RandomWalk
+    stages: random_walk.RandomWalk
+    shift: random_walk.RandomWalk
     shift_every: int = 2
     passes: int = 1
     """Over the times and their stages, for each move of transmission."""
-    guide: independence.Guide | None = None
+    guide: independence.IndependenceProposal | None = None
     odds: Floats | None = None
     births: int = 0
     sweeps: int = 0
@@ -97,7 +97,9 @@ class ImputationSampler(Sampler[Chain]):
         """Draw the stages' parameters and the times, and climb to the transmission that fits."""
         point, trial = self._possible_start(rng)
         block = self._transmitting
-        covariance = climb_block(lambda each: self._try(trial.world, each)[1], point, block)
+        covariance = laplace_approximation_block(
+            lambda each: self._try(trial.world, each)[1], point, block
+        )
         world, _, doses = self._engine.adopt(self._try(trial.world, point)[0] or trial)
         chain = Chain(
             random.new_stream(rng),
@@ -201,7 +203,7 @@ class ImputationSampler(Sampler[Chain]):
         if guide:
             accepted = accepts(state.guide_counter, ratio, stream)
         else:
-            accepted = random_walk.settle(state.transmission, ratio, adapt, stream)
+            accepted = random_walk.accept_and_adapt(state.transmission, ratio, adapt, stream)
         if accepted and trial:
             self._adopt(state, proposal, trial)
 
@@ -251,7 +253,9 @@ class ImputationSampler(Sampler[Chain]):
                     sign * self._outbreak.stages.likelihood(self._waits(each, True))(named).sum()
                 )
         if (
-            random_walk.settle(state.shift, ratio - self._height(state), adapt, state.stream)
+            random_walk.accept_and_adapt(
+                state.shift, ratio - self._height(state), adapt, state.stream
+            )
             and trial
         ):
             self._adopt(state, proposal, trial)
@@ -296,7 +300,9 @@ class ImputationSampler(Sampler[Chain]):
             covariance = random_walk.covariance_within(points)
             for each in (state.transmission, state.rates, state.stages, state.shift):
                 random_walk.reshape(each, covariance, conditional=True)
-            state.guide = independence.Guide.of(self._transmitting, own.mean(axis=0), covariance)
+            state.guide = independence.IndependenceProposal.of(
+                self._transmitting, own.mean(axis=0), covariance
+            )
             state.passes = passes
             # Where the data pin each time down, only tiny shifts pass, and few are worth trying.
             state.shift_every = 2 if state.shift.log_scale[0] > _WORTHWHILE_SHIFT else 32

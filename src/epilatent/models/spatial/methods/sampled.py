@@ -12,7 +12,7 @@ import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc.laplace import climb
+from epilatent.mcmc.laplace import laplace_approximation
 from epilatent.mcmc.moves import random_walk
 from epilatent.mcmc.moves.counters import Move, count_many, new_counter
 from epilatent.mcmc.sampler import Arrays, Sampler
@@ -37,8 +37,8 @@ class Chain:
     course: moves.Course
     sets: infectious.Infectious
     pressures: moves.Pressures
-    transmission: random_walk.Walk
-    stages: random_walk.Walk
+    transmission: random_walk.RandomWalk
+    stages: random_walk.RandomWalk
     lags: Floats
     times_counter: Floats = field(default_factory=new_counter)
     log_likelihood: float = np.nan
@@ -130,7 +130,7 @@ class SampledSampler(Sampler[Chain]):
             return np.nan_to_num(heights, nan=-np.inf, neginf=-np.inf)
 
         with np.errstate(all="ignore"):
-            point[block], covariance = climb(density, point[block], tolerance=0.5)
+            point[block], covariance = laplace_approximation(density, point[block], tolerance=0.5)
         walks = random_walk.new_walk(block, covariance), random_walk.new_walk(self._staged)
         lags = np.zeros((len(self._cell), len(self._steps)))
         return Chain(stream, point, course, sets, self._pressures(sets, point)[0], *walks, lags)
@@ -193,7 +193,7 @@ class SampledSampler(Sampler[Chain]):
         state.log_likelihood = moves.log_likelihood(state.course, state.pressures)
         ratio += proposed - self._priors.at(state.point)[1]
         ratio -= state.log_likelihood
-        if random_walk.settle(state.transmission, ratio, adapt, state.stream):
+        if random_walk.accept_and_adapt(state.transmission, ratio, adapt, state.stream):
             state.point, state.pressures, state.log_likelihood = proposal, pressures, proposed
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
