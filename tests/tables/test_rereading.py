@@ -97,10 +97,10 @@ ROSTER = {"day": [0, 2, 3, 3, 5, 6, 8, 9, 9, 12, *[None] * 9], "ill": [1] * 10 +
 )
 def test_the_earlier_part_of_a_table_is_read_as_the_whole_was(model, table):
     model, table, whole = prepare(model, pd.DataFrame(table), None)
-    pasts = model.pasts(table, whole)
-    assert len(pasts) > 2
-    for past in pasts:
-        part = past.model.read(past.table)
+    folds = model.backtest_folds(table, whole)
+    assert len(folds) > 2
+    for fold in folds:
+        part = fold.model.read(fold.table)
         if model.family == "counts":
             assert part.population == whole.population
             assert np.array_equal(part.edges, whole.edges[: len(part) + 1])

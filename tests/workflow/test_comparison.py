@@ -197,12 +197,12 @@ def test_a_sequential_score_prefers_the_true_population():
 @pytest.mark.parametrize("family", ["removals", "counts"])
 def test_the_spans_of_a_sequential_score_cover_the_later_cases_once(family):
     table, fit = example(family)
-    pasts, later = fit.model.pasts(fit._record.table, fit._data), 0
-    for past in pasts:
+    folds, later = fit.model.backtest_folds(fit._record.table, fit._data), 0
+    for fold in folds:
         later += np.nansum(
-            past.cases(past.model.future(past.model.read(past.table), past.horizon).edges)
+            fold.cases(fold.model.forecaster(fold.model.read(fold.table), fold.horizon).edges)
         )
-    first = len(pasts[0].table)
+    first = len(folds[0].table)
     assert later == (len(table) - first if family == "removals" else table["cases"][first:].sum())
 
 

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from epilatent.errors import InputError, plural
 from epilatent.mcmc.importance import log_integral, smoothed
 from epilatent.mcmc.run.runner import Settings
-from epilatent.models.common.hooks import Evidence, Past, Scenario, Units
+from epilatent.models.common.hooks import BacktestFold, Evidence, Scenario, Units
 from epilatent.numerics.jit import Floats
 from epilatent.results.posterior import Posterior
 from epilatent.results.record import headed
@@ -112,8 +112,8 @@ def _score(fit: Fit, seed: int) -> tuple[str, Score]:
     with np.errstate(all="ignore"):  # proposals from the far tails overflow, and count for nothing
         if units := model.units(data, posterior):
             return "PSIS-LOO", leave_one_out(units, float(posterior.summary["ess"].min()))
-        if pasts := model.pasts(fit._record.table, data):
-            return "sequential predictive score", sequential(pasts, rng)
+        if folds := model.backtest_folds(fit._record.table, data):
+            return "sequential predictive score", sequential(folds, rng)
         return "log marginal likelihood", marginal(model.evidence(data, posterior), posterior, rng)
 
 
@@ -160,20 +160,24 @@ def marginal(evidence: Evidence, posterior: Posterior, rng: np.random.Generator)
     return Score(total, error, [rough] * (error > 1))
 
 
-def sequential(pasts: Sequence[Past], rng: np.random.Generator) -> Score:
+def sequential(folds: Sequence[BacktestFold], rng: np.random.Generator) -> Score:
     """Refit up to each time, and score the forecast of log(1 + cases) by minus its CRPS."""
     parts, variance, unfinished = [], 0.0, 0
-    for past in pasts:
-        data = past.model.read(past.table)
+    for fold in folds:
+        data = fold.model.read(fold.table)
         settings = Settings(int(rng.integers(2**32)), ess=_REFIT_ESS)
-        priors = past.model.priors_for(data)
-        run = sample(Job(past.model, past.table, data, priors, past.model.methods[0], settings)).run
-        future, unfinished = past.model.future(data, past.horizon), unfinished + bool(run.stopped)
+        priors = fold.model.priors_for(data)
+        run = sample(Job(fold.model, fold.table, data, priors, fold.model.methods[0], settings)).run
+        forecaster, unfinished = (
+            fold.model.forecaster(data, fold.horizon),
+            unfinished + bool(run.stopped),
+        )
         states = Posterior(run.draws, priors.fixed, run.latent).states(_FORECASTS)
         drawn = [
-            future.run(v, state, Scenario(v), int(rng.integers(2**62))).cases for v, state in states
+            forecaster.run(v, state, Scenario(v), int(rng.integers(2**62))).cases
+            for v, state in states
         ]
-        forecasts, truth = np.log1p(drawn), np.log1p(past.cases(future.edges))
+        forecasts, truth = np.log1p(drawn), np.log1p(fold.cases(forecaster.edges))
         parts.append(-_crps(forecasts, truth))
         # The draws come chain by chain, so the chains' own scores show the Monte Carlo error.
         chains = [_crps(own, truth) for own in np.array_split(forecasts, settings.chains)]

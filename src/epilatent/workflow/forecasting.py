@@ -12,7 +12,7 @@ from epilatent.distributions.laws import Fixed
 from epilatent.distributions.parameters import stem
 from epilatent.errors import InputError, unknown
 from epilatent.models.common import options
-from epilatent.models.common.hooks import Future, Outcome, Scenario
+from epilatent.models.common.hooks import Forecaster, Outcome, Scenario
 from epilatent.models.common.model import Model
 from epilatent.numerics.jit import Floats, Values
 from epilatent.results.canvas import FITTED, OBSERVED, Plot, band, compose
@@ -34,28 +34,28 @@ class WhatIf:
     def __bool__(self) -> bool:
         return bool(self.scale or self.set) or (self.cull_within, self.vaccinate) != (None, None)
 
-    def check(self, future: Future, model: Model[Any], data: Any) -> None:
+    def check(self, forecaster: Forecaster, model: Model[Any], data: Any) -> None:
         for name in ("cull_within", "vaccinate"):
-            if getattr(self, name) is not None and name not in future.measures:
+            if getattr(self, name) is not None and name not in forecaster.measures:
                 raise InputError(f"{options.flag(name)} does not apply to this fit. Use --scale.")
         for name in self.scale.keys() & self.set.keys():
             raise InputError(f"{name} is in both --scale and --set. Give it once.")
         parameters = model.priors_for(data).parameters
         for name in (*self.scale, *self.set):
-            if name not in future.levers:
-                raise unknown("parameter of the future", name, future.levers)
-            for own in future.levers[name]:
+            if name not in forecaster.scenario_parameters:
+                raise unknown("parameter of the future", name, forecaster.scenario_parameters)
+            for own in forecaster.scenario_parameters[name]:
                 if (value := self.set.get(name)) or 0 in (value, self.scale.get(name)):
                     if stem(own).endswith(("rate", "background")) and not value:
                         continue
                     parameters[own].check(Fixed(value or 0))
 
-    def at(self, future: Future, values: Values) -> Scenario:
+    def at(self, forecaster: Forecaster, values: Values) -> Scenario:
         changed = dict(values)
         for name, factor in self.scale.items():
-            changed |= {own: changed[own] * factor for own in future.levers[name]}
+            changed |= {own: changed[own] * factor for own in forecaster.scenario_parameters[name]}
         for name, value in self.set.items():
-            for own in future.levers[name]:
+            for own in forecaster.scenario_parameters[name]:
                 alias = stem(name) + own.removeprefix(stem(own))
                 if alias not in values:
                     raise InputError(f"{name} varies with time in this fit. Use --scale.")
@@ -80,13 +80,15 @@ class Forecast:
 
     def __init__(
         self,
-        future: Future,
+        forecaster: Forecaster,
         what_if: WhatIf,
         outcomes: list[Outcome],
         baseline: list[Outcome] | None,
     ) -> None:
-        self._future = future
-        x = future.axis.shown(future.edges[:-1] if future.labelled_by_start else future.edges[1:])
+        self._forecaster = forecaster
+        x = forecaster.axis.shown(
+            forecaster.edges[:-1] if forecaster.labelled_by_start else forecaster.edges[1:]
+        )
         self.draws = np.array([outcome.cases for outcome in outcomes])
         """The cases, as (draw, bin)."""
         self._curves = {"cases": _band(x, self.draws)}
@@ -99,13 +101,13 @@ class Forecast:
         self.doses: dict[str, float] | None = None
         """Those that a vaccination takes, at one for each host."""
         self.hosts: pd.DataFrame | None = None
-        self.notes = list(future.notes)
+        self.notes = list(forecaster.notes)
         if what_if.cull_within is not None:
             self.culled = _summary(np.array([outcome.culled for outcome in outcomes]))
         if what_if.vaccinate is not None:
             self.doses = _summary(np.array([outcome.doses for outcome in outcomes]))
-        if future.hosts is not None:
-            self.hosts = pd.DataFrame({"id": future.hosts, "risk": _risks(outcomes)})
+        if forecaster.hosts is not None:
+            self.hosts = pd.DataFrame({"id": forecaster.hosts, "risk": _risks(outcomes)})
         if baseline:
             before = np.array([outcome.cases for outcome in baseline])
             self._curves["baseline"] = _band(x, before)
@@ -137,7 +139,9 @@ class Forecast:
             if "baseline" in self._curves:
                 band(axes, self._curves["baseline"], "baseline", OBSERVED)
             band(axes, self._curves["cases"], "scenario" if self.averted else "forecast", FITTED)
-            axes.set(xlabel=self._future.axis.label, ylabel=self._future.counted, ylim=(0, None))
+            axes.set(
+                xlabel=self._forecaster.axis.label, ylabel=self._forecaster.counted, ylim=(0, None)
+            )
             axes.legend()
 
         return compose([Plot("The forecast, with its central 95%", draw)])
@@ -146,23 +150,23 @@ class Forecast:
         def amount(found: Mapping[str, float]) -> str:
             return "{mean:,.1f} (95% interval {lower:,.0f} to {upper:,.0f})".format_map(found)
 
-        future = self._future
-        first, last = (future.axis.text(time) for time in future.edges[[0, -1]])
+        forecaster = self._forecaster
+        first, last = (forecaster.axis.text(time) for time in forecaster.edges[[0, -1]])
         lines = [
-            headed("Forecast", f"{amount(self.total)} {future.counted} from {first} to {last}")
+            headed("Forecast", f"{amount(self.total)} {forecaster.counted} from {first} to {last}")
         ]
         lines += [headed("Averted", amount(self.averted))] if self.averted else []
         if self.culled:
-            lines.append(headed("Culled", f"{amount(self.culled)} healthy {future.hosts_noun}"))
+            lines.append(headed("Culled", f"{amount(self.culled)} healthy {forecaster.hosts_noun}"))
         if self.doses:
-            lines.append(headed("Doses", f"{amount(self.doses)} {future.vaccinated}"))
+            lines.append(headed("Doses", f"{amount(self.doses)} {forecaster.vaccinated}"))
         lines.append(headed("Over", f"with probability {self.over:.2f}, by {last}"))
         if self.hosts is not None:
             top = self.hosts.nlargest(5, "risk")
             lines.append(
                 headed("At risk", ", ".join(map("{} ({:.2f})".format, top["id"], top["risk"])))
             )
-        table = self.curves["cases"].rename(columns={"x": future.axis.label})
+        table = self.curves["cases"].rename(columns={"x": forecaster.axis.label})
         notes = [headed("Note", note) for note in self.notes]
         return "\n".join([*lines, *notes, "", table.round({"mean": 2}).to_string(index=False)])
 
@@ -182,18 +186,18 @@ def forecast(
     draws: int | None,
     seed: int,
 ) -> Forecast:
-    future = model.future(data, options.read("horizon", moment, horizon))
-    what_if.check(future, model, data)
-    count = options.read("draws", options.number(1, 10**6, whole=True), draws) or future.draws
+    forecaster = model.forecaster(data, options.read("horizon", moment, horizon))
+    what_if.check(forecaster, model, data)
+    count = options.read("draws", options.number(1, 10**6, whole=True), draws) or forecaster.draws
     seeds = np.random.default_rng(seed).integers(2**62, size=count).tolist()
     starts = list(zip(islice(cycle(posterior.states(count)), count), seeds, strict=True))
 
     def outcomes(changed: bool) -> list[Outcome]:
         return [
-            future.run(
-                values, state, what_if.at(future, values) if changed else Scenario(values), own
+            forecaster.run(
+                values, state, what_if.at(forecaster, values) if changed else Scenario(values), own
             )
             for (values, state), own in starts
         ]
 
-    return Forecast(future, what_if, outcomes(True), outcomes(False) if what_if else None)
+    return Forecast(forecaster, what_if, outcomes(True), outcomes(False) if what_if else None)

@@ -85,7 +85,7 @@ def _shared(model: Model[Any], data: Any, record: Record) -> dict[str, Any]:
         "made": record.provenance,
         "source": record.table.source,
         "findings": list(_findings(model, data, record)),
-        "footing": " ".join(model.footing(data)),
+        "unit_notes": " ".join(model.unit_notes(data)),
         "warnings": record.findings.warnings,
         "rows": record.rows(),
     }

@@ -145,7 +145,7 @@ def exact_evidence(priors: Priors, likelihood: LogLikelihood) -> Evidence:
     return Evidence(priors, lambda point, *_: float(density(point[None])[0]), 1e-3)
 
 
-class Past(NamedTuple):
+class BacktestFold(NamedTuple):
     """The analysis as it would have been earlier, and what then happened."""
 
     model: Any
@@ -170,13 +170,13 @@ class Outcome(NamedTuple):
     doses: int = 0
 
 
-class Future(NamedTuple):
+class Forecaster(NamedTuple):
     axis: TimeAxis
     edges: Floats
     run: Callable[[Values, Arrays, Scenario, int], Outcome]
     """From a draw's values and state. One seed gives every scenario the same random numbers."""
     draws: int
-    levers: Mapping[str, Sequence[str]]
+    scenario_parameters: Mapping[str, Sequence[str]]
     """Each name that a scenario may change, with the parameters that are proportional to it."""
     measures: Sequence[str]
     """Which of ``cull_within`` and ``vaccinate`` apply."""
@@ -190,7 +190,9 @@ class Future(NamedTuple):
     """Whom the doses are counted for."""
 
 
-def levers(names: Iterable[str], aliases: Mapping[str, str] = {}) -> dict[str, list[str]]:
+def scenario_parameters(
+    names: Iterable[str], aliases: Mapping[str, str] = {}
+) -> dict[str, list[str]]:
     """Each parameter and each stem. ``aliases`` gives other stems, for which they stand too."""
     found: dict[str, list[str]] = {}
     for name in names:

@@ -105,7 +105,7 @@ class Model(ABC, Generic[Data]):
         """About the data alone."""
         return []
 
-    def footing(self, data: Data) -> list[str]:
+    def unit_notes(self, data: Data) -> list[str]:
         """What the reader of a report must know to read its figures, such as their unit."""
         return []
 
@@ -166,15 +166,15 @@ class Model(ABC, Generic[Data]):
         """If the data fall into independent ones, they are compared by leaving one out."""
         return None
 
-    def pasts(self, table: Table, data: Data) -> list[hooks.Past]:
-        """Or else by forecasts from these earlier times, if there are any."""
+    def backtest_folds(self, table: Table, data: Data) -> list[hooks.BacktestFold]:
+        """Folds for rolling-origin validation, which ``compare`` uses if there are no units."""
         return []
 
     def evidence(self, data: Data, posterior: Posterior) -> hooks.Evidence:
-        """Or else by the marginal likelihood."""
+        """The marginal likelihood, which ``compare`` uses if there are no units and no folds."""
         return hooks.exact_evidence(self.priors_for(data), self.likelihood(data))
 
-    def future(self, data: Data, horizon: float | str) -> hooks.Future:
+    def forecaster(self, data: Data, horizon: float | str) -> hooks.Forecaster:
         raise InputError(
             f"A fit of {self.family} describes finished outbreaks, so there is nothing to "
             "forecast. Use simulate for new ones."

@@ -14,7 +14,7 @@ from epilatent.errors import InputError
 from epilatent.gp import exact
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
-from epilatent.models.common.hooks import Future, Outcome, Past, Scenario
+from epilatent.models.common.hooks import BacktestFold, Forecaster, Outcome, Scenario
 from epilatent.models.counts import law
 from epilatent.models.counts.data import Series
 from epilatent.models.counts.parameters import Transmission
@@ -35,7 +35,7 @@ def _periods_to(series: Series, length: float) -> int:
     return int(np.diff(months.astype(int))[0]) + 1
 
 
-def future(transmission: Transmission, horizon: float | str) -> Future:
+def forecaster(transmission: Transmission, horizon: float | str) -> Forecaster:
     series, size = transmission.series, len(transmission.series)
     end = series.edges[-1]
     if isinstance(horizon, str):  # the period that holds a date is included
@@ -79,12 +79,12 @@ def future(transmission: Transmission, horizon: float | str) -> Future:
         births
     )
     draws = hooks.affordable(6e-5 * count + 2e-10 * whole.size**3 + 1e-8 * whole.size**2)
-    return Future(
+    return Forecaster(
         series.axis,
         edges,
         run,
         draws,
-        hooks.levers(names),
+        hooks.scenario_parameters(names),
         ["vaccinate"],
         "reported cases",
         notes,
@@ -117,7 +117,7 @@ def _process(
     return exact.colour(factor, exact.whiten(factor, known[: len(past)]), random.new_stream(rng))
 
 
-def pasts(model: Any, table: Table, series: Series) -> Iterator[Past]:
+def backtest_folds(model: Any, table: Table, series: Series) -> Iterator[BacktestFold]:
     """At equal spans through the second half."""
     model, places = replace(model, population=series.population), series.rows
     if not table.has("cases"):  # some rows of a line list would not show where its periods end
@@ -132,4 +132,4 @@ def pasts(model: Any, table: Table, series: Series) -> Iterator[Past]:
             return np.where((cut <= at) & (at < end), np.append(series.cases, np.nan)[at], np.nan)
 
         length = series.edges[end] - series.edges[places[rows].max() + 1]
-        yield Past(model, table.take(rows), length, cases)
+        yield BacktestFold(model, table.take(rows), length, cases)

@@ -21,7 +21,7 @@ from epilatent.models.counts.checks import checks
 from epilatent.models.counts.data import Series, identify_series, read_design, read_series
 from epilatent.models.counts.doubts import doubts
 from epilatent.models.counts.findings import findings
-from epilatent.models.counts.forecast import future, pasts
+from epilatent.models.counts.forecast import backtest_folds, forecaster
 from epilatent.models.counts.parameters import FORMS, Transmission
 from epilatent.models.counts.plots import plots
 from epilatent.models.counts.sampler import CountsSampler
@@ -136,7 +136,7 @@ class Counts(Model[Series]):
         )
         return [*data.warnings, unit]
 
-    def footing(self, data: Series) -> list[str]:
+    def unit_notes(self, data: Series) -> list[str]:
         return [data.axis.unit]
 
     def parameters(self, data: Series) -> list[Parameter]:
@@ -178,8 +178,8 @@ class Counts(Model[Series]):
     def observations(self, data: Series) -> dict[str, Any]:
         return {"the periods": data.edges, "the cases": data.cases}
 
-    def pasts(self, table: Table, data: Series) -> list[hooks.Past]:
-        return list(pasts(self, table, data))
+    def backtest_folds(self, table: Table, data: Series) -> list[hooks.BacktestFold]:
+        return list(backtest_folds(self, table, data))
 
-    def future(self, data: Series, horizon: float | str) -> hooks.Future:
-        return future(self._transmission(data), horizon)
+    def forecaster(self, data: Series, horizon: float | str) -> hooks.Forecaster:
+        return forecaster(self._transmission(data), horizon)

@@ -165,7 +165,7 @@ class FinalSize(Model[Data]):
         parts += [f"{name} ~ {self.priors[name]}" for name in NAMES if name in self.priors]
         return {"Model": f"final-size: {'; '.join(parts)}", "Data": population.describe()}
 
-    def footing(self, data: Data) -> list[str]:
+    def unit_notes(self, data: Data) -> list[str]:
         types = data.mixing.population.types
         if len(types) < 2 or self.by_type != "relative":
             return []

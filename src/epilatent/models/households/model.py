@@ -118,7 +118,7 @@ class Households(Model[Study]):
             parts.append("the types are treated alike (--susceptibility type tells them apart)")
         return {"Model": f"households: {'; '.join(parts)}", "Data": data.describe()}
 
-    def footing(self, data: Study) -> list[str]:
+    def unit_notes(self, data: Study) -> list[str]:
         return hooks.baseline(data.susceptibility, data.infectivity)
 
     def parameters(self, data: Study) -> list[Parameter]:

@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from epilatent.gp import exact
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
-from epilatent.models.common.hooks import Future, Outcome, Past, Scenario
+from epilatent.models.common.hooks import BacktestFold, Forecaster, Outcome, Scenario
 from epilatent.models.removals.data import Detections
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.simulate import Rate, Start, fresh_rate, imputed_levels, run_outbreak
@@ -20,7 +20,7 @@ from epilatent.numerics.jit import Floats, Values
 _SPANS, _MOST_POINTS = 8, 150
 
 
-def future(epidemic: Epidemic, horizon: float | str) -> Future:
+def forecaster(epidemic: Epidemic, horizon: float | str) -> Forecaster:
     data = epidemic.data
     if not data.ongoing:
         raise hooks.finished("If it is still going on, fit it again with --ongoing-at.")
@@ -49,12 +49,12 @@ def future(epidemic: Epidemic, horizon: float | str) -> Future:
     unused = ("lead_time", "length_scale", "amplitude")
     names = [p.name for p in epidemic.parameters() if not p.name.startswith(unused)]
     alias = {"max_rate": "pair_rate" if epidemic.mass_action else "incidence_rate"}
-    return Future(
+    return Forecaster(
         data.axis,
         edges,
         run,
         hooks.affordable(4e-5 * min(data.sizes.sum(), 5 * len(data.times))),
-        hooks.levers(names, alias),
+        hooks.scenario_parameters(names, alias),
         ["vaccinate"],
         "detections",
         labelled_by_start=bool(data.resolution),
@@ -87,7 +87,7 @@ def _rate_ahead(
     return lambda since: np.transpose([np.interp(since, ahead, curve) for curve in curves])
 
 
-def pasts(model: Any, data: Detections) -> Iterator[Past]:
+def backtest_folds(model: Any, data: Detections) -> Iterator[BacktestFold]:
     """At equal spans of time, from when a tenth of the cases had been seen."""
     step, first = (
         data.resolution,
@@ -115,4 +115,4 @@ def pasts(model: Any, data: Detections) -> Iterator[Past]:
             },
         )
         seen = data.table.take(np.unique(data.rows[data.times <= cut]))
-        yield Past(earlier, seen, length, cases)
+        yield BacktestFold(earlier, seen, length, cases)

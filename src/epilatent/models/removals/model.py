@@ -28,7 +28,7 @@ from epilatent.models.removals.data import (
 )
 from epilatent.models.removals.doubts import doubts
 from epilatent.models.removals.findings import findings
-from epilatent.models.removals.forecast import future, pasts
+from epilatent.models.removals.forecast import backtest_folds, forecaster
 from epilatent.models.removals.methods.thinning import ThinningSampler
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.plots import plots
@@ -165,7 +165,7 @@ class Removals(Model[Detections]):
             "Check its time, or leave the infectious period's mean to be estimated."
         ]
 
-    def footing(self, data: Detections) -> list[str]:
+    def unit_notes(self, data: Detections) -> list[str]:
         return [data.axis.unit]
 
     def parameters(self, data: Detections) -> list[Parameter]:
@@ -207,8 +207,8 @@ class Removals(Model[Detections]):
         window = data.origin, data.end, data.resolution, data.ongoing
         return {"the times": data.times, "the window or the resolution": window}
 
-    def pasts(self, table: Table, data: Detections) -> list[hooks.Past]:
-        return list(pasts(self, data))
+    def backtest_folds(self, table: Table, data: Detections) -> list[hooks.BacktestFold]:
+        return list(backtest_folds(self, data))
 
-    def future(self, data: Detections, horizon: float | str) -> hooks.Future:
-        return future(self._epidemic(data), horizon)
+    def forecaster(self, data: Detections, horizon: float | str) -> hooks.Forecaster:
+        return forecaster(self._epidemic(data), horizon)

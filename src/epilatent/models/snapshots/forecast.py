@@ -4,7 +4,7 @@ import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
-from epilatent.models.common.hooks import Future, Outcome, Scenario
+from epilatent.models.common.hooks import Forecaster, Outcome, Scenario
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.snapshots.data import Surveys
 from epilatent.models.snapshots.simulate import Spread
@@ -12,7 +12,7 @@ from epilatent.numerics import random
 from epilatent.numerics.jit import Values
 
 
-def future(data: Surveys, transmission: Transmission, horizon: float | str) -> Future:
+def forecaster(data: Surveys, transmission: Transmission, horizon: float | str) -> Forecaster:
     hosts, healthy = data.hosts, data.upper == np.inf
     if not healthy.any():
         raise hooks.finished("Every plant is diseased.")
@@ -32,12 +32,12 @@ def future(data: Surveys, transmission: Transmission, horizon: float | str) -> F
         return Outcome(hooks.counted_in(edges, times), over, ill[healthy], culled)
 
     names = [p.name for p in transmission.parameters(data.span)]
-    return Future(
+    return Forecaster(
         data.axis,
         edges,
         run,
         hooks.affordable(1e-3 + 4e-9 * len(hosts) * len(data.listed)),
-        hooks.levers(names, {"neighbour_rate": "rate"}),
+        hooks.scenario_parameters(names, {"neighbour_rate": "rate"}),
         ["cull_within"],
         "newly diseased plants",
         ["The last interval's rate goes on."] * bool(transmission.intervals),

@@ -23,7 +23,7 @@ from epilatent.models.snapshots.data import Surveys, read_surveys
 from epilatent.models.snapshots.doubts import doubts
 from epilatent.models.snapshots.evidence import evidence
 from epilatent.models.snapshots.findings import findings
-from epilatent.models.snapshots.forecast import future
+from epilatent.models.snapshots.forecast import forecaster
 from epilatent.models.snapshots.methods.collapsed import CollapsedSampler
 from epilatent.models.snapshots.plots import plots
 from epilatent.models.snapshots.reading import read_results
@@ -150,7 +150,7 @@ class Snapshots(Model[Surveys]):
     def warnings(self, data: Surveys) -> list[str]:
         return [*data.hosts.susceptibility.warnings(), *data.hosts.infectivity.warnings()]
 
-    def footing(self, data: Surveys) -> list[str]:
+    def unit_notes(self, data: Surveys) -> list[str]:
         return [data.axis.unit, *hooks.baseline(data.hosts.susceptibility, data.hosts.infectivity)]
 
     def parameters(self, data: Surveys) -> list[Parameter]:
@@ -199,5 +199,5 @@ class Snapshots(Model[Surveys]):
         age = float(np.median(posterior.draws[AGE])) if data.introduction else 0.0
         return evidence(data, self._transmission(data), self.priors_for(data), age)
 
-    def future(self, data: Surveys, horizon: float | str) -> hooks.Future:
-        return future(data, self._transmission(data), horizon)
+    def forecaster(self, data: Surveys, horizon: float | str) -> hooks.Forecaster:
+        return forecaster(data, self._transmission(data), horizon)

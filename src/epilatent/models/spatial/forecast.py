@@ -9,7 +9,7 @@ from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
-from epilatent.models.common.hooks import Future, Outcome, Scenario
+from epilatent.models.common.hooks import Forecaster, Outcome, Scenario
 from epilatent.models.spatial.data import EVENTS, INFECTED, INFECTIOUS, REMOVED, REPORTED, Outbreak
 from epilatent.models.spatial.events.lengths import FROM, TO
 from epilatent.models.spatial.routes import Routes
@@ -51,7 +51,9 @@ def with_removal_law(outbreak: Outbreak) -> tuple[Stages, list[str]]:
     return stages._replace(**{name: Stage(name, law, period, bool(outbreak.step))}), [note]
 
 
-def future(outbreak: Outbreak, routes: Routes, horizon: float | str, going_on: bool) -> Future:
+def forecaster(
+    outbreak: Outbreak, routes: Routes, horizon: float | str, going_on: bool
+) -> Forecaster:
     hosts, end = outbreak.hosts, outbreak.end
     live = (outbreak.removed[outbreak.cases] > end).any() and not outbreak.imputes_infections
     if not (outbreak.ongoing or going_on or live):
@@ -93,12 +95,12 @@ def future(outbreak: Outbreak, routes: Routes, horizon: float | str, going_on: b
     if not quiet.any() and not live and not outbreak.ongoing:
         raise InputError("Every host has been infected or culled, so there is nothing to forecast.")
     names = [p.name for p in (*routes.parameters(outbreak.span), *outbreak.stages.parameters())]
-    return Future(
+    return Forecaster(
         outbreak.axis,
         edges,
         run,
         hooks.affordable(len(outbreak.cases) * (1.5e-4 + 3e-8 * len(hosts))),
-        hooks.levers(names, {"neighbour_rate": "rate"}),
+        hooks.scenario_parameters(names, {"neighbour_rate": "rate"}),
         ["vaccinate", *["cull_within"] * hosts.located],
         _COUNTED[event],
         notes,

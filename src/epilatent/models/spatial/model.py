@@ -30,7 +30,7 @@ from epilatent.models.spatial.events.lengths import FROM, TO
 from epilatent.models.spatial.events.likelihood import known_times_likelihood
 from epilatent.models.spatial.events.sampler import EventsSampler
 from epilatent.models.spatial.exposure import History
-from epilatent.models.spatial.forecast import future
+from epilatent.models.spatial.forecast import forecaster
 from epilatent.models.spatial.imputation.sampler import ImputationSampler
 from epilatent.models.spatial.likelihood import KnownTimesSampler, Likelihood
 from epilatent.models.spatial.methods.sampled import SampledSampler
@@ -212,7 +212,7 @@ class Spatial(Model[Outbreak]):
     def warnings(self, data: Outbreak) -> list[str]:
         return findings.data_warnings(data)
 
-    def footing(self, data: Outbreak) -> list[str]:
+    def unit_notes(self, data: Outbreak) -> list[str]:
         return [data.axis.unit, *hooks.baseline(data.hosts.susceptibility, data.hosts.infectivity)]
 
     def parameters(self, data: Outbreak) -> list[Parameter]:
@@ -299,8 +299,8 @@ class Spatial(Model[Outbreak]):
         quick = self._basic_likelihood(data, 1) if self._is_basic(data) else self.likelihood(data)
         return hooks.exact_evidence(self.priors_for(data), quick)
 
-    def future(self, data: Outbreak, horizon: float | str) -> hooks.Future:
-        return future(data, self._routes(data), horizon, self.ongoing_at is not None)
+    def forecaster(self, data: Outbreak, horizon: float | str) -> hooks.Forecaster:
+        return forecaster(data, self._routes(data), horizon, self.ongoing_at is not None)
 
 
 def _check_sources(outbreak: Outbreak) -> None:
