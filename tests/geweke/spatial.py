@@ -139,7 +139,7 @@ class Imputation(Outbreaks):
         imputed = np.where(latent["removed"] <= self.end, latent["removed"], np.inf)
         removed = np.where(np.isnan(outbreak.removed), imputed, outbreak.removed)
         trial = engine.begin(infected, removed, values)
-        if len(undetected := np.flatnonzero(np.isfinite(infected) & outbreak.quiet)):
+        if len(undetected := np.flatnonzero(np.isfinite(infected) & outbreak.no_known_event)):
             self._enrol(
                 trial.world.roster, outbreak.hosts.sites, rng.permutation(undetected), infected
             )

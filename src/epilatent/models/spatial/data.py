@@ -80,12 +80,13 @@ class Outbreak:
         return (self.infected == np.inf) & (self.removed < self.end + self.ongoing)
 
     @property
-    def quiet(self) -> Bools:
+    def no_known_event(self) -> Bools:
         """The hosts to which nothing is known to have happened."""
         return (self.infected == np.inf) & ~self.culled
 
     @property
-    def latent(self) -> bool:
+    def has_missing_times(self) -> bool:
+        """Whether any event time must be imputed, as those of undetected cases must."""
         return self.ongoing or bool(np.isnan(sum(self.times)).any())
 
     @property
@@ -122,8 +123,8 @@ class Outbreak:
 
     @property
     def span(self) -> float:
-        opening = self.start if np.isfinite(self.start) else self.latest.min()
-        return max(self.end - opening, self.step) or 1.0 if np.isfinite(self.end) else 100.0
+        index_time = self.start if np.isfinite(self.start) else self.latest.min()
+        return max(self.end - index_time, self.step) or 1.0 if np.isfinite(self.end) else 100.0
 
     @property
     def typical(self) -> float:
@@ -142,10 +143,10 @@ class Outbreak:
         parts += [f"{self.unseen:,} after the window, left unseen"] * bool(self.unseen)
         apart = f"{self.hosts.spacing.typical:.3g}" + " km" * bool(self.hosts.sites.radius)
         places = f"neighbours {apart} apart" if self.hosts.located else "no positions"
-        opening = self.axis.text(self.start) if np.isfinite(self.start) else "an imputed first case"
+        start = self.axis.text(self.start) if np.isfinite(self.start) else "an imputed first case"
         return {
             "Data": f"{self.hosts.table.source}: {', '.join(parts)}; {places}",
-            "Window": f"{opening} to {self.axis.text(self.end)}"
+            "Window": f"{start} to {self.axis.text(self.end)}"
             + ", when the outbreak was still going on" * self.ongoing,
         }
 

@@ -20,11 +20,11 @@ _UNDER_WAY = 5  # detections
 
 def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findings:
     curves, hosts = routes.curves(posterior), host_table(outbreak, posterior)
-    if outbreak.latent:
+    if outbreak.has_missing_times:
         curves["incidence"] = incidence(outbreak, posterior)
     drawn = courses(outbreak, posterior, draws_for(len(outbreak.cases)))
     infected = drawn.infected
-    opening = np.c_[
+    index_time = np.c_[
         np.maximum(infected.min(axis=1) if np.isinf(outbreak.start) else -np.inf, outbreak.start)
     ]
     rate = routes.rate(drawn.values) if outbreak.hosts.located else np.zeros(len(infected))
@@ -33,7 +33,7 @@ def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findin
         routes,
         drawn,
         np.broadcast_to(rate[:, None], infected.shape),
-        (infected > opening) & (infected <= outbreak.end),
+        (infected > index_time) & (infected <= outbreak.end),
         (seen != np.inf) & ~(seen <= outbreak.start),
     )
     warnings = [
@@ -81,7 +81,7 @@ def data_warnings(outbreak: Outbreak) -> list[str]:
         )
     endless = np.isinf(outbreak.removed[outbreak.cases]).sum()
     some_removed = np.isfinite(outbreak.removed[outbreak.cases]).any()
-    if endless and not outbreak.ongoing and (some_removed or outbreak.latent):
+    if endless and not outbreak.ongoing and (some_removed or outbreak.has_missing_times):
         warnings.append(
             f"With no removal, {plural(endless, 'case')} must be infectious until the end. "
             "--infectious or --removal-delay fills in missing removals."
@@ -161,7 +161,9 @@ def undetected_risk(outbreak: Outbreak, tallies: Arrays) -> Floats:
 
 
 def host_table(outbreak: Outbreak, posterior: Posterior) -> pd.DataFrame:
-    status = np.where(outbreak.quiet, "no case seen", np.where(outbreak.culled, "culled", "case"))
+    status = np.where(
+        outbreak.no_known_event, "no case seen", np.where(outbreak.culled, "culled", "case")
+    )
     times, tallies = infection_times(outbreak, posterior), posterior.tallies
     if outbreak.step:
         times["mean"] = times["mean"].round(0 if outbreak.axis.dates else 3)

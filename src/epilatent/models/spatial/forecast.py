@@ -62,7 +62,10 @@ def forecaster(
         hooks.edges_ahead(outbreak.axis, end, horizon, outbreak.step),
         with_removal_law(outbreak),
     )
-    event, quiet = outbreak.detection if outbreak.ongoing else INFECTED, outbreak.quiet
+    event, no_known_event = (
+        outbreak.detection if outbreak.ongoing else INFECTED,
+        outbreak.no_known_event,
+    )
     culled = np.where(outbreak.culled, outbreak.removed, np.inf)
     design = replace(outbreak, stages=stages, start=end, end=edges[-1])
     noticed = outbreak.detection if outbreak.ongoing or stages.incubation else INFECTIOUS
@@ -70,7 +73,7 @@ def forecaster(
     def run(values: Values, state: Arrays, scenario: Scenario, seed: int) -> Outcome:
         rng, past = np.random.default_rng(seed), times_so_far(outbreak, state)
         ill = past[INFECTED] < np.inf
-        vaccinated = quiet & (rng.random(len(hosts)) < scenario.vaccinate)
+        vaccinated = no_known_event & (rng.random(len(hosts)) < scenario.vaccinate)
 
         def thresholds(source: int) -> Floats:
             drawn = np.random.default_rng([seed, source + 1]).standard_exponential(len(hosts))
@@ -89,10 +92,12 @@ def forecaster(
         ill = times[INFECTED] < np.inf
         over = bool((times[REMOVED, ill] <= edges[-1]).all())
         cases = hooks.counted_in(edges, times[event, ill])
-        destroyed = quiet & ~ill & (times[REMOVED] < np.inf)
-        return Outcome(cases, over, ill[quiet], int(destroyed.sum()), int(vaccinated.sum()))
+        destroyed = no_known_event & ~ill & (times[REMOVED] < np.inf)
+        return Outcome(
+            cases, over, ill[no_known_event], int(destroyed.sum()), int(vaccinated.sum())
+        )
 
-    if not quiet.any() and not live and not outbreak.ongoing:
+    if not no_known_event.any() and not live and not outbreak.ongoing:
         raise InputError("Every host has been infected or culled, so there is nothing to forecast.")
     names = [p.name for p in (*routes.parameters(outbreak.span), *outbreak.stages.parameters())]
     return Forecaster(
@@ -104,7 +109,7 @@ def forecaster(
         ["vaccinate", *["cull_within"] * hosts.located],
         _COUNTED[event],
         notes,
-        hosts.ids[quiet],
+        hosts.ids[no_known_event],
     )
 
 

@@ -222,7 +222,7 @@ class Spatial(Model[Outbreak]):
         return self._routes(data).derived(values) | data.stages.derived(values)
 
     def likelihood(self, data: Outbreak) -> LogLikelihood:
-        if data.latent:
+        if data.has_missing_times:
             raise InputError(
                 "Some times are unknown, so the likelihood is a sum over them that cannot be "
                 "computed. Fit the model instead, or give every time of infection and removal."
@@ -254,7 +254,7 @@ class Spatial(Model[Outbreak]):
             )
         if not self._is_basic(data):
             return EventsSampler(data, routes, priors, refinement)
-        if data.latent:
+        if data.has_missing_times:
             return ImputationSampler(data, routes, priors, refinement)
         return KnownTimesSampler(priors, self._basic_likelihood(data, refinement))
 
@@ -294,7 +294,7 @@ class Spatial(Model[Outbreak]):
         }
 
     def evidence(self, data: Outbreak, posterior: Posterior) -> hooks.Evidence:
-        if data.latent:
+        if data.has_missing_times:
             return evidence(data, self._routes(data), self.priors_for(data))
         quick = self._basic_likelihood(data, 1) if self._is_basic(data) else self.likelihood(data)
         return hooks.exact_evidence(self.priors_for(data), quick)

@@ -27,26 +27,40 @@ def plots(
         )
         result["kernel"] = kernel_plot(found.curves["pair_rate"], hosts)
         result["tree"] = tree_map(hosts, found.tables["infectors"])
-    if outbreak.latent:
+    if outbreak.has_missing_times:
         result["incidence"] = epidemic_curve(outbreak, found.curves["incidence"])
     if hosts.located and outbreak.ongoing:
         risks = partial(findings.undetected_risk, outbreak, posterior.tallies)
         title = "The chance of being infected and not yet detected"
-    elif hosts.located and outbreak.latent and outbreak.quiet.any() and routes.kernel.function:
+    elif (
+        hosts.located
+        and outbreak.has_missing_times
+        and outbreak.no_known_event.any()
+        and routes.kernel.function
+    ):
         risks = partial(findings.risk_faced, outbreak, routes, posterior)
         title = "The chance of infection that each healthy host ran"
     else:
         return result
-    return result | {"risk": risk_map(hosts.sites, outbreak.quiet, risks, title, "case, or culled")}
+    return result | {
+        "risk": risk_map(hosts.sites, outbreak.no_known_event, risks, title, "case, or culled")
+    }
 
 
 def outbreak_map(outbreak: Outbreak, infected: Floats) -> Plot:
     def draw(figure: "SubFigure") -> None:
         x, y, area = map_axes(axes := figure.add_subplot(), outbreak.hosts.sites)
-        quiet, culled, cases = outbreak.quiet, outbreak.culled, outbreak.cases
+        no_known_event, culled, cases = outbreak.no_known_event, outbreak.culled, outbreak.cases
         large = max(area, 6)
-        if quiet.any():
-            dots(axes, x[quiet], y[quiet], area / 2, color=MUTED, label="no infection seen")
+        if no_known_event.any():
+            dots(
+                axes,
+                x[no_known_event],
+                y[no_known_event],
+                area / 2,
+                color=MUTED,
+                label="no infection seen",
+            )
         if culled.any():
             style = {"color": "0.35", "marker": "x", "linewidths": 0.7, "label": "culled"}
             dots(axes, x[culled], y[culled], large / 2, **style)

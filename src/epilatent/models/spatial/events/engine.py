@@ -30,8 +30,10 @@ class Engine:
     def __init__(self, outbreak: Outbreak, routes: Routes, priors: Priors, refinement: int) -> None:
         self.outbreak, self._routes, self._priors = outbreak, routes, priors
         hosts, cases = outbreak.hosts, outbreak.cases
-        self.order = np.r_[cases, np.flatnonzero(outbreak.culled), np.flatnonzero(outbreak.quiet)]
-        size = len(hosts) - int(outbreak.quiet.sum()) * (not outbreak.ongoing)
+        self.order = np.r_[
+            cases, np.flatnonzero(outbreak.culled), np.flatnonzero(outbreak.no_known_event)
+        ]
+        size = len(hosts) - int(outbreak.no_known_event.sum()) * (not outbreak.ongoing)
         self._series = Series.covering(hosts.spacing, refinement)
         kind = rows.kind_of(routes.kernel) if hosts.located else world.NO_KERNEL
         sites = hosts.sites.take(self.order)

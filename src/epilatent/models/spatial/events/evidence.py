@@ -23,7 +23,7 @@ _TRIES = 300
 
 def evidence(outbreak: Outbreak, routes: Routes, priors: Priors) -> Evidence:
     engine = Engine(outbreak, routes, priors, 2)
-    plan, work, quiet = engine.plan, engine.new_work(), outbreak.quiet[engine.order] * 1.0
+    plan, work, quiet = engine.plan, engine.new_work(), outbreak.no_known_event[engine.order] * 1.0
     background = plan.cases / ((len(quiet) - plan.cases / 2) * outbreak.span)
     odds, steps = quiet / max(quiet.sum(), 1), annealing.steps_for(plan.cases)
     tries = (20 + 2 * plan.cases) * bool(outbreak.ongoing and quiet.any())

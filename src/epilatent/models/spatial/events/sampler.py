@@ -68,7 +68,9 @@ class EventsSampler(Sampler[Chain]):
     def start(self, rng: np.random.Generator) -> Chain:
         chain, plan = self._dispersed_start(rng), self._engine.plan
         signs = pilots.lengthening(plan, self._priors)
-        if not (self._outbreak.latent and signs.any() and plan.cases >= pilots.FEWEST_CASES):
+        if not (
+            self._outbreak.has_missing_times and signs.any() and plan.cases >= pilots.FEWEST_CASES
+        ):
             return chain
 
         def log_posterior(point: Floats) -> float:
@@ -147,8 +149,8 @@ class EventsSampler(Sampler[Chain]):
             times.new_effort(engine.plan.cases),
             self._births(state),
             np.zeros((len(point), len(point))),
-            float(len(self._staged) > 0 and self._outbreak.latent),
-            1 + (len(self._staged) > 0 and self._outbreak.latent),
+            float(len(self._staged) > 0 and self._outbreak.has_missing_times),
+            1 + (len(self._staged) > 0 and self._outbreak.has_missing_times),
             (len(self._shapes) + 1) // 2,
             new_counters(4),
         )
@@ -159,7 +161,7 @@ class EventsSampler(Sampler[Chain]):
     def _births(self, state: sweep.State) -> times.Births:
         """Mostly where the hosts that are infectious at the end exert their pressure."""
         outbreak, engine, hosts = self._outbreak, self._engine, state.course.hosts
-        if not (outbreak.ongoing and outbreak.quiet.any()):
+        if not (outbreak.ongoing and outbreak.no_known_event.any()):
             return times.Births(np.empty((2, 0)), 0)
         values = self._priors.at(state.point)[0]
         factors, hazards = self._routes.factors(values), np.zeros(len(engine.order))
@@ -168,7 +170,7 @@ class EventsSampler(Sampler[Chain]):
         for j in engine.infected(state.course):
             recent = np.exp((hosts[world.CLOSES, j] - outbreak.end) / max(wait, 1e-300))
             hazards += recent * self._routes.hazards(engine.order[j], values, factors)
-        quiet = outbreak.quiet[engine.order]
+        quiet = outbreak.no_known_event[engine.order]
         risks = (1e-300 - np.expm1(-wait * (hazards + values["background"])))[engine.order] * quiet
         odds = 0.8 * risks / risks.sum() + 0.2 * quiet / quiet.sum()
         tries = 20 + 6 * int(state.course.counts[world.UNDETECTED])

@@ -53,7 +53,11 @@ class Trial(NamedTuple):
 class Engine:
     def __init__(self, outbreak: Outbreak, transmission: Transmission, refinement: int) -> None:
         self.outbreak, self.transmission = outbreak, transmission
-        hosts, cases, quiet = outbreak.hosts, outbreak.cases, np.flatnonzero(outbreak.quiet)
+        hosts, cases, quiet = (
+            outbreak.hosts,
+            outbreak.cases,
+            np.flatnonzero(outbreak.no_known_event),
+        )
         self.series = Series.covering(hosts.spacing, refinement)
         basis = Basis.of(hosts.susceptibility, quiet, refinement)
         cheaper = len(basis) * len(self.series.distances) < 10 * len(quiet)

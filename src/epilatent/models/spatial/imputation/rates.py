@@ -98,7 +98,7 @@ def birth_odds(engine: Engine, world: World, values: Values) -> Floats:
     hazards = np.full(world.layout.hosts, values["background"] * since[-1] + 1e-300)
     for case in np.flatnonzero(weights > 0.01 * weights.max()):
         hazards += weights[case] * transmission.hazards(roster.host[case], values, factors)
-    quiet = engine.outbreak.quiet
+    quiet = engine.outbreak.no_known_event
     risks = -np.expm1(-hazards) * quiet
     odds = 0.9 * risks / risks.sum() + 0.1 * quiet / quiet.sum()
     return np.array([odds, odds.cumsum()])

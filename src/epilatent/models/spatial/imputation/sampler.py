@@ -316,7 +316,7 @@ class ImputationSampler(Sampler[Chain]):
         return int(np.clip(now + (ratio > 1.5) - (ratio < 0.8), 1, _MOST_PASSES))
 
     def _tune_births(self, state: Chain) -> None:
-        if self._outbreak.ongoing and self._outbreak.quiet.any():
+        if self._outbreak.ongoing and self._outbreak.no_known_event.any():
             state.odds = rates.birth_odds(
                 self._engine, state.world, self._priors.at(state.point)[0]
             )
