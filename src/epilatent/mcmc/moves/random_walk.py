@@ -1,7 +1,7 @@
 """Random-walk Metropolis that learns its covariance and its scale (Andrieu and Thoms 2008).
 
-The caller evaluates the target between ``propose`` and ``accept_and_adapt``, so the same move serves
-Python and compiled loops.
+The caller evaluates the target between ``propose`` and ``accept_and_adapt``, so the same move
+serves Python and compiled loops.
 """
 
 import math

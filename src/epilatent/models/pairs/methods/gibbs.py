@@ -109,7 +109,7 @@ class Conditional(NamedTuple):
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def _log_density(law: Conditional, x: float) -> float:
+def _log_conditional(law: Conditional, x: float) -> float:
     return (
         law.powers[0] * log(abs(x - law.ends[0]))
         + law.powers[1] * log(abs(x - law.ends[1]))
@@ -120,13 +120,13 @@ def _log_density(law: Conditional, x: float) -> float:
 @compiled(reorder=True, allocates=False)
 def _slice(law: Conditional, x: float, width: float, stream: Stream) -> float:
     level, low = (
-        _log_density(law, x) - random.exponential(stream),
+        _log_conditional(law, x) - random.exponential(stream),
         x - width * random.uniform(stream),
     )
     low, high = max(low, law.lower), min(low + width, law.upper)
     for _ in range(100):
         proposal = low + (high - low) * random.uniform(stream)
-        if law.lower < proposal < law.upper and _log_density(law, proposal) >= level:
+        if law.lower < proposal < law.upper and _log_conditional(law, proposal) >= level:
             return proposal
         low, high = (proposal, high) if proposal < x else (low, proposal)
     return x
