@@ -69,7 +69,7 @@ FIRST_COPY = [
     Fault(
         "the chance of the reverse exchange of times",
         "models/removals/redraw.py",
-        "log_ratio += _log_chance(odds, chosen)",
+        "log_ratio += _log_barker_probability(odds, chosen)",
         "pass",
         ["removals", "removals-latent-change-ongoing", "removals-gp"],
     ),
@@ -132,7 +132,7 @@ SECOND_COPY = [
         ["final-size-generations"],
     ),
     Fault(
-        "the Jacobian of carrying the lengths to a new shape",
+        "the Jacobian of rescaling the durations to a new shape",
         "models/removals/periods.py",
         "total = count * math.log(powers[0] * powers[1])",
         "total = 0.0",

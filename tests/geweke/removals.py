@@ -8,7 +8,7 @@ from scipy.special import expit
 
 import epilatent as ep
 from epilatent.gp.basis import deviations
-from epilatent.models.removals import history, sweep
+from epilatent.models.removals import event_times, sweep
 from epilatent.models.removals.methods.thinning import ThinningSampler
 from epilatent.models.removals.sampler import RemovalsSampler
 from epilatent.tables.reading import read_table
@@ -102,11 +102,11 @@ class Removals(Case):
     def place(self, sampler, state, values, latent, rng):
         count = np.isfinite(latent["infected"]).sum()
         for column, name in enumerate(TIMES):
-            state.now.cases[:count, column] = latent[name][:count]
-        state.now.counts[history.CASES] = count
+            state.current.cases[:count, column] = latent[name][:count]
+        state.current.counts[event_times.CASES] = count
         state.position[:] = np.append(point_of(sampler.priors, values), latent.get("weights", []))
-        history.sort_events(sampler.problem.setting, state.now)
-        sweep.refresh(sampler.problem, state)
+        event_times.sort_events(sampler.target.fixed, state.current)
+        sweep.refresh(sampler.target, state)
 
     def read(self, sampler, state):
         snapshot, found = sampler.snapshot(state), {name: np.full(PEOPLE, np.inf) for name in TIMES}

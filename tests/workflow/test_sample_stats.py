@@ -10,7 +10,7 @@ from scipy import stats
 
 import epilatent as ep
 from epilatent.mcmc.moves.counters import counters_of
-from epilatent.models.removals import history
+from epilatent.models.removals import event_times
 from epilatent.workflow.inputs import prepare
 from tests.families import STUDIES, around, example
 from tests.models.pairs.test_model import SPLIT
@@ -107,7 +107,7 @@ def test_lp_of_removals(latent, density, rng):
     sampler, chain = removals.started(rng, ongoing_at=13, **options)
     pairs = []
     for values, found in visited(sampler, chain):
-        cases = chain.now.cases[: chain.now.counts[history.CASES]]
+        cases = chain.current.cases[: chain.current.counts[event_times.CASES]]
         rates = [values[f"pair_rate[{kind}]"] for kind in "ab"]
         total = removals.plain(cases, [9, 14], 13, lambda k, _, r=rates: r[k], [], False)
         total += density(cases[:, 1] - cases[:, 0]).sum()

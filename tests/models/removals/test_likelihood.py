@@ -6,7 +6,7 @@ import pytest
 
 import epilatent as ep
 from epilatent.gp.covariances import NAMES
-from epilatent.models.removals import history, rates
+from epilatent.models.removals import event_times, rates
 from epilatent.tables.reading import read_table
 from tests.models.removals.markov import forward
 from tests.support import SEED, assert_mean
@@ -52,21 +52,21 @@ def plain(cases, sizes, end, rate, edges, free):
 )
 def test_the_running_likelihood_is_the_plain_one(options, free, rng):
     sampler, chain = started(rng, incidence="free" if free else "mass-action", **options)
-    setting, cells = sampler.problem.setting, chain.rates
+    fixed, cells = sampler.target.fixed, chain.rates
     edges = cells.start + cells.width * np.arange(1, cells.values.shape[1])
     for _ in range(5):
         sampler.advance(chain, 30, True)
-        cases = chain.now.cases[: chain.now.counts[history.CASES]]
+        cases = chain.current.cases[: chain.current.counts[event_times.CASES]]
         expected = plain(
             cases,
             [9, 14],
-            setting.end,
+            fixed.end,
             lambda k, t: cells.values[k, edges.searchsorted(t)],
             edges,
             free,
         )
-        lead_prior = -np.log(setting.lead_prior[-1])
-        assert chain.now.totals[history.LOG_DENSITY] - lead_prior == pytest.approx(
+        lead_prior = -np.log(fixed.lead_prior[-1])
+        assert chain.current.totals[event_times.LOG_DENSITY] - lead_prior == pytest.approx(
             expected, rel=1e-9
         )
 
@@ -83,7 +83,7 @@ def test_the_gradient_is_that_of_the_density(covariance, rng):
         rng, rate="gp", covariance=covariance, season=season, change_at=4, priors=priors
     )
     tallies = rng.random((2, *chain.rates.values.shape))
-    regression = rates.Regression(sampler.problem.form, sampler.problem.priors, *tallies)
+    regression = rates.PoissonRegression(sampler.target.form, sampler.target.priors, *tallies)
     gradient, spare, direction = rng.normal(size=(3, chain.position.size))
     rates.log_posterior(regression, chain.position, gradient)
     up, down = (

@@ -1,4 +1,4 @@
-"""The size and the shape of the epidemic curve, in outbreaks that took off as the data did."""
+"""Predictive checks of the epidemic curve's size and shape, given that the outbreak took off."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -25,12 +25,14 @@ def _most_cases(data: Detections) -> int:
 
 def _statistics(epidemic: Epidemic) -> dict[str, Statistic]:
     data = epidemic.data
-    remedies = [
-        *["--ongoing-at if the outbreak had not ended"] * (not data.ongoing),
-        *["--change-at or --rate gp if control changed the spread"] * (not epidemic.covariance),
-        *["--latent if cases are not infectious at once"] * (not epidemic.latent),
-        "another law for --infectious",
-    ]
+    remedies = []
+    if not data.ongoing:
+        remedies.append("--ongoing-at if the outbreak had not ended")
+    if not epidemic.covariance:
+        remedies.append("--change-at or --rate gp if control changed the spread")
+    if not epidemic.latent:
+        remedies.append("--latent if cases are not infectious at once")
+    remedies.append("another law for --infectious")
     remedy = f"Try {', or '.join(remedies)}."
     statistics = {
         "cases": Statistic(
@@ -76,18 +78,21 @@ def checks(epidemic: Epidemic) -> Checks:
 
     observed = measure(data.times, data.types)
     count = affordable(1.5e-4 * len(data.times) * (2 if epidemic.covariance else 1), 300)
-    plan = Checks(_statistics(epidemic), lambda *_: observed, replicate, count, TOOK_OFF)
+    result = Checks(_statistics(epidemic), lambda *_: observed, replicate, count, TOOK_OFF)
     if epidemic.covariance:
-        return plan
+        return result
     remedy = "Give --change-at {0}, or the time when control began; or give --rate gp."
     if data.change is not None:
         remedy = "Move --change-at, or give --rate gp."
     tests = rate_over_time(partial(_incidence, epidemic), data.axis, _DRAWS, remedy)
-    return plan._replace(residuals=tests)
+    return result._replace(residuals=tests)
 
 
 def _incidence(epidemic: Epidemic, values: Values, state: Arrays) -> Incidence:
-    """The hazard is constant between events, so it is integrated exactly."""
+    """Return the observed and the expected cumulative infections of one posterior draw.
+
+    The hazard is constant between events, so it is integrated exactly.
+    """
     data, listed = epidemic.data, ~np.isnan(state["infected"])
     infected, onset, removed, types = (
         state[name][listed] for name in ("infected", "onset", "removed", "type")
@@ -95,20 +100,23 @@ def _incidence(epidemic: Epidemic, values: Values, state: Arrays) -> Incidence:
     end, change = data.end, np.inf if data.change is None else data.change
     events = np.unique(np.clip(np.r_[infected, onset, removed, change, end], infected.min(), end))
 
-    def by_then(times: Floats) -> Floats:
+    def count_by_event(times: Floats) -> Floats:
         return np.sort(times).searchsorted(events, "right").astype(float)
 
-    infectious, hazard = by_then(onset) - by_then(removed), np.zeros(len(events))
+    infectious, hazard = count_by_event(onset) - count_by_event(removed), np.zeros(len(events))
     for k, name in enumerate(data.each(epidemic.level)):
-        pairs = (data.sizes[k] - by_then(infected[types == k])) * infectious
+        pairs = (data.sizes[k] - count_by_event(infected[types == k])) * infectious
         hazard += values[name] * (pairs if epidemic.mass_action else np.minimum(pairs, 1))
     hazard *= np.where(events >= change, values.get("rate_ratio", 1.0), 1.0)
     expected = np.r_[0, (hazard[:-1] * np.diff(events)).cumsum()]
-    return Incidence(data.origin + events, by_then(infected) - 1, expected)
+    return Incidence(data.origin + events, count_by_event(infected) - 1, expected)
 
 
 def at_risk(data: Detections) -> hooks.AtRisk | None:
-    """The people of a list of everyone. Under the model, those of one type are exchangeable."""
+    """Return the people at risk, if the table lists everyone.
+
+    Under the model, people of one type are exchangeable, so a replicate permutes their outcomes.
+    """
     if data.cases is None or not data.cases.lists_everyone:
         return None
     counts = np.nan_to_num([data.cases.counts, data.cases.healthy]).astype(np.int64)

@@ -31,18 +31,18 @@ def population(value: Any) -> Population:
 
 @dataclass(frozen=True)
 class Detections:
-    """Times count from ``origin``, the first detection on the user's axis."""
+    """The detected cases. Times count from ``origin``, the first detection on the user's axis."""
 
     table: Table
-    """Its counts are new cases, even where the user's were running totals."""
+    """The table's counts are new cases, even where the user gave running totals."""
     axis: TimeAxis
     origin: float
     times: Floats
-    """In order. Each removal lies between its time and ``resolution`` later."""
+    """The sorted detection times. Each removal lies between its time and ``resolution`` later."""
     types: Ints
     rows: Ints
     labels: tuple[str, ...]
-    """The types. There are none if all people are alike."""
+    """The names of the types. There are none if all people are alike."""
     sizes: Ints
     resolution: float
     end: float
@@ -62,6 +62,7 @@ class Detections:
         return self.end or (1.0 if len(self.times) > 1 else _DESIGN_SPAN)
 
     def each(self, name: str) -> list[str]:
+        """Return a parameter's name for each type."""
         return [f"{name}[{label}]" for label in self.labels] or [name]
 
     def shown(self, times: Floats) -> Any:
@@ -147,7 +148,7 @@ def read_design(
     resolution: float | None,
     moments: Mapping[str, float | str | None],
 ) -> Detections:
-    """Only the first and the last of a design's times matter."""
+    """Read a design for simulation, of which only the first and the last time matter."""
     if people is None:
         raise _no_population()
     axis, times = TimeAxis(False), np.zeros(1)
@@ -178,7 +179,7 @@ def read_design(
 
 
 def _whole_days(axis: TimeAxis, times: Floats) -> float:
-    """1 for dates with no time of day, and 0 for exact times."""
+    """Return the default resolution: 1 for dates with no time of day, and 0 for exact times."""
     return float(axis.dates and not (times % 1 > 0).any())
 
 
@@ -220,7 +221,7 @@ def _types(table: Table, people: Population | None) -> tuple[Ints, tuple[str, ..
 def _sizes(
     table: Table, cases: Cases, people: Population | None, types: Ints, labels: tuple[str, ...]
 ) -> Ints:
-    """A table that lists everyone gives the population itself."""
+    """Return each type's population, from the option or from a table that lists everyone."""
     listed = np.bincount(types, cases.counts + cases.healthy, len(labels)).astype(np.int64)
     if people is None and not cases.lists_everyone:
         raise _no_population()

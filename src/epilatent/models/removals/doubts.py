@@ -59,7 +59,7 @@ def doubts(table: Table, data: Detections, resolution_given: bool) -> Iterator[s
 
 
 def _earlier_than_removal(time: Column, cases: Cases, columns: Sequence[Column]) -> Iterator[str]:
-    """The model takes each time as the end of the case's spreading."""
+    """Warn if the times seem to be onsets, since the model takes each as the end of spreading."""
     headers = [column.header for column in (time, cases.column) if column is not None]
     onset = next(filter(vocabulary.ONSET.occurs_in, headers), None)
     if not onset and (cases.column is not None or _ENDS_SPREAD.occurs_in(time.header)):
@@ -81,7 +81,7 @@ def _earlier_than_removal(time: Column, cases: Cases, columns: Sequence[Column])
 
 
 def _follows(column: Column, cases: Cases) -> bool:
-    """Whether nearly every case has a time in it, a little after its own."""
+    """Return whether the column gives nearly every case a time a little after its detection."""
     if cases.column is not None or _UNRELATED.occurs_in(column.header):
         return False
     if not (cases.axis.dates or _ENDS_SPREAD.occurs_in(column.header)):
@@ -95,7 +95,7 @@ def _follows(column: Column, cases: Cases) -> bool:
 
 
 def _coarser_times(time: Column, data: Detections, cases: Cases) -> Iterator[str]:
-    """Times that are taken as exact, though they stand for days or weeks."""
+    """Warn of times that are taken as exact, though they seem to stand for days or weeks."""
     if data.resolution:
         return
     gaps = np.diff(np.unique(cases.times[~np.isnan(cases.times)]))

@@ -1,4 +1,4 @@
-"""The course of the outbreak, from the snapshots of its imputed history."""
+"""The outbreak's curves and probabilities, from the saved draws of its event times."""
 
 import math
 
@@ -31,7 +31,7 @@ def findings(epidemic: Epidemic, posterior: Posterior) -> Findings:
 
 
 def _times(epidemic: Epidemic, posterior: Posterior) -> Floats:
-    """Round times, from the likely first infection to the end."""
+    """Return a grid of round times, from the likely first infection to the end."""
     data = epidemic.data
     first = data.origin - np.median(posterior.draws["lead_time"])
     last = data.origin + data.end
@@ -62,16 +62,16 @@ def _curves(epidemic: Epidemic, posterior: Posterior) -> dict[str, Curve]:
     }
     mean = np.reshape(epidemic.infectious.moments(parameters)[0], (-1, 1))
     pairs, some = healthy * infectious[:, None], np.maximum(infectious, 1)[:, None]
-    courses = {}
+    curves = {}
     if not epidemic.mass_action:
-        courses["incidence_rate"] = rates.sum(axis=1)
+        curves["incidence_rate"] = rates.sum(axis=1)
         rates = rates * (healthy > 0) / (np.maximum(healthy, 1) * some)
-    courses = {
+    curves = {
         "pair_rate": np.average(rates, axis=1, weights=data.sizes),
         **{f"pair_rate[{label}]": rates[:, k] for k, label in enumerate(data.labels)},
         "incidence": (rates * pairs).sum(axis=1),
         "Rt": (rates * healthy).sum(axis=1) * mean,
         "prevalence": infectious,
-        **courses,
+        **curves,
     }
-    return {name: Curve.of(data.shown(times), values) for name, values in courses.items()}
+    return {name: Curve.of(data.shown(times), values) for name, values in curves.items()}

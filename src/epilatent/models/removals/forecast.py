@@ -1,4 +1,4 @@
-"""An ongoing outbreak, continued from its undetected cases; and as it stood earlier."""
+"""Forecasts of an ongoing outbreak from its undetected cases, and folds for backtesting."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,7 +33,7 @@ def forecaster(epidemic: Epidemic, horizon: float | str) -> Forecaster:
 
     def run(values: Values, state: Arrays, scenario: Scenario, seed: int) -> Outcome:
         rng, changed = np.random.default_rng(seed), scenario.values
-        rate = _rate_ahead(epidemic, values, changed, state, length, rng)
+        rate = _future_rate(epidemic, values, changed, state, length, rng)
         cases = np.array([state[name] for name in ("onset", "removed", "type")])
         onset, removed, types = cases[:, ~np.isnan(cases[0])]
         healthy = data.sizes - np.bincount(types.astype(int), minlength=len(data.sizes))
@@ -61,7 +61,7 @@ def forecaster(epidemic: Epidemic, horizon: float | str) -> Forecaster:
     )
 
 
-def _rate_ahead(
+def _future_rate(
     epidemic: Epidemic,
     values: Values,
     changed: Values,
@@ -69,7 +69,10 @@ def _rate_ahead(
     length: float,
     rng: np.random.Generator,
 ) -> Rate:
-    """A Gaussian process goes on from its values half a length scale apart."""
+    """Draw the future infection rate.
+
+    A Gaussian process is conditioned on its past values, taken half a length scale apart.
+    """
     data, covariance = epidemic.data, epidemic.covariance
     if not covariance:
         return fresh_rate(epidemic, changed, rng)
@@ -88,7 +91,7 @@ def _rate_ahead(
 
 
 def backtest_folds(model: Any, data: Detections) -> Iterator[BacktestFold]:
-    """At equal spans of time, from when a tenth of the cases had been seen."""
+    """Yield equally spaced folds, starting when a tenth of the cases had been detected."""
     step, first = (
         data.resolution,
         data.times[min(max(len(data.times) // 10, 2), len(data.times) - 1)],

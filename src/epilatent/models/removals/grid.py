@@ -9,11 +9,11 @@ from epilatent.distributions.parameters import Priors
 from epilatent.gp import basis as gp
 from epilatent.gp.covariances import PERIODIC, Covariance, correlate
 from epilatent.models.removals.parameters import Epidemic
-from epilatent.models.removals.rates import Form, Rates, new_rates
+from epilatent.models.removals.rates import RateForm, Rates, new_rates
 from epilatent.numerics.jit import Floats, Ints
 
 TOLERANCE = 0.02
-"""For the error in the process's correlations, averaged over the posterior."""
+"""The largest allowed error in the process's correlations, averaged over the posterior."""
 _LEAST_CELLS = 96
 _MOST_WAVES = 40
 
@@ -23,11 +23,11 @@ class Grid:
     start: float
     width: float
     cells: int
-    form: Form
+    form: RateForm
 
     @classmethod
     def of(cls, epidemic: Epidemic, priors: Priors, refinement: int) -> "Grid":
-        """Sized for the shortest length scale that the prior makes likely."""
+        """Build a grid that resolves the shortest length scale that the prior makes likely."""
         data, covariance = epidemic.data, epidemic.covariance
         start, width, cells, highest = (
             (data.change or 0.0) - 1.0,
@@ -36,7 +36,7 @@ class Grid:
             0.0,
         )
         if covariance:
-            start = -(0.1 * data.span + 3 * sum(epidemic.typical)) * 2**refinement
+            start = -(0.1 * data.span + 3 * sum(epidemic.typical_means)) * 2**refinement
             reach = data.end - start
             shortest = min(float(priors.laws[n].quantile(0.03)) for n in data.each("length_scale"))
             turn = 2 * math.pi / (covariance.season if covariance.kind == PERIODIC else reach)
@@ -51,7 +51,7 @@ class Grid:
             return np.flatnonzero(np.isin(priors.names, data.each(stem)))
 
         middles = start + width * (np.arange(cells) + 0.5)
-        form = Form(
+        form = RateForm(
             columns(epidemic.level),
             columns("length_scale"),
             columns("amplitude"),
@@ -65,7 +65,11 @@ class Grid:
         return new_rates(self.start, self.width, len(self.form.levels), self.cells)
 
     def error(self, lengths: Floats, leads: Floats) -> float:
-        """At these draws: of the basis, and of holding g still in a cell and before the first."""
+        """Return the mean error in the process's correlations at these draws.
+
+        It adds the error of the basis to that of holding g constant within each cell and before the
+        first cell.
+        """
         basis, lags = self.form.basis, np.linspace(0, self.width * (self.cells - 1), 64)
         errors = []
         for length, lead in zip(lengths, leads, strict=True):

@@ -153,7 +153,10 @@ class Removals(Model[Detections]):
         return {"Model": f"removals: {'; '.join(parts)}", **data.describe()}
 
     def warnings(self, data: Detections) -> list[str]:
-        """One case's periods must span each gap, and the sampler seldom proposes such rare ones."""
+        """Warn of a gap between cases that the fixed periods can hardly span.
+
+        One case's periods must span each gap, and the sampler seldom proposes such rare ones.
+        """
         laws, gaps = [law for law in (self.latent, self.infectious) if law], np.diff(data.times)
         if not gaps.size or not all(law.complete for law in laws):
             return []

@@ -28,11 +28,12 @@ class Epidemic:
 
     @property
     def level(self) -> str:
+        """The name of the parameter that scales the infection rate."""
         constant = "pair_rate" if self.mass_action else "incidence_rate"
         return "max_rate" if self.covariance else constant
 
     @cached_property
-    def typical(self) -> list[float]:
+    def typical_means(self) -> list[float]:
         """Each period's mean, at the medians of its priors."""
         means = []
         for period in self.periods:
@@ -52,9 +53,9 @@ class Epidemic:
 
     def parameters(self) -> list[Parameter]:
         data = self.data
-        level = 1.5 / (data.sizes.sum() * self.typical[-1])
+        level = 1.5 / (data.sizes.sum() * self.typical_means[-1])
         if not self.mass_action:
-            level = len(data.times) / len(data.sizes) / (data.span + sum(self.typical))
+            level = len(data.times) / len(data.sizes) / (data.span + sum(self.typical_means))
         prior = (
             LogNormal(median=2 * level, sigma=1)
             if self.covariance
@@ -65,7 +66,7 @@ class Epidemic:
             reach = self.covariance.season / 2 if self.covariance.kind == PERIODIC else data.span
             laws["length_scale"] = LogNormal(median=reach / 4, sigma=0.7)
             laws["amplitude"] = HalfNormal(sd=2)
-        longest = 20 * max(data.span, sum(self.typical))
+        longest = 20 * max(data.span, sum(self.typical_means))
         return [
             *(Parameter(name, law) for stem, law in laws.items() for name in data.each(stem)),
             *[Parameter("rate_ratio", LogNormal(median=1, sigma=1.5), may_be_zero=True)]
@@ -85,7 +86,7 @@ class Epidemic:
         return result
 
     def recorded(self, priors: Priors) -> list[str]:
-        """What a sampler reports: the parameters, and those summaries that this model has."""
+        """Return the names that a sampler reports: the parameters, and this model's summaries."""
         has = {
             "R0": self.covariance and self.mass_action,
             "trend": self.covariance,

@@ -1,7 +1,7 @@
-"""Moves of the periods' parameters: given the lengths, and with the lengths carried along.
+"""Centred and non-centred updates of the periods' parameters (Neal and Roberts 2005).
 
-The first is quick where the data say much about the lengths, and the second where they say little
-(Neal and Roberts 2005).
+The centred update holds the imputed durations fixed, and mixes well where the data say much about
+them. The non-centred update rescales the durations too, and mixes well where the data say little.
 """
 
 import math
@@ -21,15 +21,15 @@ from epilatent.distributions.durations import (
 )
 from epilatent.distributions.parameters import constrain
 from epilatent.mcmc.moves import random_walk
-from epilatent.models.removals.history import (
+from epilatent.models.removals.event_times import (
     CASES,
     INFECTED,
     ONSET,
     Case,
-    History,
-    Setting,
-    get,
-    put,
+    EventTimes,
+    FixedData,
+    get_case,
+    put_case,
 )
 from epilatent.numerics.elementary import log
 from epilatent.numerics.jit import Floats, compiled, span
@@ -41,7 +41,7 @@ _REPEATS = 4
 
 
 @compiled(reorder=True, allocates=False)
-def _sums(history: History, stage: int) -> Sums:
+def _sums(history: EventTimes, stage: int) -> Sums:
     lengths = logs = squares = 0.0
     for i in span(0, history.counts[CASES]):
         length = history.cases[i, stage + 1] - history.cases[i, stage]
@@ -50,7 +50,7 @@ def _sums(history: History, stage: int) -> Sums:
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def _all_sums(stages: Stages, history: History) -> tuple[Sums, Sums]:
+def _all_sums(stages: Stages, history: EventTimes) -> tuple[Sums, Sums]:
     none = Sums(0.0, 0.0, 0.0, 0.0)
     return (
         _sums(history, INFECTED) if has_density(stages[0]) else none,
@@ -68,17 +68,17 @@ def _log_density(stages: Stages, values: Floats, sums: tuple[Sums, Sums]) -> flo
 
 
 @compiled(reorder=True, allocates=False)
-def log_density_of_periods(stages: Stages, values: Floats, history: History) -> float:
-    """Of every case's lengths, whether or not their laws have free parameters."""
+def log_density_of_periods(stages: Stages, values: Floats, event_times: EventTimes) -> float:
+    """Return the log density of every case's durations, whether or not their laws are free."""
     total = 0.0
     for stage in range(2):
         law, atoms = law_at(stages[stage], values), stages[stage].atoms
         if law.kind == GAMMA:  # the sums need only one gamma function
-            sums = _sums(history, stage)
+            sums = _sums(event_times, stage)
             total += log_likelihood(law, sums) - sums.logs
         elif law.kind != FIXED:
-            for i in span(0, history.counts[CASES]):
-                length = history.cases[i, stage + 1] - history.cases[i, stage]
+            for i in span(0, event_times.counts[CASES]):
+                length = event_times.cases[i, stage + 1] - event_times.cases[i, stage]
                 if law.kind == EMPIRICAL:
                     total += _log_mass_nearest(atoms, length)
                 else:
@@ -88,7 +88,10 @@ def log_density_of_periods(stages: Stages, values: Floats, history: History) -> 
 
 @compiled(reorder=True, allocates=False)
 def _log_mass_nearest(atoms: Floats, length: float) -> float:
-    """A length is the difference of two times, so rounding may have moved it off its atom."""
+    """Return the log probability of the atom that is nearest to a duration.
+
+    A duration is the difference of two times, so rounding may have moved it off its atom.
+    """
     nearest = 0
     for k in range(atoms.shape[1]):
         if abs(atoms[0, k] - length) < abs(atoms[0, nearest] - length):
@@ -100,7 +103,7 @@ def _log_mass_nearest(atoms: Floats, length: float) -> float:
 def move_given_lengths(
     stages: Stages,
     priors: Floats,
-    history: History,
+    history: EventTimes,
     point: Floats,
     proposal: random_walk.RandomWalk,
     adapt: bool,
@@ -120,29 +123,38 @@ def move_given_lengths(
 
 
 @compiled(reorder=True, allocates=False)
-def carry(
-    setting: Setting, stages: Stages, old: Floats, new: Floats, now: History, spare: History
+def noncentred_update(
+    fixed: FixedData,
+    stages: Stages,
+    old: Floats,
+    new: Floats,
+    current: EventTimes,
+    proposed: EventTimes,
 ) -> float:
-    """Put the cases in ``spare``, with lengths that suit the new values of the parameters.
+    """Fill ``proposed`` with the cases, with each duration mapped to suit the new parameters.
 
-    Removals stay, and an undetected case keeps the share of its illness that is past. Returns the
-    log ratio of the lengths' densities, with the Jacobian.
+        d' = new mean x (d / old mean)^p, where p = new CV / old CV
+
+    Detected cases keep their removal times, and an undetected case keeps the share of its illness
+    that is past. Returns the log ratio of the durations' densities, with the Jacobian.
     """
     latent, infectious = (
         (law_at(stages[0], old), law_at(stages[0], new)),
         (law_at(stages[1], old), law_at(stages[1], new)),
     )
-    powers, count = (carrying_power(*latent), carrying_power(*infectious)), now.counts[CASES]
+    powers, count = (carrying_power(*latent), carrying_power(*infectious)), current.counts[CASES]
     total = count * math.log(powers[0] * powers[1])
     for i in span(0, count):
-        case = get(now.cases, i)
+        case = get_case(current.cases, i)
         first = carried(case.onset - case.infected, *latent, powers[0])
         second = carried(case.removed - case.onset, *infectious, powers[1])
         removed = case.removed
-        if i >= setting.detected.size:
+        if i >= fixed.detected.size:
             stretch = (first + second) / (case.removed - case.infected)
-            removed, total = setting.end + (removed - setting.end) * stretch, total + log(stretch)
-        put(spare.cases, i, Case(removed - second - first, removed - second, removed, case.type))
-    spare.counts[CASES] = count
-    total += _log_density(stages, new, _all_sums(stages, spare))
-    return float(total - _log_density(stages, old, _all_sums(stages, now)))
+            removed, total = fixed.end + (removed - fixed.end) * stretch, total + log(stretch)
+        put_case(
+            proposed.cases, i, Case(removed - second - first, removed - second, removed, case.type)
+        )
+    proposed.counts[CASES] = count
+    total += _log_density(stages, new, _all_sums(stages, proposed))
+    return float(total - _log_density(stages, old, _all_sums(stages, current)))

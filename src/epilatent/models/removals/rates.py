@@ -15,22 +15,22 @@ from epilatent.numerics.jit import Floats, Ints, compiled
 
 
 class Rates(NamedTuple):
-    """The first and the last cell reach out without end."""
+    """A piecewise constant rate. The first and the last cell extend to infinity."""
 
     start: float
     width: float
     values: Floats
-    """As (type, cell)."""
+    """The rates, indexed by (type, cell)."""
     integrals: Floats
-    """From the start to each cell."""
+    """The integral of the rate from ``start`` to the beginning of each cell."""
 
 
-class Form(NamedTuple):
-    """Which of the parameters shape each type's rate."""
+class RateForm(NamedTuple):
+    """The indices of the parameters that shape each type's rate, and the process's basis."""
 
     levels: Ints
     lengths: Ints
-    """Empty without a Gaussian process."""
+    """The length scales' indices. There are none without a Gaussian process."""
     amplitudes: Ints
     ratio: int
     changed: int
@@ -38,14 +38,17 @@ class Form(NamedTuple):
     basis: gp.Basis
 
 
-class Regression(NamedTuple):
-    """A position in it is the priors' point, and then each type's weights."""
+class PoissonRegression(NamedTuple):
+    """The conditional posterior of the rate, which is a Poisson regression on the cells.
 
-    form: Form
+    A position holds the unconstrained parameters, and then each type's basis weights.
+    """
+
+    form: RateForm
     priors: Floats
     infections: Floats
     exposures: Floats
-    """As (type, cell): what the rate multiplies, integrated over the cell."""
+    """The integral of X Y over each cell, indexed by (type, cell)."""
 
 
 def new_rates(start: float, width: float, types: int, cells: int) -> Rates:
@@ -60,6 +63,7 @@ def cell_of(rates: Rates, time: float) -> int:
 
 @compiled(reorder=True, allocates=False, inline=True)
 def integral(rates: Rates, k: int, time: float) -> float:
+    """Return the integral of type k's rate from ``rates.start`` to a time."""
     cell = cell_of(rates, time)
     within = time - rates.start - cell * rates.width
     return float(rates.integrals[k, cell] + rates.values[k, cell] * within)
@@ -75,14 +79,15 @@ def integrate(rates: Rates) -> None:
 
 
 @compiled(reorder=True)
-def _weights(form: Form, position: Floats, k: int) -> Floats:
+def _weights(form: RateForm, position: Floats, k: int) -> Floats:
     size = len(form.basis.waves)
     first = position.size - (form.lengths.size - k) * size
     return position[first : first + size]
 
 
 @compiled(reorder=True)
-def fill_rate(form: Form, values: Floats, position: Floats, k: int, out: Floats) -> None:
+def fill_rate(form: RateForm, values: Floats, position: Floats, k: int, out: Floats) -> None:
+    """Compute type k's rate in each cell: level x logistic(g), times the ratio after a change."""
     level = values[form.levels[k]]
     if form.lengths.size:
         sds = gp.deviations(form.basis, values[form.lengths[k]])
@@ -98,23 +103,26 @@ def fill_rate(form: Form, values: Floats, position: Floats, k: int, out: Floats)
 
 
 @compiled(reorder=True)
-def log_posterior(regression: Regression, position: Floats, gradient: Floats) -> float:
-    """Given the infection times. It fills in the gradient too."""
+def log_posterior(regression: PoissonRegression, position: Floats, gradient: Floats) -> float:
+    """Return the log posterior given the infection times, and fill in its gradient.
+
+    log prior - |weights|^2 / 2 + sum over cells of (infections log rate - exposure x rate)
+    """
     form, priors, infections, exposures = regression
-    values, by_logs = np.empty(len(priors)), np.zeros(len(priors))
+    values, log_gradient = np.empty(len(priors)), np.zeros(len(priors))
     total = parameters.constrain(priors, position, values)
     rate, slopes = np.empty(infections.shape[1]), np.empty(infections.shape[1])
     for k in range(form.levels.size):
         fill_rate(form, values, position, k, rate)
-        surplus = 0.0
+        residual_sum = 0.0
         for cell in range(rate.size):
             expected = exposures[k, cell] * rate[cell]
             total += infections[k, cell] * log(rate[cell] + 1e-300) - expected
             slopes[cell] = infections[k, cell] - expected
-            surplus += slopes[cell]
-        by_logs[form.levels[k]] = surplus
+            residual_sum += slopes[cell]
+        log_gradient[form.levels[k]] = residual_sum
         for cell in range(form.changed, rate.size):
-            by_logs[form.ratio] += slopes[cell]
+            log_gradient[form.ratio] += slopes[cell]
             rate[cell] /= values[form.ratio]
         if form.lengths.size:
             level, length, amplitude = values[form.levels[k]], form.lengths[k], form.amplitudes[k]
@@ -123,8 +131,8 @@ def log_posterior(regression: Regression, position: Floats, gradient: Floats) ->
             weights, out = _weights(form, position, k), _weights(form, gradient, k)
             for j in range(weights.size):
                 total, out[j] = total - 0.5 * weights[j] ** 2, -weights[j]
-            by_logs[length], by_logs[amplitude] = gp.pull_back(
+            log_gradient[length], log_gradient[amplitude] = gp.pull_back(
                 form.basis, values[length], values[amplitude], weights, slopes, out
             )
-    parameters.pull_back(priors, values, by_logs, gradient)
+    parameters.pull_back(priors, values, log_gradient, gradient)
     return total

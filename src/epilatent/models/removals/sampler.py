@@ -13,8 +13,8 @@ from epilatent.mcmc.moves.counters import Move, counters_of, new_counter, new_st
 from epilatent.mcmc.moves.hamiltonian import new_leapfrog
 from epilatent.mcmc.sampler import FINEST, Arrays, InaccurateError, Sampler
 from epilatent.models.removals import sweep
+from epilatent.models.removals.event_times import CASES, EventTimes, FixedData, new_event_times
 from epilatent.models.removals.grid import TOLERANCE, Grid
-from epilatent.models.removals.history import CASES, History, Setting, new_history
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.rates import Rates
 from epilatent.models.removals.redraw import new_choices
@@ -41,7 +41,7 @@ class RemovalsSampler(Sampler[sweep.Chain]):
         cases, people = len(data.times), int(data.sizes.sum())
         self._capacity = min(people, cases + (10 * cases + 1000) * 8**refinement * data.ongoing)
         self._cases = np.bincount(data.types, minlength=len(data.sizes))
-        setting = Setting(
+        fixed = FixedData(
             data.sizes.astype(float),
             data.times,
             data.resolution,
@@ -52,8 +52,8 @@ class RemovalsSampler(Sampler[sweep.Chain]):
             0.0,
         )
         levels = [own.free.index(n) if n in own.free else -1 for n in data.each(epidemic.level)]
-        self.problem = sweep.Problem(
-            setting,
+        self.target = sweep.Target(
+            fixed,
             self.grid.form,
             (duration(epidemic.latent, own.names), duration(epidemic.infectious, own.names)),
             own.table,
@@ -64,31 +64,33 @@ class RemovalsSampler(Sampler[sweep.Chain]):
     def start(self, rng: np.random.Generator) -> sweep.Chain:
         epidemic, priors, form = self.epidemic, self.priors, self.grid.form
         weights = 0.5 * rng.normal(size=len(form.lengths) * len(form.basis.waves))
-        stages = zip((epidemic.latent, epidemic.infectious), self.problem.stages, strict=True)
+        stages = zip((epidemic.latent, epidemic.infectious), self.target.stages, strict=True)
         names = [
             (p.name, has_density(d)) for period, d in stages if period for p in period.parameters()
         ]
-        now, spare = (new_history(self._capacity, len(self._cases)) for _ in range(2))
+        current, proposed = (new_event_times(self._capacity, len(self._cases)) for _ in range(2))
         chain = sweep.Chain(
             random.new_stream(rng),
             np.r_[np.zeros(len(priors.free)), weights],
             np.empty(len(priors.names)),
-            now,
+            current,
             self.grid.new_rates(),
-            spare,
+            proposed,
             self.grid.new_rates(),
             new_choices(self._capacity),
             np.array([np.log(0.1), 0.0, self._cases.sum() / epidemic.data.span]),
-            given=random_walk.new_walk(priors.block(name for name, smooth in names if smooth)),
-            carried=random_walk.new_walk(priors.block(name for name, _ in names)),
+            centred_walk=random_walk.new_walk(
+                priors.block(name for name, smooth in names if smooth)
+            ),
+            noncentred_walk=random_walk.new_walk(priors.block(name for name, _ in names)),
             leapfrog=new_leapfrog(np.r_[self._scales(), np.ones(len(weights))]),
             times_counter=new_counter(),
         )
-        find_start(epidemic, priors, self.problem, chain, rng)
+        find_start(epidemic, priors, self.target, chain, rng)
         return chain
 
     def _scales(self) -> Floats:
-        """How far each coordinate can move, given the infection times."""
+        """Return a rough posterior sd of each coordinate, given the infection times."""
         data, priors = self.epidemic.data, self.priors
         widths = (
             np.diff(
@@ -117,17 +119,18 @@ class RemovalsSampler(Sampler[sweep.Chain]):
         rows = np.empty((draws, len(self.priors.names) + len(sweep.SUMMARIES)))
         counters = counters_of(self.moves(state))
         stats = new_stats(draws, counters)
-        sweep.advance(self.problem, state, rows, stats, counters, thin, adapt)
+        sweep.advance(self.target, state, rows, stats, counters, thin, adapt)
         return rows[:, self.columns], stats
 
     def moves(self, state: sweep.Chain) -> dict[str, Move]:
         # Under periods that take few values, the data may allow each time only one.
-        rigid = all(stage.law.kind in (FIXED, EMPIRICAL) for stage in self.problem.stages)
+        rigid = all(stage.law.kind in (FIXED, EMPIRICAL) for stage in self.target.stages)
         return {
             "times": Move(state.times_counter, "the infection times", may_never_accept=rigid),
-            "periods_centred": Move(state.given.counter, "the periods' parameters"),
+            "periods_centred": Move(state.centred_walk.counter, "the periods' parameters"),
             "periods_noncentred": Move(
-                state.carried.counter, "the periods' parameters together with the infection times"
+                state.noncentred_walk.counter,
+                "the periods' parameters together with the infection times",
             ),
             "hamiltonian": Move(state.leapfrog.counter, "the infection rate", hamiltonian=True),
         }
@@ -138,7 +141,7 @@ class RemovalsSampler(Sampler[sweep.Chain]):
             state.tuning[sweep.TRIES] /= 4
             state.leapfrog.tries[0] /= 4
             if random_walk.has_explored(points):
-                random_walk.reshape(state.carried, random_walk.covariance_within(points))
+                random_walk.reshape(state.noncentred_walk, random_walk.covariance_within(points))
 
     def verify(self, states: Sequence[sweep.Chain], draws: Floats) -> None:
         data = self.epidemic.data
@@ -164,11 +167,11 @@ class RemovalsSampler(Sampler[sweep.Chain]):
             )
 
     def snapshot(self, state: sweep.Chain) -> Arrays:
-        return snapshot(state.now, state.rates)
+        return snapshot(state.current, state.rates)
 
 
-def snapshot(history: History, rates: Rates) -> Arrays:
-    cases = history.cases[: history.counts[CASES]].T.copy()
+def snapshot(event_times: EventTimes, rates: Rates) -> Arrays:
+    cases = event_times.cases[: event_times.counts[CASES]].T.copy()
     return {
         **dict(zip(("infected", "onset", "removed", "type"), cases, strict=True)),
         "rates": rates.values.flatten(),

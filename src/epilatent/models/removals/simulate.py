@@ -17,7 +17,7 @@ from epilatent.numerics.jit import Floats, Ints, Values
 from epilatent.tables.table import Table
 
 Rate = Callable[[Floats], Floats]
-"""From the times since the first infection to the rates, as (time, type)."""
+"""A function from times since the first infection to rates, indexed by (time, type)."""
 _STEPS_PER_PERIOD = 50  # a rate that varies is held still for this share of a mean period
 _BATCH = 256
 
@@ -36,14 +36,14 @@ class Detected(NamedTuple):
     times: Floats
     types: Ints
     infected: Floats
-    """Of the detected, and then of the others."""
+    """The infection times of the detected cases, and then of the others."""
     truth: dict[str, Any]
 
 
 def simulate_table(
     epidemic: Epidemic, table: Table, values: Values, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """The first removal falls at the design's first time."""
+    """Simulate a table whose first removal falls at the design's first time."""
     data = epidemic.data
     if min(data.change or 0.0, data.end) < 0:
         raise InputError(
@@ -76,7 +76,7 @@ def simulate_table(
 def detections(
     epidemic: Epidemic, rate: Rate, values: Values, rng: np.random.Generator, most: float = np.inf
 ) -> Detected:
-    """A fresh outbreak, which is cut short if it passes ``most`` cases."""
+    """Simulate a new outbreak, which is cut short if it passes ``most`` cases."""
     data = epidemic.data
     offset, end = data.resolution * rng.random(), data.end if data.ongoing else np.inf
     cases = run_outbreak(epidemic, rate, values, rng, None, offset, most)
@@ -90,7 +90,7 @@ def detections(
 
 
 def imputed_levels(epidemic: Epidemic, values: Values, state: Arrays) -> tuple[Floats, Floats]:
-    """Each cell's middle, and a snapshot's rates as (type, cell), without any rate_ratio."""
+    """Return each cell's midpoint, and a saved draw's rates by (type, cell) without rate_ratio."""
     data, (start, width) = epidemic.data, state["cells"]
     levels = state["rates"].reshape(len(data.sizes), -1)
     times = start + width * (np.arange(levels.shape[1]) + 0.5)
@@ -115,7 +115,10 @@ def _multiplier(table: Table) -> Floats | None:
 def fresh_rate(
     epidemic: Epidemic, values: Values, rng: np.random.Generator, knots: Floats | None = None
 ) -> Rate:
-    """With any Gaussian process drawn from its prior. ``knots`` are times above multipliers."""
+    """Return the rate as a function, with any Gaussian process drawn from its prior.
+
+    ``knots`` has a row of times and a row of multipliers, which are interpolated.
+    """
     data, names = epidemic.data, epidemic.data.each(epidemic.level)
     processes = [
         (values[amplitude], draw_function(epidemic.covariance, values[length], rng))
@@ -138,7 +141,7 @@ def fresh_rate(
 
 
 def _cells(rate: Rate, step: float) -> Iterator[tuple[float, Floats]]:
-    """Each step's end, and the rates at its middle. Steps of equal rates are joined."""
+    """Yield each step's end, and the rates at its midpoint. Steps of equal rates are joined."""
     for batch in count():
         ends = step * (batch * _BATCH + np.arange(1, _BATCH + 1))
         rates = rate(ends - step / 2)
@@ -155,9 +158,10 @@ def run_outbreak(
     offset: float = 0.0,
     most: float = np.inf,
 ) -> Floats:
-    """Each new case's infection, removal and type. With no ``start``, the first is at time 0.
+    """Simulate each new case's infection time, removal time and type.
 
-    The nth case takes the same random numbers at any rate, which pairs a scenario's cases.
+    With no ``start``, the first infection is at time 0. The nth case takes the same random numbers
+    at any rate, so that a scenario and its baseline have common random numbers.
     """
     data, laws = epidemic.data, [period.at(values) for period in epidemic.periods]
     lengths = (
@@ -196,7 +200,7 @@ def run_outbreak(
         if time == events[0][0]:
             step = heapq.heappop(events)[1]
             infectious += step
-            if step < 0 and not detected:  # which sets the clock of the options
+            if step < 0 and not detected:  # the options' times count from the first detection
                 detected, zero = True, time - offset
                 change = np.inf if data.change is None else max(zero + data.change, time)
                 end = zero + data.end if data.ongoing else np.inf

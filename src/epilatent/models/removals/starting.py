@@ -5,7 +5,7 @@ import numpy as np
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.models.removals import sweep
-from epilatent.models.removals.history import (
+from epilatent.models.removals.event_times import (
     CASES,
     EVENTS,
     EXPECTED,
@@ -26,15 +26,17 @@ _FLOOR = 1e-40
 def find_start(
     epidemic: Epidemic,
     priors: Priors,
-    problem: sweep.Problem,
+    target: sweep.Target,
     chain: sweep.Chain,
     rng: np.random.Generator,
 ) -> None:
-    """Draw the periods, longer at each attempt, and move them under a penalty for each orphan.
+    """Search for event times of positive likelihood.
 
-    As a last resort, the last case is infectious throughout, which bridges any gap.
+    Each attempt draws longer periods, and updates the times under a likelihood that only penalises
+    an infection with no source. As a last resort, the last case is infectious throughout, which
+    bridges any gap.
     """
-    data, lenient = epidemic.data, problem._replace(setting=problem.setting._replace(floor=_FLOOR))
+    data, penalised = epidemic.data, target._replace(fixed=target.fixed._replace(floor=_FLOOR))
     for attempt in range(_ATTEMPTS):
         chain.position[: len(priors.free)] = priors.dispersed(rng)
         stretch = 1.5 ** (attempt // 2) if attempt % 2 else 1.0
@@ -52,34 +54,34 @@ def find_start(
             last = removed.argmax()
             shift = onset[last] - infected.min() + lengths[-1][last] * rng.random()
             onset[last], infected[last] = onset[last] - shift, infected[last] - shift
-        chain.now.cases[: len(removed)] = np.c_[infected, onset, removed, data.types]
-        chain.now.counts[CASES] = len(removed)
-        sort_events(problem.setting, chain.now)
-        _match_levels(lenient, chain, np.bincount(data.types, minlength=len(data.sizes)))
+        chain.current.cases[: len(removed)] = np.c_[infected, onset, removed, data.types]
+        chain.current.counts[CASES] = len(removed)
+        sort_events(target.fixed, chain.current)
+        _match_levels(penalised, chain, np.bincount(data.types, minlength=len(data.sizes)))
         for _ in range(10):
-            sweep.refresh(problem, chain)
-            if np.isfinite(chain.now.totals[LOG_DENSITY] + priors.at(chain.position)[1]):
+            sweep.refresh(target, chain)
+            if np.isfinite(chain.current.totals[LOG_DENSITY] + priors.at(chain.position)[1]):
                 chain.tuning[sweep.TRIES] = 0
                 return
-            sweep.refresh(lenient, chain)
-            sweep.move_times(lenient, chain, 50, True)
+            sweep.refresh(penalised, chain)
+            sweep.move_times(penalised, chain, 50, True)
     raise _impossible(epidemic, chain)
 
 
-def _match_levels(problem: sweep.Problem, chain: sweep.Chain, cases: Ints) -> None:
-    """Move each level to where it expects the cases that there are."""
-    sweep.refresh(problem, chain)
-    shifts = np.log((cases + 0.5) / (chain.now.totals[EXPECTED:] + 0.5))
-    free = problem.levels >= 0
-    chain.position[problem.levels[free]] += shifts[free]
+def _match_levels(target: sweep.Target, chain: sweep.Chain, cases: Ints) -> None:
+    """Scale each type's rate so that its expected number of infections matches its cases."""
+    sweep.refresh(target, chain)
+    shifts = np.log((cases + 0.5) / (chain.current.totals[EXPECTED:] + 0.5))
+    free = target.levels >= 0
+    chain.position[target.levels[free]] += shifts[free]
 
 
 def _impossible(epidemic: Epidemic, chain: sweep.Chain) -> InputError:
-    data, events = epidemic.data, chain.now.events[1 : chain.now.counts[EVENTS]]
-    orphans = events[1:][(events[1:, KIND] >= 0) & (events[:-1, INFECTIOUS] == 0), TIME]
-    for i in np.flatnonzero(np.isin(chain.now.cases[: len(data.times), INFECTED], orphans[:1]))[
-        -1:
-    ]:
+    data, events = epidemic.data, chain.current.events[1 : chain.current.counts[EVENTS]]
+    without_source = events[1:][(events[1:, KIND] >= 0) & (events[:-1, INFECTIOUS] == 0), TIME]
+    for i in np.flatnonzero(
+        np.isin(chain.current.cases[: len(data.times), INFECTED], without_source[:1])
+    )[-1:]:
         return InputError(
             f"{data.table.place(data.rows[i])}: under these periods, no earlier case could have "
             "been infectious when this one was infected. Check its time, or allow the periods to "

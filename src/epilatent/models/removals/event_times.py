@@ -1,11 +1,11 @@
-"""Every case's times, and the likelihood of the infections, in time that is linear in the cases.
+"""Every case's event times, and the likelihood of the infections, at a cost linear in the cases.
 
     L = prod over infections but the first of rate_k(t) X_k(t) Y(t)
         x exp(-sum_k integral of rate_k X_k Y) x X_k at the first infection
 
 X_k counts the susceptibles of type k, and Y the infectious. With free incidence, X Y stands for 1
-wherever it is not 0. The sums that give L are kept for each event, because they also tell what one
-case's times are worth.
+wherever it is not 0. The running sums that give L are kept at each event, because they also
+approximate the change in log L when one case's times move.
 """
 
 import math
@@ -22,39 +22,45 @@ from epilatent.numerics.jit import Floats, Ints, compiled, span
 INFECTED, ONSET, REMOVED, TYPE = range(4)
 """The columns of a case."""
 TIME, KIND, INFECTIOUS, CONTACTS, GAIN, LOSS, BY_TYPE = range(7)
-"""The columns of an event. Each type then has its X, and the hazard so far on one of them.
+"""The columns of an event. Each type then has its X, and the integrated hazard on one of them.
 
-KIND is the type that is infected, or else -ONSET or -REMOVED. Y and X are as the event left them.
-The others are running sums: the expected CONTACTS of one more infectious person, and the GAIN or
-LOSS in the log-likelihood of the infections, with one more or one fewer.
+KIND is the type that is infected, or else -ONSET or -REMOVED. Y (INFECTIOUS) and X are the counts
+just after the event. The others are running sums. CONTACTS is the expected number of contacts of
+one more infectious person. GAIN and LOSS approximate the change in the infections' log rates with
+one more or one fewer.
 """
 CASES, EVENTS = range(2)
 LOG_DENSITY, LEAD, BUCKETS_PER_TIME, EXPECTED = range(4)
-"""The totals. LOG_DENSITY is log L with the lead time's log prior.
+"""The entries of ``totals``.
 
-Each type has its EXPECTED cases.
+LOG_DENSITY is log L plus the log prior of the LEAD time, from the first infection to the first
+removal. From EXPECTED on, each type has its expected number of infections.
 """
-_ONLY_SOURCE = 6.0  # stands for the endless loss of an infection's only source
+_ONLY_SOURCE = 6.0  # stands for the infinite loss when an infection's only source is removed
 
 
-class Setting(NamedTuple):
+class FixedData(NamedTuple):
+    """The data and the options that stay the same throughout a run."""
+
     sizes: Floats
     detected: Floats
-    """The earliest that each detected case was removed. They come first among the cases."""
+    """Each detected case's earliest removal time. Detected cases come before undetected ones."""
     resolution: float
     end: float
     mass_action: bool
     has_latent: bool
     lead_prior: Floats
     floor: float
-    """The weight of an impossible event. It is 0, but in the search for a first state."""
+    """The likelihood of an impossible event. It is 0, except in the search for a first state."""
 
 
-class History(NamedTuple):
+class EventTimes(NamedTuple):
+    """The latent times, by case and in time order, with the likelihood's running sums."""
+
     counts: Ints
     cases: Floats
     events: Floats
-    """In order, between one that is before them all and one at the end."""
+    """The events in time order, between a sentinel before them all and a sentinel at the end."""
     buckets: Ints
     """For each of many equal spans of time, the last event before it."""
     totals: Floats
@@ -67,8 +73,8 @@ class Case(NamedTuple):
     type: float
 
 
-def new_history(capacity: int, types: int) -> History:
-    return History(
+def new_event_times(capacity: int, types: int) -> EventTimes:
+    return EventTimes(
         np.zeros(2, dtype=np.int64),
         np.zeros((capacity, 4)),
         np.zeros((3 * capacity + 2, BY_TYPE + 2 * types)),
@@ -78,48 +84,51 @@ def new_history(capacity: int, types: int) -> History:
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def get(cases: Floats, i: int) -> Case:
+def get_case(cases: Floats, i: int) -> Case:
     return Case(cases[i, INFECTED], cases[i, ONSET], cases[i, REMOVED], cases[i, TYPE])
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def put(cases: Floats, i: int, case: Case) -> None:
+def put_case(cases: Floats, i: int, case: Case) -> None:
     cases[i, INFECTED], cases[i, ONSET], cases[i, REMOVED], cases[i, TYPE] = case
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def _bucket(history: History, first: float, time: float) -> int:
-    place = (time - first) * history.totals[BUCKETS_PER_TIME]
-    return np.uint64(smaller(larger(place, 0.0), history.counts[EVENTS] - 1.0))  # type: ignore[return-value]
+def _bucket(event_times: EventTimes, first: float, time: float) -> int:
+    place = (time - first) * event_times.totals[BUCKETS_PER_TIME]
+    return np.uint64(smaller(larger(place, 0.0), event_times.counts[EVENTS] - 1.0))  # type: ignore[return-value]
 
 
 @compiled(reorder=True, allocates=False)
-def sort_events(setting: Setting, history: History) -> None:
-    """A counting sort into buckets, and an insertion sort within them. Ties keep their order."""
+def sort_events(fixed: FixedData, event_times: EventTimes) -> None:
+    """Sort the events by a counting sort into buckets, and an insertion sort within them.
+
+    Ties keep their order.
+    """
     cases, events, buckets, count = (
-        history.cases,
-        history.events,
-        history.buckets,
-        history.counts[CASES],
+        event_times.cases,
+        event_times.events,
+        event_times.buckets,
+        event_times.counts[CASES],
     )
-    first, first_removal, size, end = np.inf, np.inf, 2, setting.end
+    first, first_removal, size, end = np.inf, np.inf, 2, fixed.end
     for i in span(0, count):
         first = smaller(first, cases[i, INFECTED])
         first_removal = smaller(first_removal, cases[i, REMOVED])
-        size += 1 + (cases[i, REMOVED] <= end) + (setting.has_latent and cases[i, ONSET] <= end)
-    history.counts[EVENTS], history.totals[LEAD] = size, first_removal - first
-    history.totals[BUCKETS_PER_TIME] = size / (end - first)
+        size += 1 + (cases[i, REMOVED] <= end) + (fixed.has_latent and cases[i, ONSET] <= end)
+    event_times.counts[EVENTS], event_times.totals[LEAD] = size, first_removal - first
+    event_times.totals[BUCKETS_PER_TIME] = size / (end - first)
     buckets[: size + 1] = 0
-    for stage in range(INFECTED, REMOVED + 1, 1 if setting.has_latent else 2):
+    for stage in range(INFECTED, REMOVED + 1, 1 if fixed.has_latent else 2):
         for i in span(0, count):
-            buckets[_bucket(history, first, cases[i, stage])] += cases[i, stage] <= end
+            buckets[_bucket(event_times, first, cases[i, stage])] += cases[i, stage] <= end
     for b in span(1, size):
         buckets[b] += buckets[b - np.uint64(1)]
-    for stage in range(REMOVED, -1, -1 if setting.has_latent else -2):
+    for stage in range(REMOVED, -1, -1 if fixed.has_latent else -2):
         for i in range(count - 1, -1, -1):
             time = cases[i, stage]
             if time <= end:
-                b = _bucket(history, first, time)
+                b = _bucket(event_times, first, time)
                 row = np.uint64(buckets[b])
                 events[row, TIME], events[row, KIND] = time, -stage if stage else cases[i, TYPE]
                 buckets[b] -= 1
@@ -139,19 +148,23 @@ def _insertion_sort(events: Floats, end: int) -> None:
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def mixing(setting: Setting, susceptible: float, infectious: float) -> float:
-    """What the rate multiplies."""
+def incidence_factor(fixed: FixedData, susceptible: float, infectious: float) -> float:
+    """Return what the rate multiplies: X Y under mass action, and otherwise min(X Y, 1)."""
     pairs = susceptible * infectious
-    return pairs if setting.mass_action else smaller(pairs, 1.0)
+    return pairs if fixed.mass_action else smaller(pairs, 1.0)
 
 
 @compiled(reorder=True, allocates=False)
-def weigh(setting: Setting, rates: Rates, history: History) -> None:
-    """Fill in the sums, once the events are in order."""
-    events, totals = history.events, history.totals
+def update_likelihood(fixed: FixedData, rates: Rates, event_times: EventTimes) -> None:
+    """Compute log L and the running sums, once the events are sorted.
+
+    At each infection, GAIN adds 1 / (Y + 1/2), which is about log((Y + 1) / Y), and LOSS adds 1 /
+    (Y - 1/2), which is about log(Y / (Y - 1)).
+    """
+    events, totals = event_times.events, event_times.totals
     infectious = gain = loss = 0.0
-    onset, share = 0.0 if setting.has_latent else 1.0, 1.0 if setting.mass_action else 0.0
-    for n in span(1, history.counts[EVENTS]):
+    onset, share = 0.0 if fixed.has_latent else 1.0, 1.0 if fixed.mass_action else 0.0
+    for n in span(1, event_times.counts[EVENTS]):
         kind = events[n, KIND]
         caused = 1.0 if (kind >= 0.0) & (infectious > 0.0) else 0.0
         scale = caused * share / (infectious * infectious - 0.25)
@@ -160,25 +173,28 @@ def weigh(setting: Setting, rates: Rates, history: History) -> None:
         infectious += onset if kind >= 0.0 else 3.0 + 2.0 * kind
         events[n, INFECTIOUS], events[n, CONTACTS] = infectious, 0.0
         events[n, GAIN], events[n, LOSS] = gain, loss
-    totals[LOG_DENSITY] = max(log_prior_of(setting.lead_prior, totals[LEAD]), np.log(setting.floor))
-    for k in range(setting.sizes.size):
-        totals[LOG_DENSITY] += _weigh_type(setting, rates, history, k)
+    totals[LOG_DENSITY] = max(log_prior_of(fixed.lead_prior, totals[LEAD]), np.log(fixed.floor))
+    for k in range(fixed.sizes.size):
+        totals[LOG_DENSITY] += _log_likelihood_of_type(fixed, rates, event_times, k)
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def _weigh_type(setting: Setting, rates: Rates, history: History, k: int) -> float:
-    events, column, susceptible = history.events, np.uint64(BY_TYPE + 2 * k), setting.sizes[k]
+def _log_likelihood_of_type(
+    fixed: FixedData, rates: Rates, event_times: EventTimes, k: int
+) -> float:
+    """Return type k's terms of log L, and fill in its columns of the running sums."""
+    events, column, susceptible = event_times.events, np.uint64(BY_TYPE + 2 * k), fixed.sizes[k]
     infectious = hazard = contacts = expected = log_product = 0.0
     before, product = integral(rates, k, events[0, TIME]), 1.0
     events[0, column] = susceptible
-    for n in span(1, history.counts[EVENTS]):
-        time, weight = events[n, TIME], mixing(setting, susceptible, infectious)
+    for n in span(1, event_times.counts[EVENTS]):
+        time, weight = events[n, TIME], incidence_factor(fixed, susceptible, infectious)
         until = integral(rates, k, time)
-        passed, before = until - before, until
-        expected += passed * weight
-        hazard += passed * infectious
-        contacts += passed * susceptible
-        intensity = rates.values[k, cell_of(rates, time)] * larger(weight, setting.floor)
+        rate_integral, before = until - before, until
+        expected += rate_integral * weight
+        hazard += rate_integral * infectious
+        contacts += rate_integral * susceptible
+        intensity = rates.values[k, cell_of(rates, time)] * larger(weight, fixed.floor)
         own = events[n, KIND] == k
         product *= (susceptible if n == 1 else intensity) if own else 1.0
         if not 1e-100 < product < 1e100:
@@ -186,32 +202,34 @@ def _weigh_type(setting: Setting, rates: Rates, history: History, k: int) -> flo
         susceptible, infectious = susceptible - (1.0 if own else 0.0), events[n, INFECTIOUS]
         events[n, column], events[n, column + np.uint64(1)] = susceptible, hazard
         events[n, CONTACTS] += contacts
-    history.totals[EXPECTED + k] = expected
+    event_times.totals[EXPECTED + k] = expected
     return log_product + math.log(product) - expected
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def locate(history: History, time: float) -> tuple[int, float]:
-    """The last event before a time, and how far the time is toward the next."""
-    events, last = history.events, history.counts[EVENTS] - 2
-    row = history.buckets[_bucket(history, events[1, TIME], time)]
+def locate(event_times: EventTimes, time: float) -> tuple[int, float]:
+    """Return the last event before a time, and the time's fraction of the way to the next event."""
+    events, last = event_times.events, event_times.counts[EVENTS] - 2
+    row = event_times.buckets[_bucket(event_times, events[1, TIME], time)]
     while row < last and events[row + 1, TIME] < time:
         row += 1
     return row, (time - events[row, TIME]) / (events[row + 1, TIME] - events[row, TIME] + 1e-300)
 
 
 @compiled(reorder=True, allocates=False)
-def tally(
-    setting: Setting, rates: Rates, history: History, infections: Floats, exposures: Floats
+def count_by_cell(
+    fixed: FixedData, rates: Rates, event_times: EventTimes, infections: Floats, exposures: Floats
 ) -> None:
-    """Count each type's infections in each cell, and integrate what its rate multiplies there."""
-    events, cells = history.events, rates.values.shape[1]
+    """Count each type's infections in each cell of the rate, and integrate X Y over the cell."""
+    events, cells = event_times.events, rates.values.shape[1]
     infections[:], exposures[:] = 0.0, 0.0
-    for k in range(setting.sizes.size):
+    for k in range(fixed.sizes.size):
         time = events[1, TIME]
         cell = np.int64(cell_of(rates, time))
-        for n in range(2, history.counts[EVENTS]):
-            weight = mixing(setting, events[n - 1, BY_TYPE + 2 * k], events[n - 1, INFECTIOUS])
+        for n in range(2, event_times.counts[EVENTS]):
+            weight = incidence_factor(
+                fixed, events[n - 1, BY_TYPE + 2 * k], events[n - 1, INFECTIOUS]
+            )
             last = np.int64(cell_of(rates, events[n, TIME])) if cells > 1 else 0
             while cell < last:
                 edge = rates.start + (cell + 1) * rates.width
@@ -223,11 +241,11 @@ def tally(
 
 
 @compiled(reorder=True, allocates=False)
-def adopt(source: History, target: History) -> None:
+def copy_event_times(source: EventTimes, target: EventTimes) -> None:
     cases, events = source.counts[CASES], source.counts[EVENTS]
     target.counts[CASES], target.counts[EVENTS] = cases, events
     for i in span(0, cases):
-        put(target.cases, i, get(source.cases, i))
+        put_case(target.cases, i, get_case(source.cases, i))
     for n in span(0, events):
         copy(source.events[n], target.events[n])
     copy(source.buckets[:events], target.buckets)
