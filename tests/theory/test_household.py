@@ -53,5 +53,5 @@ def test_both_recursions_agree_on_unlike_members(law, rng):
         subsets = household._subsets(kinds, int((kinds[:, household.CASES] + 1).prod()))
         quick = household._triangular(kinds, 0.4, shape_of(law), *subsets)
         assert quick == pytest.approx(
-            household._positive(kinds, 0.4, shape_of(law), *subsets), 1e-9
+            household._positive_recursion(kinds, 0.4, shape_of(law), *subsets), 1e-9
         )

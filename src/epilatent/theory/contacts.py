@@ -15,7 +15,10 @@ _NEGLIGIBLE = 1e-18
 
 @compiled
 def contact_counts(mean: float, periods: Floats, weights: Floats, most: int) -> Floats:
-    """The chance that a case makes 0, 1, 2 and more contacts, if it makes ``mean`` in unit time."""
+    """Return the probabilities that a case makes 0, 1, 2 and more contacts.
+
+    P(n) = sum over k of weights[k] Poisson(n; mean x periods[k])
+    """
     longest = 0.0
     for period in periods:
         longest = max(longest, mean * period)
@@ -38,8 +41,11 @@ def contact_counts(mean: float, periods: Floats, weights: Floats, most: int) -> 
 def log_final_size(
     sizes: Ints, cases: Ints, initial: Ints, shares: Floats, contacts: Floats
 ) -> float:
-    """The log chance of ``cases`` by type. A contact falls on a given person of type t with
-    probability ``shares[t]``. With no ``initial`` cases, the first is drawn as a contact is."""
+    """Return the log probability of the final size ``cases``, by type.
+
+    A contact falls on a given person of type t with probability ``shares[t]``. With no ``initial``
+    cases, the first case is drawn as a contact is.
+    """
     states, start, total = 1, 0, 0
     places = np.empty(sizes.size, dtype=np.int64)
     for t in range(sizes.size):
@@ -87,7 +93,7 @@ def _add(values: Floats, times: float, into: Floats) -> None:
 def _contact(
     now: Floats, after: Floats, hits: Floats, misses: Floats, places: Ints, first: int
 ) -> None:
-    """One contact. What would take a type beyond its cases is dropped."""
+    """Advance the state's distribution by one contact, dropping states beyond the final size."""
     before, stays, into = now[first:], misses[first:], after[first:]
     for i in range(before.size):
         into[i] = before[i] * stays[i] if before[i] > 1e-290 else 0.0

@@ -17,7 +17,7 @@ from scipy.special import softmax
 from epilatent.errors import InputError, unknown
 from epilatent.numerics.jit import Floats
 from epilatent.theory import plots
-from epilatent.theory.setting import count
+from epilatent.theory.arguments import count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ MOST_VERTICES = {"subtraction": 56, "recursion": 20, "basis": 14}
 @dataclass(frozen=True)
 class Digraphs:
     counts: list[list[int]]
-    """``counts[C][L]`` have L edges, and roots that reach just C other vertices."""
+    """``counts[C][L]`` is the number with L edges whose roots reach exactly C other vertices."""
 
     def edges(self, reached: int, chance: float = 0.5) -> Floats:
         """The law of the edges given the final size, if each is present with this chance."""
@@ -65,15 +65,15 @@ def digraphs(vertices: int, roots: int = 1, *, method: str = "subtraction") -> D
     # With x above every coefficient, one integer holds a polynomial, and multiplies as it does.
     terms = vertices * (vertices - 1) + 1
     width = terms // 8 + 1
-    free = cache(lambda edges: (256**width + 1) ** edges)
-    totals = (find(vertices, roots, reached, free) for reached in range(vertices - roots + 1))
+    y_power = cache(lambda edges: (256**width + 1) ** edges)
+    totals = (find(vertices, roots, reached, y_power) for reached in range(vertices - roots + 1))
     rows = (total.to_bytes(terms * width, "little") for total in totals)
     places = range(0, terms * width, width)
     return Digraphs([[int.from_bytes(r[at : at + width], "little") for at in places] for r in rows])
 
 
 def _by_subtraction(vertices: int, roots: int) -> list[list[int]]:
-    """Those that reach every vertex are all of them, less those that reach fewer.
+    """Count the digraphs that reach every vertex as all digraphs less those that reach fewer.
 
     In powers of y, that takes only shifts and sums.
     """
@@ -98,39 +98,42 @@ def _by_subtraction(vertices: int, roots: int) -> list[list[int]]:
     return rows
 
 
-def _chains(total: int) -> Iterator[tuple[int, ...]]:
+def _rank_chains(total: int) -> Iterator[tuple[int, ...]]:
     if not total:
         yield ()
     for first in range(1, total + 1):
-        yield from ((first, *rest) for rest in _chains(total - first))
+        yield from ((first, *rest) for rest in _rank_chains(total - first))
 
 
-def _by_bases(vertices: int, roots: int, reached: int, free: Callable[[int], int]) -> int:
-    """A sum over rank chains. The printed formula omits the roots' and the unreached's edges."""
+def _by_bases(vertices: int, roots: int, reached: int, y_power: Callable[[int], int]) -> int:
+    """Count by a sum over rank chains (Theorem 2.10).
+
+    The printed formula omits the edges from the roots and from the vertices that are not reached.
+    """
     total = 0
-    for chain in _chains(reached):
+    for chain in _rank_chains(reached):
         backward = roots * (roots - 1) + (vertices - roots - reached) * (vertices - 1)
         ways, last, placed = 1, roots, roots
         for size in chain:
-            ways *= math.comb(vertices - placed, size) * (free(last) - 1) ** size  # Lemma 2.9
+            ways *= math.comb(vertices - placed, size) * (y_power(last) - 1) ** size  # Lemma 2.9
             last, placed = size, placed + size
             backward += size * (placed - 1)
-        total += ways * free(backward)
+        total += ways * y_power(backward)
     return total
 
 
-def _by_recursion(vertices: int, roots: int, reached: int, free: Callable[[int], int]) -> int:
-    spared = vertices - roots - reached
+def _by_recursion(vertices: int, roots: int, reached: int, y_power: Callable[[int], int]) -> int:
+    unreached = vertices - roots - reached
 
     @cache
     def ways(k: int, m: int) -> int:
-        """With k vertices in this rank, m not yet reached, and n in earlier ranks."""
+        """Count the ways with k vertices in this rank, m not yet reached, and n earlier."""
         n = vertices - k - m
-        if m == spared:
-            return free(m * m + (k + m) * (k + n - 1))
+        if m == unreached:
+            return y_power(m * m + (k + m) * (k + n - 1))
         onward = 0
-        for r in range(m - spared, 0, -1):
-            onward = (onward + math.comb(m, r) * ways(r, m - r)) * (free(k) - 1)
-        return free(k * (k - 1 + n)) * onward
+        for r in range(m - unreached, 0, -1):
+            onward = (onward + math.comb(m, r) * ways(r, m - r)) * (y_power(k) - 1)
+        return y_power(k * (k - 1 + n)) * onward
 
     return ways(roots, vertices - roots)

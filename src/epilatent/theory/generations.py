@@ -9,10 +9,10 @@ from epilatent.distributions.laplace import quadrature, shape_of
 from epilatent.errors import InputError
 from epilatent.numerics.elementary import log_add, log_sum
 from epilatent.numerics.jit import Floats, compiled
-from epilatent.theory.conditioned import Paths, Steps
+from epilatent.theory.arguments import FixedData, PeriodLike, count, numbers, period
+from epilatent.theory.conditioned import Paths, Transitions
 from epilatent.theory.offspring import OffspringLike, log_chances
-from epilatent.theory.setting import PeriodLike, Setting, count, numbers, period
-from epilatent.theory.victims import log_mixture, log_victims
+from epilatent.theory.secondary_cases import log_mixture, log_secondary_case_law
 
 MOST_IN_POPULATION, MOST_IN_BRANCHING = 700, 1200
 
@@ -22,18 +22,20 @@ def paths(
 ) -> Paths:
     """The generations of an outbreak with just ``cases`` cases, the initial ones among them."""
     people = count("population", population, 1)
-    setting = Setting.of(people, R0, initial, infectious)
+    fixed = FixedData.of(people, R0, initial, infectious)
     if count("cases", cases) > people:
         raise InputError(f"There are {cases:,} cases among only {people:,} people.")
     instead = "branching_limit, for an outbreak that is small beside its population"
     cases, initial = _checked(cases, initial, MOST_IN_POPULATION, instead)
-    if cases > initial and not setting.hazards[0, 0]:
+    if cases > initial and not fixed.hazards[0, 0]:
         raise InputError(f"With R0 = 0, there cannot be more than the {initial:,} initial cases.")
-    first = log_victims(setting.shapes[0], setting.hazards[0, 0], people - initial, cases - initial)
+    first = log_secondary_case_law(
+        fixed.shapes[0], fixed.hazards[0, 0], people - initial, cases - initial
+    )
     sizes, totals = np.indices((cases + 1, cases + 1))
     lengths = (sizes > 0) * (sizes <= totals) * (totals >= initial) * (cases - totals + 1)
     starts = lengths.cumsum().reshape(lengths.shape) - lengths
-    steps = Steps(starts, np.empty(lengths.sum()))
+    steps = Transitions(starts, np.empty(lengths.sum()))
     _fill_in_population(steps, first, people, initial)
     return Paths(steps, initial, cases)
 
@@ -74,12 +76,12 @@ def _checked(cases: int, initial: int, most: int, instead: str) -> tuple[int, in
 
 def _branching(offspring: Floats, initial: int, cases: int) -> Paths:
     starts = np.repeat(np.arange(cases + 1) * (cases + 1), cases + 1).reshape(cases + 1, -1)
-    return Paths(Steps(starts, _convolutions(offspring, cases).ravel()), initial, cases)
+    return Paths(Transitions(starts, _convolutions(offspring, cases).ravel()), initial, cases)
 
 
 @compiled
 def _convolutions(offspring: Floats, cases: int) -> Floats:
-    """As (parents, offspring), in logs."""
+    """Return log P(x offspring in all | parents), by repeated convolution, as (parents, x)."""
     table, terms = np.full((cases + 1, cases + 1), -np.inf), np.empty(cases + 1)
     table[0, 0] = 0.0
     for parents in range(1, cases + 1):
@@ -91,11 +93,11 @@ def _convolutions(offspring: Floats, cases: int) -> Floats:
 
 
 @compiled
-def _fill_in_population(steps: Steps, first: Floats, people: int, initial: int) -> None:
-    """Equation 2.23, but with positive terms.
+def _fill_in_population(steps: Transitions, first: Floats, people: int, initial: int) -> None:
+    """Compute the transitions of White's (2009) equation 2.23, using only positive terms.
 
-    A generation of u acts as u - 1 cases and then one more. Each total's row follows from the
-    one before by removing a susceptible, who was infected or was not.
+    A generation of u cases acts as u - 1 cases and then one more. Each total's row follows from the
+    one before by removing a susceptible, who either was infected or was not.
     """
     starts, logs = steps
     cases, terms = len(starts) - 1, np.empty(first.size)
@@ -112,5 +114,7 @@ def _fill_in_population(steps: Steps, first: Floats, people: int, initial: int) 
         for total in range(top, cases):
             row, left = logs[starts[size, total] :], people - total
             for x in range(cases - total):
-                spared, hit = math.log((left - x) / left), math.log((x + 1) / left)
-                logs[starts[size, total + 1] + x] = log_add(row[x] + spared, row[x + 1] + hit)
+                log_escaped, log_infected = math.log((left - x) / left), math.log((x + 1) / left)
+                logs[starts[size, total + 1] + x] = log_add(
+                    row[x] + log_escaped, row[x + 1] + log_infected
+                )

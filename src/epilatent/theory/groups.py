@@ -1,7 +1,8 @@
-"""Spread within one group, with any rates and periods by type, by recursion with positive terms.
+"""The final outcome within one group, with rates and periods by type, by a positive recursion.
 
-Cases act one at a time, the first type that has one waiting going next. A state counts people by
-type, as the digits of one number, up to a *pool* who may be infected; any others must escape.
+Cases make their contacts one case at a time, and the next to act is of the first type that has one
+waiting. A state counts people by type, as the digits of one mixed-radix number. It ranges up to
+``candidates``, the numbers who may be infected. Any others must escape.
 """
 
 import math
@@ -13,48 +14,58 @@ from epilatent.numerics.elementary import dot, exp, risk
 from epilatent.numerics.jit import Floats, Ints, compiled
 
 
-class Steps(NamedTuple):
+class Transitions(NamedTuple):
+    """The transition probabilities when one case makes its contacts."""
+
     digits: Ints
-    """As (state, type). One more row holds each type's place value."""
+    """Each state's counts, indexed by (state, type). One more row holds the place values."""
     hit: Floats
-    """As (actor's type, people, node): the chance of contacting them all, given the period."""
+    """By (source's type, state, node), the probability of contacting everyone in the state."""
     missed: Floats
-    """Likewise, the node's weight times the chance of missing all outside a state."""
+    """By the same indices, the node's weight times the probability of missing everyone else."""
     chance: Floats
-    """As (actor's type, state, the people added to it)."""
+    """The transition probability, by (source's type, state, the people added to it)."""
 
 
 @compiled
-def steps_of(pool: Ints, spared: Ints, rates: Floats, periods: Floats, weights: Floats) -> Steps:
-    """``rates`` is as (from, to), and the periods' rules as (type, node)."""
-    digits, log_factorials = _digits(pool)
-    count, width = len(digits) - 1, pool.size
+def group_transitions(
+    candidates: Ints, must_escape: Ints, rates: Floats, periods: Floats, weights: Floats
+) -> Transitions:
+    """Compute the transitions, averaging over the source's period T by quadrature.
+
+        P(add n_t of each type) = E[prod over t of C(left_t, n_t) (1 - q_t)^n_t q_t^(others_t)]
+
+    Here q_t = exp(-rate_t T), left_t counts the candidates not yet infected, and others_t all who
+    stay uninfected. ``rates`` is indexed by (from, to), and the quadrature rules by (type, node).
+    """
+    digits, log_factorials = _digits(candidates)
+    count, width = len(digits) - 1, candidates.size
     hit, missed = (
         np.ones((width, count, periods.shape[1])),
         np.empty((width, count, periods.shape[1])),
     )
     chance = np.zeros((width, count, count))
-    for actor in range(width):
-        if not pool[actor]:
+    for source in range(width):
+        if not candidates[source]:
             continue
         for state in range(count):
             outside, first = 0.0, 0
             for t in range(width - 1, -1, -1):
-                outside += (pool[t] + spared[t] - digits[state, t]) * rates[actor, t]
+                outside += (candidates[t] + must_escape[t] - digits[state, t]) * rates[source, t]
                 first = t if digits[state, t] else first
-            _scaled_escape(weights[actor], periods[actor], outside, missed[actor, state])
+            _scaled_escape(weights[source], periods[source], outside, missed[source, state])
             if state:
-                fewer = hit[actor, state - digits[-1, first]]
-                _scaled_risk(fewer, periods[actor], rates[actor, first], hit[actor, state])
+                fewer = hit[source, state - digits[-1, first]]
+                _scaled_risk(fewer, periods[source], rates[source, first], hit[source, state])
         for now in range(count):
             left, new = count - 1 - now, 0
             while new >= 0:
                 ways = log_factorials[left] - log_factorials[new] - log_factorials[left - new]
-                chance[actor, now, new] = math.exp(ways) * dot(
-                    hit[actor, new], missed[actor, now + new]
+                chance[source, now, new] = math.exp(ways) * dot(
+                    hit[source, new], missed[source, now + new]
                 )
                 new = next_within(digits, new, left)
-    return Steps(digits, hit, missed, chance)
+    return Transitions(digits, hit, missed, chance)
 
 
 @compiled(reorder=True)
@@ -71,22 +82,27 @@ def _scaled_risk(scale: Floats, periods: Floats, rate: float, out: Floats) -> No
 
 
 @compiled
-def _digits(pool: Ints) -> tuple[Ints, Floats]:
+def _digits(candidates: Ints) -> tuple[Ints, Floats]:
+    """Return each state's counts by type, and the log of the product of their factorials."""
     count = 1
-    for t in range(pool.size):
-        count *= pool[t] + 1
-    digits, log_factorials, place = np.zeros((count + 1, pool.size), np.int64), np.zeros(count), 1
-    for t in range(pool.size):
+    for t in range(candidates.size):
+        count *= candidates[t] + 1
+    digits, log_factorials, place = (
+        np.zeros((count + 1, candidates.size), np.int64),
+        np.zeros(count),
+        1,
+    )
+    for t in range(candidates.size):
         for state in range(count):
-            digits[state, t] = state // place % (pool[t] + 1)
+            digits[state, t] = state // place % (candidates[t] + 1)
             log_factorials[state] += math.lgamma(digits[state, t] + 1.0)
-        digits[count, t], place = place, place * (pool[t] + 1)
+        digits[count, t], place = place, place * (candidates[t] + 1)
     return digits, log_factorials
 
 
 @compiled(reorder=True, allocates=False, inline=True)
 def next_within(digits: Ints, part: int, whole: int) -> int:
-    """The part of ``whole`` that follows ``part``, or -1 after the last."""
+    """Return the next state after ``part`` that is contained in ``whole``, or -1 after the last."""
     for t in range(digits.shape[1]):
         if digits[part, t] < digits[whole, t]:
             return part + digits[-1, t]
@@ -95,35 +111,35 @@ def next_within(digits: Ints, part: int, whole: int) -> int:
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def next_actor(digits: Ints, acted: int, infected: int) -> int:
-    """The type that acts next. It is -1 if ``acted`` is not a proper part of ``infected``."""
-    actor = -1
+def next_source_type(digits: Ints, acted: int, infected: int) -> int:
+    """Return the type that acts next, or -1 if ``acted`` is not a proper part of ``infected``."""
+    source = -1
     for t in range(digits.shape[1] - 1, -1, -1):
         if digits[acted, t] > digits[infected, t]:
             return -1
-        actor = t if digits[acted, t] < digits[infected, t] else actor
-    return actor
+        source = t if digits[acted, t] < digits[infected, t] else source
+    return source
 
 
 @compiled
-def expectations(steps: Steps, final: Floats) -> Floats:
-    """As (acted, infected): the mean of ``final`` at the state in which the spread ends."""
+def expectations(steps: Transitions, final: Floats) -> Floats:
+    """Return E[final(last state) | acted, infected], by backward recursion."""
     count = final.size
     means = np.zeros((count, count))
     for acted in range(count - 1, -1, -1):
         means[acted, acted] = final[acted]
         for now in range(acted + 1, count):
-            actor = next_actor(steps.digits, acted, now)
-            if actor >= 0:
-                later = means[acted + steps.digits[-1, actor], now:]
-                mean = dot(later, steps.chance[actor, now])
+            source = next_source_type(steps.digits, acted, now)
+            if source >= 0:
+                later = means[acted + steps.digits[-1, source], now:]
+                mean = dot(later, steps.chance[source, now])
                 means[acted, now] = mean if mean > 1e-150 else 0.0
     return means
 
 
 @compiled(reorder=True)
-def outcomes(steps: Steps, first: int) -> Floats:
-    """The chance that the spread ends at each state, from the cases of the state ``first``."""
+def outcomes(steps: Transitions, first: int) -> Floats:
+    """Return the probability that the spread ends at each state, starting from state ``first``."""
     count = len(steps.digits) - 1
     reached = np.zeros((count, count))
     reached[0, first] = 1.0
@@ -131,10 +147,10 @@ def outcomes(steps: Steps, first: int) -> Floats:
         for now in range(acted + 1, count):
             chance = reached[acted, now]
             if chance > 1e-150:
-                actor = next_actor(steps.digits, acted, now)
+                source = next_source_type(steps.digits, acted, now)
                 later, row = (
-                    reached[acted + steps.digits[-1, actor], now:],
-                    steps.chance[actor, now],
+                    reached[acted + steps.digits[-1, source], now:],
+                    steps.chance[source, now],
                 )
                 for new in range(later.size):
                     later[new] += chance * row[new]
@@ -143,8 +159,8 @@ def outcomes(steps: Steps, first: int) -> Floats:
 
 @compiled
 def mean_final_sizes(sizes: Ints, rates: Floats, periods: Floats, weights: Floats) -> Floats:
-    """As (type of the one first case, type), with that case counted."""
-    steps = steps_of(sizes, np.zeros(sizes.size, np.int64), rates, periods, weights)
+    """Return the mean final size by (type of the single first case, type), counting that case."""
+    steps = group_transitions(sizes, np.zeros(sizes.size, np.int64), rates, periods, weights)
     result, final = np.zeros((sizes.size, sizes.size)), np.empty(len(steps.digits) - 1)
     for t in range(sizes.size):
         for state in range(final.size):

@@ -23,32 +23,39 @@ INITIAL, CASES, ESCAPED, SUSCEPTIBILITY, INFECTIVITY = range(5)
 MOST_SUBSETS = 2048
 _TOLERANCE = 1e-10
 _EPSILON = 2.0**-53
-_LOG_WAYS, _EXPOSED, _LOG_SPARED, _COMPLETE, _ERROR = range(5)
+_LOG_FACTORIALS, _SUSCEPTIBILITY_OUTSIDE, _LOG_ESCAPE, _ALL_INFECTED, _ERROR = range(5)
 
 
 @compiled(inline_source=True)
 def log_outcome(kinds: Floats, community: float, period: Shape) -> float:
     """log P(the named cases are infected, and the rest escape), given the initial cases."""
-    subsets, exposed = 1, 0.0
+    subsets, susceptibility_outside = 1, 0.0
     for k in range(len(kinds)):
         subsets *= int(kinds[k, CASES]) + 1
-        exposed += kinds[k, ESCAPED] * kinds[k, SUSCEPTIBILITY]
+        susceptibility_outside += kinds[k, ESCAPED] * kinds[k, SUSCEPTIBILITY]
     if subsets == 1:
-        result = -community * exposed
+        result = -community * susceptibility_outside
         for k in range(len(kinds)):
             if kinds[k, INITIAL]:
-                result += kinds[k, INITIAL] * log_escape(period, kinds[k, INFECTIVITY] * exposed)
+                result += kinds[k, INITIAL] * log_escape(
+                    period, kinds[k, INFECTIVITY] * susceptibility_outside
+                )
         return result
     digits, table = _subsets(kinds, int(subsets))
     result = _triangular(kinds, community, period, digits, table)
-    return _positive(kinds, community, period, digits, table) if math.isnan(result) else result
+    return (
+        _positive_recursion(kinds, community, period, digits, table)
+        if math.isnan(result)
+        else result
+    )
 
 
 @compiled
 def _subsets(kinds: Floats, count: int) -> tuple[Ints, Floats]:
-    """Each subset's digits; the log product of their factorials; the susceptibility outside it.
+    """Enumerate the subsets of the cases.
 
-    One more row of digits holds each kind's place value.
+    Returns each subset's digits, with a last row of place values, and a table with the log product
+    of their factorials and the total susceptibility of the members outside the subset.
     """
     digits = np.zeros((count + 1, len(kinds)), dtype=np.int64)
     table = np.zeros((count, 5))
@@ -65,8 +72,8 @@ def _subsets(kinds: Floats, count: int) -> tuple[Ints, Floats]:
                 outside = (cases - digit + kinds[k, ESCAPED]) * kinds[k, SUSCEPTIBILITY]
                 for _ in range(place):
                     digits[subset, k] = digit
-                    table[subset, _LOG_WAYS] += log_factorial
-                    table[subset, _EXPOSED] += outside
+                    table[subset, _LOG_FACTORIALS] += log_factorial
+                    table[subset, _SUSCEPTIBILITY_OUTSIDE] += outside
                     subset += 1
         place *= cases + 1
     return digits, table
@@ -74,49 +81,60 @@ def _subsets(kinds: Floats, count: int) -> tuple[Ints, Floats]:
 
 @compiled(inline_source=True)
 def _log_ways(table: Floats, whole: int, part: int) -> float:
-    return table[whole, _LOG_WAYS] - table[part, _LOG_WAYS] - table[whole - part, _LOG_WAYS]
+    """Return the log number of ways to choose ``part`` from ``whole``, kind by kind."""
+    return (
+        table[whole, _LOG_FACTORIALS]
+        - table[part, _LOG_FACTORIALS]
+        - table[whole - part, _LOG_FACTORIALS]
+    )
 
 
 @compiled
 def _triangular(
     kinds: Floats, community: float, period: Shape, digits: Ints, table: Floats
 ) -> float:
-    """Solve 1 = sum over v within w of ways(w, v) P(v) / spared(w, v) for each w in turn.
+    """Solve Ball's (1986) triangular equations, for each subset w in turn.
 
-    spared(w, v) is the chance that all outside w escape the community, the initial cases and v.
-    The table holds P(w) / spared(w, w). Returns NaN if rounding may have spoilt the result.
+        1 = sum over v within w of ways(w, v) P(v) / escape(w, v)
+
+    escape(w, v) is the probability that all outside w escape the community, the initial cases and
+    v. The table holds P(w) / escape(w, w). Returns NaN if rounding may have spoilt the result.
     """
     log_escapes = np.zeros(len(kinds))
     for whole in range(len(table)):
-        exposed = table[whole, _EXPOSED]
-        spared_by_none = table[whole, _LOG_SPARED] = -community * exposed
+        susceptibility_outside = table[whole, _SUSCEPTIBILITY_OUTSIDE]
+        log_escape_from_initial = table[whole, _LOG_ESCAPE] = -community * susceptibility_outside
         for k in range(len(kinds)):
             if kinds[k, INITIAL] + digits[whole, k]:
-                log_escapes[k] = log_escape(period, kinds[k, INFECTIVITY] * exposed)
-                spared_by_none += kinds[k, INITIAL] * log_escapes[k]
-                table[whole, _LOG_SPARED] += (kinds[k, INITIAL] + digits[whole, k]) * log_escapes[k]
-        rest = -math.expm1(table[0, _LOG_SPARED] - spared_by_none) if whole else 1.0
-        error = 4 * _EPSILON * (rest - table[0, _LOG_SPARED])
+                log_escapes[k] = log_escape(period, kinds[k, INFECTIVITY] * susceptibility_outside)
+                log_escape_from_initial += kinds[k, INITIAL] * log_escapes[k]
+                table[whole, _LOG_ESCAPE] += (kinds[k, INITIAL] + digits[whole, k]) * log_escapes[k]
+        rest = -math.expm1(table[0, _LOG_ESCAPE] - log_escape_from_initial) if whole else 1.0
+        error = 4 * _EPSILON * (rest - table[0, _LOG_ESCAPE])
         part = next_within(digits, 0, whole)
         while 0 < part < whole:
-            spared = spared_by_none
+            log_escape_from_part = log_escape_from_initial
             for k in range(len(kinds)):
-                spared += digits[part, k] * log_escapes[k]
-            weight = math.exp(_log_ways(table, whole, part) + table[part, _LOG_SPARED] - spared)
-            rounding = 4 * _EPSILON * (1 + table[whole, _LOG_WAYS] - table[part, _LOG_SPARED])
-            rest -= weight * table[part, _COMPLETE]
-            error += weight * (table[part, _ERROR] + rounding * abs(table[part, _COMPLETE]))
+                log_escape_from_part += digits[part, k] * log_escapes[k]
+            weight = math.exp(
+                _log_ways(table, whole, part) + table[part, _LOG_ESCAPE] - log_escape_from_part
+            )
+            rounding = 4 * _EPSILON * (1 + table[whole, _LOG_FACTORIALS] - table[part, _LOG_ESCAPE])
+            rest -= weight * table[part, _ALL_INFECTED]
+            error += weight * (table[part, _ERROR] + rounding * abs(table[part, _ALL_INFECTED]))
             part = next_within(digits, part, whole)
         if not error < _TOLERANCE:
             return np.nan
-        table[whole, _COMPLETE], table[whole, _ERROR] = rest, error
-    if table[-1, _ERROR] >= _TOLERANCE * table[-1, _COMPLETE]:
+        table[whole, _ALL_INFECTED], table[whole, _ERROR] = rest, error
+    if table[-1, _ERROR] >= _TOLERANCE * table[-1, _ALL_INFECTED]:
         return np.nan
-    return math.log(table[-1, _COMPLETE]) + table[-1, _LOG_SPARED]
+    return math.log(table[-1, _ALL_INFECTED]) + table[-1, _LOG_ESCAPE]
 
 
 @compiled
-def _positive(kinds: Floats, community: float, period: Shape, digits: Ints, table: Floats) -> float:
+def _positive_recursion(
+    kinds: Floats, community: float, period: Shape, digits: Ints, table: Floats
+) -> float:
     """Let the cases act one at a time, and track who is infected and how many have acted.
 
     The order in which they act does not change the outcome. Cases of equal infectivity form a
@@ -127,7 +145,7 @@ def _positive(kinds: Floats, community: float, period: Shape, digits: Ints, tabl
     steps = np.zeros((len(infectivities), count, count))
     places = np.ones(len(infectivities) + 1, dtype=np.int64)
     for c in range(len(infectivities)):
-        highest = infectivities[c] * table[0, _EXPOSED]
+        highest = infectivities[c] * table[0, _SUSCEPTIBILITY_OUTSIDE]
         values, weights = quadrature(period, highest, int(waiting[-1].sum()))
         _fill_step(kinds, digits, table, infectivities[c], values, weights, steps[c])
         places[c + 1] = places[c] * (waiting[-1, c] + 1)
@@ -146,7 +164,7 @@ def _positive(kinds: Floats, community: float, period: Shape, digits: Ints, tabl
 
 @compiled
 def _classes(kinds: Floats, digits: Ints, count: int) -> tuple[Floats, Ints]:
-    """The distinct infectivities, and each subset's cases in each class, with the initial ones."""
+    """Return the distinct infectivities, and each subset's cases (initial too) in each class."""
     infectivities = np.empty(len(kinds))
     members = np.zeros((count, len(kinds)), dtype=np.int64)
     found = 0
@@ -180,10 +198,12 @@ def _fill_step(
         while subset and not digits[subset, k]:
             k += 1
         for m in range(values.size):
-            dose = hazard * values[m]
-            missed[subset, m] = weights[m] * math.exp(-dose * table[subset, _EXPOSED])
+            integrated_hazard = hazard * values[m]
+            missed[subset, m] = weights[m] * math.exp(
+                -integrated_hazard * table[subset, _SUSCEPTIBILITY_OUTSIDE]
+            )
             if subset:
-                one = -math.expm1(-dose * kinds[k, SUSCEPTIBILITY])
+                one = -math.expm1(-integrated_hazard * kinds[k, SUSCEPTIBILITY])
                 hit[subset, m] = hit[subset - digits[-1, k], m] * one
     for now in range(len(step)):
         left, new = count - 1 - now, 0

@@ -13,7 +13,7 @@ from epilatent.distributions.laws import Distribution, Empirical, Fixed, Uniform
 from epilatent.distributions.parse import parse
 from epilatent.errors import InputError
 from epilatent.numerics.jit import Floats
-from epilatent.theory.setting import count, counts, numbers
+from epilatent.theory.arguments import count, counts, numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +37,7 @@ class Poisson(Offspring):
 
 @dataclass(frozen=True, kw_only=True)
 class NegativeBinomial(Offspring):
-    """With the variance mean + mean^2 / shape."""
+    """The negative binomial law whose variance is mean + mean^2 / shape."""
 
     shape: float
 
@@ -81,7 +81,10 @@ _EXAMPLES: dict[Any, str] = {
 
 
 def log_chances(spec: OffspringLike, most: int) -> Floats:
-    """Of 0 to ``most`` offspring. A sequence or a mapping gives their frequencies."""
+    """Return the log probabilities of 0 to ``most`` offspring.
+
+    A sequence or a mapping gives the frequency of each number.
+    """
     law = parse(spec, _EXAMPLES) if isinstance(spec, str) else spec
     k = np.arange(most + 1.0)
     if isinstance(law, Offspring):

@@ -1,7 +1,7 @@
 """One figure for each law."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -12,11 +12,30 @@ from epilatent.results.posterior import Curve
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
-    from epilatent.theory.conditioned import Paths
-    from epilatent.theory.limits import MajorOutbreak
+
+class GaussianLimit(Protocol):
+    """The probability of a major outbreak, and the Gaussian law of its size."""
+
+    @property
+    def probability(self) -> float: ...
+    @property
+    def mean(self) -> Floats: ...
+    @property
+    def sd(self) -> float: ...
 
 
-def final_sizes(totals: Any, chances: Floats, major: "MajorOutbreak") -> "Figure":
+class GenerationSizes(Protocol):
+    """Each generation's mean size, its sd, and its probability of being the last."""
+
+    @property
+    def mean(self) -> Floats: ...
+    @property
+    def sd(self) -> Floats: ...
+    @property
+    def last_generation(self) -> Floats: ...
+
+
+def final_sizes(totals: Any, chances: Floats, major: GaussianLimit) -> "Figure":
     def draw(figure: "SubFigure") -> None:
         axes, top = figure.add_subplot(), 0.0
         if len(totals):
@@ -24,10 +43,10 @@ def final_sizes(totals: Any, chances: Floats, major: "MajorOutbreak") -> "Figure
             axes.stairs(law, np.arange(len(law) + 1) - 0.5, fill=True, color=FITTED, label="exact")
         if major.probability > 0 and major.sd > 0:
             z = np.linspace(-4, 4, 200)
-            heights = major.probability * np.exp(-(z**2) / 2) / (major.sd * np.sqrt(2 * np.pi))
+            densities = major.probability * np.exp(-(z**2) / 2) / (major.sd * np.sqrt(2 * np.pi))
             label = f"Gaussian, for a major outbreak, which has probability {major.probability:.2f}"
-            axes.plot(major.mean.sum() + major.sd * z, heights, color=OBSERVED, label=label)
-            top = 2.5 * heights.max()
+            axes.plot(major.mean.sum() + major.sd * z, densities, color=OBSERVED, label=label)
+            top = 2.5 * densities.max()
         if len(totals) and law.max() > top > 0:
             axes.set(ylim=(0, top), title="The smallest outbreaks run off the top.")
         axes.set(xlabel="cases", ylabel="probability", xlim=(0, None))
@@ -51,7 +70,7 @@ def digraphs(counts: list[list[int]]) -> "Figure":
     return compose([Plot("How far the roots reach", draw)])
 
 
-def paths(own: "Paths", beside: "Paths | None") -> "Figure":
+def paths(own: GenerationSizes, beside: GenerationSizes | None) -> "Figure":
     def draw(figure: "SubFigure") -> None:
         sizes, ends = panels(figure, 2)
         for law, color, label in ((own, FITTED, None), (beside, OBSERVED, "branching process")):

@@ -13,9 +13,9 @@ from epilatent.distributions.laplace import quadrature
 from epilatent.errors import InputError
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.theory import groups, plots
+from epilatent.theory.arguments import FixedData, Periods
 from epilatent.theory.limits import MajorOutbreak, limit_of
-from epilatent.theory.setting import Periods, Setting
-from epilatent.theory.victims import remove_one, victims
+from epilatent.theory.secondary_cases import remove_susceptible, secondary_case_law
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ _INSTEAD = "Use the Gaussian approximation: major_outbreak, or --approximate."
 @dataclass(frozen=True)
 class FinalSizes:
     cases: Ints
-    """With the initial ones. With several types, each row holds the cases of each."""
+    """The possible final sizes, counting the initial cases. Several types have a column each."""
     probability: Floats
     major: MajorOutbreak
     """The approximation for a large population."""
@@ -47,17 +47,17 @@ def final_size(
     mean contacts of one case of type j with all the people of each type. ``initial`` and
     ``infectious`` may differ by type too; a single ``initial`` is of the first type.
     """
-    setting = Setting.of(population, R0, initial, infectious)
-    cases, chances = (_one_type if len(setting.sizes) == 1 else _several_types)(setting)
-    return FinalSizes(cases, chances, limit_of(setting))
+    fixed = FixedData.of(population, R0, initial, infectious)
+    cases, chances = (_one_type if len(fixed.sizes) == 1 else _several_types)(fixed)
+    return FinalSizes(cases, chances, limit_of(fixed))
 
 
-def _one_type(setting: Setting) -> tuple[Ints, Floats]:
-    people, initial = int(setting.sizes[0]), int(setting.initial[0])
+def _one_type(fixed: FixedData) -> tuple[Ints, Floats]:
+    people, initial = int(fixed.sizes[0]), int(fixed.initial[0])
     if people > MOST_PEOPLE:
         raise InputError(f"The exact law takes at most {MOST_PEOPLE:,} people. {_INSTEAD}")
     floor = 1e-290 if people <= _SMALL else 1e-24
-    shape, hazard = setting.shapes[0], setting.hazards[0, 0]
+    shape, hazard = fixed.shapes[0], fixed.hazards[0, 0]
     values, weights = quadrature(shape, hazard * people, 0)
     reach = min(people, 40 + 2 * hazard * people * values[weights > 1e-24].max())
     if people * reach * min(people / 6, 20 * np.sqrt(people * (1 + shape.dispersion))) > MOST_WORK:
@@ -65,15 +65,17 @@ def _one_type(setting: Setting) -> tuple[Ints, Floats]:
             f"One case may infect {reach:,.0f} of these {people:,} people, so the exact law would "
             f"take more than the limit of {MOST_WORK:.0e} steps. {_INSTEAD}"
         )
-    first = victims(shape, hazard, people - initial, floor)
+    first = secondary_case_law(shape, hazard, people - initial, floor)
     return np.arange(initial, people + 1), _law(first, people, initial, floor)
 
 
 @compiled(reorder=True)
 def _law(chances: Floats, people: int, initial: int, floor: float) -> Floats:
-    """``reached[n, a]`` is the chance that there are just n cases when a of them have acted.
+    """Return the final size's distribution, from that of one case's secondary cases.
 
-    Only the rows within one case's reach are kept, in a ring.
+    ``reached[n, a]`` is the probability of exactly n cases when a of them have made their contacts,
+    so P(final size n) = reached[n, n]. Only the rows that one case can reach are kept, in a ring
+    buffer.
     """
     band, law = chances.size, np.zeros(people + 1)
     reached, chances = np.zeros((band, people + 1)), chances.copy()
@@ -92,25 +94,25 @@ def _law(chances: Floats, people: int, initial: int, floor: float) -> Floats:
                     target[a] += chance * source[a]
         row[: n + 1] = 0.0
         if n < people:
-            remove_one(chances, people - n, chances)
+            remove_susceptible(chances, people - n, chances)
     return law[initial:]
 
 
-def _several_types(setting: Setting) -> tuple[Ints, Floats]:
-    sizes, states = setting.sizes, np.prod(setting.sizes + 1.0)
+def _several_types(fixed: FixedData) -> tuple[Ints, Floats]:
+    sizes, states = fixed.sizes, np.prod(fixed.sizes + 1.0)
     if states > MOST_STATES:
         raise InputError(
             f"These types have {states:,.0f} outcomes, and the exact law takes at most "
             f"{MOST_STATES:,}. {_INSTEAD}"
         )
-    highest = (setting.hazards @ sizes).max()
-    rules = [quadrature(shape, highest, sizes.sum()) for shape in setting.shapes]
+    highest = (fixed.hazards @ sizes).max()
+    rules = [quadrature(shape, highest, sizes.sum()) for shape in fixed.shapes]
     nodes = max(len(values) for values, _ in rules)
     periods, weights = (
         np.array([np.pad(part, (0, nodes - len(part))) for part in parts])
         for parts in zip(*rules, strict=True)
     )
-    steps = groups.steps_of(sizes, 0 * sizes, setting.hazards, periods, weights)
-    chances, cases = groups.outcomes(steps, setting.initial @ steps.digits[-1]), steps.digits[:-1]
-    possible = (cases >= setting.initial).all(axis=1)
+    steps = groups.group_transitions(sizes, 0 * sizes, fixed.hazards, periods, weights)
+    chances, cases = groups.outcomes(steps, fixed.initial @ steps.digits[-1]), steps.digits[:-1]
+    possible = (cases >= fixed.initial).all(axis=1)
     return cases[possible], chances[possible]

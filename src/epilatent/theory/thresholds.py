@@ -12,8 +12,8 @@ from epilatent.distributions.laplace import shape_of
 from epilatent.errors import InputError, unknown
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.theory import plots
-from epilatent.theory.setting import PeriodLike, counts, next_generation, numbers, period
-from epilatent.theory.victims import remove_one, victims
+from epilatent.theory.arguments import PeriodLike, counts, next_generation, numbers, period
+from epilatent.theory.secondary_cases import remove_susceptible, secondary_case_law
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,7 @@ class Threshold:
 
 
 def threshold(matrix: ArrayLike) -> Threshold:
-    """From a next-generation matrix, whose largest eigenvalue is R0."""
+    """Return the threshold of a next-generation matrix, whose largest eigenvalue is R0."""
     largest = float(np.abs(np.linalg.eigvals(next_generation(matrix))).max())
     return Threshold(lambda coverage: (1 - coverage) * largest)
 
@@ -57,7 +57,7 @@ def group_threshold(
     infectious: PeriodLike = 1,
     local_scaling: str = "none",
 ) -> Threshold:
-    """For groups of these sizes (White 2009, Theorem 4.1).
+    """Return the threshold R* for groups of these sizes (White 2009, Theorem 4.1).
 
     A case contacts each other member at ``local_rate``, which ``local_scaling="size"`` divides by
     the group's size.
@@ -73,27 +73,31 @@ def group_threshold(
             "major_outbreak gives the chance and the size of a local outbreak."
         )
     law = period(infectious)
-    local, outward = (
+    local, global_contacts = (
         float(numbers(name, rate)) * law.moments()[0]
         for name, rate in (("local_rate", local_rate), ("global_rate", global_rate))
     )
 
     def outbreaks(size: int) -> Floats:
         hazard = local / size if scaled else local
-        return _mean_outbreaks(victims(shape_of(law), hazard, size - 1, 0.0), size)
+        return _mean_outbreaks(secondary_case_law(shape_of(law), hazard, size - 1, 0.0), size)
 
     largest = outbreaks(distinct[-1])
     means = {n: outbreaks(n) if scaled else largest[:n] for n in distinct.tolist()}
 
     def at_coverage(coverage: float) -> float:
-        clumps = [unprotected(size - 1, coverage) @ mean for size, mean in means.items()]
-        return (1 - coverage) * outward * float(np.average(clumps, weights=distinct * groups))
+        local_outbreaks = [unprotected(size - 1, coverage) @ mean for size, mean in means.items()]
+        return (
+            (1 - coverage)
+            * global_contacts
+            * float(np.average(local_outbreaks, weights=distinct * groups))
+        )
 
     return Threshold(at_coverage, {size: float(mean[-1]) for size, mean in means.items()})
 
 
 def unprotected(people: int, coverage: float) -> Floats:
-    """The chances that 0, 1, 2 and more of them are not vaccinated."""
+    """Return the binomial probabilities that 0, 1, 2 and more of the people are not vaccinated."""
     k = np.arange(people + 1)
     ways = gammaln(people + 1) - gammaln(k + 1) - gammaln(people - k + 1)
     return np.exp(ways + xlog1py(k, -coverage) + xlogy(people - k, coverage))
@@ -101,15 +105,17 @@ def unprotected(people: int, coverage: float) -> Floats:
 
 @compiled(reorder=True)
 def _mean_outbreaks(first: Floats, size: int) -> Floats:
-    """From one case among 0, 1, 2 and more susceptibles, with that case.
+    """Return the mean final size from one case among 0, 1, 2 and more susceptibles, counting it.
 
-    ``escaping[p, s]`` is the mean number who escape, of s susceptibles among p people still to act.
+    ``escaping[p, s]`` is the mean number who escape, of s susceptibles among p people still to act:
+
+        escaping[p, s] = sum over k of P(k secondary cases | s) escaping[p - 1, s - k]
     """
     chances, escaping = np.zeros((size, size)), np.zeros((size + 1, size + 1))
     for k in range(first.size):
         chances[size - 1, k] = first[k]
     for s in range(size - 1, 0, -1):
-        remove_one(chances[s, : s + 1], s, chances[s - 1, :s])
+        remove_susceptible(chances[s, : s + 1], s, chances[s - 1, :s])
     result = np.empty(size)
     for people in range(1, size + 1):
         escaping[people, people], later = people, escaping[people - 1, ::-1].copy()

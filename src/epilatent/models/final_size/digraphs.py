@@ -10,7 +10,7 @@ from epilatent.numerics import random
 from epilatent.numerics.elementary import log_choose
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
-from epilatent.theory.groups import Steps, expectations, next_actor, steps_of
+from epilatent.theory.groups import Transitions, expectations, group_transitions, next_source_type
 
 LOCAL, GLOBAL, INITIAL = range(3)
 
@@ -58,7 +58,7 @@ def draw_digraphs(
             size += pool[j]
             for i in range(pool.size):
                 local[j, i] = rates[j, i] * outcomes.scale[n]
-        steps = steps_of(pool, outcomes.healthy[n], local, periods.values, periods.weights)
+        steps = group_transitions(pool, outcomes.healthy[n], local, periods.values, periods.weights)
         final = np.zeros(len(steps.digits) - 1)
         final[-1] = 1.0
         ahead = expectations(steps, final)
@@ -113,7 +113,7 @@ def _starts(digits: Ints, initial: Ints, pressure: Floats, ahead: Floats) -> tup
 
 
 class _Group(NamedTuple):
-    steps: Steps
+    steps: Transitions
     ahead: Floats
     starts: Floats
     initial: Ints
@@ -151,23 +151,23 @@ def _draw_group(
             kind[node], origin[node] = t, INITIAL if k < group.initial[t] else GLOBAL
             node += 1
     while acted != now:
-        actor = next_actor(digits, acted, now)
-        j, level = group.waiting[actor], random.uniform(stream) * group.ahead[acted, now]
-        while kind[j] != actor:
+        source = next_source_type(digits, acted, now)
+        j, level = group.waiting[source], random.uniform(stream) * group.ahead[acted, now]
+        while kind[j] != source:
             j += 1
-        group.waiting[actor], acted = j + 1, acted + digits[-1, actor]
-        new = _pick(group.ahead[acted, now:], chance[actor, now], level)
+        group.waiting[source], acted = j + 1, acted + digits[-1, source]
+        new = _pick(group.ahead[acted, now:], chance[source, now], level)
         now += new
         level = 0.0
         for k in range(group.periods.shape[1]):
-            level += hit[actor, new, k] * missed[actor, now, k]
+            level += hit[source, new, k] * missed[source, now, k]
         level *= random.uniform(stream)
-        period = group.periods[actor, _pick(hit[actor, new], missed[actor, now], level)]
+        period = group.periods[source, _pick(hit[source, new], missed[source, now], level)]
         into.period[graph, j], into.first[graph, j] = period, edge
         # Its contacts with those who were already infected are free of any condition.
         slack = random.exponential(stream) if node > base + 1 else np.inf
         for i in range(base, node):
-            slack -= group.rates[actor, kind[i]] * period
+            slack -= group.rates[source, kind[i]] * period
             if slack < 0.0:
                 targets[edge], edge, slack = i, edge + 1, random.exponential(stream)
         for t in range(group.initial.size):

@@ -37,7 +37,7 @@ from epilatent.numerics.jit import Bools, Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
 from epilatent.tables.table import Table
-from epilatent.theory.setting import period
+from epilatent.theory.arguments import period
 
 
 def _periods(spec: Any) -> Distribution | dict[str, Distribution]:

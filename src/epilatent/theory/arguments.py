@@ -1,4 +1,4 @@
-"""The arguments that the laws share, checked."""
+"""Validation of the arguments that the theory's functions share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ def count(name: str, value: Any, least: int = 0) -> int:
 
 
 def period(spec: PeriodLike) -> Distribution:
-    """Final outcomes have no time scale, so a mean that is left out is 1."""
+    """Parse an infectious period. Final outcomes have no time scale, so a missing mean is 1."""
     found = Period("infectious", distribution(spec), timeless=True)
     if found.free:
         raise InputError(
@@ -60,19 +60,19 @@ def next_generation(value: ArrayLike) -> Floats:
 
 
 @dataclass(frozen=True)
-class Setting:
+class FixedData:
     """A population with no groups."""
 
     sizes: Ints
     initial: Ints
     offspring: Floats
-    """As (from, to): the mean contacts of one case with all the people of a type."""
+    """The next-generation matrix: by (from, to), one case's mean contacts with a whole type."""
     shapes: list[Shape]
 
     @classmethod
     def of(
         cls, population: ArrayLike, R0: ArrayLike, initial: ArrayLike, infectious: Periods
-    ) -> "Setting":
+    ) -> "FixedData":
         sizes, first = counts("population", population, 1), counts("initial", initial)
         matrix, width = next_generation(R0), len(sizes)
         if len(first) == 1:
@@ -91,5 +91,5 @@ class Setting:
 
     @property
     def hazards(self) -> Floats:
-        """From one case to one person, over a period of the mean length."""
+        """The integrated hazard from one case to one person, over a period of the mean length."""
         return self.offspring / self.sizes
