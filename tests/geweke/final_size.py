@@ -96,7 +96,7 @@ class Generations(Contacts):
         path, ill = state.latent.path, latent["period"] > 0
         path.generation[:] = np.where(ill, latent["generation"], paths.NEVER)
         path.period[:] = np.where(ill, latent["period"], MEAN_PERIOD)
-        paths.recount(sampler._people, path)
+        paths.recount(sampler._fixed, path)
         assign(state, point=point_of(sampler.priors, values))
 
     def read(self, sampler, state):

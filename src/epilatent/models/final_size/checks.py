@@ -1,4 +1,4 @@
-"""Attack rates by type and by group, in outbreaks that took off as the data did."""
+"""Predictive checks of attack rates by type and by group, given that the outbreak took off."""
 
 from collections.abc import Callable, Iterator
 from itertools import cycle, islice
@@ -99,7 +99,7 @@ def checks(
 def at_risk(
     population: Population, simulate: Callable[[Values, np.random.Generator], Bools]
 ) -> AtRisk:
-    """The people who were seen, other than any who are marked as initial cases."""
+    """Return the people who were seen, other than any who are marked as initial cases."""
     who = np.flatnonzero((population.seen & ~population.initial)[: population.listed])
     infected, members = population.infected[who], population.members
 

@@ -1,11 +1,12 @@
-"""The default sampler for one level of groups, or none, at any size.
+"""The default sampler for one level of groups, or none. It is pseudo-marginal.
 
-Given the final global pressure, groups are independent, and the chance of their outcomes is exact.
-What remains is the chance that every cluster of cases starts before the pressure from the earlier
-ones runs out. Trials on exact draws of the local contacts estimate that without bias.
+Given the final global pressure, groups are independent, and the probability of their outcomes is
+exact. The remaining factor of the likelihood is the probability that every cluster of cases starts
+before the pressure from the earlier ones runs out. Trials on exact draws of the local contacts
+estimate that factor without bias.
 
-The chain moves *nominal* global rates, which give the pressure if each case has its mean period.
-The true rates follow from the periods that were drawn.
+The chain moves *nominal* global rates, which would give the final pressure if each case had its
+mean period. The true rates follow from the periods that were drawn.
 """
 
 import math
@@ -84,7 +85,9 @@ class ClusterSampler(PseudoMarginalSampler):
 
     def smooth(self, point: Floats) -> float:
         log_density, row, *_ = self._draw(point, 0, np.ones(4, dtype=np.uint64))
-        log_density += _reweigh(self.priors.table, self._true.table, self._rates, row, 1.0, 30.0)
+        log_density += _log_prior_ratio(
+            self.priors.table, self._true.table, self._rates, row, 1.0, 30.0
+        )
         return log_density if log_density < np.inf else -np.inf
 
     def estimate(self, point: Floats, trials: int, stream: Stream) -> Estimate:
@@ -98,20 +101,26 @@ class ClusterSampler(PseudoMarginalSampler):
         chances, hits, severities = run_trials(digraphs, pressure, infectivity, first, each, stream)
         factors = self._severity @ infectivity / severities
         tables = self.priors.table, self._true.table, self._rates
-        weights = np.log(chances) + [_reweigh(*tables, row, factor, np.inf) for factor in factors]
+        weights = np.log(chances) + [
+            _log_prior_ratio(*tables, row, factor, np.inf) for factor in factors
+        ]
         row[self._rates] *= factors[line.choose(weights, stream)]
         return Estimate(log_density + np.logaddexp.reduce(weights) - math.log(graphs), row, hits)
 
 
 @compiled
-def _reweigh(
-    nominal: Floats, true: Floats, rates: Ints, row: Floats, factor: float, worst: float
+def _log_prior_ratio(
+    nominal: Floats, true: Floats, rates: Ints, row: Floats, factor: float, penalty: float
 ) -> float:
-    """The log prior of the true rates, with its Jacobian, less that of the nominal ones."""
+    """Return the log prior of the true rates, with its Jacobian, less that of the nominal ones.
+
+    A true rate is ``factor`` times the nominal one. Outside its prior's support it scores
+    ``-penalty``.
+    """
     total = 0.0
     for k in rates:
         prior = log_density(int(true[k, 0]), true[k, 1], true[k, 2], row[k] * factor)
-        total += math.log(factor) + (prior if prior > -np.inf else -worst)
+        total += math.log(factor) + (prior if prior > -np.inf else -penalty)
         total -= log_density(int(nominal[k, 0]), nominal[k, 1], nominal[k, 2], row[k])
     return total
 
@@ -125,9 +134,11 @@ def run_trials(
     trials: int,
     stream: Stream,
 ) -> tuple[Floats, int, Floats]:
-    """Each digraph's estimate of the remaining factor, the successes, and each one's severity.
+    """Estimate, on each digraph, the probability that the outbreak reaches all of the cases.
 
-    ``first`` is the chance that a given person of each type is the first case, if that is drawn.
+    Returns those estimates, the number of successful trials, and each digraph's severity (the sum
+    of infectivity x period). ``first`` is the probability that a given person of each type is the
+    first case, if that is drawn.
     """
     graphs, cases = digraphs.kind.shape
     chances, severities, hits = np.zeros(graphs), np.zeros(graphs), 0
@@ -168,6 +179,7 @@ def run_trials(
 
 @compiled(reorder=True, allocates=False, inline=True)
 def _take(seeds: Ints, left: Ints, t: int, stream: Stream) -> int:
+    """Draw one of the remaining seeds of type t, without replacement."""
     at, left[t] = random.below(stream, left[t]), left[t] - 1
     seeds[t, at], seeds[t, left[t]] = seeds[t, left[t]], seeds[t, at]
     return seeds[t, left[t]]
@@ -178,16 +190,19 @@ def _reaches_all(
     digraphs: Digraphs,
     graph: int,
     rates: tuple[Floats, Floats, float],
-    pool: tuple[Ints, Ints],
+    remaining_seeds: tuple[Ints, Ints],
     queue: Ints,
     count: int,
     marks: Ints,
     mark: int,
     stream: Stream,
 ) -> bool:
-    """Spread from the queue. Each seed starts when the pressure passes a threshold of its own,
-    which is exponential, and known to lie below the final pressure."""
-    (pressure, infectivity, severity), (seeds, left) = rates, pool
+    """Simulate the spread from the queue, and return whether it reaches every case.
+
+    A seed is a case that had a global contact. It starts when the pressure passes its own
+    threshold, which is exponential, truncated at the final pressure (Sellke 1983).
+    """
+    (pressure, infectivity, severity), (seeds, left) = rates, remaining_seeds
     kind, period, targets = digraphs.kind[graph], digraphs.period[graph], digraphs.targets[graph]
     first, last, acted, spent, released = digraphs.first[graph], digraphs.last[graph], 0, 0.0, 0.0
     # Cases with no local contacts are drawn alike, so any order is random, and this one is quick.

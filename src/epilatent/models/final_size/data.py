@@ -24,7 +24,7 @@ from epilatent.tables.table import Table
 
 @dataclass(frozen=True)
 class Population:
-    """The table's people come first, in the order of ``Members.people``."""
+    """The people of an outbreak. The table's come first, in the order of ``Members.people``."""
 
     table: Table
     members: Members
@@ -33,12 +33,12 @@ class Population:
     kind: Ints
     """Each person's type, or -1 if it is unknown."""
     groups: Ints
-    """As (level, person). Someone who shares nothing at a level is alone in a group."""
+    """Each person's group, by (level, person). Someone with no group at a level is alone in one."""
     infected: Bools
     initial: Bools
     seen: Bools
     listed: int
-    """How many are in the table."""
+    """The number of people who are in the table."""
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -54,7 +54,7 @@ class Population:
         return np.bincount(kind[kind >= 0], minlength=len(self.types)).astype(float)
 
     def by_type(self, who: Any = True) -> Floats:
-        """Counts, in which people of unknown type are spread as the others are."""
+        """Count people by type. Those of unknown type are shared out as the others are."""
         known = self.known_types
         counts = np.bincount(
             self.kind[np.broadcast_to(who, len(self))] + 1, minlength=len(known) + 1
@@ -63,23 +63,23 @@ class Population:
 
     @cached_property
     def sizes(self) -> Ints:
-        """Of each person's group, as (level, person)."""
+        """The size of each person's group, indexed by (level, person)."""
         return np.array([np.bincount(g)[g] for g in self.groups]).reshape(self.groups.shape)
 
     def in_groups(self, level: int, who: Any = True) -> Ints:
-        """Counts as (group, type). All types must be known."""
+        """Count people by (group, type). All types must be known."""
         width, groups = len(self.types), self.groups[level]
         cells = (groups * width + self.kind)[np.broadcast_to(who, len(self))]
         return np.bincount(cells, minlength=(groups.max() + 1) * width).reshape(-1, width)
 
     def with_types(self, rng: np.random.Generator, shares: Floats | None = None) -> "Population":
-        """With each unknown type drawn, given only the known ones."""
+        """Return a copy with each unknown type drawn, given only the known ones."""
         shares = rng.dirichlet(self.known_types + 1) if shares is None else shares
         guesses = rng.choice(len(shares), len(self), p=shares)
         return replace(self, kind=np.where(self.kind < 0, guesses, self.kind))
 
     def with_unseen(self, count: int) -> "Population":
-        """With more people, whose groups and types copy those of the table in proportion."""
+        """Return a copy with more people, whose groups and types copy the table's in proportion."""
         if not count:
             return self
         if self.levels:  # whole groups of the first level, in an order that mixes their sizes
@@ -101,8 +101,8 @@ class Population:
             seen=np.pad(self.seen, (0, count)),
         )
 
-    def with_escaped(self, count: int) -> "Population":
-        """With more people, who are known not to have been cases."""
+    def with_never_infected(self, count: int) -> "Population":
+        """Return a copy with more people, who are known never to have been infected."""
         larger = self.with_unseen(count)
         return replace(larger, seen=np.pad(self.seen, (0, count), constant_values=True))
 
@@ -193,7 +193,10 @@ def read_population(
 
 
 def _by_person(table: Table, levels: Sequence[str]) -> bool:
-    """Rows that share a group and its size are people, unless each is one type of that group."""
+    """Return whether each row is a person.
+
+    Rows that share a group and its size are people, unless each is one type of that group.
+    """
     if not has_sizes(table):
         return True
     if table.context.format_1 or not table.has("size") or not (role := group_role(table)):

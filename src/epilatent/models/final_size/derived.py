@@ -45,7 +45,7 @@ class Derived:
         offspring = rates[..., 0, :, :] * np.outer(mixing.periods.means, self._shares)
         if population.levels:
             offspring = (
-                self._clumps(rates.reshape(-1, *rates.shape[-3:])).reshape(offspring.shape)
+                self._local_outbreaks(rates.reshape(-1, *rates.shape[-3:])).reshape(offspring.shape)
                 @ offspring
             )
         result = {self.threshold: np.abs(np.linalg.eigvals(np.nan_to_num(offspring))).max(axis=-1)}
@@ -76,21 +76,21 @@ class Derived:
             )
         rows = np.hstack([*sources, population.kind[new, None]])
         rows, counts = np.unique(rows, axis=0, return_counts=True)
-        doses = rows[:, :-1].reshape(len(rows), -1, width) * mixing.periods.means
-        return doses[..., None] * np.eye(width)[rows[:, -1].astype(int), None, None], counts
+        exposures = rows[:, :-1].reshape(len(rows), -1, width) * mixing.periods.means
+        return exposures[..., None] * np.eye(width)[rows[:, -1].astype(int), None, None], counts
 
     def _local_share(self, rates: Floats) -> Any:
-        """Each case is put down to the levels by the hazard that all other cases laid on it."""
-        doses, counts = self._exposures
-        hazards = np.einsum("...lji,clji->...cl", rates, doses) + 1e-300
+        """Return the share of cases infected within a group, attributing each by its hazards."""
+        exposures, counts = self._exposures
+        hazards = np.einsum("...lji,clji->...cl", rates, exposures) + 1e-300
         return (1 - hazards[..., 0] / hazards.sum(axis=-1)) @ counts / counts.sum()
 
     @cached_property
     def _compositions(self) -> tuple[Ints, Ints]:
         return np.unique(self._population.in_groups(0), axis=0, return_counts=True)
 
-    def _clumps(self, rates: Floats) -> Floats:
-        """As (draw, first case's type, type): the mean local outbreak from one global contact."""
+    def _local_outbreaks(self, rates: Floats) -> Floats:
+        """Return the mean local outbreak from one global contact, by (draw, first type, type)."""
         one_level, states = (
             len(self._population.levels) == 1,
             np.prod(self._compositions[0] + 1.0, axis=1),
@@ -116,7 +116,7 @@ class Derived:
         return total / np.maximum(self._population.by_type(), 1)[:, None]
 
     def _interpolated(self, rates: Floats) -> Floats:
-        """With one local rate, the exact mean is needed only at a few nodes of its logarithm."""
+        """Interpolate the exact mean local outbreak in the log of the single local rate."""
         panels, places = np.divmod(np.log(np.clip(rates, 1e-12, 1e6)) / _PANEL, 1)
         for panel in set(panels.tolist()) - self._known.keys():
             nodes = np.exp(_PANEL * (panel + (chebyshev.nodes(_NODES) + 1) / 2))
@@ -131,14 +131,19 @@ class Derived:
     def _simulated(self, local: Floats) -> Floats:
         rates = np.concatenate([0 * local[:1], local])
         # The same random numbers for every draw keep the result a function of the rates.
-        return mean_clumps(self._network, rates, 0.0, _SIMULATED_CASES, self._stream.copy())
+        return mean_local_outbreaks(
+            self._network, rates, 0.0, _SIMULATED_CASES, self._stream.copy()
+        )
 
 
 @compiled
-def mean_clumps(
+def mean_local_outbreaks(
     network: Network, rates: Floats, coverage: float, effort: int, stream: Stream
 ) -> Floats:
-    """As (first case's type, type). Each other person is immune with the chance ``coverage``."""
+    """Estimate the mean local outbreak by simulation, indexed by (first case's type, type).
+
+    Each other person is immune with probability ``coverage``.
+    """
     width, size = rates.shape[1], network.kind.size
     result, cases, ill = (
         np.zeros((width, width)),

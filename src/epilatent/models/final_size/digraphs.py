@@ -16,7 +16,7 @@ LOCAL, GLOBAL, INITIAL = range(3)
 
 
 class Outcomes(NamedTuple):
-    """The distinct outcomes of groups with a case. The first three are as (outcome, type)."""
+    """The distinct outcomes of groups with a case. The counts are indexed by (outcome, type)."""
 
     cases: Ints
     healthy: Ints
@@ -26,7 +26,10 @@ class Outcomes(NamedTuple):
 
 
 class Digraphs(NamedTuple):
-    """As (digraph, case). A case's local contacts are ``targets`` from its first to its last."""
+    """Draws of the cases' local contacts, indexed by (digraph, case).
+
+    A case's contacts are the entries of ``targets`` from its ``first`` up to its ``last``.
+    """
 
     kind: Ints
     origin: Ints
@@ -46,9 +49,10 @@ def draw_digraphs(
     into: Digraphs,
     stream: Stream,
 ) -> float:
-    """Returns the log chance of the outcomes, if groups were independent under this pressure.
+    """Draw digraphs given the outcomes, and return the log probability of the outcomes.
 
-    That leaves out the healthy's escape from the pressure.
+    Groups are taken as independent under this global pressure. The probability leaves out the
+    factor for the healthy, who escaped that pressure.
     """
     total, node, edges = 0.0, 0, np.zeros(len(into.kind), dtype=np.int64)
     local, waiting = np.empty(rates.shape), np.empty(len(rates), dtype=np.int64)
@@ -61,17 +65,23 @@ def draw_digraphs(
         steps = group_transitions(pool, outcomes.healthy[n], local, periods.values, periods.weights)
         final = np.zeros(len(steps.digits) - 1)
         final[-1] = 1.0
-        ahead = expectations(steps, final)
-        starts, log_chance = _starts(steps.digits, initial, pressure, ahead[0])
+        outcome_probabilities = expectations(steps, final)
+        starts, log_chance = _start_distribution(
+            steps.digits, initial, pressure, outcome_probabilities[0]
+        )
         total += outcomes.copies[n] * log_chance
         if not total > -np.inf:
             return -np.inf
         if size == 1 and not outcomes.healthy[n].any():
             origin = INITIAL if initial.any() else GLOBAL
-            _draw_loners(periods, into, node, outcomes.copies[n], pool.argmax(), origin, stream)
+            _draw_ungrouped_cases(
+                periods, into, node, outcomes.copies[n], pool.argmax(), origin, stream
+            )
             node += outcomes.copies[n]
             continue
-        group = _Group(steps, ahead, starts, initial, local, periods.values, waiting)
+        group = _Group(
+            steps, outcome_probabilities, starts, initial, local, periods.values, waiting
+        )
         for _ in range(outcomes.copies[n]):
             for graph in range(edges.size):
                 edges[graph] = _draw_group(group, into, graph, node, edges[graph], stream)
@@ -80,10 +90,10 @@ def draw_digraphs(
 
 
 @compiled(reorder=True, allocates=False)
-def _draw_loners(
+def _draw_ungrouped_cases(
     periods: Periods, into: Digraphs, base: int, count: int, kind: int, origin: int, stream: Stream
 ) -> None:
-    """Cases who have no group, and so make no local contacts."""
+    """Draw the periods of cases who have no group, and so make no local contacts."""
     for graph in range(len(into.kind)):
         for j in range(base, base + count):
             into.kind[graph, j], into.origin[graph, j] = kind, origin
@@ -92,11 +102,16 @@ def _draw_loners(
 
 
 @compiled
-def _starts(digits: Ints, initial: Ints, pressure: Floats, ahead: Floats) -> tuple[Floats, float]:
-    """The conditional law of who is initial or reached globally, and the log of its normaliser."""
-    weights, highest, total = np.empty(ahead.size), -np.inf, 0.0
-    for state in range(ahead.size):
-        weight = math.log(ahead[state])
+def _start_distribution(
+    digits: Ints, initial: Ints, pressure: Floats, outcome_probabilities: Floats
+) -> tuple[Floats, float]:
+    """Return the conditional law of who is initial or globally infected, and its log normaliser.
+
+    weight = P(outcome | start) prod over types of Binomial(hit; at_risk, 1 - exp(-pressure))
+    """
+    weights, highest, total = np.empty(outcome_probabilities.size), -np.inf, 0.0
+    for state in range(outcome_probabilities.size):
+        weight = math.log(outcome_probabilities[state])
         for t in range(initial.size):
             at_risk, hit = digits[-2, t] - initial[t], digits[state, t] - initial[t]
             weight += (
@@ -104,17 +119,17 @@ def _starts(digits: Ints, initial: Ints, pressure: Floats, ahead: Floats) -> tup
             )
             weight += hit * math.log(-math.expm1(-pressure[t])) if hit > 0 else 0.0
         weights[state], highest = weight, max(highest, weight)
-    for state in range(ahead.size):
+    for state in range(outcome_probabilities.size):
         weights[state] = math.exp(weights[state] - highest)
         total += weights[state]
-    for state in range(ahead.size):
+    for state in range(outcome_probabilities.size):
         weights[state] /= total
     return weights, highest + math.log(total)
 
 
 class _Group(NamedTuple):
     steps: Transitions
-    ahead: Floats
+    outcome_probabilities: Floats
     starts: Floats
     initial: Ints
     rates: Floats
@@ -139,6 +154,7 @@ def _pick(one: Floats, other: Floats, level: float) -> int:
 def _draw_group(
     group: _Group, into: Digraphs, graph: int, base: int, edge: int, stream: Stream
 ) -> int:
+    """Draw one group's periods and local contacts, given its outcome. Return the next free edge."""
     digits, hit, missed, chance = group.steps
     kind, origin, targets = into.kind[graph], into.origin[graph], into.targets[graph]
     now, level, node, acted = 0, random.uniform(stream), base, 0
@@ -152,11 +168,14 @@ def _draw_group(
             node += 1
     while acted != now:
         source = next_source_type(digits, acted, now)
-        j, level = group.waiting[source], random.uniform(stream) * group.ahead[acted, now]
+        j, level = (
+            group.waiting[source],
+            random.uniform(stream) * group.outcome_probabilities[acted, now],
+        )
         while kind[j] != source:
             j += 1
         group.waiting[source], acted = j + 1, acted + digits[-1, source]
-        new = _pick(group.ahead[acted, now:], chance[source, now], level)
+        new = _pick(group.outcome_probabilities[acted, now:], chance[source, now], level)
         now += new
         level = 0.0
         for k in range(group.periods.shape[1]):
@@ -165,11 +184,11 @@ def _draw_group(
         period = group.periods[source, _pick(hit[source, new], missed[source, now], level)]
         into.period[graph, j], into.first[graph, j] = period, edge
         # Its contacts with those who were already infected are free of any condition.
-        slack = random.exponential(stream) if node > base + 1 else np.inf
+        threshold = random.exponential(stream) if node > base + 1 else np.inf
         for i in range(base, node):
-            slack -= group.rates[source, kind[i]] * period
-            if slack < 0.0:
-                targets[edge], edge, slack = i, edge + 1, random.exponential(stream)
+            threshold -= group.rates[source, kind[i]] * period
+            if threshold < 0.0:
+                targets[edge], edge, threshold = i, edge + 1, random.exponential(stream)
         for t in range(group.initial.size):
             for _ in range(digits[new, t]):
                 kind[node], origin[node], targets[edge] = t, LOCAL, node

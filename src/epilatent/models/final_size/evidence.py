@@ -15,7 +15,7 @@ from epilatent.numerics.jit import Floats
 
 
 def evidence(mixing: Mixing, unknowns: Unknowns, priors: Priors) -> Evidence:
-    """Of who was infected, times the number of ways to choose as many of each type."""
+    """Return the likelihood of who was infected, times the ways to choose as many of each type."""
     if exact := quick_likelihood(mixing, unknowns):
         return exact_evidence(priors, exact)
     if problem := obstacle_to_clusters(mixing, unknowns, priors):

@@ -14,7 +14,7 @@ class Likelihood:
         self._counts = [population.by_type(who).round().astype(np.int64) for who in whos]
         sizes, cases, _ = self._counts
         self.cost = 8 * float(cases.sum()) * np.prod(cases + 1.0) * len(cases)
-        """About how many multiplications one evaluation takes."""
+        """The approximate number of multiplications in one evaluation."""
         # While anyone is healthy, a case with very many contacts cannot have occurred.
         self._most_contacts = int(
             min(50 * (cases.sum() + 20) / (1.001 - cases.sum() / sizes.sum()), 1e6)

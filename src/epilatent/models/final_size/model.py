@@ -41,7 +41,7 @@ from epilatent.theory.arguments import period
 
 
 def _periods(spec: Any) -> Distribution | dict[str, Distribution]:
-    """One law, or TYPE=LAW for each type."""
+    """Parse one law, or TYPE=LAW for each type."""
     if isinstance(spec, list | tuple) and len(spec) == 1:
         spec = spec[0]
     by_type = isinstance(spec, Mapping | list | tuple) or "=" in str(spec).partition("(")[0]
@@ -229,10 +229,10 @@ class FinalSize(Model[Data]):
     def _outbreaks(
         self, data: Data, values: Values, rng: np.random.Generator
     ) -> tuple[Population, Any]:
-        """A population with its unknowns drawn, and a function that simulates in it."""
+        """Return a population with its unknowns drawn, and a function that simulates in it."""
         population = data.mixing.population
         if len(data.unknowns.unseen):
-            population = population.with_escaped(
+            population = population.with_never_infected(
                 int(values.get(NAMES[1], draw_count(data.unknowns.unseen, rng)))
             )
         population = population.with_types(rng)
@@ -253,7 +253,7 @@ class FinalSize(Model[Data]):
 
         @cache
         def replicates() -> Bools:
-            """Those with at least half of the cases that were seen, as the data took off too."""
+            """Simulate outbreaks, keeping those with at least half of the observed cases."""
             _, simulate = self._outbreaks(data, posterior.central(), np.random.default_rng(0))
             draws = islice(cycle(posterior.each()), 20_000)
             tried = (simulate(values)[0][: population.listed] for values in draws)

@@ -44,6 +44,7 @@ class Periods(NamedTuple):
 
 @compiled(reorder=True, allocates=False, inline=True)
 def draw_period(periods: Periods, kind: int, stream: Stream) -> float:
+    """Draw an infectious period from the nodes of its type's quadrature rule."""
     low, high = 0, periods.values.shape[1] - 1
     level = random.uniform(stream) if high else 0.0
     while low < high:
@@ -82,12 +83,18 @@ class Mixing:
                 labels = {"relative": [], "infectivity": [source], "general": [source, target]}.get(
                     form, [target]
                 )
-                labels = [name] * (name not in ("", "group")) + labels * (len(types) > 1)
-                rate = ("local_rate" if level else "global_rate") + f"[{','.join(labels)}]" * bool(
-                    labels
-                )
-                factors = [f"susceptibility[{target}]"] * (form == "relative" and i > 0)
-                factors += [f"infectivity[{source}]"] * (form == "product" and j > 0)
+                if len(types) == 1:
+                    labels = []
+                if name not in ("", "group"):
+                    labels = [name, *labels]
+                rate = "local_rate" if level else "global_rate"
+                if labels:
+                    rate += f"[{','.join(labels)}]"
+                factors = []
+                if form == "relative" and i > 0:
+                    factors.append(f"susceptibility[{target}]")
+                if form == "product" and j > 0:
+                    factors.append(f"infectivity[{source}]")
                 cells.append(((level, j, i), [rate, *factors]))
         return cells
 
@@ -111,7 +118,7 @@ class Mixing:
         ]
 
     def matrices(self, values: Values, shape: tuple[int, ...] = ()) -> Floats:
-        """As (*shape, level, from, to). The global level is not yet divided by the population."""
+        """Return the rates by (*shape, level, from, to), with global ones not yet divided by N."""
         width = len(self.population.types)
         result = np.empty((*shape, len(self.population.levels) + 1, width, width))
         for (level, j, i), (rate, *factor) in self.cells:

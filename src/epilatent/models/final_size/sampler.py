@@ -18,9 +18,9 @@ _SLOWEST_RECURSION = 5e10
 
 
 def obstacle(
-    route: str, mixing: Mixing, unknowns: Unknowns, priors: Priors | None = None
+    algorithm: str, mixing: Mixing, unknowns: Unknowns, priors: Priors | None = None
 ) -> str | None:
-    """What a route does not cover in these data, if anything."""
+    """Return the feature of these data that an algorithm does not cover, or None."""
     population, several = mixing.population, len(mixing.population.types) > 1
     form = mixing.global_form if several else "relative"
     rates = mixing.rate_names(local=False)
@@ -50,7 +50,7 @@ def obstacle(
         },
         "abc": {},
     }
-    return next((what for what, holds in (common | own[route]).items() if holds), None)
+    return next((what for what, holds in (common | own[algorithm]).items() if holds), None)
 
 
 def exact_likelihood(mixing: Mixing, unknowns: Unknowns) -> Likelihood:
@@ -63,7 +63,7 @@ def exact_likelihood(mixing: Mixing, unknowns: Unknowns) -> Likelihood:
 
 
 def quick_likelihood(mixing: Mixing, unknowns: Unknowns) -> Likelihood | None:
-    """The recursion, where it covers the data and is fast enough to sample with."""
+    """Return the exact likelihood, if it covers the data and is fast enough to sample with."""
     if obstacle("recursion", mixing, unknowns):
         return None
     return exact if (exact := Likelihood(mixing)).cost < _QUICK_RECURSION else None

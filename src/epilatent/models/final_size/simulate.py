@@ -12,20 +12,20 @@ from epilatent.numerics.random import Stream
 
 
 class Network(NamedTuple):
-    """Level 0 is the whole population, and the others are the groups."""
+    """The people sorted by group. Level 0 is the whole population, and the others are groups."""
 
     kind: Ints
     people: Ints
     """As (level, place), in order of group and then of type."""
     bounds: Ints
-    """As (level, group x types + type): where those people start."""
+    """By (level, group x types + type), the place at which those people start."""
     group: Ints
     scale: Floats
     periods: Periods
 
     @classmethod
     def of(cls, population: Population, mixing: Mixing) -> "Network":
-        """``population`` is the mixing's own, with every type known."""
+        """Build the network. ``population`` is that of ``mixing``, with every type known."""
         count, width = len(population), len(population.types)
         group = np.vstack([np.zeros(count, dtype=np.int64), population.groups])
         cells = group * width + population.kind
@@ -44,9 +44,10 @@ class Network(NamedTuple):
 def spread(
     network: Network, rates: Floats, cases: Ints, count: int, ill: Bools, most: int, stream: Stream
 ) -> int:
-    """Go on from the first ``count`` cases, unless they pass ``most``. Returns how many there are.
+    """Simulate the spread from the first ``count`` cases, and return the number of cases.
 
-    ``ill`` marks the cases afterwards, and must be clear before.
+    It stops early once they pass ``most``. ``ill`` must be clear before, and marks the cases
+    afterwards.
     """
     width, acted = rates.shape[1], 0
     for n in range(count):
@@ -71,7 +72,7 @@ def spread(
     return count
 
 
-def openness(rates: Floats) -> Floats:
+def global_susceptibility(rates: Floats) -> Floats:
     """Each type's global susceptibility, by which the first case is drawn."""
     return rates[..., 0, :, :].sum(axis=-2) + 1e-300
 
@@ -79,13 +80,13 @@ def openness(rates: Floats) -> Floats:
 def first_cases(
     population: Population, rates: Floats, count: int, rng: np.random.Generator
 ) -> Ints:
-    """The marked ones, or a set of seen people in proportion to its product of susceptibilities."""
+    """Return the marked initial cases, or draw a set in proportion to its susceptibilities."""
     if population.initial.any():
         return np.flatnonzero(population.initial)
     pools = [
         np.flatnonzero(population.seen & (population.kind == t)) for t in range(rates.shape[1])
     ]
-    weights = openness(rates) / openness(rates).max()
+    weights = global_susceptibility(rates) / global_susceptibility(rates).max()
     ways = [
         np.cumprod([1, *((len(pool) - k) * w / (k + 1) for k in range(count))]).clip(0)
         for pool, w in zip(pools, weights, strict=True)
@@ -108,7 +109,7 @@ def outbreak(network: Network, rates: Floats, first: Ints, rng: np.random.Genera
 
 
 def list_cases(ill: Bools, listed: int, rng: np.random.Generator) -> None:
-    """Exchange unlisted cases for healthy people who are listed, while there are any."""
+    """Swap cases outside the table with healthy people in it, so that it lists all that it can."""
     cases, places = listed + np.flatnonzero(ill[listed:]), np.flatnonzero(~ill[:listed])
     moved = min(len(cases), len(places))
     ill[cases[:moved]], ill[rng.choice(places, moved, replace=False)] = False, True

@@ -14,7 +14,7 @@ _MOST = 1_000_000
 
 
 def count_prior(name: str, law: Distribution, least: int, most: int = _MOST) -> Floats:
-    """The log chance of 0, 1, 2 and so on, in proportion to the law's density there."""
+    """Return the log probabilities of 0, 1, 2 and so on, in proportion to the law's density."""
     if not law.complete:
         raise InputError(f"The prior {law} on {name} lacks an argument. Give them all.")
     top = int(np.ceil(law.quantile(1 - 1e-9)))
@@ -39,7 +39,7 @@ def draw_count(log_chances: Floats, rng: np.random.Generator) -> int:
 
 
 class Unknowns(NamedTuple):
-    """The log priors. Each is empty where the table or ``--population`` settles the number."""
+    """The log priors on the counts. Each is empty where the table or an option settles it."""
 
     initial: Floats
     unseen: Floats

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from epilatent.models.final_size.derived import mean_clumps
+from epilatent.models.final_size.derived import mean_local_outbreaks
 from epilatent.models.final_size.parameters import Mixing
 from epilatent.models.final_size.simulate import Network
 from epilatent.numerics import random
@@ -19,7 +19,7 @@ _SIMULATED_CASES = 1_000_000
 
 
 def threshold_of(mixing: Mixing, values: Values) -> tuple[Threshold, bool]:
-    """And whether it is exact, or else simulated."""
+    """Return the threshold, and whether it is exact rather than simulated."""
     population, rates, periods = mixing.population, mixing.matrices(values), mixing.periods
     shares = population.by_type() / len(population)
     offspring = rates[0] * np.outer(periods.means, shares)
@@ -44,12 +44,14 @@ def threshold_of(mixing: Mixing, values: Values) -> tuple[Threshold, bool]:
         local = rates[1] / (size if mixing.scaled else 1)
         return np.c_[[*left]] * mean_final_sizes(np.array(left), local, *periods[:2])
 
-    def clumps(coverage: float) -> Floats:
-        """From one global contact, with someone who may be vaccinated."""
+    def local_outbreaks(coverage: float) -> Floats:
+        """Return the mean local outbreak from one global contact, who may be vaccinated."""
         if not exact:
             stream = random.new_stream(np.random.default_rng(0))
             local = np.concatenate([0 * rates[:1], rates[1:]])
-            return (1 - coverage) * mean_clumps(network, local, coverage, _SIMULATED_CASES, stream)
+            return (1 - coverage) * mean_local_outbreaks(
+                network, local, coverage, _SIMULATED_CASES, stream
+            )
         total = np.zeros(offspring.shape)
         for sizes, count in zip(*np.unique(members, axis=0, return_counts=True), strict=True):
             chances = [unprotected(size, coverage) for size in sizes]
@@ -58,4 +60,6 @@ def threshold_of(mixing: Mixing, values: Values) -> tuple[Threshold, bool]:
                 total += count * chance * outbreaks(left, sizes.sum())
         return total / np.maximum(population.by_type(), 1)[:, None]
 
-    return Threshold(cache(lambda coverage: threshold(clumps(coverage) @ offspring).R)), exact
+    return Threshold(
+        cache(lambda coverage: threshold(local_outbreaks(coverage) @ offspring).R)
+    ), exact

@@ -13,7 +13,7 @@ from epilatent.errors import InputError
 from epilatent.mcmc.moves.counters import Move, count_many, new_counter
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.final_size.parameters import Mixing
-from epilatent.models.final_size.simulate import Network, openness, spread
+from epilatent.models.final_size.simulate import Network, global_susceptibility, spread
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
@@ -22,7 +22,7 @@ _LARGEST_BATCH = 32_768
 
 
 class Target(NamedTuple):
-    """Cases are counted by cell: people of one type who share all their groups."""
+    """The observed cases, counted by cell. A cell is the people of one type and the same groups."""
 
     cell: Ints
     cases: Ints
@@ -42,7 +42,10 @@ class Chain:
 def first_match(
     network: Network, target: Target, rates: Floats, odds: Floats, stream: Stream
 ) -> int:
-    """The first of the draws whose outbreak is near enough, or -1."""
+    """Return the index of the first draw whose outbreak is within the tolerance, or -1.
+
+    The distance is the sum over cells of |simulated cases - observed cases|.
+    """
     size, total = network.kind.size, target.cases.sum()
     cases, ill, found = (
         np.empty(size, np.int64),
@@ -110,7 +113,7 @@ class RejectionSampler(Sampler[Chain]):
                 for name, law in self._priors.laws.items()
             }
             rates = self._mixing.matrices(values, (state.batch,))
-            odds = (openness(rates) * self._sizes).cumsum(axis=1)
+            odds = (global_susceptibility(rates) * self._sizes).cumsum(axis=1)
             match = first_match(self._network, self._target, rates, odds, state.stream)
             count_many(state.counter, match + 1 if match >= 0 else state.batch, int(match >= 0))
             if match >= 0:
@@ -128,7 +131,7 @@ class RejectionSampler(Sampler[Chain]):
     def advance_with_stats(
         self, state: Chain, draws: int, thin: int, adapt: bool
     ) -> tuple[Floats, Floats]:
-        """There is no likelihood, so the log density is the prior's."""
+        """Record the prior's log density, since there is no likelihood."""
         rows, stats = super().advance_with_stats(state, draws, thin, adapt)
         stats[:, 0] = self._priors.constrain(self._priors.unconstrain(rows))[1]
         return rows, stats

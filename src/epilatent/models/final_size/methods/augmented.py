@@ -1,4 +1,4 @@
-"""What the samplers with a latent state share: random walks on the parameters given that state."""
+"""Data augmentation: updates of a latent state alternate with a random walk on the parameters."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ class AugmentedSampler(Sampler[Chain[Latent]]):
 
     @abstractmethod
     def begin(self, rates: Floats, rng: np.random.Generator) -> Latent:
-        """A latent state that the data allow."""
+        """Return a first latent state that the data allow."""
 
     @abstractmethod
     def move(self, latent: Latent, rates: Floats, adapt: bool, stream: Stream) -> Sequence[float]:

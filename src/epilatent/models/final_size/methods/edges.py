@@ -21,12 +21,12 @@ MOST_CASES = 1000
 CONTACTS, PERIODS, FIRST_CASE = range(3)
 
 
-class Setting(NamedTuple):
+class FixedData(NamedTuple):
     kind: Ints
     shared: Floats
-    """As (level, case, case): what multiplies each level's rate for the pair."""
+    """The factor on each level's rate for each pair, indexed by (level, case, case)."""
     healthy: Floats
-    """The same, summed over the healthy of each type, as (level, case, type)."""
+    """That factor summed over the healthy of each type, indexed by (level, case, type)."""
     sizes: Floats
     periods: Periods
     drawn: bool
@@ -38,34 +38,41 @@ class Latent(NamedTuple):
     period: Floats
     roots: Bools
     counters: Floats
-    """Of the moves of the CONTACTS, the PERIODS and the FIRST_CASE."""
+    """The counters of the moves of the CONTACTS, the PERIODS and the FIRST_CASE."""
 
 
 @compiled
-def _pair(setting: Setting, rates: Floats, j: int, i: int) -> float:
+def _pair_rate(fixed: FixedData, rates: Floats, j: int, i: int) -> float:
+    """Return the rate at which case j contacts case i, summed over the levels."""
     total = 0.0
     for level in range(len(rates)):
-        total += setting.shared[level, j, i] * rates[level, setting.kind[j], setting.kind[i]]
+        total += fixed.shared[level, j, i] * rates[level, fixed.kind[j], fixed.kind[i]]
     return total
 
 
 @compiled
-def _on_healthy(setting: Setting, rates: Floats, j: int) -> float:
+def _rate_on_healthy(fixed: FixedData, rates: Floats, j: int) -> float:
+    """Return the total rate at which case j contacts the people who stayed healthy."""
     total = 0.0
     for level in range(len(rates)):
-        for t in range(setting.sizes.size):
-            total += setting.healthy[level, j, t] * rates[level, setting.kind[j], t]
+        for t in range(fixed.sizes.size):
+            total += fixed.healthy[level, j, t] * rates[level, fixed.kind[j], t]
     return total
 
 
 @compiled
-def _log_row(setting: Setting, edges: Ints, rates: Floats, j: int, period: float) -> float:
-    total = -period * _on_healthy(setting, rates, j)
+def _log_contacts(fixed: FixedData, edges: Ints, rates: Floats, j: int, period: float) -> float:
+    """Return the log probability of case j's contacts, and of its missing all the healthy.
+
+    With h = rate x period, a pair with no edge adds -h. A pair with n contacts adds n log h - h for
+    lists, and log(1 - exp(-h)) for the matrix.
+    """
+    total = -period * _rate_on_healthy(fixed, rates, j)
     for i in range(len(edges)):
-        hazard = _pair(setting, rates, j, i) * period
+        hazard = _pair_rate(fixed, rates, j, i) * period
         if not edges[j, i]:
             total -= hazard
-        elif setting.lists:
+        elif fixed.lists:
             total += edges[j, i] * math.log(hazard) - hazard
         else:
             total += math.log(-math.expm1(-hazard))
@@ -73,30 +80,28 @@ def _log_row(setting: Setting, edges: Ints, rates: Floats, j: int, period: float
 
 
 @compiled
-def _log_first(setting: Setting, rates: Floats, kind: int) -> float:
+def _log_first(fixed: FixedData, rates: Floats, kind: int) -> float:
+    """Return the log probability that a given person of this type is the first case."""
     own, everyone = 1e-300, 1e-300
-    for source in range(setting.sizes.size):
+    for source in range(fixed.sizes.size):
         own += rates[0, source, kind]
-        for t in range(setting.sizes.size):
-            everyone += rates[0, source, t] * setting.sizes[t]
+        for t in range(fixed.sizes.size):
+            everyone += rates[0, source, t] * fixed.sizes[t]
     return math.log(own / everyone)
 
 
 @compiled
-def log_likelihood(setting: Setting, latent: Latent, rates: Floats) -> float:
+def log_likelihood(fixed: FixedData, latent: Latent, rates: Floats) -> float:
     total = 0.0
-    for j in range(setting.kind.size):
-        total += _log_row(setting, latent.edges, rates, j, latent.period[j])
-        total += (
-            _log_first(setting, rates, setting.kind[j])
-            if setting.drawn and latent.roots[j]
-            else 0.0
-        )
+    for j in range(fixed.kind.size):
+        total += _log_contacts(fixed, latent.edges, rates, j, latent.period[j])
+        total += _log_first(fixed, rates, fixed.kind[j]) if fixed.drawn and latent.roots[j] else 0.0
     return total
 
 
 @compiled
 def _connected(latent: Latent) -> bool:
+    """Return whether every case can be reached from the roots."""
     reached, queue, found, acted = latent.roots.copy(), np.empty(latent.roots.size, np.int64), 0, 0
     for j in range(reached.size):
         if reached[j]:
@@ -110,13 +115,14 @@ def _connected(latent: Latent) -> bool:
 
 
 @compiled
-def _redraw_list(setting: Setting, latent: Latent, rates: Floats, j: int, stream: Stream) -> bool:
+def _redraw_list(fixed: FixedData, latent: Latent, rates: Floats, j: int, stream: Stream) -> bool:
+    """Propose case j's period and contacts from their prior, and return whether they are kept."""
     edges, old = latent.edges[j], latent.edges[j].copy()
-    period, wait = draw_period(setting.periods, setting.kind[j], stream), random.exponential(stream)
-    if not random.accepts(stream, (latent.period[j] - period) * _on_healthy(setting, rates, j)):
+    period, wait = draw_period(fixed.periods, fixed.kind[j], stream), random.exponential(stream)
+    if not random.accepts(stream, (latent.period[j] - period) * _rate_on_healthy(fixed, rates, j)):
         return False
     for i in range(edges.size):
-        edges[i], wait = 0, wait - _pair(setting, rates, j, i) * period
+        edges[i], wait = 0, wait - _pair_rate(fixed, rates, j, i) * period
         while wait < 0.0:
             edges[i], wait = edges[i] + 1, wait + random.exponential(stream)
     if _connected(latent):
@@ -128,34 +134,35 @@ def _redraw_list(setting: Setting, latent: Latent, rates: Floats, j: int, stream
 
 
 @compiled
-def _flip_edges(setting: Setting, latent: Latent, rates: Floats, j: int, stream: Stream) -> None:
+def _flip_edges(fixed: FixedData, latent: Latent, rates: Floats, j: int, stream: Stream) -> None:
+    """Redraw each edge from case j, keeping the digraph connected, and then update its period."""
     for i in range(len(latent.edges)):
         had = latent.edges[j, i]
         latent.edges[j, i] = (
-            random.exponential(stream) < _pair(setting, rates, j, i) * latent.period[j]
+            random.exponential(stream) < _pair_rate(fixed, rates, j, i) * latent.period[j]
         )
         if had and not latent.edges[j, i] and not _connected(latent):
             latent.edges[j, i] = 1
-    period = draw_period(setting.periods, setting.kind[j], stream)
-    ratio = _log_row(setting, latent.edges, rates, j, period)
-    ratio -= _log_row(setting, latent.edges, rates, j, latent.period[j])
+    period = draw_period(fixed.periods, fixed.kind[j], stream)
+    ratio = _log_contacts(fixed, latent.edges, rates, j, period)
+    ratio -= _log_contacts(fixed, latent.edges, rates, j, latent.period[j])
     if accepts(latent.counters[PERIODS], ratio, stream):
         latent.period[j] = period
 
 
 @compiled
-def sweep(setting: Setting, latent: Latent, rates: Floats, stream: Stream) -> None:
+def sweep(fixed: FixedData, latent: Latent, rates: Floats, stream: Stream) -> None:
     root = 0
-    for j in range(setting.kind.size):
+    for j in range(fixed.kind.size):
         root = j if latent.roots[j] else root
-        if setting.lists:
-            count(latent.counters[CONTACTS], _redraw_list(setting, latent, rates, j, stream))
+        if fixed.lists:
+            count(latent.counters[CONTACTS], _redraw_list(fixed, latent, rates, j, stream))
         else:
-            _flip_edges(setting, latent, rates, j, stream)
-    for _ in range(8 if setting.drawn else 0):
-        new = random.below(stream, setting.kind.size)
-        ratio = _log_first(setting, rates, setting.kind[new]) - _log_first(
-            setting, rates, setting.kind[root]
+            _flip_edges(fixed, latent, rates, j, stream)
+    for _ in range(8 if fixed.drawn else 0):
+        new = random.below(stream, fixed.kind.size)
+        ratio = _log_first(fixed, rates, fixed.kind[new]) - _log_first(
+            fixed, rates, fixed.kind[root]
         )
         latent.roots[root], latent.roots[new] = False, True
         if count(latent.counters[FIRST_CASE], random.accepts(stream, ratio) and _connected(latent)):
@@ -178,24 +185,24 @@ class EdgeSampler(AugmentedSampler[Latent]):
             shared.append(others * (group[:, None] == group) * scale)
             healthy.append(population.in_groups(level, ~ill)[group] * scale[:, None])
         arrays = population.kind[ill], np.array(shared), np.array(healthy), population.by_type()
-        self._setting = Setting(*arrays, mixing.periods, not population.initial.any(), lists)
+        self._fixed = FixedData(*arrays, mixing.periods, not population.initial.any(), lists)
 
     def begin(self, rates: Floats, rng: np.random.Generator) -> Latent:
-        """A random tree."""
-        setting, population = self._setting, self.mixing.population
-        cases, roots = len(setting.kind), population.initial[population.infected]
-        roots[rng.integers(cases)] |= setting.drawn
+        """Start from a random tree."""
+        fixed, population = self._fixed, self.mixing.population
+        cases, roots = len(fixed.kind), population.initial[population.infected]
+        roots[rng.integers(cases)] |= fixed.drawn
         order = np.r_[np.flatnonzero(roots), rng.permutation(np.flatnonzero(~roots))]
         edges = np.zeros((cases, cases), dtype=np.int64)
         for at in range(roots.sum(), cases):
             edges[order[rng.integers(at)], order[at]] = 1
-        return Latent(edges, setting.periods.means[setting.kind], roots, new_counters(3))
+        return Latent(edges, fixed.periods.means[fixed.kind], roots, new_counters(3))
 
     def log_likelihood(self, latent: Latent, rates: Floats) -> float:
-        return log_likelihood(self._setting, latent, rates)
+        return log_likelihood(self._fixed, latent, rates)
 
     def move(self, latent: Latent, rates: Floats, adapt: bool, stream: Stream) -> Sequence[float]:
-        sweep(self._setting, latent, rates, stream)
+        sweep(self._fixed, latent, rates, stream)
         return ()
 
     def moves(self, state: Chain[Latent]) -> dict[str, Move]:

@@ -10,7 +10,7 @@ from epilatent.errors import InputError
 from epilatent.mcmc.moves.counters import Move, new_counters
 from epilatent.models.final_size.methods import path_moves, paths
 from epilatent.models.final_size.methods.augmented import AugmentedSampler, Chain
-from epilatent.models.final_size.methods.paths import NEVER, Path, People
+from epilatent.models.final_size.methods.paths import NEVER, FixedData, Path
 from epilatent.models.final_size.parameters import Mixing
 from epilatent.models.final_size.unknowns import Unknowns, draw_count
 from epilatent.numerics.jit import Floats
@@ -33,7 +33,9 @@ class GenerationSampler(AugmentedSampler[Latent]):
         self, mixing: Mixing, priors: Priors, unknowns: Unknowns, report_depth: bool
     ) -> None:
         self._unknowns, population = unknowns, mixing.population
-        self._population = everyone = population.with_escaped(max(len(unknowns.unseen) - 1, 0))
+        self._population = everyone = population.with_never_infected(
+            max(len(unknowns.unseen) - 1, 0)
+        )
         self._reported = {
             "generations": report_depth,
             "total_infected": not everyone.seen.all(),
@@ -41,12 +43,12 @@ class GenerationSampler(AugmentedSampler[Latent]):
             "unseen_susceptibles": np.isfinite(unknowns.unseen).sum() > 1,
         }
         super().__init__(mixing, priors, [name for name, shown in self._reported.items() if shown])
-        mates = everyone.groups.argsort(axis=1, kind="stable")
+        members = everyone.groups.argsort(axis=1, kind="stable")
         first = np.array([np.sort(g).searchsorted(g) for g in everyone.groups], dtype=np.int64)
-        self._people = People(
-            mates,
-            first.reshape(mates.shape),
-            first.reshape(mates.shape) + everyone.sizes.astype(np.int64),
+        self._fixed = FixedData(
+            members,
+            first.reshape(members.shape),
+            first.reshape(members.shape) + everyone.sizes.astype(np.int64),
             mixing.scales,
             mixing.periods,
             everyone.seen,
@@ -58,21 +60,21 @@ class GenerationSampler(AugmentedSampler[Latent]):
         self._known = population.known_types
 
     def begin(self, rates: Floats, rng: np.random.Generator) -> Latent:
-        """Initial cases, then one case from each group, then the rest in a few generations."""
-        everyone, people = self._population, self._people
+        """Start from a random split of the cases into a few generations."""
+        everyone, fixed = self._population, self._fixed
         kind, size = everyone.with_types(rng).kind, len(everyone)
         if len(self._unknowns.unseen):
             size = everyone.listed + draw_count(self._unknowns.unseen, rng)
         depth, width = int(everyone.infected.sum() + len(self._unseen)) + 6, len(everyone.types)
         for attempt in range(200):
             generation = np.where(everyone.initial, 0, NEVER)
-            order = rng.permutation(people.movable)
-            roots = draw_count(people.log_initial, rng) if len(people.log_initial) else 0
+            order = rng.permutation(fixed.movable)
+            roots = draw_count(fixed.log_initial, rng) if len(fixed.log_initial) else 0
             layers = 1 if attempt % 2 else rng.integers(1, 2 + int(len(order) ** 0.5))
             generation[order[roots:]] = 1 + np.arange(len(order) - roots) % layers
             generation[order[:roots]] = 0
-            counts, released = np.zeros((2, depth, width))
-            period, cohorts = people.periods.means[kind], new_sets(len(kind), depth)
+            counts, severity = np.zeros((2, depth, width))
+            period, cohorts = fixed.periods.means[kind], new_sets(len(kind), depth)
             path = Path(
                 np.array([size, 0]),
                 kind,
@@ -80,10 +82,10 @@ class GenerationSampler(AugmentedSampler[Latent]):
                 period,
                 cohorts,
                 counts,
-                released,
+                severity,
                 rates.copy(),
             )
-            paths.recount(people, path)
+            paths.recount(fixed, path)
             if np.isfinite(self.log_likelihood(latent := Latent(path, 3.0 + layers), rates)):
                 return latent
         raise InputError(
@@ -93,22 +95,21 @@ class GenerationSampler(AugmentedSampler[Latent]):
     def log_likelihood(self, latent: Latent, rates: Floats) -> float:
         latent.path.rates[:] = rates
         latent.path.rates[0] /= latent.path.size[0]
-        return paths.log_likelihood(self._people, latent.path)
+        return paths.log_likelihood(self._fixed, latent.path)
 
     def move(self, latent: Latent, rates: Floats, adapt: bool, stream: Stream) -> Sequence[float]:
-        people, path, listed = self._people, latent.path, self._population.listed
+        fixed, path, listed = self._fixed, latent.path, self._population.listed
         self.log_likelihood(latent, rates)
-        depth = int(min(1.3 * latent.depth, len(path.released) - 5))
+        depth = int(min(1.3 * latent.depth, len(path.severity) - 5))
         for _ in range(
-            1
-            + _MOVES_A_STEP // (len(people.movable) + len(self._unseen) + len(people.untyped) + 20)
+            1 + _MOVES_A_STEP // (len(fixed.movable) + len(self._unseen) + len(fixed.untyped) + 20)
         ):
             unseen = self._unseen[self._unseen < path.size[0]]
-            path_moves.sweep(people, path, unseen, self._known, depth, latent.counters, stream)
+            path_moves.sweep(fixed, path, unseen, self._known, depth, latent.counters, stream)
             if len(self._unknowns.unseen):
                 counter = latent.counters[path_moves.RESIZE]
-                path_moves.resize(people, path, listed, self._unknowns.unseen, counter, stream)
-        path_moves.regroup(people, path, depth, latent.counters[path_moves.REGROUP], stream)
+                path_moves.resize(fixed, path, listed, self._unknowns.unseen, counter, stream)
+        path_moves.regroup(fixed, path, depth, latent.counters[path_moves.REGROUP], stream)
         if adapt:
             latent.depth += (path.size[1] - latent.depth) / 30
         found = (
@@ -120,7 +121,7 @@ class GenerationSampler(AugmentedSampler[Latent]):
         return [value for value, shown in zip(found, self._reported.values(), strict=True) if shown]
 
     def moves(self, state: Chain[Latent]) -> dict[str, Move]:
-        """The data may leave only one choice for anything that is counted in whole numbers."""
+        """List the moves. The data may allow a discrete quantity only one value."""
         generations, periods, unseen, types, regroup, resize = state.latent.counters
         return super().moves(state) | {
             "generations": Move(generations, "each case's generation", may_never_accept=True),

@@ -4,48 +4,55 @@ import math
 
 from epilatent.mcmc.moves.counters import accepts, count
 from epilatent.models.final_size.methods import paths
-from epilatent.models.final_size.methods.paths import NEVER, Path, People
+from epilatent.models.final_size.methods.paths import NEVER, FixedData, Path
 from epilatent.models.final_size.parameters import draw_period
 from epilatent.numerics import random
 from epilatent.numerics.elementary import log_choose
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
-_SLIPS = 3
+_SHIFTS = 3
 GENERATIONS, PERIODS, UNSEEN_CASES, TYPES, REGROUP, RESIZE = range(6)
 """The rows of the moves' counters."""
 
 
 @compiled
-def _around(people: People, path: Path, j: int, one: int, other: int) -> float:
-    """All terms of the likelihood that a move of j between two generations can change."""
-    total = -paths.global_escapes(path) - paths.local_escapes(people, path, j)
-    if min(one, other) == 0 or people.untyped.size:
-        total += paths.log_first_cases(people, path)
+def _affected_terms(fixed: FixedData, path: Path, j: int, one: int, other: int) -> float:
+    """Return the log-likelihood's terms that a move of j between two generations can change."""
+    total = -paths.global_integrated_hazard(path) - paths.local_integrated_hazard(fixed, path, j)
+    if min(one, other) == 0 or fixed.untyped.size:
+        total += paths.log_first_cases(fixed, path)
     for g in (one, one + 1):
-        total += paths.log_infections(people, path, g)
+        total += paths.log_infections(fixed, path, g)
     for g in (other, other + 1):
-        total += paths.log_infections(people, path, g) if not one <= g <= one + 1 else 0.0
+        total += paths.log_infections(fixed, path, g) if not one <= g <= one + 1 else 0.0
     return total
 
 
 @compiled
-def _try(
-    people: People, path: Path, j: int, new: tuple[int, int, float], log_odds: float, stream: Stream
+def _update_person(
+    fixed: FixedData,
+    path: Path,
+    j: int,
+    new: tuple[int, int, float],
+    log_odds: float,
+    stream: Stream,
 ) -> bool:
-    """Metropolis-Hastings for one person's generation, type and period."""
+    """Make a Metropolis-Hastings update of one person's generation, type and period."""
     generation, kind, period = path.generation[j], path.kind[j], path.period[j]
-    log_odds -= _around(people, path, j, generation, new[0])
-    paths.place(people, path, j, new[0], new[1], new[2])
-    accepted = random.accepts(stream, log_odds + _around(people, path, j, generation, new[0]))
+    log_odds -= _affected_terms(fixed, path, j, generation, new[0])
+    paths.place(fixed, path, j, new[0], new[1], new[2])
+    accepted = random.accepts(
+        stream, log_odds + _affected_terms(fixed, path, j, generation, new[0])
+    )
     if not accepted:
-        paths.place(people, path, j, generation, kind, period)
+        paths.place(fixed, path, j, generation, kind, period)
     return accepted
 
 
 @compiled
 def sweep(
-    people: People,
+    fixed: FixedData,
     path: Path,
     unseen: Ints,
     known: Floats,
@@ -53,8 +60,11 @@ def sweep(
     counters: Floats,
     stream: Stream,
 ) -> None:
-    """``depth`` is a typical number of generations, and ``known`` counts the known types."""
-    lowest = 0 if people.log_initial.size > 2 else 1
+    """Update each case's generation and period, the unseen cases, and the unknown types.
+
+    ``depth`` is a typical number of generations, and ``known`` counts the known types.
+    """
+    lowest = 0 if fixed.log_initial.size > 2 else 1
     for j in range(path.size[0]):
         g, kind = path.generation[j], path.kind[j]
         if g == NEVER:
@@ -63,76 +73,86 @@ def sweep(
         reach = 1 if random.uniform(stream) < 0.6 else 1 + random.below(stream, depth)
         new, least = (
             g + (reach if random.uniform(stream) < 0.5 else -reach),
-            lowest if people.seen[j] else 1,
+            lowest if fixed.seen[j] else 1,
         )
-        if min(g, new) >= least and new <= path.size[1] and new < len(path.released) - 3:
-            accepted = _try(people, path, j, (new, kind, path.period[j]), 0.0, stream)
+        if min(g, new) >= least and new <= path.size[1] and new < len(path.severity) - 3:
+            accepted = _update_person(fixed, path, j, (new, kind, path.period[j]), 0.0, stream)
             count(counters[GENERATIONS], accepted)
-        if people.periods.values.shape[1] > 1:
-            new_period = draw_period(people.periods, kind, stream)
-            accepted = _try(people, path, j, (path.generation[j], kind, new_period), 0.0, stream)
+        if fixed.periods.values.shape[1] > 1:
+            new_period = draw_period(fixed.periods, kind, stream)
+            accepted = _update_person(
+                fixed, path, j, (path.generation[j], kind, new_period), 0.0, stream
+            )
             count(counters[PERIODS], accepted)
     for _ in range(min(unseen.size, 4000)):  # the d-update
         j = unseen[random.below(stream, unseen.size)]
-        kind, period = path.kind[j], draw_period(people.periods, path.kind[j], stream)
+        kind, period = path.kind[j], draw_period(fixed.periods, path.kind[j], stream)
         if path.generation[j] == NEVER:
             new = 1 + random.below(stream, depth)
-            accepted = _try(people, path, j, (new, kind, period), math.log(depth), stream)
+            accepted = _update_person(fixed, path, j, (new, kind, period), math.log(depth), stream)
             count(counters[UNSEEN_CASES], accepted)
         elif path.generation[j] <= depth:
-            accepted = _try(people, path, j, (NEVER, kind, period), -math.log(depth), stream)
+            accepted = _update_person(
+                fixed, path, j, (NEVER, kind, period), -math.log(depth), stream
+            )
             count(counters[UNSEEN_CASES], accepted)
-    _retype(people, path, known, counters[TYPES], stream)
+    _update_types(fixed, path, known, counters[TYPES], stream)
     while path.size[1] > 1 and not path.counts[path.size[1] - 1].any():
         path.size[1] -= 1
 
 
 @compiled
-def _retype(people: People, path: Path, known: Floats, counter: Floats, stream: Stream) -> None:
-    """Types are missing at random, and their shares have a flat Dirichlet prior."""
+def _update_types(
+    fixed: FixedData, path: Path, known: Floats, counter: Floats, stream: Stream
+) -> None:
+    """Update the unknown types.
+
+    They are missing at random, and shares have a flat Dirichlet prior.
+    """
     counts = known.copy()
-    for j in people.untyped:
+    for j in fixed.untyped:
         counts[path.kind[j]] += 1.0
-    for j in people.untyped:
+    for j in fixed.untyped:
         counts[path.kind[j]] -= 1.0
         kind = random.below(stream, counts.size)
         odds = (counts[kind] + 1.0) / (counts[path.kind[j]] + 1.0)
-        new = path.generation[j], kind, draw_period(people.periods, kind, stream)
-        count(counter, _try(people, path, j, new, math.log(odds), stream))
+        new = path.generation[j], kind, draw_period(fixed.periods, kind, stream)
+        count(counter, _update_person(fixed, path, j, new, math.log(odds), stream))
         counts[path.kind[j]] += 1.0
 
 
 @compiled
-def regroup(people: People, path: Path, depth: int, counter: Floats, stream: Stream) -> None:
-    """Moves of several cases: slips of a whole group or type, and a change of first case."""
-    if not people.movable.size:
+def regroup(fixed: FixedData, path: Path, depth: int, counter: Floats, stream: Stream) -> None:
+    """Move several cases at once: shift a whole group or type, or change the first case."""
+    if not fixed.movable.size:
         return
-    log_density, before = paths.log_likelihood(people, path), path.generation.copy()
-    for turn in range(2 * _SLIPS if people.log_initial.size else _SLIPS):
-        j = people.movable[random.below(stream, people.movable.size)]
-        if turn < _SLIPS:
-            if not _slip(people, path, j, depth, stream):
+    log_density, before = paths.log_likelihood(fixed, path), path.generation.copy()
+    for turn in range(2 * _SHIFTS if fixed.log_initial.size else _SHIFTS):
+        j = fixed.movable[random.below(stream, fixed.movable.size)]
+        if turn < _SHIFTS:
+            if not _shift_generations(fixed, path, j, depth, stream):
                 continue
         else:
             i = (
-                people.movable[random.below(stream, people.movable.size)]
+                fixed.movable[random.below(stream, fixed.movable.size)]
                 if turn % 2
-                else _a_root(path, stream)
+                else _random_initial_case(path, stream)
             )
             if i == j or before[i] == before[j]:
                 continue
             path.generation[i], path.generation[j] = before[j], before[i]
-        paths.recount(people, path)
-        proposed = paths.log_likelihood(people, path)
+        paths.recount(fixed, path)
+        proposed = paths.log_likelihood(fixed, path)
         accepted = accepts(counter, proposed - log_density, stream)
         for i in range(before.size):
             before[i] = path.generation[i] = path.generation[i] if accepted else before[i]
         log_density = proposed if accepted else log_density
-    paths.recount(people, path)
+    paths.recount(fixed, path)
 
 
 @compiled
-def _a_root(path: Path, stream: Stream) -> int:
+def _random_initial_case(path: Path, stream: Stream) -> int:
+    """Choose one of the initial cases uniformly, by reservoir sampling."""
     chosen, seen = 0, 0
     for i in range(path.size[0]):
         if path.generation[i] == 0:
@@ -142,38 +162,41 @@ def _a_root(path: Path, stream: Stream) -> int:
 
 
 @compiled
-def _slip(people: People, path: Path, j: int, depth: int, stream: Stream) -> bool:
-    """Shift the later cases of j's group, or with no groups its type. False if they cannot go."""
+def _shift_generations(fixed: FixedData, path: Path, j: int, depth: int, stream: Stream) -> bool:
+    """Shift the generations of j's group, or with no groups of j's type, by one random amount.
+
+    Initial cases stay. Returns False if a case would leave the range of generations.
+    """
     shift = (1 + random.below(stream, max(depth // 2, 1))) * (
         1 if random.uniform(stream) < 0.5 else -1
     )
-    level = random.below(stream, len(people.mates)) if len(people.mates) else -1
+    level = random.below(stream, len(fixed.members)) if len(fixed.members) else -1
     for commit in (False, True):
         for i in range(path.size[0]):
             alike = (
                 path.kind[i] == path.kind[j]
                 if level < 0
-                else people.first[level, i] == people.first[level, j]
+                else fixed.first[level, i] == fixed.first[level, j]
             )
             if alike and 0 < path.generation[i] < NEVER:
                 if commit:
                     path.generation[i] += shift
-                elif not 0 < path.generation[i] + shift < len(path.released) - 3:
+                elif not 0 < path.generation[i] + shift < len(path.severity) - 3:
                     return False
     return True
 
 
 @compiled
 def resize(
-    people: People, path: Path, listed: int, log_prior: Floats, counter: Floats, stream: Stream
+    fixed: FixedData, path: Path, listed: int, log_prior: Floats, counter: Floats, stream: Stream
 ) -> None:
     """The n-update, for one type and no groups: change the number who escaped unseen.
 
     Every case is listed, whoever they were, so the ways to choose the cases count too.
     """
-    marked = 0 if people.log_initial.size else int(path.counts[0, 0])
+    marked = 0 if fixed.log_initial.size else int(path.counts[0, 0])
     chosen = int(path.counts[:-2].sum()) - marked
-    log_density = paths.log_likelihood(people, path)
+    log_density = paths.log_likelihood(fixed, path)
     for _ in range(8):
         old, rate = path.size[0], path.rates[0, 0, 0]
         step = int(math.exp(random.uniform(stream) * math.log(log_prior.size + 1.0)))
@@ -185,7 +208,7 @@ def resize(
         path.counts[-2, 0] += new - old
         path.counts[-1, 0] += new - old
         path.rates[0, 0, 0] *= old / new
-        proposed = paths.log_likelihood(people, path)
+        proposed = paths.log_likelihood(fixed, path)
         if accepts(counter, odds + proposed - log_density, stream):
             path.size[0], log_density = new, proposed
         else:

@@ -16,14 +16,14 @@ from epilatent.numerics.jit import Bools, Floats, Ints, compiled
 NEVER = 1 << 40
 
 
-class People(NamedTuple):
-    """What never changes."""
+class FixedData(NamedTuple):
+    """The data that stay the same throughout a run."""
 
-    mates: Ints
-    """As (level, place): everyone, in order of group."""
+    members: Ints
+    """Everyone in order of group, indexed by (level, place)."""
     first: Ints
     last: Ints
-    """As (level, person): the places of the person's group."""
+    """By (level, person), the person's group has the places from ``first`` up to ``last``."""
     scale: Floats
     periods: Periods
     seen: Bools
@@ -36,35 +36,36 @@ class People(NamedTuple):
 
 class Path(NamedTuple):
     size: Ints
-    """How many people there are, and a bound on the generations."""
+    """The number of people, and an upper bound on the number of generations."""
     kind: Ints
     generation: Ints
     period: Floats
     cohorts: sets.Sets
     counts: Floats
     """Cases as (generation, type). The last two rows count the healthy, and all who are seen."""
-    released: Floats
-    """The total period, as (generation, type)."""
+    severity: Floats
+    """The sum of the cases' infectious periods, indexed by (generation, type)."""
     rates: Floats
-    """As (level, from, to), with the global level per pair."""
+    """The rates by (level, from, to). The global level's are for one pair."""
 
 
 @compiled(reorder=True, allocates=False, inline=True)
 def tally(path: Path, j: int, sign: float) -> None:
+    """Add person j to the counts of their generation, or with a sign of -1 remove them."""
     g, t = path.generation[j], path.kind[j]
     if g == NEVER:
         path.counts[-2, t] += sign
         return
     path.counts[g, t] += sign
-    path.released[g, t] = path.released[g, t] + sign * path.period[j] if path.counts[g, t] else 0.0
+    path.severity[g, t] = path.severity[g, t] + sign * path.period[j] if path.counts[g, t] else 0.0
     path.size[1] = max(path.size[1], g + 1)
     sets.move(path.cohorts, j, g if sign > 0 else -1)
 
 
 @compiled(reorder=True, allocates=False)
-def place(people: People, path: Path, j: int, generation: int, kind: int, period: float) -> None:
+def place(fixed: FixedData, path: Path, j: int, generation: int, kind: int, period: float) -> None:
     tally(path, j, -1.0)
-    if people.seen[j]:
+    if fixed.seen[j]:
         path.counts[-1, path.kind[j]] -= 1.0
         path.counts[-1, kind] += 1.0
     path.generation[j], path.kind[j], path.period[j] = generation, kind, period
@@ -72,58 +73,64 @@ def place(people: People, path: Path, j: int, generation: int, kind: int, period
 
 
 @compiled(reorder=True, allocates=False)
-def recount(people: People, path: Path) -> None:
+def recount(fixed: FixedData, path: Path) -> None:
     path.counts[:] = 0.0
-    path.released[:] = 0.0
+    path.severity[:] = 0.0
     path.size[1] = 0
     for j in range(path.kind.size):
         sets.move(path.cohorts, j, -1)
         if j < path.size[0]:
             tally(path, j, 1.0)
-            path.counts[-1, path.kind[j]] += people.seen[j]
+            path.counts[-1, path.kind[j]] += fixed.seen[j]
 
 
 @compiled(reorder=True, allocates=False, inline=True)
 def _global_hazard(path: Path, g: int, target: int) -> float:
+    """Return the integrated global hazard from generation g on one person of the target type."""
     total = 0.0
     for t in range(path.rates.shape[1]):
-        total += path.released[g, t] * path.rates[0, t, target]
+        total += path.severity[g, t] * path.rates[0, t, target]
     return total
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def _local_hazards(people: People, path: Path, i: int) -> tuple[float, float]:
-    """Those on i that it escaped, and those from the generation before its own."""
-    escaped, hit, before = 0.0, 0.0, path.generation[i] - 1
-    for level in range(len(people.mates)):
-        for at in range(people.first[level, i], people.last[level, i]):
-            j = people.mates[level, at]
+def _local_hazards(fixed: FixedData, path: Path, i: int) -> tuple[float, float]:
+    """Return the integrated local hazards on i: that escaped, and that which could infect it."""
+    integrated_hazard, infecting_hazard, before = 0.0, 0.0, path.generation[i] - 1
+    for level in range(len(fixed.members)):
+        for at in range(fixed.first[level, i], fixed.last[level, i]):
+            j = fixed.members[level, at]
             if path.generation[j] <= before:
-                dose = (
+                pair_hazard = (
                     path.rates[level + 1, path.kind[j], path.kind[i]]
-                    * people.scale[level, i]
+                    * fixed.scale[level, i]
                     * path.period[j]
                 )
-                escaped, hit = (
-                    (escaped, hit + dose) if path.generation[j] == before else (escaped + dose, hit)
+                integrated_hazard, infecting_hazard = (
+                    (integrated_hazard, infecting_hazard + pair_hazard)
+                    if path.generation[j] == before
+                    else (integrated_hazard + pair_hazard, infecting_hazard)
                 )
-    return escaped, hit
+    return integrated_hazard, infecting_hazard
 
 
 @compiled(reorder=True, allocates=False)
-def log_infections(people: People, path: Path, g: int) -> float:
-    """The log chance that the cases of generation g were infected, once they were at risk."""
+def log_infections(fixed: FixedData, path: Path, g: int) -> float:
+    """Return the sum of log(1 - exp(-H)) over the cases of generation g.
+
+    H is the integrated hazard on the case from generation g - 1.
+    """
     total = 0.0
     if not 0 < g < path.size[1]:
         return total
-    if not len(people.mates):
+    if not len(fixed.members):
         for t in range(path.rates.shape[1]):
             if path.counts[g, t]:
                 total += path.counts[g, t] * math.log(-math.expm1(-_global_hazard(path, g - 1, t)))
         return total
     i, product = sets.first_in(path.cohorts, g), 1.0
     while i >= 0:
-        hazard = _global_hazard(path, g - 1, path.kind[i]) + _local_hazards(people, path, i)[1]
+        hazard = _global_hazard(path, g - 1, path.kind[i]) + _local_hazards(fixed, path, i)[1]
         product *= -math.expm1(-hazard)
         if product < 1e-100:
             total, product = total + math.log(product), 1.0
@@ -132,7 +139,8 @@ def log_infections(people: People, path: Path, g: int) -> float:
 
 
 @compiled(reorder=True, allocates=False)
-def global_escapes(path: Path) -> float:
+def global_integrated_hazard(path: Path) -> float:
+    """Return the total integrated global hazard that people escaped."""
     total = 0.0
     for target in range(path.rates.shape[1]):
         at_risk = path.counts[-2, target]
@@ -143,39 +151,42 @@ def global_escapes(path: Path) -> float:
 
 
 @compiled(reorder=True, allocates=False)
-def local_escapes(people: People, path: Path, j: int) -> float:
-    """The local hazards that j escaped, and those from j that others did."""
-    total = _local_hazards(people, path, j)[0]
-    for level in range(len(people.mates) if path.generation[j] != NEVER else 0):
-        for at in range(people.first[level, j], people.last[level, j]):
-            i = people.mates[level, at]
+def local_integrated_hazard(fixed: FixedData, path: Path, j: int) -> float:
+    """Return the integrated local hazard that j escaped, plus that from j which others escaped."""
+    total = _local_hazards(fixed, path, j)[0]
+    for level in range(len(fixed.members) if path.generation[j] != NEVER else 0):
+        for at in range(fixed.first[level, j], fixed.last[level, j]):
+            i = fixed.members[level, at]
             if path.generation[j] < path.generation[i] - 1:
                 total += (
                     path.rates[level + 1, path.kind[j], path.kind[i]]
-                    * people.scale[level, j]
+                    * fixed.scale[level, j]
                     * path.period[j]
                 )
     return total
 
 
 @compiled
-def log_first_cases(people: People, path: Path) -> float:
-    """The log chance of the initial cases, as a set in proportion to its susceptibilities."""
-    if not people.log_initial.size:
+def log_first_cases(fixed: FixedData, path: Path) -> float:
+    """Return the log probability of the set of initial cases.
+
+    Given its size, a set's probability is proportional to the product of its susceptibilities.
+    """
+    if not fixed.log_initial.size:
         return 0.0
     width, count = path.rates.shape[1], 0
     for t in range(width):
         count += int(path.counts[0, t])
-    if not 0 < count < people.log_initial.size:
+    if not 0 < count < fixed.log_initial.size:
         return -np.inf
-    total, ways, overall = people.log_initial[count], np.zeros(count + 1), 0.0
-    ways[0], openness = 1.0, np.zeros(width)
+    total, ways, overall = fixed.log_initial[count], np.zeros(count + 1), 0.0
+    ways[0], susceptibility = 1.0, np.zeros(width)
     for t in range(width):
         for source in range(width):
-            openness[t] += path.rates[0, source, t] + 1e-300
-        overall += openness[t] * path.counts[-1, t]
+            susceptibility[t] += path.rates[0, source, t] + 1e-300
+        overall += susceptibility[t] * path.counts[-1, t]
     for t in range(width):
-        weight = openness[t] / overall * count  # so that the sums below stay near 1
+        weight = susceptibility[t] / overall * count  # so that the sums below stay near 1
         total += path.counts[0, t] * math.log(weight)
         for n in range(count, 0, -1):
             term = 1.0
@@ -186,10 +197,10 @@ def log_first_cases(people: People, path: Path) -> float:
 
 
 @compiled
-def log_likelihood(people: People, path: Path) -> float:
-    total = log_first_cases(people, path) - global_escapes(path)
+def log_likelihood(fixed: FixedData, path: Path) -> float:
+    total = log_first_cases(fixed, path) - global_integrated_hazard(path)
     for g in range(1, path.size[1]):
-        total += log_infections(people, path, g)
-    for i in range(path.size[0] if len(people.mates) else 0):
-        total -= _local_hazards(people, path, i)[0]
+        total += log_infections(fixed, path, g)
+    for i in range(path.size[0] if len(fixed.members) else 0):
+        total -= _local_hazards(fixed, path, i)[0]
     return total

@@ -24,10 +24,10 @@ from epilatent.numerics.random import Stream
 _ROUNDS = 10
 
 
-class Setting(NamedTuple):
+class FixedData(NamedTuple):
     sizes: Floats
     marked: int
-    """The initial cases, which come first in the order. With none, the first is drawn."""
+    """The number of initial cases, which come first in the order. With none, the first is drawn."""
     prior: Confined
     periods: Periods
     collapsed: bool
@@ -37,50 +37,60 @@ class Latent(NamedTuple):
     kind: Ints
     period: Floats
     threshold: Floats
-    """The further pressure, in units of its mean, for the infection after each case."""
+    """The further pressure, in units of its mean, that the infection after each case needed."""
     rate: Floats
     shares: Floats
-    """How much of the order, the thresholds and the periods each proposal changes."""
+    """The share of the order, of the thresholds and of the periods that a proposal changes."""
     counters: Floats
-    """Of the moves of those three."""
+    """The counters of the moves of the order, the thresholds and the periods."""
 
 
 @compiled
-def _confine(setting: Setting, latent: Latent, susceptibility: Floats) -> tuple[float, Confined]:
-    """The log chance of the order, with any factor that is free of the rate; and the rate's law."""
-    left, cases = setting.sizes.copy(), latent.kind.size
-    size, open_to, log_chance, needed, released, lowest = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+def _rate_conditional(
+    fixed: FixedData, latent: Latent, susceptibility: Floats
+) -> tuple[float, Confined]:
+    """Return the log density's terms that are free of the rate, and the rate's conditional law.
+
+    The outbreak continues to the last case only if rate >= max over k of needed_k / severity_k.
+    Here needed_k is the pressure for infection k, and severity_k the sum of the earlier cases'
+    periods.
+    """
+    left, cases = fixed.sizes.copy(), latent.kind.size
+    size, total_susceptibility, log_chance, needed, severity, lowest = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for t in range(left.size):
-        size, open_to = size + left[t], open_to + left[t] * susceptibility[t]
+        size, total_susceptibility = (
+            size + left[t],
+            total_susceptibility + left[t] * susceptibility[t],
+        )
     for k in range(cases):
         t = latent.kind[k]
-        if k >= setting.marked:
-            log_chance += math.log(left[t] * susceptibility[t] / open_to)
-        if k >= max(setting.marked, 1):
-            needed += latent.threshold[k - 1] * size / open_to
-            lowest = max(lowest, needed / released)
-        left[t], released = left[t] - 1.0, released + latent.period[k]
-        open_to = open_to - susceptibility[t] if k + 1 < size else 0.0
-    if setting.collapsed:  # the last threshold is integrated out too
-        law = collapse.within(setting.prior, open_to / size * released, lowest, np.inf)
-        return log_chance + open_to / size * needed, law
-    highest = (needed + latent.threshold[-1] * size / open_to) / released
-    return log_chance, collapse.within(setting.prior, 0.0, lowest, highest)
+        if k >= fixed.marked:
+            log_chance += math.log(left[t] * susceptibility[t] / total_susceptibility)
+        if k >= max(fixed.marked, 1):
+            needed += latent.threshold[k - 1] * size / total_susceptibility
+            lowest = max(lowest, needed / severity)
+        left[t], severity = left[t] - 1.0, severity + latent.period[k]
+        total_susceptibility = total_susceptibility - susceptibility[t] if k + 1 < size else 0.0
+    if fixed.collapsed:  # the last threshold is integrated out too
+        law = collapse.within(fixed.prior, total_susceptibility / size * severity, lowest, np.inf)
+        return log_chance + total_susceptibility / size * needed, law
+    highest = (needed + latent.threshold[-1] * size / total_susceptibility) / severity
+    return log_chance, collapse.within(fixed.prior, 0.0, lowest, highest)
 
 
 @compiled
-def log_density(setting: Setting, latent: Latent, susceptibility: Floats) -> float:
-    log_chance, law = _confine(setting, latent, susceptibility)
-    if setting.collapsed:
+def log_density(fixed: FixedData, latent: Latent, susceptibility: Floats) -> float:
+    log_chance, law = _rate_conditional(fixed, latent, susceptibility)
+    if fixed.collapsed:
         return log_chance + collapse.log_mass(law)
     return log_chance if law.lower <= latent.rate[0] < law.upper else -np.inf
 
 
 @compiled
 def sweep(
-    setting: Setting, latent: Latent, susceptibility: Floats, adapt: bool, stream: Stream
+    fixed: FixedData, latent: Latent, susceptibility: Floats, adapt: bool, stream: Stream
 ) -> None:
-    now, cases = log_density(setting, latent, susceptibility), latent.kind.size
+    now, cases = log_density(fixed, latent, susceptibility), latent.kind.size
     for turn in range(3 * _ROUNDS):
         part, share = turn % 3, max(latent.shares[turn % 3], 1.5 / cases)
         new = Latent(
@@ -96,11 +106,11 @@ def sweep(
             if part == 1:
                 new.threshold[k] = random.exponential(stream)
             elif part == 2:
-                new.period[k] = draw_period(setting.periods, new.kind[k], stream)
-            elif min(k, other) >= setting.marked:
+                new.period[k] = draw_period(fixed.periods, new.kind[k], stream)
+            elif min(k, other) >= fixed.marked:
                 new.kind[k], new.kind[other] = new.kind[other], new.kind[k]
                 new.period[k], new.period[other] = new.period[other], new.period[k]
-        proposed = log_density(setting, new, susceptibility)
+        proposed = log_density(fixed, new, susceptibility)
         accepted = accepts(latent.counters[part], proposed - now, stream)
         if adapt:
             latent.shares[part] = min(share * math.exp(0.05 * (accepted - 0.3)), 1.0)
@@ -112,13 +122,13 @@ def sweep(
                     new.period[k],
                     new.threshold[k],
                 )
-        if part == 2 and not setting.collapsed:
-            redraw_rate(setting, latent, susceptibility, stream)
+        if part == 2 and not fixed.collapsed:
+            redraw_rate(fixed, latent, susceptibility, stream)
 
 
 @compiled
-def redraw_rate(setting: Setting, latent: Latent, susceptibility: Floats, stream: Stream) -> None:
-    latent.rate[0] = collapse.draw(_confine(setting, latent, susceptibility)[1], stream)
+def redraw_rate(fixed: FixedData, latent: Latent, susceptibility: Floats, stream: Stream) -> None:
+    latent.rate[0] = collapse.draw(_rate_conditional(fixed, latent, susceptibility)[1], stream)
 
 
 class SellkeSampler(AugmentedSampler[Latent]):
@@ -134,10 +144,10 @@ class SellkeSampler(AugmentedSampler[Latent]):
         super().__init__(mixing, Priors(others, laws), ["global_rate"])
         self.names = priors.names
         marked = int(population.initial.sum())
-        self._setting = Setting(population.by_type(), marked, prior, mixing.periods, collapsed)
+        self._fixed = FixedData(population.by_type(), marked, prior, mixing.periods, collapsed)
 
     def rates(self, point: Floats) -> tuple[Floats, float]:
-        """Here, each type's susceptibility."""
+        """Return each type's susceptibility, and the log prior. The rate is in the latent state."""
         values, log_prior = self.priors.at(point)
         return np.array([1.0, *values.values()]), log_prior
 
@@ -150,16 +160,16 @@ class SellkeSampler(AugmentedSampler[Latent]):
             thresholds[-1] = 10.0 ** min(attempt, 100)
             periods, shares = self.mixing.periods.means[kind], np.full(3, 0.2)
             latent = Latent(kind, periods, thresholds, np.zeros(1), shares, new_counters(3))
-            if np.isfinite(collapse.log_mass(_confine(self._setting, latent, rates)[1])):
-                redraw_rate(self._setting, latent, rates, stream)
+            if np.isfinite(collapse.log_mass(_rate_conditional(self._fixed, latent, rates)[1])):
+                redraw_rate(self._fixed, latent, rates, stream)
                 return latent
         raise InputError("The data are impossible under these priors. Widen them.")
 
     def log_likelihood(self, latent: Latent, rates: Floats) -> float:
-        return log_density(self._setting, latent, rates)
+        return log_density(self._fixed, latent, rates)
 
     def move(self, latent: Latent, rates: Floats, adapt: bool, stream: Stream) -> Sequence[float]:
-        sweep(self._setting, latent, rates, adapt, stream)
+        sweep(self._fixed, latent, rates, adapt, stream)
         return ()
 
     def advance(self, state: Chain[Latent], steps: int, adapt: bool) -> Floats:
@@ -168,7 +178,7 @@ class SellkeSampler(AugmentedSampler[Latent]):
             self.move(state.latent, self.rates(state.point)[0], adapt, state.stream)
             self.move_parameters(state, adapt)
             row[:] = self.rates(state.point)[0]
-            redraw_rate(self._setting, state.latent, row, state.stream)
+            redraw_rate(self._fixed, state.latent, row, state.stream)
             row[0] = state.latent.rate[0]
         return rows
 
@@ -182,9 +192,9 @@ class SellkeSampler(AugmentedSampler[Latent]):
 
     def log_density(self, state: Chain[Latent]) -> float:
         total = state.log_density - float(state.latent.threshold.sum())
-        if self._setting.collapsed:
+        if self._fixed.collapsed:
             return total
-        prior, rate = self._setting.prior, float(state.latent.rate[0])
+        prior, rate = self._fixed.prior, float(state.latent.rate[0])
         return total + prior.shape * math.log(rate) - prior.decay * rate
 
     def tune(self, states: Sequence[Chain[Latent]], window: Floats) -> None:
