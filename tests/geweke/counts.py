@@ -48,10 +48,10 @@ class Counts(Case):
         return pd.DataFrame({"time": np.arange(PERIODS), "cases": TYPICAL_CASES, "births": BIRTHS})
 
     def place(self, sampler, state, values, latent, rng):
-        sampler._problem.periods.cases[:] = latent["cases"]
+        sampler._fixed.periods.cases[:] = latent["cases"]
         point, hypers = (point_of(priors, values) for priors in (sampler._priors, sampler._hypers))
         position = np.r_[point, latent["process"], latent["noises"]]
-        assign(state, position=position, process=sampler._process(state.guide, hypers))
+        assign(state, position=position, hyper_state=sampler._hyper_state(state.gaussian, hypers))
 
     def read(self, sampler, state):
         rest = state.position[len(sampler._priors.free) :].copy()

@@ -118,7 +118,7 @@ FIRST_COPY = [
     Fault(
         "the Jacobian of the hyperparameters' move",
         "models/counts/sampler.py",
-        "proposed - log_density + shrinkage",
+        "proposed - log_density + log_jacobian",
         "proposed - log_density",
         ["counts-gp"],
     ),
@@ -162,8 +162,8 @@ SECOND_COPY = [
     Fault(
         "the Jacobian of the unconstrained parameters",
         "models/counts/target.py",
-        "return drivers, values, log_prior",
-        "return drivers, values, log_prior - position[: problem.free].sum()",
+        "return log_parameters, values, log_prior",
+        "return log_parameters, values, log_prior - position[: fixed.free].sum()",
         ["counts"],
     ),
 ]

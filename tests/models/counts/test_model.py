@@ -70,12 +70,12 @@ def test_trading_susceptibles_for_the_rate_keeps_the_path_and_knows_its_jacobian
     model, design = city(30, periods=6, rate="seasonal", season=28)
     data = model.read(read_table(design.assign(cases=[9, 14, None, 20, 11, 7], births=200)))
     sampler = model.sampler(data, model.priors_for(data), "exact", 0)
-    problem, ridge, start = sampler._problem, sampler._ridge, sampler.start(rng).position
+    fixed, ridge, start = sampler._fixed, sampler._ridge, sampler.start(rng).position
 
     def traded(position, step=0.4):
-        target.log_density(problem, position, followed := path.new_path(6), np.empty(0))
-        moved = position + step * (np.arange(len(position)) == ridge.pool[0])
-        return moved, ridge.trade(problem, moved, followed), followed.infections
+        target.log_density(fixed, position, followed := path.new_path(6), np.empty(0))
+        moved = position + step * (np.arange(len(position)) == ridge.susceptibles[0])
+        return moved, ridge.keep_path(fixed, moved, followed), followed.infections
 
     moved, log_jacobian, infections = traded(start)
     back, _, kept = traded(moved, -0.4)
@@ -97,7 +97,7 @@ def test_the_gradient_agrees_with_differences(rng):
 
     def log_density(position, gradient=None):
         return target.log_density(
-            sampler._problem, position, scratch, np.empty(0) if gradient is None else gradient
+            sampler._fixed, position, scratch, np.empty(0) if gradient is None else gradient
         )
 
     log_density(position, gradient := np.empty(len(position)))

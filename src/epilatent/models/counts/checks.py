@@ -1,4 +1,4 @@
-"""The series beside ones run from its start, and each period's cases beside those foreseen."""
+"""Predictive checks: of the series simulated from its start, and of one-step predictions."""
 
 from typing import Any
 
@@ -54,15 +54,15 @@ def checks(transmission: Transmission) -> Checks:
         for k in range(part[-1] + 1)
     ]
 
-    def course(cases: Floats) -> dict[str, Any]:
+    def curve_statistics(cases: Floats) -> dict[str, Any]:
         counts = np.bincount(part, np.where(seen, cases, 0))
         return {"cases": counts.sum(), "epidemic curve": counts / max(counts.sum(), 1)}
 
-    def foreseen(values: Values, state: Arrays) -> tuple[Floats, Floats]:
+    def predicted(values: Values, state: Arrays) -> tuple[Floats, Floats]:
         rates = period_rates(transmission, values, state["pair_rate"])
-        return law.foresee(rates, state["infectious"], state["susceptible"])
+        return law.predict_cases(rates, state["infectious"], state["susceptible"])
 
-    def one_ahead(cases: Floats, expected: Floats, excess: Floats) -> dict[str, Any]:
+    def one_step_statistics(cases: Floats, expected: Floats, excess: Floats) -> dict[str, Any]:
         residuals = np.where(seen, cases - expected, 0) / np.sqrt(expected * (1 + excess) + 0.25)
         squares = residuals @ residuals + 1e-300
         return {
@@ -72,21 +72,23 @@ def checks(transmission: Transmission) -> Checks:
         }
 
     def observe(values: Values, state: Arrays) -> dict[str, Any]:
-        found = course(series.cases)
-        return found | one_ahead(series.cases, *foreseen(values, state)) if state else found
+        found = curve_statistics(series.cases)
+        return (
+            found | one_step_statistics(series.cases, *predicted(values, state)) if state else found
+        )
 
     def replicate(values: Values, state: Arrays, rng: np.random.Generator) -> dict[str, Any] | None:
         if min(first := first_state(transmission, values)) < 0:
             return None
         pair_rates = state["pair_rate"] if state else fresh_rates(transmission, values, rng)
         rates = period_rates(transmission, values, pair_rates)
-        found = course(run(rates, first, rng, most_exact=0)[:, 0])
+        found = curve_statistics(run(rates, first, rng, most_exact=0)[:, 0])
         if not state:
             return found
         if not 2 * found["cases"] >= total:
             return None
-        laws = foreseen(values, state)
-        return found | one_ahead(draw_cases(*laws, rng), *laws)
+        laws = predicted(values, state)
+        return found | one_step_statistics(draw_cases(*laws, rng), *laws)
 
     statistics = _statistics(transmission, parts, season)
     return Checks(statistics, observe, replicate, affordable(4e-5 * len(series)), TOOK_OFF)

@@ -26,7 +26,7 @@ class Series:
     edges: Floats
     """Each period's start, and then the end of the last."""
     cases: Floats
-    """NaN where the count is missing."""
+    """The cases of each period. They are NaN where the count is missing."""
     births: Floats
     population: int | None
     monthly: bool
@@ -52,7 +52,7 @@ class Series:
 
     @property
     def middles(self) -> Floats:
-        """Counted from the first period's start."""
+        """Each period's midpoint, counted from the first period's start."""
         return self.edges[:-1] - self.edges[0] + self.lengths / 2
 
     @property
@@ -86,7 +86,10 @@ class Series:
 
 
 def identify_series(table: Table) -> None:
-    """A table with no counts is read as a list of people, but only if it looks like one."""
+    """Find the columns' roles.
+
+    A table with no counts is read as a line list if it looks like one.
+    """
     identify_cases(table, "cases", ("births",))
     if table.has("cases") or not table.has("time"):
         return
@@ -96,14 +99,16 @@ def identify_series(table: Table) -> None:
 
 
 def read_series(table: Table, population: int | None, cumulative: bool) -> Series:
-    """Each time is the start of its period."""
+    """Read the counts, taking each time as the start of its period."""
     if table.has("cases"):
         table["time"].require()
     read = read_cases(table, "cases", cumulative, population)
     if population is None and read.lists_everyone:
         population = int((read.counts + read.healthy).sum())
         table.note(f"the population is the {population:,} people listed (or give --population)")
-    edges, rows, monthly = (_tally if read.column is None else _curve)(table, read)
+    edges, rows, monthly = (_periods_of_line_list if read.column is None else _periods_of_curve)(
+        table, read
+    )
     timed = rows >= 0
     cases = np.bincount(rows[timed], read.counts[timed], len(edges) - 1).astype(float)
     warnings = [read.totals_doubt] if read.totals_doubt else []
@@ -117,7 +122,7 @@ def read_series(table: Table, population: int | None, cumulative: bool) -> Serie
         warnings += _forget_pooled_counts(cases)
     births, filled = _births(table, population, rows, len(cases))
     _check_cases(table.source, cases, population, read.totals_doubt)
-    said = (*warnings, *filled)
+    all_warnings = (*warnings, *filled)
     in_days = read.axis.dates or vocabulary.DAY.occurs_in(table["time"].header)
     return Series(
         table.source,
@@ -128,7 +133,7 @@ def read_series(table: Table, population: int | None, cumulative: bool) -> Serie
         population,
         monthly,
         rows,
-        said,
+        all_warnings,
         read,
         in_days,
     )
@@ -147,7 +152,7 @@ def read_design(table: Table, population: int | None) -> Series:
     return Series(table.source, axis, edges, cases, births, population, monthly, rows)
 
 
-def _curve(table: Table, read: Cases) -> tuple[Floats, Ints, bool]:
+def _periods_of_curve(table: Table, read: Cases) -> tuple[Floats, Ints, bool]:
     table["time"].reject(
         np.isnan(read.times),
         "'{}' says that it never happened, but each count needs a time. If that code is meant for "
@@ -156,8 +161,8 @@ def _curve(table: Table, read: Cases) -> tuple[Floats, Ints, bool]:
     return _periods(table, read.times, read.axis)
 
 
-def _tally(table: Table, read: Cases) -> tuple[Floats, Ints, bool]:
-    """As ``_periods``, for a row to each person: days, or the periods that the dates stand for."""
+def _periods_of_line_list(table: Table, read: Cases) -> tuple[Floats, Ints, bool]:
+    """Return what ``_periods`` does, for a line list. Periods are days, or what dates stand for."""
     axis, timed = read.axis, read.counts > 0
     times = read.times[timed]
     distinct = np.unique(times)
@@ -284,7 +289,7 @@ def _check_span(table: Table, axis: TimeAxis, distinct: Floats, count: float, mo
 def _births(
     table: Table, population: int | None, rows: Ints, count: int
 ) -> tuple[Floats, list[str]]:
-    """Those of each period, and a warning if some had to be filled in."""
+    """Return the births of each period, and a warning if some had to be interpolated."""
     if not table.has("births"):
         if population is None:
             raise MissingError(

@@ -34,7 +34,7 @@ def findings(transmission: Transmission, posterior: Posterior) -> Findings:
         curves["season"] = _season(transmission, rates)
     warnings = [
         *_unseen_epidemic(transmission, values, latent),
-        *_strains(transmission, curves, latent["infectious"].mean(axis=0)),
+        *_assumption_warnings(transmission, curves, latent["infectious"].mean(axis=0)),
     ]
     claims = {}
     if series.population:
@@ -52,7 +52,7 @@ def _predictions(
     for draw in np.linspace(0, count - 1, np.clip(_PREDICTIONS // size, 100, 400)).astype(int):
         own = {name: column[draw] for name, column in values.items()}
         rates = period_rates(transmission, own, latent["pair_rate"][draw])
-        steps = law.foresee(rates, latent["infectious"][draw], latent["susceptible"][draw])
+        steps = law.predict_cases(rates, latent["infectious"][draw], latent["susceptible"][draw])
         rows.append(draw_cases(*steps, rng))
     return np.array(rows)
 
@@ -71,10 +71,11 @@ def _season(transmission: Transmission, rates: Floats) -> Curve:
 def _unseen_epidemic(
     transmission: Transmission, values: dict[str, Floats], latent: dict[str, Floats]
 ) -> list[str]:
-    """At a constant rate, only running out of susceptibles can make a curve fall.
+    """Warn where the fit explains a falling curve by a large unreported epidemic.
 
-    So a fit to an outbreak that control ended has nearly everyone infected and hardly any reported,
-    or else hardly anyone susceptible.
+    At a constant rate, only running out of susceptibles can make a curve fall. So a fit to an
+    outbreak that control ended has nearly everyone infected and hardly any reported, or else hardly
+    anyone susceptible.
     """
     series, chosen = transmission.series, transmission.chosen
     reporting, infections, susceptible = (
@@ -115,7 +116,9 @@ def _unseen_epidemic(
     return []
 
 
-def _strains(transmission: Transmission, curves: dict[str, Curve], infectious: Floats) -> list[str]:
+def _assumption_warnings(
+    transmission: Transmission, curves: dict[str, Curve], infectious: Floats
+) -> list[str]:
     series, warnings = transmission.series, []
     infections = curves["infections"].mean
     change = np.abs(infections - series.births) / (curves["susceptible"].mean + series.births + 1)

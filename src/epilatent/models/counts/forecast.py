@@ -1,4 +1,4 @@
-"""The series continued from its last state; and the series as it stood earlier."""
+"""Forecasts from the series' last state, and folds for backtesting."""
 
 import math
 from collections.abc import Iterator
@@ -94,7 +94,10 @@ def forecaster(transmission: Transmission, horizon: float | str) -> Forecaster:
 
 
 def _quantile(level: float, expected: float, excess: float) -> float:
-    """Of the cases. Drawn by inversion, they pair a scenario with its baseline."""
+    """Return a quantile of the negative binomial cases.
+
+    Drawing by inversion gives a scenario and its baseline common random numbers.
+    """
     low, high = -1, int(expected + (expected * (1 + excess) / (1 - level)) ** 0.5) + 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -106,7 +109,7 @@ def _quantile(level: float, expected: float, excess: float) -> float:
 def _process(
     whole: Transmission, values: Values, state: Arrays, rng: np.random.Generator
 ) -> Floats:
-    """The Gaussian process in every slot. Those that the data lack are drawn given the others."""
+    """Return the Gaussian process in every slot, drawing future slots given the past ones."""
     if not whole.hyper_names:
         return np.zeros(whole.size)
     past, known = state["pair_rate"], np.zeros(whole.size)
@@ -118,7 +121,7 @@ def _process(
 
 
 def backtest_folds(model: Any, table: Table, series: Series) -> Iterator[BacktestFold]:
-    """At equal spans through the second half."""
+    """Yield equally spaced folds through the second half of the series."""
     model, places = replace(model, population=series.population), series.rows
     if not table.has("cases"):  # some rows of a line list would not show where its periods end
         curve = {"time": series.axis.shown(series.edges[:-1]), "cases": series.cases}

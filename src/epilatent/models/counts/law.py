@@ -14,13 +14,13 @@ from epilatent.numerics.elementary import exp, larger, log, log_gamma, smaller
 from epilatent.numerics.jit import Floats, compiled
 
 _SERIES = tuple(1 / math.factorial(k) for k in range(4, 16))
-_FASTEST = 30.0  # the most by which the log of the infectious can grow in a period
+_MAX_LOG_GROWTH = 30.0  # the most by which the log of the infectious can grow in a period
 _LEAST_EXCESS = 1e-4  # a negative binomial any nearer to the Poisson loses digits
 TINY = 1e-20
 
 
 class Rates(NamedTuple):
-    """The rates are multiplied by the period's length."""
+    """One period's parameters. The rates are multiplied by the period's length."""
 
     pair_rate: float
     removal_rate: float
@@ -31,7 +31,7 @@ class Rates(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """Of the period's infections U, and of the number J who are infectious at its end."""
+    """The moments of a period's infections U, and of the number J infectious at its end."""
 
     infections: float
     infectious: float
@@ -47,7 +47,7 @@ class Step(NamedTuple):
     expected: float
     """The mean of the cases, given the state at the start."""
     excess: float
-    """Their variance over their mean, less 1."""
+    """The variance of the cases over their mean, less 1."""
 
 
 @compiled(fuse=True, inline=True)
@@ -70,6 +70,11 @@ def _remainders(x: float) -> tuple[float, float, float, float, float]:
 
 @compiled(fuse=True, inline=True)
 def moments(infectious: float, birth: float, death: float, imports: float) -> Moments:
+    """Return the exact moments after unit time of a linear birth-death process with immigration.
+
+    With x = birth - death, E[J] = infectious e^x + imports (e^x - 1) / x. The formulae use
+    ``_remainders``, so that nothing cancels near x = 0.
+    """
     x = birth - death
     growth, f1, f2, f3, f4 = _remainders(x)
     psi = f3 + 0.5 * f2 * (f1 - 1.0)
@@ -90,15 +95,16 @@ def moments(infectious: float, birth: float, death: float, imports: float) -> Mo
 
 @compiled(fuse=True, inline=True)
 def birth_rate(period: Rates, infectious: float, susceptible: float) -> float:
-    """With the susceptibles held at the average that is expected over the period."""
-    growth = smaller(period.pair_rate * susceptible - period.removal_rate, _FASTEST)
+    """Return pair_rate x S, with the susceptibles S held at their expected mean over the period."""
+    growth = smaller(period.pair_rate * susceptible - period.removal_rate, _MAX_LOG_GROWTH)
     used = period.pair_rate * infectious * _remainders(growth)[2]
     held = (susceptible + 0.5 * period.births) / (1.0 + used)
-    return smaller(period.pair_rate * held, period.removal_rate + _FASTEST)
+    return smaller(period.pair_rate * held, period.removal_rate + _MAX_LOG_GROWTH)
 
 
 @compiled(fuse=True, inline=True)
 def _log_normal(mean: float, variance: float, noise: float) -> float:
+    """Map a standard normal ``noise`` to a log-normal variable with this mean and variance."""
     spread = log(1.0 + variance / (mean * mean))
     return mean * exp(math.sqrt(spread) * noise - 0.5 * spread)
 
@@ -107,20 +113,24 @@ def _log_normal(mean: float, variance: float, noise: float) -> float:
 def step(
     period: Rates, state: tuple[float, float], cases: float, noises: tuple[float, float]
 ) -> Step:
-    """From the numbers infectious and susceptible at the start."""
+    """Advance one period from ``state``, the numbers infectious and susceptible at its start.
+
+    The unreported infections given the cases, and then J given the infections, are log-normal. Each
+    has the mean of the linear regression on what is given.
+    """
     (infectious, susceptible), reporting = state, period.reporting
     birth = birth_rate(period, infectious, susceptible) + TINY
     law = moments(infectious, birth, period.removal_rate, period.imports)
     mean = law.infections
     ratio = larger(law.infections_variance / mean, 1.0 + _LEAST_EXCESS)
-    lumping = period.overdispersion * (ratio - 1.0 + mean)
-    excess = reporting * (ratio - 1.0) + (1.0 - reporting) * lumping
+    reporting_variance = period.overdispersion * (ratio - 1.0 + mean)
+    excess = reporting * (ratio - 1.0) + (1.0 - reporting) * reporting_variance
 
     given = mean + ratio / (1.0 + excess) * (cases - reporting * mean)
     least = 0.05 * (1.0 - reporting) * smaller(mean, given)
-    missed = larger(given - cases, least) + TINY
-    variance = missed * ratio * (1.0 + lumping) / (1.0 + excess)
-    infections = cases + _log_normal(missed, variance, noises[0])
+    unreported = larger(given - cases, least) + TINY
+    variance = unreported * ratio * (1.0 + reporting_variance) / (1.0 + excess)
+    infections = cases + _log_normal(unreported, variance, noises[0])
 
     slope, everyone = law.covariance / (ratio * mean), infectious + infections
     least = everyone * exp(-birth - period.removal_rate)
@@ -136,8 +146,8 @@ def step(
 
 
 @compiled
-def foresee(rates: Floats, infectious: Floats, susceptible: Floats) -> tuple[Floats, Floats]:
-    """The mean and excess of each period's cases, from rows of the fields of ``Rates``."""
+def predict_cases(rates: Floats, infectious: Floats, susceptible: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and excess of each period's cases, from rows of the fields of ``Rates``."""
     expected, excess = np.empty(len(rates)), np.empty(len(rates))
     for k, row in enumerate(rates):
         period = Rates(row[0], row[1], row[2], row[3], row[4], row[5])
@@ -148,7 +158,10 @@ def foresee(rates: Floats, infectious: Floats, susceptible: Floats) -> tuple[Flo
 
 @compiled(fuse=True, inline=True)
 def log_chance(cases: float, expected: float, excess: float) -> float:
-    """The negative binomial, without the cases' factorial."""
+    """Return the negative binomial log probability of the cases, without their factorial.
+
+    Its mean is ``expected``, and its variance is ``expected`` x (1 + ``excess``).
+    """
     shape = expected / excess
     ways = log_gamma(shape + cases) - log_gamma(shape)
     return ways + cases * log(excess) - (shape + cases) * log(1.0 + excess)

@@ -1,7 +1,7 @@
-"""A Gaussian approximation to the whole posterior, under which it is about standard normal.
+"""The metric for Hamiltonian moves: a Gaussian approximation to the whole posterior.
 
-It is Gauss and Newton's, from the steps' slopes. The noises' part comes from a Riccati recursion,
-as in a Kalman smoother, so it takes time in proportion to the periods.
+It is the Gauss-Newton approximation, from the Jacobians of the periods' steps. The noises' part
+comes from a Riccati recursion, as in a Kalman smoother, so its cost is linear in the periods.
 """
 
 import math
@@ -14,8 +14,8 @@ from epilatent.models.counts.path import (
     MEAN,
     NOISE,
     OUTPUTS,
-    ROOT,
     SPREAD,
+    SQRT_INFECTIOUS,
     SUSCEPTIBLE,
     pull_back,
     push_forward,
@@ -24,26 +24,33 @@ from epilatent.numerics import triangular
 from epilatent.numerics.elementary import dot
 from epilatent.numerics.jit import Floats, Ints, compiled
 
-_CARRY, _ENTRY, _GAIN, _SCALE = range(4)
+_TRANSITION, _INPUT, _GAIN, _SCALE = range(4)
 
 
 class Metric(NamedTuple):
     blocks: Floats
-    """For each period, 2 by 2: the next state's slopes in the state and in the noises, the
-    feedback from the state to the noises, and their scale."""
+    """Four 2 by 2 matrices for each period.
+
+    They are the next state's Jacobians in the state (A) and in the noises (B), the feedback gain
+    from the state to the noises (K), and the noises' scale (S).
+    """
     coupling: Floats
-    """As (global, noise): how far the standardised noises fall as each global rises."""
+    """By (global, noise), how far the standardised noises fall as each global rises."""
     curvature: Floats
-    """Of the globals, with the noises integrated out, and without a Gaussian process's prior."""
+    """The globals' precision with the noises integrated out, without the process's prior."""
 
 
 def new_metric(slopes: Floats, slots: Ints, chain: Floats, prior: Floats) -> Metric:
-    """``chain`` holds the drivers' slopes in each global, and ``prior`` each one's curvature."""
+    """Build the metric from the steps' slopes.
+
+    ``chain`` holds the slopes of the log parameters in each global, and ``prior`` each global's
+    prior curvature.
+    """
     blocks = _riccati(slopes)
-    direct, coupling = _cross(slopes, slots, blocks, chain)
+    direct, coupling = _cross_curvature(slopes, slots, blocks, chain)
     curvature = direct @ chain.T - coupling @ coupling.T
-    strengths, axes = np.linalg.eigh(curvature)  # rounding may leave some below zero
-    return Metric(blocks, coupling, (axes * np.maximum(strengths, 0)) @ axes.T + np.diag(prior))
+    eigenvalues, axes = np.linalg.eigh(curvature)  # rounding may leave some below zero
+    return Metric(blocks, coupling, (axes * np.maximum(eigenvalues, 0)) @ axes.T + np.diag(prior))
 
 
 @compiled
@@ -57,24 +64,37 @@ def _product(a: Floats, b: Floats) -> Floats:
 
 @compiled
 def _riccati(slopes: Floats) -> Floats:
-    """``cost`` is the curvature in a period's first state of all that comes after it."""
+    """Compute the blocks by the backward Riccati recursion.
+
+        S S' = (I + B' P B)^-1
+        K = S S' B' P A
+        P <- Q + A' P A - A' P B K
+
+    P (``cost``) is the curvature of all later terms in the state, and Q is the Fisher information
+    of the period's cases.
+    """
     blocks, cost = np.zeros((slopes.shape[2], 4, 2, 2)), np.zeros((2, 2))
     for k in range(len(blocks) - 1, -1, -1):
-        carry, entry, gain, scale = blocks[k, 0], blocks[k, 1], blocks[k, 2], blocks[k, 3]
+        transition, noise_input, gain, scale = (
+            blocks[k, 0],
+            blocks[k, 1],
+            blocks[k, 2],
+            blocks[k, 3],
+        )
         for i in range(2):
             for j in range(2):
-                carry[i, j], entry[i, j] = slopes[j, i, k], slopes[NOISE + j, i, k]
-        weighted = _product(entry.T, cost)
-        own = _product(weighted, entry)
+                transition[i, j], noise_input[i, j] = slopes[j, i, k], slopes[NOISE + j, i, k]
+        weighted = _product(noise_input.T, cost)
+        own = _product(weighted, noise_input)
         scale[0, 0] = 1.0 / math.sqrt(1.0 + abs(own[0, 0]))
         lean = own[0, 1] * scale[0, 0] ** 2
         scale[1, 1] = 1.0 / math.sqrt(1.0 + abs(own[1, 1] - lean * own[0, 1]))
         scale[0, 1] = -lean * scale[1, 1]
-        saved = _product(scale.T, _product(weighted, carry))
+        saved = _product(scale.T, _product(weighted, transition))
         feedback, saving = _product(scale, saved), _product(saved.T, saved)
-        cost = _product(carry.T, _product(cost, carry))
-        for i in (ROOT, SUSCEPTIBLE):
-            for j in (ROOT, SUSCEPTIBLE):
+        cost = _product(transition.T, _product(cost, transition))
+        for i in (SQRT_INFECTIOUS, SUSCEPTIBLE):
+            for j in (SQRT_INFECTIOUS, SUSCEPTIBLE):
                 gain[i, j] = feedback[i, j]
                 cost[i, j] += slopes[i, MEAN, k] * slopes[j, MEAN, k] - saving[i, j]
                 cost[i, j] += slopes[i, SPREAD, k] * slopes[j, SPREAD, k]
@@ -82,21 +102,26 @@ def _riccati(slopes: Floats) -> Floats:
 
 
 @compiled
-def _cross(slopes: Floats, slots: Ints, blocks: Floats, chain: Floats) -> tuple[Floats, Floats]:
-    """The curvature between each global and the drivers, and the standardised noises."""
+def _cross_curvature(
+    slopes: Floats, slots: Ints, blocks: Floats, chain: Floats
+) -> tuple[Floats, Floats]:
+    """Return each global's cross curvature with the log parameters and the standardised noises."""
     direct, coupling = np.empty(chain.shape), np.empty((len(chain), 2 * slots.size))
     changes = np.empty((OUTPUTS, slots.size))
     for j in range(len(chain)):
         push_forward(slopes, slots, chain[j], changes)
         changes[LOG_DENSITY, :] = 0.0
         pull_back(slopes, slots, changes, direct[j], coupling[j])
-        gather(blocks, coupling[j])
+        _colour_noises_transposed(blocks, coupling[j])
     return direct, coupling
 
 
 @compiled(reorder=True, allocates=False)
-def spread(blocks: Floats, values: Floats) -> None:
-    """From standard normals to changes in the noises, in place."""
+def _colour_noises(blocks: Floats, values: Floats) -> None:
+    """Map standard normals z to changes u in the noises, in place.
+
+    u = S z - K x, and then x <- A x + B u, where x is the change in the state
+    """
     x = y = 0.0
     for k in range(len(blocks)):
         b, first, second = blocks[k], values[2 * k], values[2 * k + 1]
@@ -105,59 +130,74 @@ def spread(blocks: Floats, values: Floats) -> None:
         v = b[_SCALE, 1, 1] * second - b[_GAIN, 1, 0] * x - b[_GAIN, 1, 1] * y
         values[2 * k], values[2 * k + 1] = u, v
         x, y = (
-            b[_CARRY, 0, 0] * x + b[_CARRY, 0, 1] * y + b[_ENTRY, 0, 0] * u + b[_ENTRY, 0, 1] * v,
-            b[_CARRY, 1, 0] * x + b[_CARRY, 1, 1] * y + b[_ENTRY, 1, 0] * u + b[_ENTRY, 1, 1] * v,
+            b[_TRANSITION, 0, 0] * x
+            + b[_TRANSITION, 0, 1] * y
+            + b[_INPUT, 0, 0] * u
+            + b[_INPUT, 0, 1] * v,
+            b[_TRANSITION, 1, 0] * x
+            + b[_TRANSITION, 1, 1] * y
+            + b[_INPUT, 1, 0] * u
+            + b[_INPUT, 1, 1] * v,
         )
 
 
 @compiled(reorder=True, allocates=False)
-def gather(blocks: Floats, values: Floats) -> None:
-    """The transpose of ``spread``."""
+def _colour_noises_transposed(blocks: Floats, values: Floats) -> None:
+    """Apply the transpose of ``_colour_noises``, in place."""
     x = y = 0.0
     for k in range(len(blocks) - 1, -1, -1):
         b = blocks[k]
-        u = values[2 * k] + b[_ENTRY, 0, 0] * x + b[_ENTRY, 1, 0] * y
-        v = values[2 * k + 1] + b[_ENTRY, 0, 1] * x + b[_ENTRY, 1, 1] * y
+        u = values[2 * k] + b[_INPUT, 0, 0] * x + b[_INPUT, 1, 0] * y
+        v = values[2 * k + 1] + b[_INPUT, 0, 1] * x + b[_INPUT, 1, 1] * y
         values[2 * k] = b[_SCALE, 0, 0] * u
         values[2 * k + 1] = b[_SCALE, 0, 1] * u + b[_SCALE, 1, 1] * v
         x, y = (
-            b[_CARRY, 0, 0] * x + b[_CARRY, 1, 0] * y - b[_GAIN, 0, 0] * u - b[_GAIN, 1, 0] * v,
-            b[_CARRY, 0, 1] * x + b[_CARRY, 1, 1] * y - b[_GAIN, 0, 1] * u - b[_GAIN, 1, 1] * v,
+            b[_TRANSITION, 0, 0] * x
+            + b[_TRANSITION, 1, 0] * y
+            - b[_GAIN, 0, 0] * u
+            - b[_GAIN, 1, 0] * v,
+            b[_TRANSITION, 0, 1] * x
+            + b[_TRANSITION, 1, 1] * y
+            - b[_GAIN, 0, 1] * u
+            - b[_GAIN, 1, 1] * v,
         )
 
 
 @compiled(reorder=True)
-def carry_noises(metric: Metric, change: Floats) -> None:
-    """Given a change in the globals and then standard normals, make the noises' change of these."""
+def noncentred_update(metric: Metric, change: Floats) -> None:
+    """Replace the standard normals in ``change`` by the noises' change, given the globals' change.
+
+    ``change`` holds the globals first. The noises follow their conditional mean under the metric.
+    """
     count = len(metric.coupling)
     noises = change[count:]
     for j in range(count):
         row, amount = metric.coupling[j], change[j]
         for i in range(noises.size):
             noises[i] -= amount * row[i]
-    spread(metric.blocks, noises)
+    _colour_noises(metric.blocks, noises)
 
 
 @compiled
-def collect_noises(metric: Metric, gradient: Floats) -> None:
-    """The transpose of ``carry_noises``."""
+def noncentred_update_transposed(metric: Metric, gradient: Floats) -> None:
+    """Apply the transpose of ``noncentred_update``, in place."""
     count = len(metric.coupling)
-    gather(metric.blocks, gradient[count:])
+    _colour_noises_transposed(metric.blocks, gradient[count:])
     for j in range(count):
         gradient[j] -= dot(metric.coupling[j], gradient[count:])
 
 
 @compiled
-def colour(metric: Metric, root: Floats, values: Floats) -> Floats:
-    """From standard normals to a change in the position. ``root`` factors the precision."""
+def colour(metric: Metric, precision_factor: Floats, values: Floats) -> Floats:
+    """Map standard normals to a change in the position, given the globals' precision factor."""
     change = values.copy()
-    triangular.solve_transposed(root, change[: len(root)])
-    carry_noises(metric, change)
+    triangular.solve_transposed(precision_factor, change[: len(precision_factor)])
+    noncentred_update(metric, change)
     return change
 
 
 @compiled
-def standardise(metric: Metric, root: Floats, gradient: Floats) -> None:
-    """The transpose of ``colour``, in place."""
-    collect_noises(metric, gradient)
-    triangular.solve(root, gradient[: len(root)])
+def standardise(metric: Metric, precision_factor: Floats, gradient: Floats) -> None:
+    """Apply the transpose of ``colour``, in place."""
+    noncentred_update_transposed(metric, gradient)
+    triangular.solve(precision_factor, gradient[: len(precision_factor)])

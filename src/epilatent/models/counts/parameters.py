@@ -91,7 +91,7 @@ class Transmission:
         return bool(self.series.population) and "initial_susceptible" not in self.chosen
 
     def factor(self, values: Values) -> Floats:
-        """The Cholesky factor of the process's covariance."""
+        """Return the Cholesky factor of the Gaussian process's covariance."""
         if not self.hyper_names:
             return np.empty((0, 0))
         smooth, periodic = Covariance(SQUARED_EXPONENTIAL), Covariance(PERIODIC, self.season)

@@ -1,7 +1,9 @@
-"""Where each period has its own rate, the counts fix only that rate times the susceptibles.
+"""Moves along the ridges on which the counts leave the parameters unidentified.
 
-So ``reporting`` and ``initial_susceptible`` lie along a curved ridge, which no Gaussian follows.
-With fewer rates, an endemic series still fixes little but their product with the susceptibles.
+Where each period has its own rate, the counts identify only that rate times the susceptibles. So
+``reporting`` and ``initial_susceptible`` lie along a curved ridge, which no Gaussian follows. Where
+periods share their rates, an endemic series still identifies only the rate times
+``initial_susceptible``.
 """
 
 import numpy as np
@@ -16,18 +18,18 @@ from epilatent.numerics.jit import Floats
 class Ridge:
     def __init__(self, transmission: Transmission, priors: Priors) -> None:
         series, self._priors = transmission.series, priors
-        bends = transmission.form in ("gp", "drifting-gp")
-        self.block = priors.block(("reporting", "initial_susceptible") * bends)
-        """The coordinates that run along it."""
-        scales = not (bends or series.population)
-        self.pool = priors.block(["initial_susceptible"] * scales)
-        self.walked = np.r_[self.block, self.pool]
+        is_curved = transmission.form in ("gp", "drifting-gp")
+        self.block = priors.block(("reporting", "initial_susceptible") * is_curved)
+        """The coordinates that run along the curved ridge."""
+        is_endemic = not (is_curved or series.population)
+        self.susceptibles = priors.block(["initial_susceptible"] * is_endemic)
+        self.walked = np.r_[self.block, self.susceptibles]
         self._rates = priors.block(dict.fromkeys(transmission.rate_names))
         self._first, self._people = priors.block(["initial_infectious"]), series.population
         self._born, self._seen = (x.cumsum() - x / 2 for x in (series.births, series.filled))
 
     def offset(self, globals_: Floats) -> Floats:
-        """How far the others must move to keep the cases as they are, but for a constant."""
+        """Return how far the other globals must move to keep the cases, up to a constant."""
         result, free = np.zeros(len(globals_)), len(self._priors.free)
         if len(self.block):
             values = self._priors.at(globals_[:free])[0]
@@ -37,19 +39,19 @@ class Ridge:
             result[free:] = -np.log(np.maximum(left, 0.01 * first))
         return result
 
-    def trade(self, problem: target.Problem, moved: Floats, path: paths.Path) -> float:
-        """``moved`` has a new pool. Shift its rates and noises so that it keeps ``path``.
+    def keep_path(self, fixed: target.FixedData, moved: Floats, path: paths.Path) -> float:
+        """Shift the rates and noises of ``moved``, which has new susceptibles, to keep ``path``.
 
-        Returns the log Jacobian, or NaN.
+        Returns the log Jacobian, or NaN if no noises give that path.
         """
-        periods, x = problem.periods, path.inputs.copy()
-        before = paths.retrace(periods, x, path.infections)
-        first = np.exp(target.drivers_at(problem, moved)[0][paths.FIRST_SUSCEPTIBLE])
+        periods, x = fixed.periods, path.inputs.copy()
+        before = paths.solve_for_noises(periods, x, path.infections)
+        first = np.exp(target.log_parameters_at(fixed, moved)[0][paths.FIRST_SUSCEPTIBLE])
         typical = x[paths.SUSCEPTIBLE].mean()
         x[paths.SUSCEPTIBLE] += first - x[paths.SUSCEPTIBLE, 0]
         moved[self._rates] += np.log(typical / x[paths.SUSCEPTIBLE].mean())
-        rates = target.drivers_at(problem, moved)[0][paths.RATES :]
+        rates = target.log_parameters_at(fixed, moved)[0][paths.RATES :]
         x[paths.PAIR, :-1] = np.exp(rates)[periods.slots]
-        after = paths.retrace(periods, x, path.infections)
-        moved[problem.free + problem.process :] = x[paths.NOISE :, :-1].T.ravel()
+        after = paths.solve_for_noises(periods, x, path.infections)
+        moved[fixed.free + fixed.process_size :] = x[paths.NOISE :, :-1].T.ravel()
         return before - after

@@ -1,8 +1,8 @@
 """Hamiltonian moves of the whole path and all rates at once.
 
-A Gaussian process's hyperparameters take a walk of their own, which carries the position to the
-same place in the new Gaussian approximation. So they move as if all else were integrated out.
-The parameters of a ridge move in the same way, and trajectories hold them still.
+A Gaussian process's hyperparameters have a non-centred random walk, which keeps the position's
+standardised coordinates under the Gaussian approximation. So they move nearly as if all else were
+integrated out. The parameters of a ridge move in the same way, and are held fixed in trajectories.
 """
 
 from collections.abc import Sequence
@@ -20,40 +20,50 @@ from epilatent.mcmc.moves.hamiltonian import Leapfrog, new_leapfrog
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.models.counts import path as paths
 from epilatent.models.counts import target
-from epilatent.models.counts.metric import Metric, carry_noises, collect_noises, colour, new_metric
+from epilatent.models.counts.metric import (
+    Metric,
+    colour,
+    new_metric,
+    noncentred_update,
+    noncentred_update_transposed,
+)
 from epilatent.models.counts.parameters import Transmission
 from epilatent.models.counts.ridge import Ridge
-from epilatent.models.counts.target import Frame
+from epilatent.models.counts.target import StandardisedTarget
 from epilatent.numerics import random, triangular
 from epilatent.numerics.jit import Floats, Ints
 from epilatent.numerics.random import Stream
 
 _NO_GRADIENT = np.empty(0)
-_HYPER_MOVES, _RIDGE_MOVES, _POOL_MOVES = 2, 16, 2
-_CAUTIOUS = 0.12  # the share of trajectories that take much shorter steps
-_STILL = 1e20  # a curvature that holds a coordinate where it is
-_MOST_CLIMBS = 200
-_NUDGE = 1e-4
+_HYPER_MOVES, _RIDGE_MOVES, _SUSCEPTIBLE_MOVES = 2, 16, 2
+_SHORT_STEP_SHARE = 0.12  # the share of trajectories that take much shorter steps
+_HOLDING_CURVATURE = 1e20  # a curvature that holds a coordinate where it is
+_MAX_NEWTON_STEPS = 200
+_DIFFERENCE_STEP = 1e-4
 
 
-class Guide(NamedTuple):
+class GaussianApproximation(NamedTuple):
+    """A Gaussian approximation to the posterior, without the Gaussian process's prior."""
+
     metric: Metric
-    pull: Floats
-    """With x the globals less the ridge's offset, the log density is about
-    ``pull . x - x . curvature x / 2``."""
+    linear_term: Floats
+    """The log density is about ``linear_term . x - x . curvature x / 2``.
+
+    Here x is the globals less the ridge's offset.
+    """
 
 
-class Process(NamedTuple):
-    """All that depends on the hyperparameters."""
+class HyperparameterState(NamedTuple):
+    """The hyperparameters, with the Cholesky factors that depend on them."""
 
     point: Floats
     log_prior: float
     factor: Floats
-    root: Floats
+    precision_factor: Floats
 
 
-class Sums(NamedTuple):
-    """Over a window of warm-up."""
+class WarmupSums(NamedTuple):
+    """Sums over a window of warm-up, from which the next Gaussian approximation is built."""
 
     sweeps: Floats
     position: Floats
@@ -66,12 +76,12 @@ class Chain:
     stream: Stream
     position: Floats
     path: paths.Path
-    guide: Guide
-    process: Process
+    gaussian: GaussianApproximation
+    hyper_state: HyperparameterState
     leapfrog: Leapfrog
     hypers: random_walk.RandomWalk
     ridge: random_walk.RandomWalk
-    sums: Sums
+    sums: WarmupSums
     log_density: float = np.nan
 
 
@@ -83,13 +93,13 @@ class CountsSampler(Sampler[Chain]):
         self._transmission = transmission
         self._priors = priors.without(*transmission.hyper_names)
         self._hypers = priors.without(*self._priors.names)
-        self._problem = target.new_problem(transmission, self._priors)
-        self._count = self._problem.free + self._problem.process
+        self._fixed = target.new_fixed_data(transmission, self._priors)
+        self._count = self._fixed.free + self._fixed.process_size
         self._ridge = Ridge(transmission, self._priors)
         self._size = self._count + 2 * len(transmission.series)
         self.names = (*priors.names, *["peak_to_trough"] * bool(transmission.hyper_names))
         with np.errstate(all="ignore"):
-            self._mode, self._whole, self._guide = self._find_mode()
+            self._mode, self._unrestricted_gaussian, self._gaussian = self._find_mode()
 
     def _guess(self, priors: Priors) -> Floats:
         values = np.empty(len(priors.names))
@@ -100,91 +110,115 @@ class CountsSampler(Sampler[Chain]):
                 values[at] = law.quantile(0.5)
         return priors.unconstrain(values)
 
-    def _find_mode(self) -> tuple[Floats, Guide, Guide]:
-        """To the mode at typical hyperparameters, by Gauss and Newton's method.
+    def _find_mode(self) -> tuple[Floats, GaussianApproximation, GaussianApproximation]:
+        """Find the mode at typical hyperparameters, by the Gauss-Newton method.
 
-        Of the guides there, only the first lets a ridge's parameters move.
+        Also returns two Gaussian approximations there. The second holds a ridge's parameters fixed.
         """
         position, path = np.zeros(self._size), paths.new_path(len(self._transmission.series))
-        position[: self._problem.free] = self._guess(self._priors)
+        position[: self._fixed.free] = self._guess(self._priors)
         gradient, hypers = np.empty(self._size), self._guess(self._hypers)
-        for _ in range(_MOST_CLIMBS):
-            if not np.isfinite(target.log_density(self._problem, position, path, gradient)):
+        for _ in range(_MAX_NEWTON_STEPS):
+            if not np.isfinite(target.log_density(self._fixed, position, path, gradient)):
                 raise InputError(
                     "These priors or fixed values cannot give the counts. Check that they allow "
                     "more susceptibles than cases."
                 )
-            here = self._unbent(position), gradient.copy(), path.slopes.copy()
-            guide = self._new_guide(*here, still=self._ridge.block[:0])
-            process = self._process(guide, hypers)
-            frame = Frame(self._problem, path, guide.metric, process.root, process.factor, position)
+            here = self._without_ridge_offset(position), gradient.copy(), path.slopes.copy()
+            gaussian = self._new_gaussian(*here, held=self._ridge.block[:0])
+            hyper_state = self._hyper_state(gaussian, hypers)
+            frame = StandardisedTarget(
+                self._fixed,
+                path,
+                gaussian.metric,
+                hyper_state.precision_factor,
+                hyper_state.factor,
+                position,
+            )
             log_density = target.standard_density(frame, np.zeros(self._size), gradient)
-            step = colour(guide.metric, process.root, gradient)
+            step = colour(gaussian.metric, hyper_state.precision_factor, gradient)
             step /= max(1.0, np.abs(step[: self._count]).max(initial=0))
             trials = position + np.outer(0.5 ** np.arange(8), step)
-            log_densities = np.array([self._log_density(trial, process, path) for trial in trials])
+            log_densities = np.array(
+                [self._log_density(trial, hyper_state, path) for trial in trials]
+            )
             if not log_densities.max() > log_density + 0.01:
                 break
             position = trials[log_densities.argmax()]
-        return position, guide, self._new_guide(*here, still=self._ridge.block)
+        return position, gaussian, self._new_gaussian(*here, held=self._ridge.block)
 
-    def _unbent(self, position: Floats) -> Floats:
+    def _without_ridge_offset(self, position: Floats) -> Floats:
         return position[: self._count] - self._ridge.offset(position[: self._count])
 
-    def _new_guide(self, unbent: Floats, gradient: Floats, slopes: Floats, still: Ints) -> Guide:
-        position = unbent + self._ridge.offset(unbent)
-        problem, table = self._problem, self._priors.table
-        chain, prior = np.zeros((self._count, len(problem.offsets))), np.zeros(self._count)
-        chain[problem.free :, paths.RATES : paths.RATES + problem.process] = np.eye(problem.process)
-        ends = np.zeros((2, problem.free))
-        for j in range(problem.free):
-            for sign, end in zip((1, -1), ends, strict=True):
-                moved = position + sign * _NUDGE * (np.arange(self._count) == j)
-                drivers, values, _ = target.drivers_at(problem, moved)
-                chain[j] += sign * np.where(np.isfinite(drivers), drivers, 0) / (2 * _NUDGE)
-                parameters.pull_back(table, values, np.zeros(len(values)), end)
-            prior[j] = max((ends[1, j] - ends[0, j]) / (2 * _NUDGE), 0.2)
-        chain[still] = 0.0
-        metric = new_metric(slopes, problem.periods.slots, chain, prior)
-        gradient = gradient.copy()
-        collect_noises(metric, gradient)
-        pull = gradient[: self._count] + metric.curvature @ unbent
-        metric.curvature[still], metric.curvature[:, still], pull[still] = 0.0, 0.0, 0.0
-        metric.curvature[still, still] = _STILL
-        return Guide(metric, pull)
-
-    def _process(self, guide: Guide, point: Floats) -> Process:
-        values, log_prior = self._hypers.at(point)
-        factor, root = self._transmission.factor(values), guide.metric.curvature.copy()
-        root[self._problem.free :, self._problem.free :] += triangular.inverse_of_square(factor)
-        triangular.factorise(root)
-        return Process(point, log_prior, factor, root)
-
-    def _log_density(self, position: Floats, process: Process, path: paths.Path) -> float:
-        log_density = target.log_density(self._problem, position, path, _NO_GRADIENT)
-        log_density += target.log_process_prior(
-            self._problem, process.factor, position, _NO_GRADIENT
+    def _new_gaussian(
+        self, without_offset: Floats, gradient: Floats, slopes: Floats, held: Ints
+    ) -> GaussianApproximation:
+        position = without_offset + self._ridge.offset(without_offset)
+        fixed, table = self._fixed, self._priors.table
+        chain, prior = np.zeros((self._count, len(fixed.offsets))), np.zeros(self._count)
+        chain[fixed.free :, paths.RATES : paths.RATES + fixed.process_size] = np.eye(
+            fixed.process_size
         )
-        return log_density + process.log_prior if log_density < np.inf else -np.inf
+        ends = np.zeros((2, fixed.free))
+        for j in range(fixed.free):
+            for sign, end in zip((1, -1), ends, strict=True):
+                moved = position + sign * _DIFFERENCE_STEP * (np.arange(self._count) == j)
+                log_parameters, values, _ = target.log_parameters_at(fixed, moved)
+                chain[j] += (
+                    sign
+                    * np.where(np.isfinite(log_parameters), log_parameters, 0)
+                    / (2 * _DIFFERENCE_STEP)
+                )
+                parameters.pull_back(table, values, np.zeros(len(values)), end)
+            prior[j] = max((ends[1, j] - ends[0, j]) / (2 * _DIFFERENCE_STEP), 0.2)
+        chain[held] = 0.0
+        metric = new_metric(slopes, fixed.periods.slots, chain, prior)
+        gradient = gradient.copy()
+        noncentred_update_transposed(metric, gradient)
+        linear_term = gradient[: self._count] + metric.curvature @ without_offset
+        metric.curvature[held], metric.curvature[:, held], linear_term[held] = 0.0, 0.0, 0.0
+        metric.curvature[held, held] = _HOLDING_CURVATURE
+        return GaussianApproximation(metric, linear_term)
+
+    def _hyper_state(self, gaussian: GaussianApproximation, point: Floats) -> HyperparameterState:
+        values, log_prior = self._hypers.at(point)
+        factor, precision_factor = (
+            self._transmission.factor(values),
+            gaussian.metric.curvature.copy(),
+        )
+        precision_factor[self._fixed.free :, self._fixed.free :] += triangular.inverse_of_square(
+            factor
+        )
+        triangular.factorise(precision_factor)
+        return HyperparameterState(point, log_prior, factor, precision_factor)
+
+    def _log_density(
+        self, position: Floats, hyper_state: HyperparameterState, path: paths.Path
+    ) -> float:
+        log_density = target.log_density(self._fixed, position, path, _NO_GRADIENT)
+        log_density += target.log_process_prior(
+            self._fixed, hyper_state.factor, position, _NO_GRADIENT
+        )
+        return log_density + hyper_state.log_prior if log_density < np.inf else -np.inf
 
     def start(self, rng: np.random.Generator) -> Chain:
-        path, guide = paths.new_path(len(self._transmission.series)), self._whole
+        path, gaussian = paths.new_path(len(self._transmission.series)), self._unrestricted_gaussian
         point = self._guess(self._hypers)
-        process = self._process(guide, point)
+        hyper_state = self._hyper_state(gaussian, point)
         noise = rng.normal(size=self._size) * np.where(np.arange(self._size) < self._count, 1.5, 1)
-        change = colour(guide.metric, process.root, noise)
-        floor = self._log_density(self._mode, process, path) - 2 * self._size - 20
-        while not self._log_density(self._mode + change, process, path) > floor:
+        change = colour(gaussian.metric, hyper_state.precision_factor, noise)
+        floor = self._log_density(self._mode, hyper_state, path) - 2 * self._size - 20
+        while not self._log_density(self._mode + change, hyper_state, path) > floor:
             change /= 2
-        sums = Sums(
+        sums = WarmupSums(
             np.zeros(1), np.zeros(self._count), np.zeros(self._size), np.zeros_like(path.slopes)
         )
         return Chain(
             random.new_stream(rng),
             self._mode + change,
             path,
-            self._guide,
-            self._process(self._guide, point),
+            self._gaussian,
+            self._hyper_state(self._gaussian, point),
             new_leapfrog(np.ones(self._size)),
             random_walk.new_walk(np.arange(len(point))),
             random_walk.new_walk(np.arange(len(self._ridge.walked))),
@@ -196,9 +230,9 @@ class CountsSampler(Sampler[Chain]):
         with np.errstate(all="ignore"):  # proposals from the far tails overflow, and fail
             for row in rows:
                 self._sweep(state, adapt)
-                drivers, values, _ = target.drivers_at(self._problem, state.position)
-                hypers = self._hypers.at(state.process.point)[0].values()
-                ratio = np.exp(np.ptp(drivers[paths.RATES :]))
+                log_parameters, values, _ = target.log_parameters_at(self._fixed, state.position)
+                hypers = self._hypers.at(state.hyper_state.point)[0].values()
+                ratio = np.exp(np.ptp(log_parameters[paths.RATES :]))
                 row[:] = (*values, *hypers, ratio)[: len(row)]
         return rows
 
@@ -215,66 +249,92 @@ class CountsSampler(Sampler[Chain]):
         return state.log_density
 
     def _sweep(self, state: Chain, adapt: bool) -> None:
-        process, problem = state.process, self._problem
-        frame = Frame(
-            problem, state.path, state.guide.metric, process.root, process.factor, state.position
+        hyper_state, fixed = state.hyper_state, self._fixed
+        frame = StandardisedTarget(
+            fixed,
+            state.path,
+            state.gaussian.metric,
+            hyper_state.precision_factor,
+            hyper_state.factor,
+            state.position,
         )
         leapfrog, (chance, shortening) = state.leapfrog, random.uniforms(state.stream, 2)
-        if chance < _CAUTIOUS:  # far along a ridge the metric fits badly, and usual steps all fail
+        if (
+            chance < _SHORT_STEP_SHARE
+        ):  # far along a ridge the metric fits badly, and usual steps all fail
             leapfrog = leapfrog._replace(
                 log_step=leapfrog.log_step - 0.7 - 1.5 * shortening, tries=np.zeros(1)
             )
         state.position += target.move(frame, leapfrog, adapt, state.stream)
-        log_density = self._log_density(state.position, process, state.path)
+        log_density = self._log_density(state.position, hyper_state, state.path)
         for _ in range(_HYPER_MOVES * bool(self._hypers.free)):
             log_density = self._move_hypers(state, log_density, adapt)
         for _ in range(_RIDGE_MOVES * bool(len(self._ridge.block))):
             log_density = self._move_along_ridge(state, log_density, adapt)
-        for _ in range(_POOL_MOVES * len(self._ridge.pool)):
-            log_density = self._move_pool(state, adapt)
+        for _ in range(_SUSCEPTIBLE_MOVES * len(self._ridge.susceptibles)):
+            log_density = self._move_susceptibles(state, adapt)
         state.log_density = log_density
         if adapt:
             gradient = np.empty(self._size)
-            target.log_density(problem, state.position, state.path, gradient)
-            terms = np.ones(1), self._unbent(state.position), gradient, state.path.slopes
+            target.log_density(fixed, state.position, state.path, gradient)
+            terms = (
+                np.ones(1),
+                self._without_ridge_offset(state.position),
+                gradient,
+                state.path.slopes,
+            )
             for total, term in zip(state.sums, terms, strict=True):
                 total += term
 
     def _move_hypers(self, state: Chain, log_density: float, adapt: bool) -> float:
-        old, (metric, pull), present = state.process, state.guide, state.position[: self._count]
-        new = self._process(state.guide, random_walk.propose(state.hypers, old.point, state.stream))
-        pull = pull + triangular.product(metric.curvature, self._ridge.offset(present))
+        """Update the hyperparameters, keeping the position's standardised coordinates."""
+        old, (metric, linear_term), present = (
+            state.hyper_state,
+            state.gaussian,
+            state.position[: self._count],
+        )
+        new = self._hyper_state(
+            state.gaussian, random_walk.propose(state.hypers, old.point, state.stream)
+        )
+        linear_term = linear_term + triangular.product(
+            metric.curvature, self._ridge.offset(present)
+        )
         moving = present.copy()
         moving[self._ridge.block] = 0.0
-        triangular.solve(old.root, before := pull.copy())
-        triangular.solve(new.root, pull)
-        moved = triangular.times_transposed(old.root, moving) + pull - before
-        triangular.solve_transposed(new.root, moved)
+        triangular.solve(old.precision_factor, before := linear_term.copy())
+        triangular.solve(new.precision_factor, linear_term)
+        moved = triangular.times_transposed(old.precision_factor, moving) + linear_term - before
+        triangular.solve_transposed(new.precision_factor, moved)
         change = np.zeros(self._size)
         change[: self._count] = moved - moving
-        carry_noises(metric, change)
+        noncentred_update(metric, change)
         proposed = self._log_density(state.position + change, new, state.path)
-        shrinkage = triangular.log_determinant(old.root) - triangular.log_determinant(new.root)
+        log_jacobian = triangular.log_determinant(
+            old.precision_factor
+        ) - triangular.log_determinant(new.precision_factor)
         if not random_walk.accept_and_adapt(
-            state.hypers, proposed - log_density + shrinkage, adapt, state.stream
+            state.hypers, proposed - log_density + log_jacobian, adapt, state.stream
         ):
             return log_density
-        state.position, state.process = state.position + change, new
+        state.position, state.hyper_state = state.position + change, new
         return proposed
 
     def _move_along_ridge(self, state: Chain, log_density: float, adapt: bool) -> float:
-        """The rates follow the offset as far as their prior allows, and the noises do the rest."""
-        count, block, metric = self._count, self._ridge.block, state.guide.metric
+        """Update the ridge's parameters.
+
+        The rates follow as their prior allows, then the noises.
+        """
+        count, block, metric = self._count, self._ridge.block, state.gaussian.metric
         moved, change = state.position.copy(), np.zeros(self._size)
         moved[block] = random_walk.propose(state.ridge, moved[block], state.stream)
         offset = self._ridge.offset(moved[:count]) - self._ridge.offset(state.position[:count])
         followed = triangular.product(metric.curvature, offset)
-        triangular.solve(state.process.root, followed)
-        triangular.solve_transposed(state.process.root, followed)
+        triangular.solve(state.hyper_state.precision_factor, followed)
+        triangular.solve_transposed(state.hyper_state.precision_factor, followed)
         change[:count] = followed - offset
-        carry_noises(metric, change)
+        noncentred_update(metric, change)
         change[:count] = followed
-        proposed = self._log_density(moved + change, state.process, state.path)
+        proposed = self._log_density(moved + change, state.hyper_state, state.path)
         if not random_walk.accept_and_adapt(
             state.ridge, proposed - log_density, adapt, state.stream
         ):
@@ -282,14 +342,14 @@ class CountsSampler(Sampler[Chain]):
         state.position = moved + change
         return proposed
 
-    def _move_pool(self, state: Chain, adapt: bool) -> float:
-        """Trade the susceptibles against the rate, while every infection stays as it is."""
-        moved, pool, path = state.position.copy(), self._ridge.pool, state.path
-        moved[pool] = random_walk.propose(state.ridge, moved[pool], state.stream)
-        present, proposed = self._log_density(state.position, state.process, path), -np.inf
-        ratio = self._ridge.trade(self._problem, moved, path) - present
+    def _move_susceptibles(self, state: Chain, adapt: bool) -> float:
+        """Update the susceptibles against the rate, while every infection stays as it is."""
+        moved, susceptibles, path = state.position.copy(), self._ridge.susceptibles, state.path
+        moved[susceptibles] = random_walk.propose(state.ridge, moved[susceptibles], state.stream)
+        present, proposed = self._log_density(state.position, state.hyper_state, path), -np.inf
+        ratio = self._ridge.keep_path(self._fixed, moved, path) - present
         if np.isfinite(ratio):
-            proposed = self._log_density(moved, state.process, path)
+            proposed = self._log_density(moved, state.hyper_state, path)
             ratio += proposed
         if not random_walk.accept_and_adapt(
             state.ridge, np.nan_to_num(ratio, nan=-np.inf), adapt, state.stream
@@ -302,12 +362,15 @@ class CountsSampler(Sampler[Chain]):
         count, *totals = (
             np.sum(each, axis=0) for each in zip(*(s.sums for s in states), strict=True)
         )
-        unbent, gradient, slopes = (total / count for total in totals)
-        guide = self._new_guide(unbent, gradient, slopes, self._ridge.block)
+        without_offset, gradient, slopes = (total / count for total in totals)
+        gaussian = self._new_gaussian(without_offset, gradient, slopes, self._ridge.block)
         along = self._priors.unconstrain(window)[..., self._ridge.walked]
         points = self._hypers.unconstrain(window[..., len(self._priors.names) :])
         for state in states:
-            state.guide, state.process = guide, self._process(guide, state.process.point)
+            state.gaussian, state.hyper_state = (
+                gaussian,
+                self._hyper_state(gaussian, state.hyper_state.point),
+            )
             state.leapfrog.tries[:] = 0
             if random_walk.has_explored(points):
                 random_walk.reshape(state.hypers, random_walk.covariance_within(points))
@@ -323,10 +386,10 @@ class CountsSampler(Sampler[Chain]):
         ]
 
     def snapshot(self, state: Chain) -> Arrays:
-        target.log_density(self._problem, state.position, state.path, _NO_GRADIENT)
+        target.log_density(self._fixed, state.position, state.path, _NO_GRADIENT)
         inputs = state.path.inputs
         return {
-            "infectious": inputs[paths.ROOT] ** 2,
+            "infectious": inputs[paths.SQRT_INFECTIOUS] ** 2,
             "susceptible": inputs[paths.SUSCEPTIBLE].copy(),
             "infections": state.path.infections.copy(),
             "pair_rate": inputs[paths.PAIR, :-1].copy(),

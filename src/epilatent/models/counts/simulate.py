@@ -19,7 +19,7 @@ MOST_EXACT = 2_000_000
 
 
 def period_rates(transmission: Transmission, values: Values, pair_rates: Floats) -> Floats:
-    """The fields of ``law.Rates``, as (period, field)."""
+    """Return the fields of ``law.Rates``, indexed by (period, field)."""
     series = transmission.series
     mean = transmission.infectious.moments(values)[0]
     rates = pair_rates, 1 / mean, values.get("import_rate", 0.0)
@@ -73,7 +73,7 @@ def run(
     rng: np.random.Generator,
     most_exact: float = MOST_EXACT,
 ) -> Floats:
-    """For each period: the cases, the infections, and the susceptibles at its start."""
+    """Simulate each period's cases, its infections, and the susceptibles at its start."""
     result, stream = np.empty((len(rates), 3)), random.new_stream(rng)
     exact = sum(state) + rates[:, law.Rates._fields.index("births")].sum() <= most_exact
     if exact:
@@ -82,7 +82,7 @@ def run(
         period, state = law.Rates(*fields), (float(state[0]), float(state[1]))
         if exact:
             infectious, susceptible, infections = jump(period, state, True, stream)
-            cases = rng.binomial(int(infections), _share(period, rng))
+            cases = rng.binomial(int(infections), _draw_reporting(period, rng))
         else:
             cases = draw_cases(*law.step(period, state, 0.0, (0.0, 0.0))[-2:], rng)
             noises = rng.normal(), rng.normal()
@@ -95,7 +95,7 @@ def draw_cases(expected: Any, excess: Any, rng: np.random.Generator) -> Any:
     return rng.poisson(np.minimum(rng.gamma(expected / excess, excess), 1e15))
 
 
-def _share(period: law.Rates, rng: np.random.Generator) -> float:
+def _draw_reporting(period: law.Rates, rng: np.random.Generator) -> float:
     if period.overdispersion == 0 or period.reporting == 1:
         return period.reporting
     weight = max(1 / period.overdispersion - 1, 1e-9)
@@ -106,9 +106,10 @@ def _share(period: law.Rates, rng: np.random.Generator) -> float:
 def jump(
     period: law.Rates, state: tuple[float, float], depletes: bool, stream: Stream
 ) -> tuple[float, float, float]:
-    """Event by event: the infectious and the susceptible at the end, and the infections.
+    """Simulate one period event by event, thinning the infections at a bound on their rate.
 
-    Births come evenly, so the susceptibles need not be a whole number.
+    Returns the infectious and the susceptible at the end, and the infections. Births come evenly,
+    so the susceptibles need not be a whole number.
     """
     (infectious, susceptible), time, infections = state, 0.0, 0.0
     while True:

@@ -22,31 +22,33 @@ from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 
-class Problem(NamedTuple):
+class FixedData(NamedTuple):
+    """The data and priors in the form that compiled code takes."""
+
     periods: Periods
     priors: Floats
     free: int
-    process: int
+    process_size: int
     """The number of the Gaussian process's values."""
     sources: Ints
     powers: Floats
     offsets: Floats
-    """Each driver is its offset, plus its power times the log of its source."""
+    """Each log parameter is its offset, plus its power times the log of its source's value."""
 
 
-class Frame(NamedTuple):
-    """Standardised coordinates, which are 0 at ``origin``."""
+class StandardisedTarget(NamedTuple):
+    """The posterior in standardised coordinates, which are 0 at ``origin``."""
 
-    problem: Problem
+    fixed: FixedData
     path: Path
     metric: Metric
-    root: Floats
+    precision_factor: Floats
     factor: Floats
-    """Of the Gaussian process's covariance."""
+    """The Cholesky factor of the Gaussian process's covariance."""
     origin: Floats
 
 
-def new_problem(transmission: Transmission, priors: Priors) -> Problem:
+def new_fixed_data(transmission: Transmission, priors: Priors) -> FixedData:
     series, period = transmission.series, transmission.infectious
     removal = period.label(period.free[0]) if period.free else ""
     names = ["initial_infectious", "initial_susceptible", "reporting", "overdispersion", removal]
@@ -69,43 +71,48 @@ def new_problem(transmission: Transmission, priors: Priors) -> Problem:
         np.setdiff1d(np.arange(paths.INPUTS), fixed),
         transmission.knows_susceptible,
     )
-    process = transmission.size if transmission.hyper_names else 0
-    return Problem(periods, priors.table, len(priors.free), process, sources, powers, offsets)
+    process_size = transmission.size if transmission.hyper_names else 0
+    return FixedData(
+        periods, priors.table, len(priors.free), process_size, sources, powers, offsets
+    )
 
 
 @compiled
-def drivers_at(problem: Problem, position: Floats) -> tuple[Floats, Floats, float]:
-    """Also the parameters' values, and their log prior."""
-    values, drivers = np.empty(len(problem.priors)), problem.offsets.copy()
-    log_prior = parameters.constrain(problem.priors, position, values)
-    for j, source in enumerate(problem.sources):
+def log_parameters_at(fixed: FixedData, position: Floats) -> tuple[Floats, Floats, float]:
+    """Return the path's log parameters, the parameters' values, and their log prior."""
+    values, log_parameters = np.empty(len(fixed.priors)), fixed.offsets.copy()
+    log_prior = parameters.constrain(fixed.priors, position, values)
+    for j, source in enumerate(fixed.sources):
         if source >= 0:
-            drivers[j] += problem.powers[j] * math.log(values[source])
-    for j in range(problem.process):
-        drivers[RATES + j] += position[problem.free + j]
-    return drivers, values, log_prior
+            log_parameters[j] += fixed.powers[j] * math.log(values[source])
+    for j in range(fixed.process_size):
+        log_parameters[RATES + j] += position[fixed.free + j]
+    return log_parameters, values, log_prior
 
 
 @compiled
-def log_density(problem: Problem, position: Floats, path: Path, gradient: Floats) -> float:
-    """Without a Gaussian process's prior. Fills in the path, and any gradient."""
-    drivers, values, total = drivers_at(problem, position)
-    periods, count = problem.periods, problem.free + problem.process
+def log_density(fixed: FixedData, position: Floats, path: Path, gradient: Floats) -> float:
+    """Return log prior + log-likelihood - |noises|^2 / 2, without a Gaussian process's prior.
+
+    Fills in the path, and the gradient unless it is empty.
+    """
+    log_parameters, values, total = log_parameters_at(fixed, position)
+    periods, count = fixed.periods, fixed.free + fixed.process_size
     noises = position[count:]
     if total > -np.inf:
-        total += paths.follow(periods, drivers, noises, path) - 0.5 * dot(noises, noises)
+        total += paths.fill_path(periods, log_parameters, noises, path) - 0.5 * dot(noises, noises)
     if gradient.size == 0 or not total > -np.inf:
         return total
     paths.linearise(periods, path)
-    weights, by_logs = np.zeros((paths.OUTPUTS, periods.cases.size)), np.zeros(values.size)
+    weights, log_gradient = np.zeros((paths.OUTPUTS, periods.cases.size)), np.zeros(values.size)
     weights[paths.LOG_DENSITY, :] = 1.0
-    paths.pull_back(path.slopes, periods.slots, weights, drivers, gradient[count:])
-    for j, source in enumerate(problem.sources):
+    paths.pull_back(path.slopes, periods.slots, weights, log_parameters, gradient[count:])
+    for j, source in enumerate(fixed.sources):
         if source >= 0:
-            by_logs[source] += problem.powers[j] * drivers[j]
-    parameters.pull_back(problem.priors, values, by_logs, gradient)
-    for j in range(problem.process):
-        gradient[problem.free + j] = drivers[RATES + j]
+            log_gradient[source] += fixed.powers[j] * log_parameters[j]
+    parameters.pull_back(fixed.priors, values, log_gradient, gradient)
+    for j in range(fixed.process_size):
+        gradient[fixed.free + j] = log_parameters[RATES + j]
     for j in range(noises.size):
         gradient[count + j] -= noises[j]
     return total
@@ -113,33 +120,34 @@ def log_density(problem: Problem, position: Floats, path: Path, gradient: Floats
 
 @compiled
 def log_process_prior(
-    problem: Problem, factor: Floats, position: Floats, gradient: Floats
+    fixed: FixedData, factor: Floats, position: Floats, gradient: Floats
 ) -> float:
-    """Adds to the gradient unless it is empty."""
-    white = position[problem.free : problem.free + problem.process].copy()
+    """Return -|L^-1 g|^2 / 2 - log det L, and add to the gradient unless it is empty."""
+    white = position[fixed.free : fixed.free + fixed.process_size].copy()
     triangular.solve(factor, white)
     total = -0.5 * dot(white, white) - triangular.log_determinant(factor)
     if gradient.size:
         triangular.solve_transposed(factor, white)
         for j in range(white.size):
-            gradient[problem.free + j] -= white[j]
+            gradient[fixed.free + j] -= white[j]
     return total
 
 
 @compiled
-def standard_density(frame: Frame, standard: Floats, gradient: Floats) -> float:
-    position = colour(frame.metric, frame.root, standard)
+def standard_density(frame: StandardisedTarget, standard: Floats, gradient: Floats) -> float:
+    """Return the log posterior at standardised coordinates, and fill in its gradient in them."""
+    position = colour(frame.metric, frame.precision_factor, standard)
     for j in range(position.size):
         position[j] += frame.origin[j]
-    total = log_density(frame.problem, position, frame.path, gradient)
-    total += log_process_prior(frame.problem, frame.factor, position, gradient)
-    standardise(frame.metric, frame.root, gradient)
+    total = log_density(frame.fixed, position, frame.path, gradient)
+    total += log_process_prior(frame.fixed, frame.factor, position, gradient)
+    standardise(frame.metric, frame.precision_factor, gradient)
     return total
 
 
 @compiled
-def move(frame: Frame, leapfrog: Leapfrog, adapt: bool, stream: Stream) -> Floats:
-    """The change in the position, from one Hamiltonian trajectory."""
+def move(frame: StandardisedTarget, leapfrog: Leapfrog, adapt: bool, stream: Stream) -> Floats:
+    """Return the change in the position from one Hamiltonian trajectory."""
     standard = np.zeros(frame.origin.size)
     hmc_step(standard_density, frame, standard, leapfrog, adapt, stream)
-    return colour(frame.metric, frame.root, standard)
+    return colour(frame.metric, frame.precision_factor, standard)
