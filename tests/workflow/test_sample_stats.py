@@ -167,7 +167,7 @@ def test_lp_of_households_is_the_likelihood_and_the_prior():
 def test_lp_of_the_gibbs_sampler_of_pairs(rng):
     gaps = np.array([0.5, 1.5, 3, 7, 9, 9.5, 11, 14])
     sampler = sampler_of(SPLIT, pd.DataFrame({"gap": [None] * 3 + [*gaps]}), "gibbs")
-    chain, pairs, coprimary = sampler.start(rng), [], sampler._problem.coprimary
+    chain, pairs, coprimary = sampler.start(rng), [], sampler._fixed.coprimary
     for v, found in visited(sampler, chain):
         first, middle, second = chain.times.T
         latent = stats.gamma(v["latent_shape"], scale=1 / v["latent_rate"]).logpdf

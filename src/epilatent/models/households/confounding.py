@@ -20,11 +20,11 @@ _MOSTLY = 0.8
 _MATERIAL = 0.2
 """The share of the contacts' attack rate below which community risk changes no conclusion."""
 _MARGIN = 0.5
-"""By how much the other explanation's log-likelihood must be the higher."""
+"""The least gain in log-likelihood at which the other explanation gets a warning."""
 
 
 def is_vague(community_risk: Distribution) -> bool:
-    """Whether its prior leaves it to the data."""
+    """Return whether the prior is wide enough to leave the community risk to the data."""
     low, high = community_risk.quantile([0.05, 0.95])
     return bool(high - low > 0.25)
 
@@ -36,7 +36,11 @@ def community_or_size(
     other: Priors,
     posterior: Posterior,
 ) -> list[str]:
-    """``other`` has a size exponent and next to no community risk: as many parameters."""
+    """Warn if a size exponent explains the data better than community risk does.
+
+    ``other`` has a size exponent and next to no community risk, so it has as many parameters as
+    ``fitted``.
+    """
     members, present = study.members, study.counts > 0
     sizes, initial = study.total(members.size), study.total(members.initial)
     if study.ascertainment == "any-case":
@@ -51,7 +55,9 @@ def community_or_size(
         return []
     likelihood = build()
     within = {"household_risk": min(attack_rate, 0.9), "size_exponent": 0.5}
-    gain = _highest(other, likelihood, start | within) - _highest(fitted, likelihood, start)
+    gain = _maximum_log_likelihood(other, likelihood, start | within) - _maximum_log_likelihood(
+        fitted, likelihood, start
+    )
     if not gain > _MARGIN:
         return []
     none = "0" if study.ascertainment == "index" and through_a_case == 1 else "0.001"
@@ -64,7 +70,7 @@ def community_or_size(
     ]
 
 
-def _highest(priors: Priors, likelihood: LogLikelihood, start: Values) -> float:
+def _maximum_log_likelihood(priors: Priors, likelihood: LogLikelihood, start: Values) -> float:
     density = log_density(priors, likelihood, with_prior=False)
     row = [
         law.quantile(np.clip(law.cdf(start[n]), 1e-6, 1 - 1e-6)) for n, law in priors.laws.items()

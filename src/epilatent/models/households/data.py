@@ -19,21 +19,21 @@ LARGEST_HOUSEHOLD = 500
 @dataclass(frozen=True)
 class Study:
     members: Members
-    """Its initial cases are those on which the likelihood is conditioned."""
+    """The members. Their initial cases are those on which the likelihood is conditioned."""
     household: Ints
-    """For each entry of ``members``."""
+    """The household of each entry of ``members``."""
     susceptibility: Covariates
     infectivity: Covariates
     ascertainment: str
     table: Table
-    """With a row for each member, where the user's had one for each visit or left some out."""
+    """The table with a row for each member, where the user's had one a visit or left some out."""
 
     def total(self, per_entry: Ints) -> Ints:
         return np.bincount(self.household, per_entry).astype(np.int64)
 
     @property
     def counts(self) -> Ints:
-        """How many households each stands for."""
+        """The number of identical households that each household stands for."""
         counts = np.zeros(self.household.max() + 1, dtype=np.int64)
         counts[self.household] = self.members.count
         return counts

@@ -1,7 +1,8 @@
-"""The exact likelihood of a study.
+"""The exact likelihood of a household study.
 
-Each distinct household is a sum over who was protected and what befell the untested. The terms
-of those sums are plain outcomes, which households share, and each is computed once.
+A household's probability is a sum over who was protected and which untested members were infected.
+Each term is the probability of a fully observed outcome. Households share those outcomes, and each
+is computed once.
 """
 
 import math
@@ -27,7 +28,10 @@ from epilatent.theory.household import INFECTIVITY, MOST_SUBSETS, SUSCEPTIBILITY
 _MOST_TERMS = 20_000
 
 Kind = tuple[int, int, int, int, int]
-"""A pattern of covariates; its initial cases, other cases, escaped and untested members."""
+"""Members who are alike: their covariate pattern, and four counts.
+
+The counts are of initial cases, other cases, members who escaped, and untested members.
+"""
 Household = tuple[Kind, ...]
 
 
@@ -53,7 +57,7 @@ class Sums(NamedTuple):
     seen: Floats
     """How many households have this sum as their probability."""
     missed: Floats
-    """How many would have gone unseen with this probability."""
+    """How many households had this probability of having no case, and so of not being found."""
 
 
 class Risks(NamedTuple):
@@ -72,8 +76,10 @@ class Likelihood:
         self._outcomes, self._sums, self._places = _expand(study, pattern.ravel(), protection)
         members = study.members
         cases = members.infected - members.initial
-        escaped = members.size - members.infected - members.untested
-        ways = gammaln(cases + escaped + 1) - gammaln(cases + 1) - gammaln(escaped + 1)
+        never_infected = members.size - members.infected - members.untested
+        ways = (
+            gammaln(cases + never_infected + 1) - gammaln(cases + 1) - gammaln(never_infected + 1)
+        )
         self._ways, self._copies = np.bincount(study.household, ways).astype(float), study.counts
         self._log_ways = float(self._ways @ self._copies)
 
@@ -90,7 +96,10 @@ class Likelihood:
         return Units(logs, column.ravel(), self._ways, self._copies)
 
     def _evaluate(self, values: Values, sums: Floats) -> Floats:
-        """``sums`` takes each one's logarithm, unless it is empty."""
+        """Return the log-likelihoods.
+
+        ``sums``, unless empty, is filled with the log of each sum.
+        """
         draws = len(values["household_risk"])
         risks = np.zeros((draws, 4))
         for at, name in enumerate(
@@ -108,10 +117,12 @@ class Likelihood:
 def _households(study: Study, pattern: Ints) -> Iterator[tuple[int, Household, int]]:
     members = study.members
     cases = members.infected - members.initial
-    escaped = members.size - members.infected - members.untested
+    never_infected = members.size - members.infected - members.untested
     width = pattern.max() + 1
     keys, entry = np.unique(study.household * width + pattern, return_inverse=True)
-    totals = [np.bincount(entry, x) for x in (members.initial, cases, escaped, members.untested)]
+    totals = [
+        np.bincount(entry, x) for x in (members.initial, cases, never_infected, members.untested)
+    ]
     kinds = list(zip(*(x.astype(int).tolist() for x in (keys % width, *totals)), strict=True))
     bounds = np.searchsorted(keys // width, np.arange(len(study.counts) + 1)).tolist()
     for at, count in enumerate(study.counts.tolist()):
@@ -119,20 +130,24 @@ def _households(study: Study, pattern: Ints) -> Iterator[tuple[int, Household, i
             yield at, tuple(k for k in kinds[bounds[at] : bounds[at + 1]] if any(k[1:])), count
 
 
-def _fates(kind: Kind, protection: bool) -> list[tuple[tuple[int, ...], int, int]]:
-    """What may have befallen one kind: (its plain counts, the ways, how many are protected)."""
-    pattern, initial, cases, escaped, untested = kind
-    fates: list[tuple[tuple[int, ...], int, int]] = []
+def _completions(kind: Kind, protection: bool) -> list[tuple[tuple[int, ...], int, int]]:
+    """List the ways to complete one kind's outcome, as (counts, ways, number protected)."""
+    pattern, initial, cases, never_infected, untested = kind
+    completions: list[tuple[tuple[int, ...], int, int]] = []
     for ill in range(untested + 1):
-        well = escaped + untested - ill
+        well = never_infected + untested - ill
         for protected in range(well + 1 if protection else 1):
             ways = math.comb(untested, ill) * math.comb(well, protected)
-            fates.append(((pattern, initial, cases + ill, well - protected), ways, protected))
-    return fates
+            completions.append(((pattern, initial, cases + ill, well - protected), ways, protected))
+    return completions
 
 
 def _expand(study: Study, pattern: Ints, protection: bool) -> tuple[Outcomes, Sums, Ints]:
-    """Also each household's sum, above that of its going unseen, or -1."""
+    """Expand the households into sums over distinct outcomes.
+
+    The third result has two rows. They give each household's own sum, and the sum for its having no
+    case, which is -1 unless the ascertainment is any-case.
+    """
     own: dict[int, tuple[Household, Household]] = {}
     seen: Counter[Household] = Counter()
     missed: Counter[Household] = Counter()
@@ -150,8 +165,8 @@ def _expand(study: Study, pattern: Ints, protection: bool) -> tuple[Outcomes, Su
     for household in households:
         size = sum(sum(kind[1:]) for kind in household)
         at_risk = size - sum(kind[1] for kind in household)
-        for fates in product(*(_fates(kind, protection) for kind in household)):
-            kinds, ways, protected = zip(*fates, strict=True)
+        for completions in product(*(_completions(kind, protection) for kind in household)):
+            kinds, ways, protected = zip(*completions, strict=True)
             outcome = outcomes.setdefault((size, kinds), len(outcomes))
             terms.append(
                 (outcome, math.log(math.prod(ways)), sum(protected), at_risk - sum(protected))
@@ -197,6 +212,7 @@ def _check_cost(household: Household, protection: bool, study: Study, at: int) -
 def _log_outcomes(
     outcomes: Outcomes, risks: Risks, shape: Shape, susceptibility: Floats, infectivity: Floats
 ) -> Floats:
+    """Return the log probability of each fully observed outcome."""
     community = min(-math.log1p(-risks.community), 1e100)
     hazard = hazard_for(shape, risks.household)
     bounds, pattern, counts, contacts = outcomes
@@ -215,6 +231,12 @@ def _log_outcomes(
 
 @compiled(inline_source=True)
 def _total(sums: Sums, logs: Floats, protected: float, each: Floats) -> float:
+    """Return the log-likelihood, from the outcomes' log probabilities.
+
+        P(household) = sum of ways x p^protected x (1 - p)^unprotected x P(outcome)
+
+    A household that was found through any case has that divided by 1 - P(no case).
+    """
     log_protected, log_unprotected = math.log(protected), math.log1p(-protected)
     total = 0.0
     for n in range(sums.seen.size):

@@ -1,4 +1,4 @@
-"""Household outbreaks by Sellke's (1983) construction: ill once pressure passes a threshold."""
+"""Household outbreaks by Sellke's (1983) construction, with a threshold for each person."""
 
 from typing import NamedTuple
 
@@ -36,7 +36,10 @@ class People(NamedTuple):
 def outbreaks(
     study: Study, people: People, period: Distribution, values: Values, rng: np.random.Generator
 ) -> Bools:
-    """Who is infected. Where the study needed a case, a household is redrawn until it has one."""
+    """Simulate who is infected.
+
+    If the study needed a case, a household is redrawn until it has one.
+    """
     household = people.household
     contacts = np.maximum(np.bincount(household) - 1.0, 1.0)[household]
     hazard = hazard_for(shape_of(period), float(values["household_risk"]))
@@ -51,8 +54,8 @@ def outbreaks(
         thresholds = rng.exponential(size=len(who)) / susceptibility[who] - community
         thresholds[rng.random(len(who)) < values.get("protected", 0.0)] = np.inf
         thresholds[people.initial[who]] = -np.inf
-        doses = infectivity[who] * period.sample(rng, len(who))
-        infected[who] = _spread(household[who], doses, thresholds)
+        integrated_hazards = infectivity[who] * period.sample(rng, len(who))
+        infected[who] = _spread(household[who], integrated_hazards, thresholds)
         found = np.bincount(household[who], (infected & people.tested)[who]) > 0
         who = who[~found[household[who]]]
         if study.ascertainment != "any-case" or not len(who):
@@ -63,10 +66,10 @@ def outbreaks(
     )
 
 
-def _spread(household: Ints, doses: Floats, thresholds: Floats) -> Bools:
+def _spread(household: Ints, integrated_hazards: Floats, thresholds: Floats) -> Bools:
     infected = thresholds < 0
     while True:
-        reached = thresholds < np.bincount(household, doses * infected)[household]
+        reached = thresholds < np.bincount(household, integrated_hazards * infected)[household]
         if (reached == infected).all():
             return infected
         infected = reached

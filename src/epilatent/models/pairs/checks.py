@@ -18,7 +18,7 @@ _PERIODS = 'Leave more of --latent and --infectious to be estimated, as in --lat
 
 
 def checks(gaps: Gaps, disease: Disease) -> Checks:
-    edges, layout = histogram_edges(gaps), disease.layout()
+    edges, fixed_data = histogram_edges(gaps), disease.fixed_data()
     cells = [f"the pairs with a gap of {a:.3g} to {b:.3g}" for a, b in pairwise(edges)]
     cells[-1] = f"the pairs with a gap above {edges[-2]:.3g}"
     statistics = {
@@ -43,7 +43,7 @@ def checks(gaps: Gaps, disease: Disease) -> Checks:
 
     def replicate(values: Values, _: Arrays, rng: np.random.Generator) -> dict[str, Any] | None:
         row, stream = disease.rows(values)[0], random.new_stream(rng)
-        return measure(draw_gaps(layout, row, gaps.households, not gaps.alone, stream))
+        return measure(draw_gaps(fixed_data, row, gaps.households, not gaps.alone, stream))
 
     observed = measure(np.r_[gaps.middles, np.nan], np.r_[gaps.counts, gaps.alone]) or {}
     return Checks(statistics, lambda *_: observed, replicate, affordable(2e-7 * gaps.households))

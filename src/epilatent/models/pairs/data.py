@@ -46,7 +46,7 @@ class Gaps:
     counts: Ints
     labels: tuple[str, ...]
     alone: int
-    """The households with one case."""
+    """The number of households with one case."""
     exact: bool
     split: float | None
     typical: float
@@ -57,7 +57,7 @@ class Gaps:
 
     @property
     def middles(self) -> Floats:
-        """The day for which each class stands; the first, for a tail."""
+        """The day for which each class stands. For an open-ended class, it is the first day."""
         if self.exact:
             return self.lower
         first = np.ceil(self.lower)
@@ -145,7 +145,7 @@ def read_gaps(
 
 
 def identify_gap_counts(table: Table) -> None:
-    """Where each gap has one row, a further column says how many households had it."""
+    """Where each gap has one row, find the column that says how many households had it."""
     if table.has("count") or not (table.has("gap") or table.has("first")):
         return
     once_each = False
@@ -161,7 +161,7 @@ def identify_gap_counts(table: Table) -> None:
 
 
 def _gaps(table: Table) -> tuple[Column, Floats, Bools, float]:
-    """Each row's gap; whether it had a case at all; and the period that the dates stand for."""
+    """Return the column, each row's gap, whether it had a case, and the period of the dates."""
     if not (table.has("gap") or table.has("first")):
         raise table.missing(
             "gap",

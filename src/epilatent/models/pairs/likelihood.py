@@ -23,11 +23,14 @@ from epilatent.models.pairs.series import Household, Request, evaluate
 from epilatent.numerics.jit import Floats, Ints, Values, compiled
 
 TOLERANCE = 0.01
-"""For the bound on the error in the log-likelihood. The true error is far smaller."""
+"""The limit on the bound on the log-likelihood's error. The true error is far smaller."""
 
 
-class Layout(NamedTuple):
-    """A row of values holds coprimary, then escape or rate, then the periods' parameters."""
+class FixedData(NamedTuple):
+    """The periods' laws, and how to read a row of values.
+
+    A row holds coprimary, then escape or rate, then the periods' parameters.
+    """
 
     latent: Duration
     infectious: Duration
@@ -37,7 +40,7 @@ class Layout(NamedTuple):
 class Classes(NamedTuple):
     request: Request
     places: Ints
-    """Among the points: each class's upper end, its lower end, and the negatives of those."""
+    """Indices into the points: each class's upper end, its lower end, and their negatives."""
     allowed: Floats
     """Whether each may be co-primary, secondary, and secondary but detected first."""
 
@@ -53,11 +56,11 @@ class Disease:
         own = (p.name for period in (self.latent, self.infectious) for p in period.parameters())
         return ["coprimary", "rate" if self.by_rate else "escape", *own]
 
-    def layout(self) -> Layout:
+    def fixed_data(self) -> FixedData:
         latent, infectious = (
             durations.duration(p, self.names) for p in (self.latent, self.infectious)
         )
-        return Layout(latent, infectious, self.by_rate)
+        return FixedData(latent, infectious, self.by_rate)
 
     def rows(self, values: Values) -> Floats:
         columns = np.broadcast_arrays(*(values[name] for name in self.names))
@@ -69,7 +72,7 @@ class Disease:
         shape = np.broadcast(mean, dispersion, given).shape
         own = [self.names[1], *(parameter.name for parameter in self.infectious.parameters())]
         needed = dict.fromkeys(self.names, 1.0) | {name: values[name] for name in own}
-        rate, escape = _transmissions(self.layout(), self.rows(needed)).reshape(2, *shape)
+        rate, escape = _rates_and_escapes(self.fixed_data(), self.rows(needed)).reshape(2, *shape)
         rate, escape = (given, escape) if self.by_rate else (rate, given)
         left = mean / (1 - escape) - 1 / rate  # of the infector's period, after transmission
         squares = (mean**2 * (1 + dispersion) - 2 * mean / rate) / (1 - escape) + 2 / rate**2
@@ -86,14 +89,15 @@ class Disease:
 
 
 @compiled
-def household(layout: Layout, row: Floats) -> Household:
-    infectious = durations.law_at(layout.infectious, row)
+def household(fixed_data: FixedData, row: Floats) -> Household:
+    """Return the periods' laws with both rate and escape, where escape = E[exp(-rate Y)]."""
+    infectious = durations.law_at(fixed_data.infectious, row)
     shape, rate, escape = _shape(infectious), row[1], row[1]
-    if layout.by_rate:
+    if fixed_data.by_rate:
         escape = np.exp(laplace.log_escape(shape, rate * infectious.mean))
     else:
         rate = laplace.hazard_for(shape, 1.0 - escape) / infectious.mean
-    return Household(durations.law_at(layout.latent, row), infectious, rate, escape)
+    return Household(durations.law_at(fixed_data.latent, row), infectious, rate, escape)
 
 
 @compiled
@@ -103,21 +107,25 @@ def _shape(law: Law) -> laplace.Shape:
 
 
 @compiled
-def _transmissions(layout: Layout, rows: Floats) -> Floats:
+def _rates_and_escapes(fixed_data: FixedData, rows: Floats) -> Floats:
     result = np.empty((2, len(rows)))
     for n in range(len(rows)):
-        house = household(layout, rows[n])
+        house = household(fixed_data, rows[n])
         result[0, n], result[1, n] = house.rate, house.escape
     return result
 
 
 @compiled
-def _parts(layout: Layout, classes: Classes, rows: Floats) -> tuple[Floats, Floats]:
-    """As (row, part, class): co-primary, secondary, and a bound on their error. And the escapes."""
+def _parts(fixed_data: FixedData, classes: Classes, rows: Floats) -> tuple[Floats, Floats]:
+    """Return each class's probabilities, and each row's probability of escape.
+
+    The first are indexed by (row, part, class). The parts are co-primary, secondary, and a bound on
+    their error.
+    """
     places, allowed, density = classes.places, classes.allowed, classes.request.density
     parts, escapes = np.zeros((len(rows), 3, len(places))), np.ones(len(rows))
     for n in range(len(rows)):
-        house = household(layout, rows[n])
+        house = household(fixed_data, rows[n])
         escapes[n] = house.escape
         if not (0.0 < house.rate < np.inf and house.escape < 1.0):
             continue
@@ -135,7 +143,7 @@ def _parts(layout: Layout, classes: Classes, rows: Floats) -> tuple[Floats, Floa
 
 class Likelihood:
     def __init__(self, gaps: Gaps, disease: Disease, refinement: int) -> None:
-        self.gaps, self.disease, self._layout = gaps, disease, disease.layout()
+        self.gaps, self.disease, self._fixed_data = gaps, disease, disease.fixed_data()
         ends = np.transpose([gaps.upper, gaps.lower, -gaps.upper, -gaps.lower])
         points, places = np.unique(ends, return_inverse=True)
         allowed = np.ones((3, len(ends)))
@@ -145,12 +153,13 @@ class Likelihood:
         self._classes = Classes(request, places.reshape(-1, 4), allowed)
 
     def parts(self, values: Values) -> tuple[Floats, Floats]:
-        """The chance of a co-primary and a secondary case in each class, and a bound on the error.
+        """Return each class's co-primary and secondary probabilities, and a bound on their error.
 
-        Also the chance of one case. Where the table has none, all are given that there are two.
+        Also returns the probability of one case. If the table has no such household, all are
+        conditional on two cases.
         """
         rows = self.disease.rows(values)
-        parts, escapes = _parts(self._layout, self._classes, rows)
+        parts, escapes = _parts(self._fixed_data, self._classes, rows)
         alone = (1 - rows[:, 0]) * escapes
         if self.gaps.alone:
             return parts, alone
@@ -169,7 +178,7 @@ class Likelihood:
         return Units(logs, np.arange(len(copies)), np.zeros(len(copies)), copies)
 
     def errors(self, values: Values) -> Floats:
-        """A bound on each class's error in the log-likelihood, as (row, class)."""
+        """Return a bound on each class's error in the log-likelihood, by (row, class)."""
         parts, _ = self.parts(values)
         return self.gaps.counts * parts[:, 2] / np.maximum(parts[:, 0] + parts[:, 1], 1e-300)
 

@@ -31,17 +31,25 @@ class Household(NamedTuple):
 
 
 class Request(NamedTuple):
+    """The points at which to evaluate the gap's law, and the accuracy that is wanted."""
+
     points: Floats
     density: bool
-    """Or else the distribution function."""
+    """True for the density, and False for the distribution function."""
     error: float
-    """To aim for: in probability, or in density times a thousandth of the law's range."""
+    """The error to aim for: in probability, or in density times a thousandth of the law's range."""
     most_terms: int
 
 
 @compiled
 def evaluate(house: Household, secondary: bool, request: Request) -> tuple[Floats, Floats]:
-    """The values at the points, and a bound on the error of each."""
+    """Return the density or distribution function at the points, and a bound on each error.
+
+    With the characteristic function phi, a range of width w, and u_k = 2 pi k / w:
+
+        f(x) = (1 + 2 sum over k of Re(phi(u_k) e^(-i u_k x))) / w
+        F(x) = 1/2 + (x - mean) / w - sum over k of Im(phi(u_k) e^(-i u_k x)) / (pi k)
+    """
     points = request.points
     if house.latent.kind == FIXED and house.infectious.kind == FIXED:
         return _with_fixed_periods(house, secondary, request), np.zeros(points.size)
@@ -52,8 +60,8 @@ def evaluate(house: Household, secondary: bool, request: Request) -> tuple[Float
     width, count = high - low, 16
     step, aim = 2.0 * math.pi / width, request.error * (1e3 / width if request.density else 1.0)
     inside = np.flatnonzero((low < points) & (points < high))
-    gains = _gains(house, secondary, points[inside], step)
-    typical = np.median(gains) if inside.size else 0.0
+    abel_constants = _abel_constants(house, secondary, points[inside], step)
+    typical = np.median(abel_constants) if inside.size else 0.0
     while True:
         tail = _tail(house, secondary, request.density, step, count)
         if tail * min(typical / count, 1.0) < aim or count >= request.most_terms or not inside.size:
@@ -74,19 +82,23 @@ def evaluate(house: Household, secondary: bool, request: Request) -> tuple[Float
             if request.density
             else 0.5 + (points[i] - mean) / width - sums[n]
         )
-        errors[i] += tail * min(gains[n] / count, 1.0)
+        errors[i] += tail * min(abel_constants[n] / count, 1.0)
     return values, errors
 
 
 @compiled
 def _mean(house: Household) -> float:
+    """Return the mean signed gap of a secondary case, E[X] + E[Y] - E[Y - t | t < Y]."""
     left = house.infectious.mean / (1.0 - house.escape) - 1.0 / house.rate
     return house.latent.mean + house.infectious.mean - left
 
 
 @compiled
 def _with_fixed_periods(house: Household, secondary: bool, request: Request) -> Floats:
-    """Co-primary cases then coincide, and a gap of 0 has a probability and not a density."""
+    """Evaluate the law in closed form, where both periods are fixed.
+
+    Co-primary cases then coincide, so a gap of 0 has a probability and not a density.
+    """
     result, length = np.zeros(request.points.size), house.infectious.mean
     for i, point in enumerate(request.points):
         time = point - house.latent.mean
@@ -131,7 +143,7 @@ def _log_envelope(house: Household, secondary: bool, u: float) -> float:
 
 @compiled
 def _tail(house: Household, secondary: bool, density: bool, step: float, count: int) -> float:
-    """A bound on the terms left out. They fall at least as fast as the power that they have now."""
+    """Bound the sum of the omitted terms, which fall at least as fast as their current power."""
     u = step * count
     log_envelope = _log_envelope(house, secondary, u)
     power = (_log_envelope(house, secondary, 0.9 * u) - log_envelope) / math.log(1.0 / 0.9)
@@ -144,20 +156,23 @@ def _tail(house: Household, secondary: bool, density: bool, step: float, count: 
 
 
 @compiled
-def _gains(house: Household, secondary: bool, points: Floats, step: float) -> Floats:
-    """Away from a kink the terms oscillate, and Abel's summation cuts the bound by gain / count."""
+def _abel_constants(house: Household, secondary: bool, points: Floats, step: float) -> Floats:
+    """Return each point's constant c, where c / count multiplies the bound on the error.
+
+    Away from a kink in the density the terms oscillate, so Abel summation gives this tighter bound.
+    """
     order, kink = 2.0, 0.0
     for law in (house.latent, house.infectious):
         order += 2.0 * law.a if law.kind == GAMMA else 0.0 if law.kind == FIXED else np.inf
     if secondary and house.latent.kind == FIXED:
         kink = house.latent.mean
     other = kink + house.infectious.mean * (secondary and house.infectious.kind == FIXED)
-    gains = np.empty(points.size)
+    abel_constants = np.empty(points.size)
     for i, x in enumerate(points):
-        gains[i] = order / min(
+        abel_constants[i] = order / min(
             abs(math.sin(0.5 * step * (x - kink))), abs(math.sin(0.5 * step * (x - other)))
         )
-    return gains
+    return abel_constants
 
 
 @compiled(reorder=True)

@@ -16,7 +16,7 @@ Complexes = NDArray[np.complex128]
 
 @compiled
 def limits(law: Law, depth: float) -> tuple[float, float]:
-    """Each tail beyond these has a probability of at most e^-depth, by Chernoff's bound."""
+    """Return limits that each leave a tail of probability at most e^-depth (Chernoff's bound)."""
     if law.kind == FIXED:
         return law.a, law.a
     if law.kind == GAMMA:
@@ -27,10 +27,10 @@ def limits(law: Law, depth: float) -> tuple[float, float]:
 
 
 @compiled
-def _turned_rule(law: Law) -> tuple[Complexes, Complexes]:
-    """Nodes and weights for a log-normal, on a ray turned into the upper half plane.
+def _rotated_contour_rule(law: Law) -> tuple[Complexes, Complexes]:
+    """Return nodes and weights for a log-normal, on a ray rotated into the upper half plane.
 
-    There e^(iuy) decays for every u > 0, so one trapezoid rule reaches rounding error for all.
+    There e^(iuy) decays for every u > 0, so one trapezoid rule reaches rounding error for all u.
     """
     shift = min(2.0, 0.5 * math.pi / law.b)
     step = shift / 6.0
@@ -49,7 +49,7 @@ def envelope(law: Law, frequency: float) -> float:
         return 1.0
     if law.kind == GAMMA:
         return math.exp(-0.5 * law.a * math.log1p((frequency / law.b) ** 2))
-    nodes, weights = _turned_rule(law)
+    nodes, weights = _rotated_contour_rule(law)
     total = 0.0
     for j in range(nodes.size):
         total += abs(weights[j]) * math.exp(-frequency * nodes[j].imag)
@@ -60,7 +60,7 @@ def envelope(law: Law, frequency: float) -> float:
 def characteristic(law: Law, step: float, count: int) -> Complexes:
     """E e^(iuY) at u = step, 2 step, and so on."""
     if law.kind != FIXED and law.kind != GAMMA:
-        return _sum_of_waves(*_turned_rule(law), step, count)
+        return _sum_of_waves(*_rotated_contour_rule(law), step, count)
     result = np.empty(count, dtype=np.complex128)
     for k in range(count):
         u = (k + 1) * step
@@ -73,6 +73,7 @@ def characteristic(law: Law, step: float, count: int) -> Complexes:
 
 @compiled(reorder=True)
 def squared_modulus(law: Law, step: float, count: int) -> Floats:
+    """Return |E e^(iuY)|^2 at u = step, 2 step, and so on."""
     result = np.ones(count)
     if law.kind == GAMMA and law.a < 1e4:
         for k in range(count):
@@ -85,6 +86,7 @@ def squared_modulus(law: Law, step: float, count: int) -> Floats:
 
 @compiled(reorder=True)
 def _sum_of_waves(nodes: Complexes, weights: Complexes, step: float, count: int) -> Complexes:
+    """Return the sum over j of weights[j] e^(iu nodes[j]) at u = step, 2 step, and so on."""
     real, imaginary, cosine, sine = np.empty((4, nodes.size))
     for j in range(nodes.size):
         turn = cmath.exp(1j * step * nodes[j])
@@ -96,12 +98,12 @@ def _sum_of_waves(nodes: Complexes, weights: Complexes, step: float, count: int)
         )
     result = np.empty(count, dtype=np.complex128)
     for k in range(count):
-        across = up = 0.0
+        real_sum = imaginary_sum = 0.0
         for j in range(nodes.size):
             x = real[j] * cosine[j] - imaginary[j] * sine[j]
             y = real[j] * sine[j] + imaginary[j] * cosine[j]
             alive = abs(x) + abs(y) > 1e-60  # subnormal numbers are slow
             real[j], imaginary[j] = x if alive else 0.0, y if alive else 0.0
-            across, up = across + x, up + y
-        result[k] = complex(across, up)
+            real_sum, imaginary_sum = real_sum + x, imaginary_sum + y
+        result[k] = complex(real_sum, imaginary_sum)
     return result

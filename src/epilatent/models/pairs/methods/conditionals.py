@@ -1,4 +1,4 @@
-"""Exact draws from the two unusual conditionals of section 3.3, by rejection from a gamma."""
+"""Rejection samplers for two conditionals of O'Neill et al. (2000, section 3.3)."""
 
 import math
 
@@ -9,7 +9,10 @@ from epilatent.numerics.random import Stream
 
 @compiled
 def draw_rate(a: float, b: float, c: float, d: float, stream: Stream) -> float:
-    """From x^a e^(-bx) / (x + c)^d, by Lemma 1. Its printed mode has 4acd for 4abc."""
+    """Draw from the density x^a e^(-bx) / (x + c)^d, by the paper's Lemma 1.
+
+    The paper's formula for the mode has 4acd where it should have 4abc.
+    """
     half = (a - b * c - d) / (2.0 * b)
     mode = half + math.sqrt(half * half + a * c / b)
     while True:
@@ -35,7 +38,7 @@ def _digamma(x: float) -> float:
 
 @compiled
 def draw_shape(a: float, b: float, c: float, stream: Stream) -> float:
-    """From x^a e^(bx) / Gamma(x)^c, by Lemma 2.
+    """Draw from the density x^a e^(bx) / Gamma(x)^c, by the paper's Lemma 2.
 
     The bounding gamma has the power a + c, the highest for which it is a bound near 0. The paper's
     choice exceeds that at large shapes.

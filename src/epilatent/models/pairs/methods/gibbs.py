@@ -27,7 +27,7 @@ RATE, LATENT_SHAPE, LATENT_RATE, SHAPE, REMOVAL_RATE, COPRIMARY = range(6)
 _SWEEPS = 10  # for each step that is recorded
 
 
-class Problem(NamedTuple):
+class FixedData(NamedTuple):
     gaps: Floats
     coprimary: Bools
     alone: int
@@ -58,14 +58,14 @@ class GibbsSampler(Sampler[Chain]):
         self.names, self._priors = priors.names, priors
         self._columns = [NAMES.index(name) for name in priors.names]
         table = np.array([_conjugate(name, priors) for name in NAMES], dtype=float)
-        self._problem = Problem(
+        self._fixed = FixedData(
             gaps.lower.repeat(gaps.counts), gaps.within_split.repeat(gaps.counts), gaps.alone, table
         )
 
     def start(self, rng: np.random.Generator) -> Chain:
         values, (gaps, coprimary, *_) = (
             self._priors.at(self._priors.dispersed(rng))[0],
-            self._problem,
+            self._fixed,
         )
         length = rng.uniform(0.1, 0.5) * gaps.mean() + 1e-3
         first, second = length * rng.lognormal(0, 0.3, (2, len(gaps)))
@@ -80,10 +80,10 @@ class GibbsSampler(Sampler[Chain]):
         )
 
     def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
-        return _advance(self._problem, state, steps)[:, self._columns]
+        return _advance(self._fixed, state, steps)[:, self._columns]
 
     def log_density(self, state: Chain) -> float:
-        return _log_density(self._problem, state)
+        return _log_density(self._fixed, state)
 
 
 def _conjugate(name: str, priors: Priors) -> tuple[float, float]:
@@ -119,6 +119,7 @@ def _log_conditional(law: Conditional, x: float) -> float:
 
 @compiled(reorder=True, allocates=False)
 def _slice(law: Conditional, x: float, width: float, stream: Stream) -> float:
+    """Make one slice-sampling step, with a fixed width and shrinkage (Neal 2003)."""
     level, low = (
         _log_conditional(law, x) - random.exponential(stream),
         x - width * random.uniform(stream),
@@ -133,7 +134,7 @@ def _slice(law: Conditional, x: float, width: float, stream: Stream) -> float:
 
 
 @compiled(reorder=True, allocates=False)
-def _move_times(problem: Problem, chain: Chain) -> None:
+def _move_times(fixed: FixedData, chain: Chain) -> None:
     values, stream, times = chain.values, chain.stream, chain.times
     x_power, y_power = values[LATENT_SHAPE] - 1.0, values[SHAPE] - 1.0
     rate, x_rate, y_rate = values[RATE], values[LATENT_RATE], values[REMOVAL_RATE]
@@ -141,11 +142,11 @@ def _move_times(problem: Problem, chain: Chain) -> None:
         6.0 * math.sqrt(x_power + 1.0) / x_rate,
         6.0 * math.sqrt(y_power + 1.0) / y_rate,
     )
-    for i, gap in enumerate(problem.gaps):
+    for i, gap in enumerate(fixed.gaps):
         first, middle, second = times[i, 0], times[i, 1], times[i, 2]
         law = Conditional(middle, gap, (middle, gap), (x_power, y_power), x_rate - y_rate)
         second = _slice(law, second, min(x_width, y_width), stream)
-        if problem.coprimary[i]:
+        if fixed.coprimary[i]:
             law = Conditional(middle, 0.0, (middle, 0.0), (x_power, y_power), x_rate - y_rate)
             first = _slice(law, first, min(x_width, y_width), stream)
             law = Conditional(
@@ -161,14 +162,18 @@ def _move_times(problem: Problem, chain: Chain) -> None:
 
 
 @compiled
-def _sums(problem: Problem, chain: Chain) -> tuple[float, float, float, float, float, float]:
-    """Of the waits for transmission, of each period and its log, and of the co-primary pairs."""
+def _sums(fixed: FixedData, chain: Chain) -> tuple[float, float, float, float, float, float]:
+    """Return the sufficient statistics.
+
+    They are the sum of the waits for transmission, the sums of the latent periods (x) and of their
+    logs, the same for the infectious periods (y), and the number of co-primary pairs.
+    """
     waits = x_sum = x_logs = y_sum = y_logs = coprimary = 0.0
-    for i, gap in enumerate(problem.gaps):
+    for i, gap in enumerate(fixed.gaps):
         first, middle, second = chain.times[i]
         x_sum, x_logs = x_sum + second - middle, x_logs + log(second - middle)
         y_sum, y_logs = y_sum - first + gap - second, y_logs + log(-first * (gap - second))
-        if problem.coprimary[i]:
+        if fixed.coprimary[i]:
             x_sum, x_logs, coprimary = (
                 x_sum + first - middle,
                 x_logs + log(first - middle),
@@ -180,13 +185,16 @@ def _sums(problem: Problem, chain: Chain) -> tuple[float, float, float, float, f
 
 
 @compiled
-def _log_density(problem: Problem, chain: Chain) -> float:
-    """Of all times, and of the parameters on the log scale, or for ``coprimary`` the logit."""
-    waits, x_sum, x_logs, y_sum, y_logs, coprimary = _sums(problem, chain)
-    values, pairs = chain.values, problem.gaps.size
+def _log_density(fixed: FixedData, chain: Chain) -> float:
+    """Return the joint log density of all times and the parameters.
+
+    The parameters are on the log scale, except ``coprimary``, which is on the logit scale.
+    """
+    waits, x_sum, x_logs, y_sum, y_logs, coprimary = _sums(fixed, chain)
+    values, pairs = chain.values, fixed.gaps.size
     rate, share, secondary = values[RATE], values[COPRIMARY], pairs - coprimary
     total = secondary * math.log(rate) - rate * waits
-    total -= problem.alone * values[SHAPE] * math.log1p(rate / values[REMOVAL_RATE])
+    total -= fixed.alone * values[SHAPE] * math.log1p(rate / values[REMOVAL_RATE])
     for shape, decay, number, lengths, logs in (
         (values[LATENT_SHAPE], values[LATENT_RATE], pairs + coprimary, x_sum, x_logs),
         (values[SHAPE], values[REMOVAL_RATE], 2.0 * pairs, y_sum, y_logs),
@@ -194,21 +202,22 @@ def _log_density(problem: Problem, chain: Chain) -> float:
         total += number * (shape * math.log(decay) - math.lgamma(shape))
         total += (shape - 1.0) * logs - decay * lengths
     for k in range(COPRIMARY):
-        total += problem.priors[k, 0] * math.log(values[k]) - problem.priors[k, 1] * values[k]
+        total += fixed.priors[k, 0] * math.log(values[k]) - fixed.priors[k, 1] * values[k]
     if share > 0.0:
-        total += (problem.priors[COPRIMARY, 0] + coprimary) * math.log(share)
-    others = problem.priors[COPRIMARY, 1] + secondary + problem.alone
+        total += (fixed.priors[COPRIMARY, 0] + coprimary) * math.log(share)
+    others = fixed.priors[COPRIMARY, 1] + secondary + fixed.alone
     return float(total + others * math.log1p(-share))
 
 
 @compiled
-def _move_parameters(problem: Problem, chain: Chain) -> None:
-    values, stream, priors, pairs = chain.values, chain.stream, problem.priors, problem.gaps.size
-    waits, x_sum, x_logs, y_sum, y_logs, coprimary = _sums(problem, chain)
+def _move_parameters(fixed: FixedData, chain: Chain) -> None:
+    """Draw each free parameter from its full conditional distribution."""
+    values, stream, priors, pairs = chain.values, chain.stream, fixed.priors, fixed.gaps.size
+    waits, x_sum, x_logs, y_sum, y_logs, coprimary = _sums(fixed, chain)
     latents, secondary, escapes = (
         pairs + coprimary,
         pairs - coprimary,
-        problem.alone * values[SHAPE],
+        fixed.alone * values[SHAPE],
     )
     for k in range(len(priors)):
         m, decay = priors[k]
@@ -226,24 +235,24 @@ def _move_parameters(problem: Problem, chain: Chain) -> None:
             values[k] = random.gamma(stream, m + latents * values[LATENT_SHAPE]) / (decay + x_sum)
         elif k == SHAPE:
             slope = y_logs + 2.0 * pairs * math.log(values[REMOVAL_RATE]) - decay
-            slope -= problem.alone * math.log1p(values[RATE] / values[REMOVAL_RATE])
+            slope -= fixed.alone * math.log1p(values[RATE] / values[REMOVAL_RATE])
             values[k] = draw_shape(m - 1.0, slope, 2.0 * pairs, stream)
         elif k == REMOVAL_RATE:
-            escapes = problem.alone * values[SHAPE]
+            escapes = fixed.alone * values[SHAPE]
             power = m - 1.0 + 2.0 * pairs * values[SHAPE] + escapes
             values[k] = draw_rate(power, decay + y_sum, values[RATE], escapes, stream)
         else:
             share = random.gamma(stream, m + coprimary)
-            values[k] = share / (share + random.gamma(stream, decay + secondary + problem.alone))
+            values[k] = share / (share + random.gamma(stream, decay + secondary + fixed.alone))
 
 
 @compiled
-def _advance(problem: Problem, chain: Chain, steps: int) -> Floats:
+def _advance(fixed: FixedData, chain: Chain, steps: int) -> Floats:
     rows = np.empty((steps, chain.values.size))
     for row in rows:
         for _ in range(_SWEEPS):
-            _move_parameters(problem, chain)
-            _move_times(problem, chain)
+            _move_parameters(fixed, chain)
+            _move_times(fixed, chain)
         for k in range(row.size):
             row[k] = chain.values[k]
     return rows

@@ -1,4 +1,4 @@
-"""The likelihood ratio from simulated households, with the bias correction of section 3.4."""
+"""Monte Carlo within Metropolis, from simulated households (O'Neill et al. 2000, section 3.4)."""
 
 import numpy as np
 from scipy.special import gammaln
@@ -19,7 +19,11 @@ class SimulatedSampler(WithinMetropolis):
         self, priors: Priors, exact: Likelihood, simulations: int, corrected: bool
     ) -> None:
         super().__init__(priors, exact, self._estimate)
-        self._gaps, self._disease, self._layout = exact.gaps, exact.disease, exact.disease.layout()
+        self._gaps, self._disease, self._fixed_data = (
+            exact.gaps,
+            exact.disease,
+            exact.disease.fixed_data(),
+        )
         self._simulations, self._corrected = simulations, corrected
         if self._gaps.exact or self._gaps.split is not None:
             raise InputError(
@@ -35,7 +39,7 @@ class SimulatedSampler(WithinMetropolis):
 
     def _estimate(self, new: Values, old: Values, stream: Stream) -> float:
         gaps, rows = self._gaps, [self._disease.rows(values)[0] for values in (new, old)]
-        alone = np.array([(1 - row[0]) * household(self._layout, row).escape for row in rows])
+        alone = np.array([(1 - row[0]) * household(self._fixed_data, row).escape for row in rows])
         if not alone[0] < 1 - _RAREST_PAIRS:
             return -np.inf
         log_densities = gaps.alone * np.log(alone) + gaps.counts.sum() * np.log1p(-alone)
@@ -46,14 +50,17 @@ class SimulatedSampler(WithinMetropolis):
         return float(ratio + (log_densities[0] - log_densities[1] if gaps.alone else 0.0))
 
     def _shares(self, row: Floats, stream: Stream) -> Floats:
-        gaps = np.sort(draw_gaps(self._layout, row, self._simulations, True, stream))
+        gaps = np.sort(draw_gaps(self._fixed_data, row, self._simulations, True, stream))
         return (gaps.searchsorted(self._gaps.upper) - gaps.searchsorted(self._gaps.lower)) / len(
             gaps
         )
 
 
 def log_ratio(p: Floats, q: Floats, counts: Ints, n: int, corrected: bool) -> float:
-    """Equation 3.8, or 3.11: the ratio squared, over its mean under a Dirichlet law (3.9)."""
+    """Estimate the log-likelihood ratio from the simulated shares p and q (equation 3.8).
+
+    The correction (3.11) squares the ratio, and divides it by its mean under a Dirichlet law (3.9).
+    """
     plain = float(counts @ np.log(p) - counts @ np.log(q))
     a, b, total = (n - 1) * p, (n - 1) * q, counts.sum()
     if not (corrected and np.isfinite(plain) and (b > counts).all()):
