@@ -53,7 +53,7 @@ def test_revealed_values_follow_the_conditional_law(rng):
     )
     stream, at = random.new_stream(rng), np.array([1.0, 6])
     draws = np.array(
-        [exact.reveal(covariance, 3.0, (times, values), at, stream) for _ in range(4000)]
+        [exact.draw_conditional(covariance, 3.0, (times, values), at, stream) for _ in range(4000)]
     )
     lags = np.subtract.outer(np.r_[times, at], np.r_[times, at])
     correlate(covariance, 3.0, lags.ravel())

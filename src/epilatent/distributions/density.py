@@ -29,6 +29,7 @@ def encode(law: laws.Distribution) -> tuple[int, float, float]:
 
 @compiled
 def log_density(kind: int, a: float, b: float, x: float) -> float:
+    """Return the log density at x of the law that ``encode`` gave as (kind, a, b)."""
     if not 0.0 < x < np.inf:
         return -np.inf
     if kind == GAMMA:
@@ -47,6 +48,7 @@ def log_density(kind: int, a: float, b: float, x: float) -> float:
 
 @compiled
 def log_density_slope(kind: int, a: float, b: float, x: float) -> float:
+    """Return the derivative of ``log_density`` in x."""
     if kind == GAMMA:
         return (a - 1.0) / x - b
     if kind == LOG_NORMAL:

@@ -59,12 +59,13 @@ def with_dispersion(shape: Shape, dispersion: float) -> Shape:
 
 @compiled
 def _log_normal_rule(dispersion: float, log_step: float) -> tuple[Floats, Floats]:
+    """Return the trapezoid rule in log Y for a log-normal Y with mean 1."""
     sigma = math.sqrt(math.log1p(dispersion))
     step = min(0.4, log_step / sigma)
     values = np.empty(int(30.0 / step))
     weights = np.empty(values.size)
     for i in range(values.size):
-        z = i * step - 20.0  # the far left tail rules the chance of escaping a high hazard
+        z = i * step - 20.0  # the far left tail dominates the chance of escaping a high hazard
         values[i] = math.exp(sigma * (z - sigma / 2.0))
         weights[i] = math.exp(-z * z / 2.0) * step / math.sqrt(2.0 * math.pi)
     return values, weights
@@ -72,6 +73,7 @@ def _log_normal_rule(dispersion: float, log_step: float) -> tuple[Floats, Floats
 
 @compiled
 def _gamma_rule(shape: float, highest: float, log_step: float) -> tuple[Floats, Floats]:
+    """Return the trapezoid rule in log Y for a gamma Y with mean 1."""
     step = min(log_step, 0.5 / math.sqrt(shape))
     reach = 10.0 / math.sqrt(shape)
     first = -math.log1p(highest / shape) - min(32.0, reach + 40.0 / shape)
@@ -109,6 +111,7 @@ def quadrature(shape: Shape, highest: float, factors: int) -> tuple[Floats, Floa
 
 @compiled(reorder=True)
 def _mean_risk(values: Floats, weights: Floats, hazard: float) -> tuple[float, float]:
+    """Return E[1 - e^(-hazard Y)] and E[e^(-hazard Y)], each without cancellation."""
     risk, escape = 0.0, 0.0
     for i in range(values.size):
         risk += weights[i] * elementary.risk(hazard * values[i])
@@ -129,7 +132,7 @@ def log_escape(shape: Shape, hazard: float) -> float:
 
 @compiled
 def hazard_for(shape: Shape, risk: float) -> float:
-    """The hazard at which one case infects a given person with probability ``risk``."""
+    """Solve 1 - E[e^(-hazard Y)] = risk, the probability that a case infects a given person."""
     target = math.log1p(-risk)
     if shape.kind == GAMMA:
         d = shape.dispersion

@@ -71,7 +71,7 @@ class Priors:
         ).reshape(-1, 5)
 
     def without(self, *names: str) -> "Priors":
-        """The others' priors, for a sampler in which these follow from the latent state."""
+        """Return the other parameters' priors, for a sampler that treats the named ones apart."""
         kept = [parameter for name, parameter in self.parameters.items() if name not in names]
         return Priors(kept, {parameter.name: self.laws[parameter.name] for parameter in kept})
 
@@ -138,7 +138,10 @@ class Priors:
 
 @compiled
 def constrain(table: Floats, point: Floats, values: Floats) -> float:
-    """Fill in all parameters' values at a point. Returns the point's log prior density."""
+    """Fill in all parameters' values at a point, and return its log prior with the Jacobian.
+
+    A coordinate z gives lower + e^z, or with an upper bound lower + (upper - lower) logistic(z).
+    """
     total = 0.0
     free = 0
     for i in range(len(table)):
@@ -161,15 +164,18 @@ def constrain(table: Floats, point: Floats, values: Floats) -> float:
 
 
 @compiled
-def pull_back(table: Floats, values: Floats, by_logs: Floats, gradient: Floats) -> None:
-    """Fill in the log posterior's gradient at a point, from the likelihood's in the log values."""
+def pull_back(table: Floats, values: Floats, log_gradient: Floats, gradient: Floats) -> None:
+    """Fill in the log posterior's gradient in the unconstrained point, by the chain rule.
+
+    ``log_gradient`` is the log-likelihood's gradient in the logs of the values.
+    """
     free = 0
     for i in range(len(table)):
         kind, lower, upper = int(table[i, _KIND]), table[i, _LOWER], table[i, _UPPER]
         if kind != FIXED:
             x = values[i]
             share = (x - lower) / (upper - lower)
-            slope = by_logs[i] / x + log_density_slope(kind, table[i, _A], table[i, _B], x)
+            slope = log_gradient[i] / x + log_density_slope(kind, table[i, _A], table[i, _B], x)
             gradient[free] = slope * (x - lower) * (1.0 - share) + 1.0 - 2.0 * share
             free += 1
 

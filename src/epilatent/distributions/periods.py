@@ -59,8 +59,8 @@ class Period:
         return known
 
     @cached_property
-    def _open(self) -> list[str]:
-        """The quantities that what is known leaves undetermined."""
+    def _undetermined(self) -> list[str]:
+        """The quantities that the given arguments leave undetermined."""
         if len(self._known) == 2:
             return []
         quantities = {
@@ -76,7 +76,7 @@ class Period:
     @cached_property
     def free(self) -> list[str]:
         """The quantities that have priors."""
-        candidates = ["dispersion"] if "median" in self._known else self._open
+        candidates = ["dispersion"] if "median" in self._known else self._undetermined
         chosen: list[str] = []
         for quantity in sorted(candidates, key=lambda q: self.label(q) not in self.prefer):
             if not {quantity, *chosen} >= {"shape", "dispersion"}:
@@ -113,7 +113,7 @@ class Period:
             "shape": lambda: 1 / dispersion,
             "rate": lambda: 1 / (mean * dispersion),
         }
-        return {self.label(q): formulae[q]() for q in self._open if q not in self.free}
+        return {self.label(q): formulae[q]() for q in self._undetermined if q not in self.free}
 
     def at(self, values: Values) -> Distribution:
         """The law at one value of each parameter."""

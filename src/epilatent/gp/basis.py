@@ -22,21 +22,21 @@ from epilatent.numerics.jit import Floats, compiled
 _CROWDING = 0.7
 _SLOWEST = -5.5  # the place of the slowest wave, which turns by 0.13 radians over the span
 _PADDING = 1.5  # the even waves repeat after so many spans
-_NUDGE = 1e-6
+_DIFFERENCE_STEP = 1e-6
 
 
 class Basis(NamedTuple):
     covariance: Covariance
     frequencies: Floats
-    """The first is 0."""
+    """The angular frequencies, of which the first is 0."""
     widths: Floats
     """The band of frequencies that each stands for."""
     waves: Floats
-    """As (weight, time): the constant, and then a cosine and a sine for each other frequency."""
+    """The basis by (weight, time): a constant, then a cosine and a sine for each frequency."""
 
 
 def highest_frequency(covariance: Covariance, length: float) -> float:
-    """Above it lies a share of the variance that is negligible, or 3% for an exponential."""
+    """Return the frequency above which the variance is negligible, or 3% for an exponential."""
     return (20.0, 7.0, 5.0, 3.5)[min(covariance.kind, SQUARED_EXPONENTIAL)] / length
 
 
@@ -58,7 +58,7 @@ def new_basis(covariance: Covariance, times: Floats, highest: float) -> Basis:
 
 @compiled(reorder=True)
 def deviations(basis: Basis, length: float) -> Floats:
-    """The sd of the waves at each frequency."""
+    """Return each frequency's sd, the square root of its spectral density times its width."""
     result = np.empty(basis.frequencies.size)
     fill_spectrum(basis.covariance, length, basis.frequencies, result)
     for j in range(result.size):
@@ -73,29 +73,31 @@ def deviations(basis: Basis, length: float) -> Floats:
 
 @compiled(reorder=True, allocates=False)
 def fill_values(basis: Basis, sds: Floats, amplitude: float, weights: Floats, out: Floats) -> None:
+    """Compute g(t) = amplitude x the sum over j of sd_j weights[j] waves[j](t)."""
     out[:] = 0.0
     for j in range(weights.size):
-        height, wave = amplitude * sds[(j + 1) // 2] * weights[j], basis.waves[j]
+        coefficient, wave = amplitude * sds[(j + 1) // 2] * weights[j], basis.waves[j]
         for i in range(out.size):
-            out[i] += height * wave[i]
+            out[i] += coefficient * wave[i]
 
 
 @compiled(reorder=True)
 def pull_back(
     basis: Basis, length: float, amplitude: float, weights: Floats, slopes: Floats, out: Floats
 ) -> tuple[float, float]:
-    """From a function's slopes in the process's values, add those in its weights to ``out``.
+    """Apply the chain rule to ``slopes``, a function's gradient in the process's values.
 
-    Returns those in the logs of the length and the amplitude.
+    Adds the gradient in the weights to ``out``. Returns the derivatives in the logs of the length
+    scale and of the amplitude.
     """
-    sds, longer = deviations(basis, length), deviations(basis, length * (1.0 + _NUDGE))
-    by_length = by_amplitude = 0.0
+    sds, longer = deviations(basis, length), deviations(basis, length * (1.0 + _DIFFERENCE_STEP))
+    length_derivative = amplitude_derivative = 0.0
     for j in range(weights.size):
         slope, at = amplitude * dot(basis.waves[j], slopes), (j + 1) // 2
         out[j] += slope * sds[at]
-        by_amplitude += slope * sds[at] * weights[j]
-        by_length += slope * (longer[at] - sds[at]) * weights[j] / _NUDGE
-    return by_length, by_amplitude
+        amplitude_derivative += slope * sds[at] * weights[j]
+        length_derivative += slope * (longer[at] - sds[at]) * weights[j] / _DIFFERENCE_STEP
+    return length_derivative, amplitude_derivative
 
 
 def error(basis: Basis, length: float, lags: Floats) -> float:

@@ -28,7 +28,12 @@ class Covariance(NamedTuple):
 
 @compiled(reorder=True, allocates=False)
 def correlate(covariance: Covariance, length: float, lags: Floats) -> None:
-    """Replace each lag by its correlation. At short lags, periodic is squared-exponential."""
+    """Replace each lag r by its correlation, in place.
+
+    squared-exponential: exp(-r^2 / (2 length^2))
+    periodic: the same, with r replaced by season sin(pi r / season) / pi
+    Matern of kind k: (1, 1 + x or 1 + x + x^2 / 3) e^-x, with x = sqrt(2k + 1) |r| / length
+    """
     kind, season = covariance
     if kind == PERIODIC:
         for i in range(lags.size):
@@ -46,7 +51,7 @@ def correlate(covariance: Covariance, length: float, lags: Floats) -> None:
 
 @compiled(reorder=True, allocates=False)
 def fill_spectrum(covariance: Covariance, length: float, frequencies: Floats, out: Floats) -> None:
-    """The variance for each unit of angular frequency; if periodic, that of each harmonic."""
+    """Compute the one-sided spectral density, or if periodic the variance of each harmonic."""
     kind, season = covariance
     if kind == PERIODIC:
         _fill_harmonics((season / (2.0 * math.pi * length)) ** 2, out)
@@ -63,7 +68,11 @@ def fill_spectrum(covariance: Covariance, length: float, frequencies: Floats, ou
 
 @compiled(reorder=True, allocates=False)
 def _fill_harmonics(concentration: float, out: Floats) -> None:
-    """In proportion to the Bessel functions I_j, from the continued fraction for their ratios."""
+    """Compute each harmonic's share of the variance, from the Bessel functions I_j.
+
+    The shares are proportional to I_0, 2 I_1, 2 I_2 and so on, at ``concentration``. A continued
+    fraction gives their ratios.
+    """
     top = out.size + 30.0
     ratio = concentration / (top + 0.5 + math.hypot(top + 0.5, concentration))
     for j in range(int(top), 0, -1):
@@ -81,7 +90,7 @@ def _fill_harmonics(concentration: float, out: Floats) -> None:
 def draw_function(
     covariance: Covariance, length: float, rng: np.random.Generator
 ) -> Callable[[Floats], Floats]:
-    """A draw for all time, as a sum of waves whose frequencies are spread over the spectrum."""
+    """Draw the process as a function of time, from random Fourier features."""
     kind, season = covariance
     levels = 0.5 + 0.5 * (np.arange(_FEATURES) + rng.random(_FEATURES)) / _FEATURES
     variances = np.full(_FEATURES, 1 / _FEATURES)
@@ -92,6 +101,8 @@ def draw_function(
         frequencies = special.ndtri(levels) / length
     else:
         frequencies = special.stdtrit(2 * kind + 1, levels) / length
-    heights = np.sqrt(variances) * rng.rayleigh(size=_FEATURES)
+    amplitudes = np.sqrt(variances) * rng.rayleigh(size=_FEATURES)
     phases = rng.uniform(0, 2 * np.pi, _FEATURES)
-    return lambda times: (heights * np.cos(np.multiply.outer(times, frequencies) + phases)).sum(-1)
+    return lambda times: (amplitudes * np.cos(np.multiply.outer(times, frequencies) + phases)).sum(
+        -1
+    )

@@ -17,7 +17,10 @@ _NUGGET = 1e-6  # a little white noise, without which close points make the matr
 def factorise(
     covariance: Covariance, length: float, times: Floats, drift: float = math.inf
 ) -> Floats:
-    """The lower Cholesky factor of the correlations, times a squared exponential of ``drift``."""
+    """Return the lower Cholesky factor of the correlation matrix at these times.
+
+    With a finite ``drift``, each correlation is multiplied by exp(-lag^2 / (2 drift^2)).
+    """
     factor = np.zeros((times.size, times.size))
     for i in range(times.size):
         row = factor[i]
@@ -33,7 +36,7 @@ def factorise(
 
 @compiled
 def whiten(factor: Floats, values: Floats) -> Floats:
-    """The independent normals that give these values at the first points."""
+    """Return L^-1 values, the independent normals that give these values at the first points."""
     noise = values.copy()
     triangular.solve(factor, noise)
     return noise
@@ -41,7 +44,7 @@ def whiten(factor: Floats, values: Floats) -> Floats:
 
 @compiled
 def colour(factor: Floats, noise: Floats, stream: Stream) -> Floats:
-    """The values at all the points. Where ``noise`` ends, it is drawn afresh."""
+    """Return L z, the values at all points. z is ``noise``, extended by new standard normals."""
     full, values = np.empty(len(factor)), np.empty(len(factor))
     for i in range(len(factor)):
         full[i] = noise[i] if i < noise.size else random.normal(stream)
@@ -49,7 +52,7 @@ def colour(factor: Floats, noise: Floats, stream: Stream) -> Floats:
     return values
 
 
-def reveal(
+def draw_conditional(
     covariance: Covariance, length: float, known: tuple[Floats, Floats], at: Floats, stream: Stream
 ) -> Floats:
     """Draw the values at new times, given the times and values that are ``known``."""

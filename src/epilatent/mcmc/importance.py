@@ -12,7 +12,7 @@ from epilatent.numerics.jit import Floats
 
 
 def smoothed(logs: Floats) -> tuple[Floats, float]:
-    """Weights whose largest follow a fitted Pareto tail, and its shape k (Vehtari et al. 2024)."""
+    """Return Pareto-smoothed importance weights, and the tail's shape k (Vehtari et al. 2024)."""
     weights, count = np.exp(logs - logs.max()), int(min(len(logs) / 5, 3 * math.sqrt(len(logs))))
     order = weights.argsort()
     floor = weights[order[-count - 1]]
@@ -28,7 +28,10 @@ def smoothed(logs: Floats) -> tuple[Floats, float]:
 
 
 def _pareto(tail: Floats) -> tuple[float, float]:
-    """The estimate of Zhang and Stephens (2009) from sorted excesses, drawn a little toward 0.5."""
+    """Fit a generalised Pareto law to sorted excesses (Zhang and Stephens 2009).
+
+    Returns its shape, shrunk a little toward 0.5, and its scale.
+    """
     count, points = len(tail), 30 + int(math.sqrt(len(tail)))
     grid = 1 / tail[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * tail[count // 4])
     shapes = np.log1p(-grid[:, None] * tail).mean(axis=1)
@@ -40,15 +43,16 @@ def _pareto(tail: Floats) -> tuple[float, float]:
 def log_integral(
     density: Callable[[Floats], Floats], draws: Floats, count: int, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """The log of a density's integral, with its standard error. The density may be a noisy one.
+    """Estimate the log of a density's integral by importance sampling, with its standard error.
 
-    ``draws`` come from it, as (chain, draw, coordinate), and only shape the proposal.
+    The density may itself be an unbiased estimate. ``draws`` come from it, indexed by (chain, draw,
+    coordinate), and only shape the proposal.
     """
     proposal, stream, size = mixture.fit_mixture(draws), random.new_stream(rng), draws.shape[2]
     points = np.array([mixture.one_draw(proposal, stream) for _ in range(count)])
     logs = density(points) - mixture.log_densities(proposal, points) + size * gammaln(0.5)
     if not np.isfinite(logs.max()):
         return -math.inf, math.inf
-    # The jackknife, unlike the weights' variance, grows without bound when one weight rules.
+    # The jackknife, unlike the weights' variance, grows without bound when one weight dominates.
     others = np.log(np.maximum(1 - softmax(logs), 1e-12))
     return float(logsumexp(logs)) - math.log(count), float(others.std() * math.sqrt(count - 1))

@@ -8,7 +8,7 @@ import numpy as np
 from epilatent.numerics.jit import Floats, Ints
 
 LogDensity = Callable[[Floats], Floats]
-"""From points, one to a row, to their log-densities; -inf where there is none."""
+"""A function from points, one to a row, to their log densities, which may be -inf."""
 
 _LONGEST_STEP = 2.0
 
@@ -32,8 +32,8 @@ def laplace_approximation(
             if iteration > 20:
                 break
             continue
-        strengths, directions = np.linalg.eigh(-curvature)
-        rescale = directions / np.sqrt(np.maximum(np.abs(strengths), 1e-2))
+        eigenvalues, eigenvectors = np.linalg.eigh(-curvature)
+        rescale = eigenvectors / np.sqrt(np.maximum(np.abs(eigenvalues), 1e-2))
         axes, slope = axes @ rescale, rescale.T @ slope
         step = axes @ slope
         step *= min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-300))
@@ -62,7 +62,7 @@ def derivatives(density: LogDensity, point: Floats, axes: Floats) -> tuple[Float
 
 @cache
 def _stencil(size: int) -> tuple[Floats, Floats]:
-    """Offsets, and the weights that turn the rises there into the slope and the curvature."""
+    """Return finite-difference offsets, and the weights that give the gradient and the Hessian."""
     h, steps, (i, j) = 2e-3, np.eye(size), np.triu_indices(size, 1)
     offsets = np.concatenate([np.zeros((1, size)), steps, -steps, steps[i] + steps[j]])
     ahead, behind, across = np.split(np.eye(len(offsets))[1:], [size, 2 * size])

@@ -31,7 +31,7 @@ from epilatent.numerics.jit import Floats, Values, compiled
 from epilatent.numerics.random import Stream
 
 LogLikelihood = Callable[[Values], Floats]
-"""From an array of values for each parameter, to an array of log-likelihoods."""
+"""A function from an array of values for each parameter to an array of log-likelihoods."""
 
 
 @dataclass
@@ -79,7 +79,7 @@ class MarginalSampler(Sampler[Chain]):
     first_window = 100
     warmup_ess = 100
     searches = 1
-    """The searches for a mode, of which each chain starts from the best."""
+    """The number of searches for a mode. Each chain starts from the best of its own."""
 
     def __init__(self, priors: Priors, likelihood: LogLikelihood) -> None:
         if not priors.free:
@@ -89,7 +89,7 @@ class MarginalSampler(Sampler[Chain]):
         self.density = log_density(priors, likelihood)
 
     def start(self, rng: np.random.Generator) -> Chain:
-        """Climb from a dispersed point to a mode, and step off it by two standard deviations."""
+        """Find a mode from a dispersed point, and start about two standard deviations from it."""
         found = [
             laplace_approximation(self.density, possible_point(self.priors, self.density, rng))
             for _ in range(self.searches)
@@ -128,14 +128,16 @@ class MarginalSampler(Sampler[Chain]):
         done = 0
         while done < steps:
             if state.steps % state.walk_every == 0:
-                self._walk(state, adapt)
+                self._random_walk_step(state, adapt)
             batch = min(steps - done, state.walk_every - state.steps % state.walk_every)
-            self._jump(state, path[done : done + batch], stats[done : done + batch], counters)
+            self._independence_steps(
+                state, path[done : done + batch], stats[done : done + batch], counters
+            )
             state.steps += batch
             done += batch
         return self.priors.constrain(path[thin - 1 :: thin])[0], stats[thin - 1 :: thin]
 
-    def _walk(self, state: Chain, adapt: bool) -> None:
+    def _random_walk_step(self, state: Chain, adapt: bool) -> None:
         if state.steps // state.walk_every % 2:
             proposal = _along_an_axis(state.point, state.stream)
             log_density = self.density(proposal[None])[0]
@@ -149,13 +151,13 @@ class MarginalSampler(Sampler[Chain]):
         if accepted:
             state.point, state.log_density = proposal, log_density
 
-    def _jump(
+    def _independence_steps(
         self, state: Chain, path: Floats, stats: Floats, counters: tuple[Floats, ...]
     ) -> None:
         points, thresholds = _proposals(state.mixture, state.point, len(path), state.stream)
         log_densities = np.append(state.log_density, self.density(points[1:]))
         weights = log_densities - mixture_log_densities(state.mixture, points)
-        last = _follow(points, log_densities, weights, thresholds, path, stats, counters)
+        last = _accept_in_turn(points, log_densities, weights, thresholds, path, stats, counters)
         state.point, state.log_density = points[last], log_densities[last]
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
@@ -172,7 +174,7 @@ class MarginalSampler(Sampler[Chain]):
 
 @compiled
 def _along_an_axis(point: Floats, stream: Stream) -> Floats:
-    """A long step in one coordinate, which is the way that a tail toward a boundary runs."""
+    """Propose a long step in one coordinate, since a tail toward a boundary runs along an axis."""
     proposal = point.copy()
     proposal[random.below(stream, point.size)] += 2.5 * random.normal(stream)
     return proposal
@@ -182,7 +184,7 @@ def _along_an_axis(point: Floats, stream: Stream) -> Floats:
 def _proposals(
     mixture: Mixture, current: Floats, number: int, stream: Stream
 ) -> tuple[Floats, Floats]:
-    """The current point and then ``number`` proposals, with the log of a uniform for each."""
+    """Return the current point and then ``number`` proposals, with a log uniform for each."""
     points = np.empty((number + 1, current.size))
     thresholds = np.zeros(number + 1)
     for i in range(current.size):
@@ -194,7 +196,7 @@ def _proposals(
 
 
 @compiled
-def _follow(
+def _accept_in_turn(
     points: Floats,
     log_posteriors: Floats,
     weights: Floats,
@@ -203,9 +205,10 @@ def _follow(
     stats: Floats,
     counters: tuple[Floats, ...],
 ) -> int:
-    """Run the chain through the proposals, by their log ratios of target to proposal density.
+    """Run the independence sampler through a batch of proposals, and return the last one kept.
 
-    The first of the counters is this move's.
+    ``weights`` holds each point's log ratio of target to proposal density. The first of the
+    counters is this move's.
     """
     at = 0
     for n in range(1, len(points)):

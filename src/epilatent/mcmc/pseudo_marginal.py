@@ -31,6 +31,7 @@ class Estimate(NamedTuple):
     row: Floats
     """What to record while the chain stays here."""
     hits: int
+    """The number of trials that succeeded."""
 
 
 @dataclass
@@ -48,7 +49,7 @@ class Chain:
 
 
 class PseudoMarginalSampler(Sampler[Chain]):
-    """The likelihood is a smooth factor, times a chance that trials estimate."""
+    """A sampler for a likelihood that is an exact factor times an estimated probability."""
 
     first_window = 100
     warmup_ess = 40

@@ -52,7 +52,7 @@ class Sampler(ABC, Generic[State]):
         return {}
 
     def log_density(self, state: State) -> float:
-        """Of the state that a step has just left, up to a constant."""
+        """Return the log density of the state after the last step, up to a constant."""
         return np.nan
 
     def advance_with_stats(

@@ -21,7 +21,11 @@ LogRatio = Callable[[Values, Values, Stream], float]
 
 
 class WithinMetropolis(MarginalSampler):
-    """The ``pilot`` likelihood only finds where the chains start, and gives their log density."""
+    """A Metropolis-Hastings sampler that estimates each likelihood ratio by simulation.
+
+    The ``pilot`` likelihood only finds where the chains start, and gives their recorded log
+    density.
+    """
 
     warmup_ess = 30
 

@@ -59,7 +59,7 @@ def log_final_size(
             hits[t, state] = (sizes[t] - digit) * shares[t] if digit < cases[t] else 0.0
             misses[state] += digit * shares[t]
             infected[state] += digit
-    now, after, spare = np.zeros(states), np.zeros(states), np.zeros(states)
+    now, after, scratch = np.zeros(states), np.zeros(states), np.zeros(states)
     now[start], log_scale = 1.0, 0.0
     if not start:
         _contact(now, after, hits, misses, places, 0)
@@ -67,11 +67,11 @@ def log_final_size(
     for acted in range(total):
         for state in range(states):
             now[state] = now[state] if infected[state] > acted and now[state] > 1e-280 else 0.0
-            after[state] = spare[state] = 0.0
+            after[state] = scratch[state] = 0.0
         for count in range(contacts.size):
             _add(now[acted:], contacts[count], after[acted:])
-            _contact(now, spare, hits, misses, places, acted)
-            now, spare = spare, now
+            _contact(now, scratch, hits, misses, places, acted)
+            now, scratch = scratch, now
         mass = 0.0
         for state in range(states):
             mass += after[state]

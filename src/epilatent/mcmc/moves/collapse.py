@@ -16,6 +16,8 @@ from epilatent.numerics.random import Stream
 
 
 class Confined(NamedTuple):
+    """The density x^(shape - 1) e^(-decay x), truncated to the interval from lower to upper."""
+
     shape: float
     decay: float
     lower: float
@@ -23,7 +25,7 @@ class Confined(NamedTuple):
 
     @classmethod
     def of(cls, prior: Distribution) -> "Confined | None":
-        """None for a prior that is not of this form."""
+        """Express a prior in this form, or return None if it is not a gamma or a uniform."""
         if isinstance(prior, Uniform):
             return cls(1.0, 0.0, float(prior.lower), float(prior.upper))
         if isinstance(prior, Gamma | Exponential):
@@ -34,7 +36,7 @@ class Confined(NamedTuple):
 
 @compiled
 def within(law: Confined, decay: float, lower: float, upper: float) -> Confined:
-    """The law times e^(-decay x), on its overlap with an interval."""
+    """Multiply the density by e^(-decay x), and truncate it further to an interval."""
     return Confined(law.shape, law.decay + decay, max(law.lower, lower), min(law.upper, upper))
 
 
@@ -66,6 +68,7 @@ def _log_tail(shape: float, x: float) -> float:
 
 @compiled
 def log_mass(law: Confined) -> float:
+    """Return the log of the integral of x^(shape - 1) e^(-decay x) over the interval."""
     shape, decay, lower, upper = law
     if not lower < upper:
         return -np.inf
@@ -81,7 +84,7 @@ def log_mass(law: Confined) -> float:
 
 @compiled
 def draw(law: Confined, stream: Stream) -> float:
-    """By bisection on the mass above the draw."""
+    """Draw from the truncated density, by inverting its survival function with bisection."""
     target, low = log_mass(law) - random.exponential(stream), law.lower
     high = min(law.upper, low + (60.0 + 3.0 * law.shape) / law.decay)
     for _ in range(50):

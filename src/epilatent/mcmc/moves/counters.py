@@ -33,7 +33,7 @@ def new_counter() -> Floats:
 
 
 def new_counters(moves: int) -> Floats:
-    """As (move, count)."""
+    """Return zeroed counters, indexed by (move, count)."""
     return np.zeros((moves, COUNTS))
 
 
@@ -61,7 +61,7 @@ def count_many(counter: Floats, tries: int, accepted: int) -> None:
 
 @compiled
 def accepts(counter: Floats, log_ratio: float, stream: Stream) -> bool:
-    """The Metropolis-Hastings test, counted."""
+    """Make the Metropolis-Hastings test, and count it."""
     return count(counter, random.accepts(stream, log_ratio))
 
 

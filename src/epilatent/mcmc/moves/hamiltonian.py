@@ -24,7 +24,7 @@ _DIVERGENT_ERROR = 1000.0
 
 class Leapfrog(NamedTuple):
     scales: Floats
-    """About the widest that each coordinate's posterior is. One of 0 holds it still."""
+    """A rough upper bound on each coordinate's posterior sd. A scale of 0 holds it fixed."""
     log_step: Floats
     tries: Floats
     counter: Floats
@@ -43,7 +43,11 @@ def hmc_step(
     adapt: bool,
     stream: Stream,
 ) -> None:
-    """Move ``position`` in place. ``density`` fills in its gradient, and returns its logarithm."""
+    """Make one Hamiltonian Monte Carlo update of ``position``, in place.
+
+    ``density`` returns the log density and fills in its gradient. The leapfrog trajectory is
+    accepted with probability min(1, exp(-change in H)), where H = -log density + |momentum|^2 / 2.
+    """
     scales, size = leapfrog.scales, position.size
     step = math.exp(leapfrog.log_step[0] - 1.2 * random.uniform(stream) ** 2)
     steps = int(min(1.0 + (0.5 + 1.5 * random.uniform(stream)) / step, _MOST_STEPS))

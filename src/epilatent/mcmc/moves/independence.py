@@ -1,4 +1,4 @@
-"""Independence proposals for a block, from a Student t that follows the other coordinates."""
+"""Independence proposals for a block, from a Student t conditional on the other coordinates."""
 
 import math
 from typing import NamedTuple
@@ -31,7 +31,7 @@ class IndependenceProposal(NamedTuple):
 
 @compiled
 def propose(proposal: IndependenceProposal, point: Floats, stream: Stream) -> tuple[Floats, float]:
-    """The proposed point, and the log Hastings factor."""
+    """Return the proposed point, and the log Hastings factor log q(old) - log q(new)."""
     block, intercept, slopes, factor = proposal
     proposed, old, new = point.copy(), np.empty(block.size), np.empty(block.size)
     scale = math.sqrt(_FREEDOM / 2.0 / random.gamma(stream, _FREEDOM / 2.0))

@@ -1,7 +1,7 @@
-"""A near-independent draw along a line, from one batch of evaluations and with no tuning.
+"""A nearly independent draw along a line, from one batch of evaluations and with no tuning.
 
-The current point takes a random place in a row of evenly spaced points. The row is as likely from
-any of them, so choosing among them by their densities is a Gibbs step.
+The current point takes a random place in a row of evenly spaced points. That row has the same
+probability from any of its points, so choosing among them by their densities is a Gibbs step.
 """
 
 import math
@@ -32,7 +32,7 @@ def points(walk: RandomWalk, point: Floats, spacing: float, stream: Stream) -> F
 
 @compiled
 def choose(log_weights: Floats, stream: Stream) -> int:
-    """An index, in proportion to the weights. One that is not a number has none."""
+    """Draw an index in proportion to the weights, by the Gumbel-max trick. NaN has no weight."""
     best, highest = 0, -np.inf
     for n in range(log_weights.size):
         score = log_weights[n] - math.log(random.exponential(stream))

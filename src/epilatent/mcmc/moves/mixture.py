@@ -27,7 +27,7 @@ class Mixture(NamedTuple):
 
 
 def defended(weights: Floats, means: Floats, covariances: Floats) -> Mixture:
-    """These components, and a wide one that bounds the ratio of target to proposal."""
+    """Build a defensive mixture, whose extra wide component bounds target over proposal."""
     count, size = means.shape
     centre = weights @ means
     offsets = means - centre
@@ -41,7 +41,7 @@ def defended(weights: Floats, means: Floats, covariances: Floats) -> Mixture:
 
 
 def fit_mixture(points: Floats) -> Mixture:
-    """Fit (chain, step, coordinate), with as many components as help to predict held-out steps."""
+    """Fit a mixture to draws by (chain, step, coordinate), choosing its size on held-out steps."""
     chains, steps, size = points.shape
     points = points[:, :: max(1, chains * steps // _MOST_POINTS)].copy()
     early, late = (part.reshape(-1, size).copy() for part in np.array_split(points, 2, axis=1))
@@ -78,7 +78,7 @@ def _expectation_maximisation(points: Floats, count: int) -> Mixture:
 
 @compiled
 def _component_log_densities(mixture: Mixture, points: Floats) -> Floats:
-    """Log weight times density, as (component, point), up to a shared constant."""
+    """Return log(weight x Student t density) by (component, point), up to a shared constant."""
     count, size = mixture.means.shape
     result = np.empty((count, len(points)))
     solved = np.empty(size)
@@ -106,6 +106,7 @@ def log_densities(mixture: Mixture, points: Floats) -> Floats:
 
 @compiled(inline_source=True)
 def draw(mixture: Mixture, stream: Stream, point: Floats) -> None:
+    """Fill ``point`` with mean + L z / sqrt(chi-squared / freedom), from a random component."""
     k, level = 0, random.uniform(stream) - mixture.weights[0]
     while level > 0.0 and k + 1 < mixture.weights.size:
         k += 1

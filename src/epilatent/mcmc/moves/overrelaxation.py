@@ -26,15 +26,20 @@ def overrelax(
     counter: Floats,
     stream: Stream,
 ) -> None:
-    """The mode is sought from ``anchor``, and not from the point, so the move undoes itself."""
+    """Propose x' = 2 mode - x for coordinate k, and accept it by the Metropolis test.
+
+    Newton's method seeks the mode from ``anchor``, and not from x, so the map is its own inverse.
+    """
     present, here, mode, log_densities = point[k], density(target, point), anchor, np.empty(3)
     for _ in range(_NEWTON_STEPS):
         for side in range(3):
             point[k] = mode + (side - 1) * _WIDTH
             log_densities[side] = density(target, point)
-        bend = 2.0 * log_densities[1] - log_densities[0] - log_densities[2]
-        if 0.0 < bend < np.inf:
-            mode += min(max(0.5 * _WIDTH * (log_densities[2] - log_densities[0]) / bend, -1.0), 1.0)
+        curvature = 2.0 * log_densities[1] - log_densities[0] - log_densities[2]
+        if 0.0 < curvature < np.inf:
+            mode += min(
+                max(0.5 * _WIDTH * (log_densities[2] - log_densities[0]) / curvature, -1.0), 1.0
+            )
     point[k] = 2.0 * mode - present
     if not accepts(counter, density(target, point) - here, stream):
         point[k] = present

@@ -22,7 +22,7 @@ class RandomWalk(NamedTuple):
     """A square root of their covariance."""
     log_scale: Floats
     tries: Floats
-    """In this window of warm-up."""
+    """The number of proposals in this window of warm-up."""
     counter: Floats
 
 
@@ -66,6 +66,7 @@ def reshape(walk: RandomWalk, covariance: Floats, conditional: bool = False) -> 
 
 @compiled
 def propose(walk: RandomWalk, point: Floats, stream: Stream) -> Floats:
+    """Return the point with scale x factor x standard normals added to its block."""
     proposal = point.copy()
     scale = math.exp(walk.log_scale[0])
     for j in range(walk.block.size):
@@ -77,7 +78,10 @@ def propose(walk: RandomWalk, point: Floats, stream: Stream) -> Floats:
 
 @compiled
 def accept_and_adapt(walk: RandomWalk, log_ratio: float, adapt: bool, stream: Stream) -> bool:
-    """Whether to accept the proposal. In warm-up, also steer toward the best acceptance rate."""
+    """Make the Metropolis test, and in warm-up adapt the scale by a Robbins-Monro step.
+
+    The target acceptance rate is 0.44 in one dimension, and falls toward 0.234 in many.
+    """
     accepted = accepts(walk.counter, log_ratio, stream)
     if adapt:
         walk.tries[0] += 1.0

@@ -18,7 +18,7 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 def _stacked(chains: list[list[Floats]]) -> Floats:
-    """As (chain, snapshot, entry). Snapshots that are shorter than the longest end in NaN."""
+    """Stack snapshots by (chain, snapshot, entry), padding the shorter ones with NaN."""
     longest = max(len(snapshot) for chain in chains for snapshot in chain)
     result = np.full((len(chains), len(chains[0]), longest), np.nan)
     for at in np.ndindex(result.shape[:2]):
@@ -39,7 +39,7 @@ class DrawRange(NamedTuple):
 
 
 class Recorded(NamedTuple):
-    """By one chain, over a range of draws."""
+    """What one chain recorded over a range of draws."""
 
     rows: Floats
     log_densities: Floats
@@ -97,7 +97,11 @@ class Chains:
         self.log_densities, self.counts = [], []
 
     def _stride(self, end: int, goal: int) -> int:
-        """It doubles as the draws grow, and passes over snapshots that the goal would drop."""
+        """Return the gap between snapshots.
+
+        It doubles as the draws grow, and skips snapshots that would be dropped on reaching the
+        goal.
+        """
         if not self.most_snapshots:
             return 0
         few, kept = (end - 1) // policy.EARLY_SNAPSHOTS, (goal - 1) // self.most_snapshots
@@ -128,7 +132,7 @@ class Chains:
 
     @property
     def draws(self) -> Floats:
-        """As (chain, draw, name)."""
+        """The draws, indexed by (chain, draw, name)."""
         self.pieces = [np.concatenate(self.pieces, axis=1)]
         return self.pieces[0]
 

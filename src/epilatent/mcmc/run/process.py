@@ -13,7 +13,10 @@ def cores() -> int:
 
 @contextmanager
 def interruption(terminations: bool) -> Iterator[threading.Event]:
-    """Turn the first Ctrl-C, and perhaps SIGTERM, into a request to stop. Not the second."""
+    """Turn the first Ctrl-C, and with ``terminations`` SIGTERM, into a request to stop.
+
+    A second signal has its usual effect.
+    """
     requested, usual = threading.Event(), {}
     if threading.current_thread() is threading.main_thread():
         if callable(handler := signal.getsignal(signal.SIGINT)):

@@ -50,7 +50,7 @@ class Settings:
 
     @property
     def least_ess(self) -> float:
-        """What counts as converged."""
+        """The effective sample size that counts as converged."""
         return self.ess if self.draws is None else policy.MIN_ESS_PER_CHAIN * self.chains
 
 
@@ -73,16 +73,16 @@ class Run(NamedTuple):
     sweeps: int
     """The steps of each chain, with warm-up."""
     state: Callable[[], Packed]
-    """All from which the run can go on."""
+    """A function that packs all that is needed to resume the run."""
     stats: SampleStats
     discarded: tuple[int, ...]
     """The draws that each chain gave up, for each time that warm-up resumed."""
     notes: list[str]
-    """The sampler's."""
+    """The sampler's notes on how the draws were made."""
 
 
 Reporter = Callable[[Mapping[str, Floats]], dict[str, Floats]]
-"""From what a sampler records to what is reported."""
+"""A function from the quantities that a sampler records to those that are reported."""
 
 
 @dataclass
@@ -93,14 +93,14 @@ class RunState:
     goal: int
     """The length at which the next decision falls."""
     effort: float = 0.0
-    """The steps for each effective draw that warm-up promised."""
+    """The steps for each effective draw, as estimated in warm-up."""
     sweeps: int = 0
     discarded: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
 class RunHooks:
-    """Where a run takes place, and who hears of it. None of this changes the draws."""
+    """Where a run executes, and its callbacks. None of these changes the draws."""
 
     show: Callable[[Progress], None] = lambda _: None
     task_pool: TaskPool | None = None
@@ -188,7 +188,7 @@ class _Runner:
         at.chains.reset(adapt=False, thin=thin)
 
     def _sample_further(self) -> None:
-        """Or resume warm-up, if the chains mix far worse than they did in it."""
+        """Lengthen the chains, or resume warm-up if they mix far worse than they did in it."""
         at, ess, diagnosis = self.at, self.settings.ess, self.diagnosis
         steps = at.goal * at.chains.thin
         planned = max(at.effort * ess, policy.MIN_DRAWS * at.chains.thin, policy.SETBACK_MIN_STEPS)
@@ -204,7 +204,7 @@ class _Runner:
         at.goal = math.ceil(at.goal * np.clip(growth, policy.MIN_EXTENSION, policy.MAX_EXTENSION))
 
     def _extend(self) -> bool:
-        """Advance to the goal, in slices. False if it was stopped short, after one at least."""
+        """Advance to the goal in slices, making at least one. Return False if stopped short."""
         at, chains, hooks = self.at, self.at.chains, self.hooks
         seconds = min(
             policy.REMOTE_SLICE_SECONDS if hooks.task_pool else policy.SLICE_SECONDS,

@@ -24,18 +24,18 @@ def split_stats(stats: Floats, before: Floats) -> tuple[Floats, Counts]:
 
 class SampleStats(NamedTuple):
     log_densities: Floats
-    """As (chain, draw)."""
+    """The log densities, indexed by (chain, draw)."""
     counts: Counts
-    """As (chain, draw, move, count), over the steps since the draw before."""
+    """The counts since the previous draw, indexed by (chain, draw, move, count)."""
     moves: Mapping[str, Move]
 
     def totals(self) -> dict[str, Ints]:
-        """As (chain, count), for each move that was tried. The others do not suit this model."""
+        """Sum the counts by (chain, count), for each move that was tried at all."""
         sums = self.counts.sum(axis=1, dtype=np.int64)
         return {name: sums[:, at] for at, name in enumerate(self.moves) if sums[:, at, TRIES].any()}
 
     def variables(self) -> Arrays:
-        """Each as (chain, draw). A rate is NaN where its move was not tried."""
+        """Return each statistic by (chain, draw). A rate is NaN where its move was not tried."""
         counts, tried = self.counts, self.totals()
         tries, accepted = counts[..., TRIES], counts[..., ACCEPTED]
         found: Arrays = {"lp": self.log_densities}
@@ -52,7 +52,7 @@ class SampleStats(NamedTuple):
         return found
 
     def summary(self) -> dict[str, Any]:
-        """Over all chains and all their steps since warm-up, as JSON."""
+        """Summarise all chains' steps since warm-up, as JSON."""
         totals = {name: total.sum(axis=0).tolist() for name, total in self.totals().items()}
         tries, accepted = (sum(total[k] for total in totals.values()) for k in (TRIES, ACCEPTED))
         with np.errstate(invalid="ignore"):

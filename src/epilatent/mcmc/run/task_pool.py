@@ -18,7 +18,10 @@ _LOCK = threading.Lock()
 
 
 class TaskPool:
-    """``build`` goes to a Dask cluster by broadcast, and to any other worker when it asks."""
+    """Runs tasks on an executor whose workers each call ``build`` once.
+
+    ``build`` goes to a Dask cluster by broadcast, and to any other worker when it asks.
+    """
 
     def __init__(self, executor: Any, build: Callable[[], Any]) -> None:
         self._token, self._workers = uuid4().hex, set[Any]()

@@ -16,7 +16,7 @@ class Network(NamedTuple):
 
     kind: Ints
     people: Ints
-    """As (level, place), in order of group and then of type."""
+    """Everyone in order of group and then of type, indexed by (level, place)."""
     bounds: Ints
     """By (level, group x types + type), the place at which those people start."""
     group: Ints

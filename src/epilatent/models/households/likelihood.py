@@ -265,12 +265,13 @@ def _log_likelihoods(
     covariates: tuple[Floats, Floats, Floats, Floats],
     each: Floats,
 ) -> Floats:
-    result, spare = np.empty(len(risks)), np.empty(sums.seen.size)
+    """Return the study's log-likelihood at each draw of the parameters."""
+    result, scratch = np.empty(len(risks)), np.empty(sums.seen.size)
     for d in range(len(risks)):
         at = Risks(risks[d, 0], risks[d, 1], risks[d, 2], risks[d, 3])
         susceptibility = factors(covariates[0], covariates[1][d], False)
         infectivity = factors(covariates[2], covariates[3][d], False)
         period = with_dispersion(shape, dispersions[d])
         logs = _log_outcomes(outcomes, at, period, susceptibility, infectivity)
-        result[d] = _total(sums, logs, at.protected, each[d] if each.size else spare)
+        result[d] = _total(sums, logs, at.protected, each[d] if each.size else scratch)
     return result

@@ -83,7 +83,7 @@ def _future_rate(
         process = logit(np.clip(rates / values[top], 1e-12, 1 - 1e-12)) / values[size]
         back = data.end - values[scale] / 2 * np.arange(_MOST_POINTS)
         known = np.unique(np.minimum(times.searchsorted(back[back >= times[0]]), len(times) - 1))
-        drawn = exact.reveal(
+        drawn = exact.draw_conditional(
             covariance, values[scale], (times[known], process[known]), data.end + ahead, stream
         )
         curves.append(changed[top] * expit(values[size] * drawn))

@@ -71,6 +71,7 @@ def integral(rates: Rates, k: int, time: float) -> float:
 
 @compiled(reorder=True, allocates=False)
 def integrate(rates: Rates) -> None:
+    """Recompute the rate's cumulative integral at the start of each cell."""
     for k in range(len(rates.values)):
         total = 0.0
         for cell in range(rates.values.shape[1]):

@@ -92,6 +92,7 @@ def _log_first(fixed: FixedData, rates: Floats, kind: int) -> float:
 
 @compiled
 def log_likelihood(fixed: FixedData, latent: Latent, rates: Floats) -> float:
+    """Return the log probability of the digraph given the periods, and of any drawn first case."""
     total = 0.0
     for j in range(fixed.kind.size):
         total += _log_contacts(fixed, latent.edges, rates, j, latent.period[j])
@@ -152,6 +153,7 @@ def _flip_edges(fixed: FixedData, latent: Latent, rates: Floats, j: int, stream:
 
 @compiled
 def sweep(fixed: FixedData, latent: Latent, rates: Floats, stream: Stream) -> None:
+    """Update each case's contacts and period, and then the first case if that is unknown."""
     root = 0
     for j in range(fixed.kind.size):
         root = j if latent.roots[j] else root

@@ -64,6 +64,7 @@ def tally(path: Path, j: int, sign: float) -> None:
 
 @compiled(reorder=True, allocates=False)
 def place(fixed: FixedData, path: Path, j: int, generation: int, kind: int, period: float) -> None:
+    """Give person j a generation, type and period, and update the counts."""
     tally(path, j, -1.0)
     if fixed.seen[j]:
         path.counts[-1, path.kind[j]] -= 1.0
@@ -74,6 +75,7 @@ def place(fixed: FixedData, path: Path, j: int, generation: int, kind: int, peri
 
 @compiled(reorder=True, allocates=False)
 def recount(fixed: FixedData, path: Path) -> None:
+    """Rebuild the counts from each person's generation, type and period."""
     path.counts[:] = 0.0
     path.severity[:] = 0.0
     path.size[1] = 0
@@ -198,6 +200,7 @@ def log_first_cases(fixed: FixedData, path: Path) -> float:
 
 @compiled
 def log_likelihood(fixed: FixedData, path: Path) -> float:
+    """Return log P(initial cases) + sum of log(1 - exp(-infecting hazard)) - escaped hazard."""
     total = log_first_cases(fixed, path) - global_integrated_hazard(path)
     for g in range(1, path.size[1]):
         total += log_infections(fixed, path, g)

@@ -80,6 +80,10 @@ def _rate_conditional(
 
 @compiled
 def log_density(fixed: FixedData, latent: Latent, susceptibility: Floats) -> float:
+    """Return the log probability of the order and the outcome, given thresholds and periods.
+
+    The collapsed method integrates the rate out. The other requires it to lie in its interval.
+    """
     log_chance, law = _rate_conditional(fixed, latent, susceptibility)
     if fixed.collapsed:
         return log_chance + collapse.log_mass(law)
@@ -90,6 +94,7 @@ def log_density(fixed: FixedData, latent: Latent, susceptibility: Floats) -> flo
 def sweep(
     fixed: FixedData, latent: Latent, susceptibility: Floats, adapt: bool, stream: Stream
 ) -> None:
+    """Update the order, the thresholds and the periods in turn, proposing a share of each."""
     now, cases = log_density(fixed, latent, susceptibility), latent.kind.size
     for turn in range(3 * _ROUNDS):
         part, share = turn % 3, max(latent.shares[turn % 3], 1.5 / cases)

@@ -25,6 +25,7 @@ def draw_rate(a: float, b: float, c: float, d: float, stream: Stream) -> float:
 
 @compiled
 def _digamma(x: float) -> float:
+    """Return the digamma function, by recurrence up to 20 and then its asymptotic series."""
     total = 0.0
     while x < 20.0:
         total, x = total - 1.0 / x, x + 1.0

@@ -135,6 +135,7 @@ def _slice(law: Conditional, x: float, width: float, stream: Stream) -> float:
 
 @compiled(reorder=True, allocates=False)
 def _move_times(fixed: FixedData, chain: Chain) -> None:
+    """Update each pair's three latent times in turn, by slice sampling their conditionals."""
     values, stream, times = chain.values, chain.stream, chain.times
     x_power, y_power = values[LATENT_SHAPE] - 1.0, values[SHAPE] - 1.0
     rate, x_rate, y_rate = values[RATE], values[LATENT_RATE], values[REMOVAL_RATE]

@@ -138,7 +138,7 @@ class ThinningSampler(Sampler[Chain]):
         """Draw type k's process at new times, given its values at the current points."""
         _check_size(len(state.times[k]) + len(times))
         length, known = values[self._target.form.lengths[k]], (state.times[k], state.process[k])
-        return exact.reveal(self._covariance, length, known, times, state.base.stream)
+        return exact.draw_conditional(self._covariance, length, known, times, state.base.stream)
 
     def _move_events(self, state: Chain) -> None:
         """Redraw the failed contacts (Rao and Teh 2011), then propose new times for each case."""
