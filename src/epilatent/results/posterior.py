@@ -62,7 +62,10 @@ class Posterior:
             )
 
     def central(self) -> dict[str, float]:
-        """The draw nearest the middle. Unlike the medians, it keeps to a ridge."""
+        """Return the draw nearest the middle.
+
+        Unlike the vector of medians, it lies on any ridge.
+        """
         spread = self.spread()
         ranks = np.array([spread[name].argsort().argsort() for name in self.draws])
         at = ((ranks - ranks.mean()) ** 2).sum(axis=0).argmin()
@@ -101,7 +104,7 @@ class Curve(NamedTuple):
 
     @classmethod
     def of(cls, x: NDArray[Any], draws: NDArray[Any]) -> "Curve":
-        """From values as (draw, x)."""
+        """Summarise a function's draws, which are indexed by (draw, x)."""
         return cls(x, draws.mean(axis=0), *np.quantile(draws, INTERVAL, axis=0))
 
 

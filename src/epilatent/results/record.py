@@ -45,7 +45,7 @@ class Provenance:
     discarded: list[int] = field(default_factory=list)
     """The draws that each chain gave up, for each time that warm-up resumed."""
     sample_stats: dict[str, Any] = field(default_factory=dict)
-    """Their summary."""
+    """The summary of the sampler's statistics."""
 
     @property
     def notes(self) -> list[str]:
@@ -72,7 +72,7 @@ class Record:
     posterior: Posterior
     findings: Findings
     state: Packed | None = None
-    """Of the run, from which it can go on."""
+    """The state of the run, from which it can resume."""
 
     def plain(self) -> dict[str, Any]:
         made, findings = self.provenance, self.findings
@@ -172,7 +172,7 @@ def headed(head: str, line: str) -> str:
 
 
 def rounded(value: float, spread: float) -> str:
-    """To the second digit of the posterior's spread, and to no fewer than two of its own."""
+    """Round to the second digit of the posterior's spread, keeping at least two of the value's."""
     if not (math.isfinite(value) and math.isfinite(spread) and spread > 0 and value):
         return f"{value:.4g}"
     places = 1 - math.floor(math.log10(min(spread, abs(value))))

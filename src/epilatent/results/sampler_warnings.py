@@ -5,17 +5,20 @@ from epilatent.mcmc.moves.counters import ACCEPTED, DIVERGED, TRIES
 from epilatent.mcmc.run.sample_stats import SampleStats
 
 _DIVERGENT_SHARE = 0.05
-"""Each trajectory draws its own step, so the longest steps may diverge where shorter ones pass. A
-Gaussian process in ``removals`` loses 1 or 2% so. This share is a quarter of the rejections that
-warm-up aims for."""
+"""The share of divergent trajectories that earns a warning.
+
+Each trajectory draws its own step, so the longest steps may diverge where shorter ones pass. With a
+Gaussian process in ``removals``, 1 or 2% do. This share is a quarter of the rejections that warm-up
+aims for.
+"""
 _FEWEST_DIVERGENCES = 10
-"""Fewer may reach that share by chance in a short run."""
+"""The fewest divergences that earn a warning, since fewer may reach that share by chance."""
 _FEWEST_TRIES = 200
 """A move that accepts even one proposal in 20 fails this many only once in 30,000 chains."""
 
 
 def sampler_warnings(stats: SampleStats) -> list[str]:
-    """For the draws after warm-up. In warm-up, moves fail while they are being tuned."""
+    """Return warnings on the draws after warm-up. In warm-up, moves fail while they are tuned."""
     return [*_divergences(stats), *_never_accepted(stats)]
 
 

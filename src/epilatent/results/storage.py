@@ -78,7 +78,7 @@ def _arrays(dataset: Any) -> Arrays:
 
 
 def _state_dataset(state: Packed) -> xr.Dataset:
-    """Thousands of small variables would be slow, so the arrays are joined as bytes."""
+    """Store a run's state with its arrays joined as bytes, since many small variables are slow."""
     layout = [(a.dtype.str, a.shape, "F" if np.isfortran(a) else "C") for a in state.arrays]
     content = b"".join(
         a.tobytes(order) for a, (*_, order) in zip(state.arrays, layout, strict=True)
@@ -137,7 +137,7 @@ def _tree(record: Record) -> xr.DataTree:
 
 
 def save(record: Record, path: Path) -> None:
-    """HDF5 can crash on a full disk, so the file is made in memory."""
+    """Write a record, building the file in memory because HDF5 can crash on a full disk."""
     _tree(record).to_netcdf(content := io.BytesIO(), engine="h5netcdf")
     write_atomically(path, lambda draft: draft.write_bytes(content.getbuffer()))
 
@@ -157,7 +157,7 @@ def load(path: Path) -> Record:
 
 
 def _migrate_format_1(about: dict[str, Any]) -> None:
-    """Its draws belong to the table as it was then read, which was with every time in UTC."""
+    """Update a fit of format 1, whose table must still be read with every time in UTC."""
     about["context"]["format_1"] = True
     options = about["provenance"]["options"]
     if (

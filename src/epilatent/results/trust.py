@@ -47,7 +47,7 @@ def convergence_doubt(posterior: Posterior, run: Run, settings: Settings) -> str
 
 
 def unit_doubts(priors: Priors) -> list[str]:
-    """Where a chosen prior lies far from the default, which is scaled to the data's units."""
+    """Warn where a chosen prior lies far from the default, which is scaled to the data's units."""
     doubts = []
     for name in priors.names:
         law, default = priors.laws[name], priors.parameters[name].default
@@ -68,7 +68,7 @@ def unit_doubts(priors: Priors) -> list[str]:
 
 
 def prior_doubts(posterior: Posterior, priors: Priors) -> list[str]:
-    """Where a prior, and not the data, has decided the result."""
+    """Warn where a prior, and not the data, has decided the result."""
     repeated, doubts = [], []
     for name in priors.free:
         law = priors.laws[name]

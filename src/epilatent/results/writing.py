@@ -42,7 +42,7 @@ def rehearse(path: Path) -> None:
 
 
 def keep_copy(path: Path) -> Path:
-    """Beside a file that is about to be replaced, under a name that is free."""
+    """Copy a file that is about to be replaced to a free name beside it."""
     names = (path.with_stem(f"{path.stem}-earlier{f'-{n}' * (n > 1)}") for n in count(1))
     copy = next(name for name in names if not name.exists())
     write_atomically(copy, lambda draft: shutil.copyfile(path, draft))

@@ -38,7 +38,11 @@ _DEGREE, _MOST_REFUSALS, _SAVE_SECONDS = 4, 300, 2
 _ADDED_OPTIONS = {"cumulative", "step", "removed_only"}
 """While unset, these stay out of a study's hash, so that the first release's studies go on."""
 Replicate = dict[str, Any]
-"""``found`` has each quantity's rank, error and width. With ``refused``, and why it ``stopped``."""
+"""One replicate's result.
+
+``found`` has each quantity's rank, error and width. ``refused`` counts the outbreaks that could not
+be fitted, and ``stopped`` says why the run ended early.
+"""
 
 
 @dataclass(frozen=True, repr=False)
@@ -183,8 +187,10 @@ def _study(model: Model[Any], table: Table, method: str, settings: Settings) -> 
 
 
 def _replicate(study: _Study, number: int) -> Replicate:
-    """Leaving out the outbreaks that the model refuses selects on the data alone, which keeps the
-    ranks uniform."""
+    """Simulate and fit one outbreak, drawing again if the model refuses it.
+
+    That selects on the data alone, which keeps the ranks uniform.
+    """
     model, table, design, method, settings = study
     priors, rng = model.priors_for(design), np.random.default_rng([settings.seed, number])
     for refused in range(_MOST_REFUSALS + 1):
@@ -214,13 +220,13 @@ def _replicate(study: _Study, number: int) -> Replicate:
 
 
 def uniformity(ranks: Floats) -> float:
-    """The p-value of Neyman's smooth test, which is keen on a wrong centre or a wrong width."""
+    """Return the p-value of Neyman's smooth test, which is sensitive to a wrong centre or width."""
     polynomials = np.polynomial.legendre.legvander(2 * ranks - 1, _DEGREE)[:, 1:]
     scores = polynomials.mean(axis=0) ** 2 * (2 * np.arange(1, _DEGREE + 1) + 1)
     return float(chdtrc(_DEGREE, len(ranks) * scores.sum()))
 
 
 def rank_of(draws: Floats, truth: float, rng: np.random.Generator) -> float:
-    """Ties, which whole-number quantities have, are broken at random."""
+    """Return the truth's rank among the draws, as a share. Ties are broken at random."""
     ties = rng.random() * ((draws == truth).sum() + 1)
     return float(((draws < truth).sum() + ties) / (draws.size + 1))

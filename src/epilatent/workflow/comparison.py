@@ -30,7 +30,7 @@ class Score(NamedTuple):
     mcse: float
     warnings: list[str]
     parts: Floats | None = None
-    """Of independent units or of spans of time, which give a difference its standard error."""
+    """The scores of independent units or spans of time, for a difference's standard error."""
     copies: Any = 1
     pareto_k: float | None = None
 
@@ -118,7 +118,7 @@ def _score(fit: Fit, seed: int) -> tuple[str, Score]:
 
 
 def leave_one_out(units: Units, ess: float) -> Score:
-    """Vehtari, Gelman and Gabry (2017)."""
+    """Score by PSIS leave-one-out cross-validation (Vehtari, Gelman and Gabry 2017)."""
     each, shapes = np.zeros((2, units.logs.shape[1]))
     influence, copies = (
         np.zeros(len(units.logs)),
@@ -187,7 +187,10 @@ def sequential(folds: Sequence[BacktestFold], rng: np.random.Generator) -> Score
 
 
 def _crps(forecasts: Floats, truth: Floats) -> float:
-    """Summed over the bins that were observed, and with no bias from the number of draws."""
+    """Return the continuous ranked probability score, summed over the observed bins.
+
+    It is E|X - truth| - E|X - X'| / 2, estimated without bias from the draws.
+    """
     count = len(forecasts)
     spread = (2 * np.arange(count) - count + 1) @ np.sort(forecasts, axis=0) / (count * (count - 1))
     return float(np.nansum(np.abs(forecasts - truth).mean(axis=0) - spread))

@@ -64,7 +64,7 @@ class WhatIf:
 
 
 def _band(x: Any, counts: Floats) -> Curve:
-    """Of whole numbers, with ends that hold at least 95%."""
+    """Summarise counts by their mean and whole-number limits that hold at least 95%."""
     lower = np.quantile(counts, INTERVAL[0], axis=0, method="lower")
     return Curve(
         x, counts.mean(axis=0), lower, np.quantile(counts, INTERVAL[1], axis=0, method="higher")
@@ -99,7 +99,7 @@ class Forecast:
         self.culled: dict[str, float] | None = None
         """The hosts that a cull destroys while they are healthy."""
         self.doses: dict[str, float] | None = None
-        """Those that a vaccination takes, at one for each host."""
+        """The doses that a vaccination takes, at one for each host."""
         self.hosts: pd.DataFrame | None = None
         self.notes = list(forecaster.notes)
         if what_if.cull_within is not None:

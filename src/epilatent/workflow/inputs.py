@@ -27,7 +27,7 @@ class Inputs(NamedTuple):
 
 
 def with_facts(model: Model[Any], source: object) -> Model[Any]:
-    """The model takes an example's facts where it has none of its own."""
+    """Fill in the options that the model leaves unset from an example's known facts."""
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is not a model. Pass one first, such as Households().")
     name = source.source if isinstance(source, Table) else source
@@ -62,7 +62,7 @@ def interpret(model: Model[Any], table: Table, design: bool = False) -> Any:
 
 
 def judged_as_a_whole(model: Model[Any], table: Table) -> Table:
-    """With the roles, weeks and periods that all the rows show, for some of them to be fitted."""
+    """Settle the roles, weeks and periods from all the rows, before parts of them are fitted."""
     whole = for_model(model, table)
     with suppress(InputError):  # each part then gets its own message
         model.identify(whole)
@@ -91,7 +91,7 @@ def _encoding_doubts(table: Table) -> Iterator[str]:
 
 
 def description(model: Model[Any], table: Table, data: Any) -> dict[str, str]:
-    """With every guess that was made in reading the table, and the columns that were not used."""
+    """Describe the model and the data, the guesses made in reading, and the unused columns."""
     context = table.context
     unused = [*table.unused, *context.unsaved, *context.ignored]
     lines = {"Read": "; ".join(context.notes), "Ignored": ", ".join(unused)}

@@ -28,7 +28,7 @@ _IN_SHORT = "In short"
 @dataclass(frozen=True, repr=False)
 class Inspection:
     description: dict[str, str]
-    """With problems, it is of the rows that have none."""
+    """The description of the table. If it has problems, only the rows without any are described."""
     problems: list[str]
     warnings: list[str]
 

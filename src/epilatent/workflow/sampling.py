@@ -27,7 +27,7 @@ class Job(NamedTuple):
     settings: Settings
     refinement: int = 0
     saved: Packed | None = None
-    """Of an earlier run at that refinement, which took ``seconds``."""
+    """The state of an earlier run at that refinement, which took ``seconds``."""
     seconds: float = 0.0
     tables: Mapping[str, Any] = {}
     """Findings of an earlier run that rest on columns which were not saved."""
@@ -53,11 +53,14 @@ def sample(
     executor: Any = None,
     checkpoints: tuple[Callable[[Sampled], None], float] | None = None,
 ) -> Sampled:
-    """``checkpoints`` holds what saves one, and the seconds between them."""
+    """Run the chains, starting again with finer numerics if they prove too coarse.
+
+    ``checkpoints`` holds the function that saves a checkpoint, and the seconds between two.
+    """
     model, table, data, priors, method, settings, refinement, saved, before, _ = job
 
     def report(recorded: Mapping[str, Floats]) -> dict[str, Floats]:
-        """All that varies. What follows from fixed parameters alone comes out as a scalar."""
+        """Return every quantity that varies. One that depends only on fixed ones is a scalar."""
         with np.errstate(all="ignore"):
             everything = model.with_derived(data, {**recorded, **priors.fixed})
         return {name: values for name, values in everything.items() if np.ndim(values)}

@@ -58,7 +58,7 @@ def _client(address: str) -> Any:
 
 
 def _serve() -> None:
-    """Signals are the parent's to act on, and a worker ends when its parent does."""
+    """Set up a worker to leave signals to its parent, and to end when its parent does."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
 

@@ -15,13 +15,13 @@ from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis
 from epilatent.tables.vocabulary import Vocabulary
 
-_BEFALLS_CASES = Vocabulary(vocabulary.ONSET, vocabulary.INFECTION, vocabulary.REPORT)
+_CASE_EVENTS = Vocabulary(vocabulary.ONSET, vocabulary.INFECTION, vocabulary.REPORT)
 _NOT_CASES = Vocabulary(vocabulary.OTHER_SERIES, vocabulary.TOTAL_LABEL, vocabulary.RUNNING)
 _MOST_LABELS = 6
 
 
 def case_doubts(table: Table, cases: Cases) -> Iterator[str]:
-    """About a line list, a curve, or a list of everyone."""
+    """Yield the warnings about a line list, a curve, or a list of everyone."""
     columns = spare.columns(table)
     if cases.column is not None:
         yield from _curve_doubts(cases, cases.column, columns)
@@ -65,7 +65,7 @@ def _curve_doubts(cases: Cases, counts: Column, columns: Sequence[Column]) -> It
 
 
 def non_cases(table: Table, columns: Sequence[Column], counted: Bools) -> Iterator[str]:
-    """Rows that are read as cases because they have a time, though another column says no."""
+    """Warn of rows that are read as cases since they have a time, though another column says no."""
     for found in () if "case" in table.roles else filter(None, map(spare.outcome, columns)):
         if (wrong := (found.ill == 0) & counted).any():
             yield (
@@ -117,11 +117,11 @@ def _label_of_cases(column: Column, timed: Bools) -> Bools:
 def untimed_cases(
     table: Table, columns: Sequence[Column], axis: TimeAxis, timed: Bools
 ) -> Iterator[str]:
-    """Rows that are read as healthy for want of a time, though another column marks a case."""
+    """Warn of rows that are read as healthy for want of a time, though a column marks a case."""
     for column in () if timed.all() else columns:
         if found := spare.outcome(column):
             marked = found.ill == 1
-        elif _BEFALLS_CASES.occurs_in(column.header):
+        elif _CASE_EVENTS.occurs_in(column.header):
             times = spare.times(column, axis)
             marked = np.zeros_like(timed) if times is None else ~np.isnan(times) & (times != 0)
         elif len(column.distinct[1]) <= _MOST_LABELS:
@@ -139,7 +139,7 @@ def untimed_cases(
 
 
 def uncounted_periods(table: Table, cases: Cases) -> Iterator[tuple[str, int]]:
-    """Each column of yes and no whose every no has a count of 0, with the number of those."""
+    """Yield each yes-or-no column whose every no has a count of 0, with the number of such rows."""
     for column in spare.columns(table) if cases.column is not None else ():
         if len(column.distinct[1]) > 4 or not column.is_yes_or_no:
             continue

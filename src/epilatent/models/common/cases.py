@@ -23,7 +23,7 @@ _PERIODS = Vocabulary(vocabulary.WEEK, "period fortnight")
 
 @dataclass(frozen=True)
 class Cases:
-    """Each array has an entry for each row of the table."""
+    """The cases of a table. Each array has an entry for each row."""
 
     axis: TimeAxis
     times: Floats
@@ -33,11 +33,11 @@ class Cases:
     healthy: Floats
     """The people who were never cases."""
     column: Column | None
-    """That of the counts, in a curve."""
+    """The column of the counts, if the table is an epidemic curve."""
     totals_doubt: str | None
     """Why the counts may be running totals."""
     lists_everyone: bool
-    """Whether it has people with no time, as a class list has, and not only negative tests."""
+    """Whether the table has people with no time, as a class list has, not just negative tests."""
 
 
 def identify_cases(table: Table, role: str, others: tuple[str, ...]) -> None:
@@ -64,7 +64,7 @@ def identify_cases(table: Table, role: str, others: tuple[str, ...]) -> None:
 
 
 def _is_another_event(column: Column, time: Column) -> bool:
-    """Such as the day of infection, beside that of removal. It is not a count of infections."""
+    """Return whether the column holds another event's times, such as infection beside removal."""
     both = column.is_number & time.is_number if _EVENTS.covers(column.header) else None
     if both is None or both.sum() < 3:
         return False
@@ -141,7 +141,7 @@ def read_cases(
 
 
 def _series(table: Table, times: Floats, groups: Ints, cumulative: bool) -> Ints:
-    """A curve may have rows for each ward or district, and each of those its own running total."""
+    """Return each row's series. Each ward or district of a curve may have its own running total."""
     if "series" in table.roles:
         return key_of([groups, table["series"]])
     keys = key_of([times, groups])
@@ -190,7 +190,7 @@ def _healthy(table: Table, time: Column, counted: bool, population: int | None) 
 
 
 def _counts(column: Column, role: str, cumulative: bool) -> Floats:
-    """Only the family ``counts``, whose role is 'cases', can do with an unknown count."""
+    """Read the counts. Only the family ``counts``, whose role is 'cases', allows unknown ones."""
     counts = column.numbers(optional=role == "cases")
     if role == "cases":
         check_codes(column, counts, False, zero_is_usual=True)
@@ -214,7 +214,7 @@ def _counts(column: Column, role: str, cumulative: bool) -> Floats:
 
 
 def _once_for_each_person(table: Table, times: Floats) -> Bools:
-    """Of each person's rows, the earliest at which they were a case, or else the first."""
+    """Mark one row for each person: their earliest as a case, or else their first."""
     people = table["id"].levels(exact=True)[0]
     first = np.zeros(len(table), dtype=bool)
     first[first_rows(people, times)] = True
@@ -241,7 +241,7 @@ def _period_starts(time: Column, axis: TimeAxis, times: Floats, are_starts: bool
 
 
 def span_in_words(axis: TimeAxis, first: float, last: float, step: float) -> str:
-    """Such as 'over 12 weeks, from 2021-01-04'. ``first`` and ``last`` each start a period."""
+    """Describe a span, as in 'over 12 weeks, from 2021-01-04'. Both ends are periods' starts."""
     name = periods.name_of(step) if axis.dates else None
     if name:
         length = plural(round((last - first) / step) + 1, name)

@@ -56,7 +56,7 @@ class Covariates:
     role: str
     labels: tuple[str, ...]
     terms: Floats
-    """As (row, term)."""
+    """The design matrix, indexed by (row, term)."""
     references: Mapping[str, str]
     linear: bool = False
 
@@ -78,7 +78,7 @@ class Covariates:
         ]
 
     def coefficients(self, values: Values, draws: int) -> Floats:
-        """As (draw, term): the logs of the hazard ratios, or the linear weights."""
+        """Return the log hazard ratios, or the linear weights, by (draw, term)."""
         result = np.ones((draws, len(self.labels)))
         for at, name in enumerate(self.names, self.linear):
             result[:, at] = values[name]
@@ -92,7 +92,7 @@ class Covariates:
         return factors(terms, self.coefficients(values, 1)[0], self.linear)
 
     def each(self, values: Values, draws: int) -> Floats:
-        """As (draw, row), from an array of values for each parameter."""
+        """Return the factors by (draw, row), from an array of values for each parameter."""
         if not self.labels:
             return np.ones((draws, len(self.terms)))
         totals = np.einsum("dk,ik->di", self.coefficients(values, draws), self.terms)
@@ -124,6 +124,7 @@ class Covariates:
 
 @compiled
 def factors(terms: Floats, coefficients: Floats, linear: bool) -> Floats:
+    """Return exp(terms . coefficients) for each row, or with ``linear`` the sum itself."""
     result = np.empty(len(terms))
     for i in range(len(terms)):
         total = 0.0
@@ -143,7 +144,11 @@ def read_covariates(
     cases: Bools | None = None,
     unsure: Bools | None = None,
 ) -> tuple[Covariates, Covariates]:
-    """Infectivity need only be given for the ``cases``. The ``unsure`` may have been cases too."""
+    """Read the covariates of susceptibility and of infectivity.
+
+    Infectivity need only be given for the ``cases``. ``unsure`` marks those who may have been cases
+    too.
+    """
 
     def completed(name: str) -> Column:
         return column(name) if cases is None else _completed(column(name), cases, unsure)

@@ -14,9 +14,9 @@ _EXHAUSTED = 0.9
 
 
 def still_rising(times: Floats, at_risk: float, step: float, axis: TimeAxis) -> list[str]:
-    """An outbreak that ends of itself tails off. One that was cut short stops near its peak.
+    """Warn if the cases stop near their peak, whereas a finished outbreak tails off.
 
-    ``times`` are those of the detections, each of which stands for ``step``.
+    ``times`` are those of the detections, each of which stands for an interval of length ``step``.
     """
     times = np.sort(times)
     if len(times) > _EXHAUSTED * at_risk or not len(times) or np.ptp(times) <= 1.5 * step:

@@ -53,7 +53,11 @@ def names_households(header: str) -> bool:
 
 
 def possible_counts(columns: Sequence[Column], named: Sequence[Column]) -> list[Column]:
-    """Those of whole numbers that do not number or describe the rows. ``named`` ones do neither."""
+    """Return the columns of whole numbers that neither number nor describe the rows.
+
+    The ``named`` columns have headers that suggest counts, and so are not taken to describe the
+    rows.
+    """
     found = []
     for column in filter(spare.holds_numbers, columns):
         values = spare.known_numbers(column)
@@ -171,7 +175,10 @@ def _is_smooth(column: Column) -> bool:
 
 
 def _like_counts(column: Column, others: int) -> bool:
-    """Counts with the empty days left out are often 1, or follow those of the row before."""
+    """Return whether a column looks like counts that leave out the empty days.
+
+    Such counts are often 1, or are close to that of the row before.
+    """
     values = spare.known_numbers(column)
     if values.max() <= 1 or len(values) < 4:
         return False

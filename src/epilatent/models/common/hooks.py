@@ -26,11 +26,11 @@ class Story(NamedTuple):
     """A few sentences for its methods."""
     references: Sequence[str] = ()
     meanings: Mapping[str, str] = {}
-    """For the quantities that it leads with, a phrase. ``{}`` stands for a term's label."""
+    """A phrase for each quantity that the report leads with. ``{}`` stands for a term's label."""
 
 
 def baseline(*covariates: Covariates) -> list[str]:
-    """Whom the risks and rates describe, where hosts differ."""
+    """Return a sentence on which hosts the risks and rates describe, if covariates differ."""
     given = [each for each in covariates if each.labels and not each.linear]
     levels = {f"'{name}' is {x}": 0 for each in given for name, x in each.references.items()}
     numbers = (
@@ -64,7 +64,7 @@ class Tested(NamedTuple):
 
 
 Draws = Sequence[tuple[Values, Arrays]]
-"""Each with its values and its latent state."""
+"""Posterior draws, each with its parameters' values and its latent state."""
 
 
 class Residuals(NamedTuple):
@@ -76,12 +76,15 @@ class Residuals(NamedTuple):
 
     phrase: str
     test: Callable[[Draws], Tested | None]
-    """None if the infections are too few for it to fail."""
+    """The test. It returns None if the infections are too few for it to fail."""
     draws: int
 
 
 LEAST_INFORMATION = 0.4
-"""That share of the variance is always kept, since a difference of two estimates is noisy."""
+"""The least share of a score's variance that is left after subtracting its posterior variance.
+
+The floor is needed because a difference of two estimates is noisy.
+"""
 
 
 class Checks(NamedTuple):
@@ -94,13 +97,13 @@ class Checks(NamedTuple):
     statistics: Mapping[str, Statistic]
     observe: Callable[[Values, Arrays], Mapping[str, Any]]
     replicate: Callable[[Values, Arrays, np.random.Generator], Mapping[str, Any] | None]
-    """None for a replicate that would not have been studied as the data were."""
+    """Simulates a replicate's statistics, or None if it would not have been studied."""
     replicates: int
-    """How many can be afforded. More are drawn if a check could not fail with so few."""
+    """The number of replicates to draw. More are drawn if a check could not fail with so few."""
     condition: str = ""
     residuals: Mapping[str, Residuals] = {}
     notes: Sequence[str] = ()
-    """On what these data cannot show."""
+    """Notes on what these data cannot show."""
 
 
 TOOK_OFF = " that have at least half as many cases"
@@ -116,9 +119,9 @@ class AtRisk(NamedTuple):
     """Each one's row of the table."""
     infected: Bools
     replicates: Callable[[Posterior, np.random.Generator], Iterable[Any]]
-    """The infections of each, under the fitted model."""
+    """Yields who is infected in each replicate from the fitted model."""
     covariates: Sequence[str] = ()
-    """The model's own, which are judged beside the unused columns."""
+    """The model's own covariates, which are judged beside the unused columns."""
 
 
 class Units(NamedTuple):
@@ -135,9 +138,9 @@ class Evidence(NamedTuple):
 
     priors: Priors
     log_estimate: Callable[[Floats, int, np.random.Generator], float]
-    """Its error falls as the effort, its second argument, grows from 1."""
+    """The log of one estimate. Its error falls as the effort, its second argument, grows from 1."""
     seconds: float
-    """About how long one takes, for each unit of effort."""
+    """The approximate time that one estimate takes, for each unit of effort."""
 
 
 def exact_evidence(priors: Priors, likelihood: LogLikelihood) -> Evidence:
@@ -152,7 +155,7 @@ class BacktestFold(NamedTuple):
     table: Table
     horizon: float
     cases: Callable[[Floats], Floats]
-    """Between each two edges of a forecast."""
+    """Returns the observed cases between each two edges of a forecast."""
 
 
 class Scenario(NamedTuple):
@@ -174,7 +177,7 @@ class Forecaster(NamedTuple):
     axis: TimeAxis
     edges: Floats
     run: Callable[[Values, Arrays, Scenario, int], Outcome]
-    """From a draw's values and state. One seed gives every scenario the same random numbers."""
+    """Simulates from one draw. One seed gives every scenario the same random numbers."""
     draws: int
     scenario_parameters: Mapping[str, Sequence[str]]
     """Each name that a scenario may change, with the parameters that are proportional to it."""
@@ -183,7 +186,7 @@ class Forecaster(NamedTuple):
     counted: str
     notes: Sequence[str] = ()
     hosts: Any = None
-    """The ids of those that have a risk."""
+    """The ids of the hosts whose risk is forecast."""
     labelled_by_start: bool = False
     hosts_noun: str = "hosts"
     vaccinated: str = "among those not known to be cases"
@@ -193,7 +196,10 @@ class Forecaster(NamedTuple):
 def scenario_parameters(
     names: Iterable[str], aliases: Mapping[str, str] = {}
 ) -> dict[str, list[str]]:
-    """Each parameter and each stem. ``aliases`` gives other stems, for which they stand too."""
+    """Map each name that a scenario may change to the parameters that it changes.
+
+    The names are each parameter and each stem. ``aliases`` gives a stem a second name.
+    """
     found: dict[str, list[str]] = {}
     for name in names:
         for own in (stem(name), *filter(None, [aliases.get(stem(name))])):
@@ -208,7 +214,10 @@ def affordable(seconds_each: float, least: int = 200, most: int = 1000) -> int:
 
 
 def edges_ahead(axis: TimeAxis, end: float, horizon: float | str, step: float) -> Floats:
-    """Bins from ``end``, for a length of time or up to a date. Any ``step`` divides each."""
+    """Return a forecast's bins from ``end``, for a length of time or up to a date.
+
+    Each bin is a whole number of steps, unless ``step`` is 0.
+    """
     length = axis.number(horizon, "--horizon") - end if isinstance(horizon, str) else horizon
     if not length > 0:
         raise InputError(f"--horizon must reach past the data, which end at {axis.text(end)}.")
@@ -222,7 +231,7 @@ def edges_ahead(axis: TimeAxis, end: float, horizon: float | str, step: float) -
 
 
 def counted_in(edges: Floats, times: Floats) -> Floats:
-    """Those after each edge, up to and at the next."""
+    """Count the times in each bin, which excludes its lower edge and includes its upper one."""
     return np.diff(np.sort(times).searchsorted(edges, side="right")).astype(float)
 
 

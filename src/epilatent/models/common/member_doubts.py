@@ -21,7 +21,7 @@ _NOT_A_SIZE = Vocabulary(vocabulary.OCCASION, vocabulary.TRAIT, vocabulary.AREA,
 
 
 def identify_count(table: Table) -> None:
-    """In a table of outcomes, each listed once, a further column says how often each was seen."""
+    """In a table that lists each outcome once, find the column of how often each was seen."""
     if table.has("count") or not has_sizes(table):
         return
     suffixes = [""] if table.has("size") else [f"_{name}" for name in types_in_headers(table)]
@@ -44,7 +44,10 @@ def _is_large(column: Column) -> bool:
 
 
 def member_doubts(table: Table, members: Members, role: str | None) -> Iterator[str]:
-    """``table`` has a row for each entry of ``members``; ``role`` is that of their groups."""
+    """Yield the warnings about a table of final outcomes.
+
+    ``table`` has a row for each entry of ``members``, and ``role`` is that of their groups.
+    """
     columns = spare.columns(table)
     if not members.by_person:
         yield from _index_left_out(table, members)
@@ -79,7 +82,7 @@ def member_doubts(table: Table, members: Members, role: str | None) -> Iterator[
 
 
 def _index_left_out(table: Table, members: Members) -> Iterator[str]:
-    """Studies of secondary attack rates often count the contacts, and their cases, alone."""
+    """Warn if the counts may omit the index case, as studies of secondary attack rates often do."""
     if members.types:
         return
     size, infected = table["size"].header, table["infected"].header
@@ -96,7 +99,7 @@ def _index_left_out(table: Table, members: Members) -> Iterator[str]:
 
 
 def _cells_of_a_cross_table(table: Table, members: Members) -> Iterator[str]:
-    """Rows that count the ill and the well apart, with a 1 or a 0 to say which."""
+    """Warn if rows count the ill and the well apart, with a 1 or a 0 to say which."""
     half = members.infected.max() == 1 and abs(members.infected.mean() - 0.5) < 0.15
     if half and members.size.mean() >= 10 and not (members.types or table.has("count")):
         size, infected = table["size"].header, table["infected"].header

@@ -30,7 +30,7 @@ class Members:
     count: Ints
     """How many groups the row stands for."""
     types: tuple[str, ...]
-    """Those that the headers name, as in ``size_low``."""
+    """The types that the headers name, as in ``size_low``."""
     by_person: bool
     marks_initial: bool
 

@@ -102,7 +102,7 @@ class Model(ABC, Generic[Data]):
         """Headed lines that say what the model is, and how the data were understood."""
 
     def warnings(self, data: Data) -> list[str]:
-        """About the data alone."""
+        """Return warnings about the data alone, which need no fit."""
         return []
 
     def unit_notes(self, data: Data) -> list[str]:
@@ -126,7 +126,10 @@ class Model(ABC, Generic[Data]):
 
     @abstractmethod
     def sampler(self, data: Data, priors: Priors, method: str, refinement: int) -> Sampler[Any]:
-        """``refinement`` counts the earlier samplers that proved numerically too coarse."""
+        """Build the sampler.
+
+        ``refinement`` counts earlier ones that proved numerically too coarse.
+        """
 
     def findings(self, data: Data, posterior: Posterior) -> Findings:
         """Curves, tables and warnings that are particular to the family."""
@@ -145,7 +148,7 @@ class Model(ABC, Generic[Data]):
         return None
 
     def at_risk(self, data: Data) -> hooks.AtRisk | None:
-        """If the table lists the healthy too, attack rates can be compared by its other columns."""
+        """Return those at risk, if the table lists the healthy too, to compare attack rates."""
         return None
 
     def covariate_remedy(self, header: str) -> str:
@@ -159,11 +162,11 @@ class Model(ABC, Generic[Data]):
         return self.story.meanings
 
     def observations(self, data: Data) -> Mapping[str, Any]:
-        """By name, all that two fits must share if their scores are to be compared."""
+        """Return, by name, all that two fits must share if their scores are to be compared."""
         raise InputError(f"Fits of {self.family} cannot be compared.")
 
     def units(self, data: Data, posterior: Posterior) -> hooks.Units | None:
-        """If the data fall into independent ones, they are compared by leaving one out."""
+        """Return the data's independent units, if it has any, for leave-one-out comparison."""
         return None
 
     def backtest_folds(self, table: Table, data: Data) -> list[hooks.BacktestFold]:

@@ -33,9 +33,10 @@ def counts_cases(infected: Column, sizes: Floats | float = np.inf) -> bool:
 def one_row_each(
     table: Table, role: str | None, covariates: Sequence[str], of_cases: Sequence[str] = ()
 ) -> Table:
-    """``role`` is that of the household or group, if the table has one.
+    """Return the table with exactly one row for each person.
 
-    Everyone needs the ``covariates``, but only the cases need those ``of_cases``.
+    ``role`` is that of the household or group, if the table has one. Everyone needs the
+    ``covariates``, but only the cases need those in ``of_cases``.
     """
     if table.has("count") and "id" not in table.roles:
         table = _repeated(table)
@@ -47,7 +48,7 @@ def one_row_each(
 
 
 def _repeated(table: Table) -> Table:
-    """A row with a count stands for that many people who are alike."""
+    """Repeat each row by its count, since it stands for that many people who are alike."""
     counts = table.counts()
     if not 0 < counts.sum() <= LIMITS["rows"]:
         raise InputError(
@@ -60,7 +61,7 @@ def _repeated(table: Table) -> Table:
 
 
 def _without_visits(table: Table, role: str | None, covariates: Sequence[str]) -> Table:
-    """A person was infected if any of their rows says so."""
+    """Merge each person's rows into one. They were infected if any of their rows says so."""
     groups = [table[role].levels(optional=True)[0]] if role else []
     people = key_of([*groups, table["id"].levels(exact=True)[0]])
     if spare.are_distinct(people):
@@ -87,7 +88,7 @@ def _flags(table: Table, role: str) -> Floats:
 
 
 def _with_unlisted(table: Table, role: str, covariates: Sequence[str]) -> Table:
-    """Members whom the size counts, and who have no row, get one as untested."""
+    """Add an untested row for each member whom the size counts, but who has no row."""
     column, groups = table["size"], table[role].levels(optional=True)[0]
     alone = groups < 0
     groups = key_of([np.where(alone, -1 - np.arange(len(table)), groups)])
@@ -131,7 +132,7 @@ def _with_unlisted(table: Table, role: str, covariates: Sequence[str]) -> Table:
 
 
 def _sizes(table: Table, column: Column) -> Floats:
-    """0 where the size is not known."""
+    """Return each row's group size, or 0 where it is not known."""
     known = column.is_number & ~column.among(table.context.missing)
     typical = np.median(column.values[known]) if known.any() else 0
     coded = known & np.isin(column.values, (88, 98, 99, 999, 9999)) & (column.values > 8 * typical)
@@ -145,7 +146,7 @@ def _sizes(table: Table, column: Column) -> Floats:
 
 
 def refuse_repeated_households(table: Table, groups: Ints) -> None:
-    """Rows that share a household's number, and that cannot be its members."""
+    """Raise an error for rows that share a household's number, but cannot be its members."""
     household, size = table["household"], table["size"]
     at = int((np.bincount(groups)[groups] > 1).argmax())
     columns = spare.columns(table, ("infected", "initial", "count"))

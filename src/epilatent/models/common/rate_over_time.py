@@ -37,7 +37,7 @@ def _rounded(time: float, axis: TimeAxis, span: float) -> float:
 def rate_over_time(
     incidence: Callable[[Values, Arrays], Incidence], axis: TimeAxis, draws: int, remedy: str
 ) -> dict[str, Residuals]:
-    """In the ``remedy``, ``{0}`` stands for the time of the likeliest change."""
+    """Build the test. In ``remedy``, ``{0}`` stands for the time of the likeliest change."""
 
     def test(drawn: Draws) -> Tested | None:
         each = [incidence(*draw) for draw in drawn]

@@ -31,7 +31,7 @@ def describes_members(column: Column) -> bool:
 def repeated_people(
     table: Table, groups: Ints, columns: Sequence[Column], members: Members
 ) -> str | None:
-    """People who have a row for each visit."""
+    """Return a warning if people seem to have a row for each visit."""
     ids = [column for column in columns if spare.names_people(column.header)]
     occasions = [
         c for c in columns if vocabulary.OCCASION.occurs_in(c.header) and not c.empty.any()
@@ -83,7 +83,7 @@ def _is_balanced(groups: Ints, column: Column) -> bool:
 
 
 def _crossed(groups: Ints, columns: Sequence[Column], members: Members) -> Column | None:
-    """The people's column, of two whose values meet in every way, once, in most groups."""
+    """Find a column of people that is fully crossed with a column of visits in most groups."""
     rows = np.bincount(groups)
     whole = [c for c in columns if not c.empty.any()]
     levels = {c.header: _levels_in(groups, c) for c in whole}
@@ -98,7 +98,11 @@ def _crossed(groups: Ints, columns: Sequence[Column], members: Members) -> Colum
     ]
 
     def doubt(pair: tuple[Column, Column]) -> tuple[bool, bool, int]:
-        """Groups differ in size, but not in visits; and a person's results mostly agree."""
+        """Rank a (person, visit) pair of columns, with the likeliest lowest.
+
+        Groups differ in their numbers of people but not of visits, and a person's results mostly
+        agree.
+        """
         person = pair[0]
         changes = key_of([groups, person, members.infected]).max() - key_of([groups, person]).max()
         return (
@@ -119,7 +123,7 @@ class Restart(NamedTuple):
 def restarting_numbers(
     table: Table, groups: Ints, columns: Sequence[Column], members: Members, role: str
 ) -> Restart | None:
-    """Numbers of households, or of other groups, that start again in each area."""
+    """Return a warning if the numbers of households, or other groups, restart in each area."""
     header, count = table[role].header, groups.max() + 1
     if count == len(table):
         return None

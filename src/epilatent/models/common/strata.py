@@ -41,10 +41,10 @@ class Strata(NamedTuple):
     header: str
     labels: list[str]
     level: Ints
-    """For each who is at risk; one past the last level for those who are in none."""
+    """The level of each person at risk. It is one past the last level for those in none."""
 
     def totals(self, values: Any) -> Floats:
-        """In each level. With no values, it is the number at risk."""
+        """Sum the values in each level. With no values, count those at risk."""
         size = len(self.labels)
         return np.bincount(self.level, values, size + 1)[:size].astype(float)
 
@@ -59,7 +59,7 @@ def may_be_risk_factor(header: str) -> bool:
 
 
 def risk_factors(susceptibility: Sequence[str], infectivity: Sequence[str]) -> list[str]:
-    """Of a model's covariates. One that scales infectivity, such as a symptom, need not be one."""
+    """Return the covariates that may be risk factors. One of infectivity may be a symptom."""
     return [*susceptibility, *filter(may_be_risk_factor, infectivity)]
 
 
@@ -96,7 +96,7 @@ def _strata(column: Column, rows: Ints, infected: Bools) -> Strata | None:
 
 
 def _bands(values: Floats, rows: Ints) -> tuple[Ints, list[str]]:
-    """Of about equal sizes."""
+    """Cut numeric values into bands of about equal size."""
     known = np.sort(values[rows][np.isfinite(values[rows])])
     if not len(known):
         return np.full(len(values), -1), []

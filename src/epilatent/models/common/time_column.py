@@ -33,7 +33,7 @@ def identify_time(table: Table) -> None:
 
 
 def _choose(table: Table, found: list[str], columns: list[Column]) -> list[str]:
-    """Of a date and the number of its week or day, or of a count of onsets, the date."""
+    """Choose the time column, preferring a date to a week's or day's number, or to a count."""
     dated = [header for header in found if spare.holds_dates(table.column(header))]
     if len(dated) == 1:
         one_each = len(table.column(dated[0]).distinct[1]) == len(table)
@@ -49,7 +49,7 @@ def _choose(table: Table, found: list[str], columns: list[Column]) -> list[str]:
 
 
 def _parts(columns: list[Column]) -> list[Column]:
-    """A year, with its week, its month, or its month and day."""
+    """Find the columns of a split date: a year with its week, its month, or its month and day."""
 
     def only(names: Vocabulary) -> Column | None:
         matches = [
@@ -82,7 +82,7 @@ def _is_small(column: Column, names: Vocabulary) -> bool:
 
 
 def _join(table: Table, parts: list[Column], readable_alone: bool) -> None:
-    """The last part alone is kept where it may be what the user meant."""
+    """Join the parts into one time, unless the user may have meant the last part alone."""
     recipe = "+".join(column.header for column in parts)
     *longer, last = parts
     if readable_alone and not table.context.weeks:

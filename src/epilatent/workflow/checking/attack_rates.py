@@ -21,7 +21,7 @@ from epilatent.workflow.checking.verdicts import Check, judge, number
 
 TABLE = "attack_rates"
 _REPLICATES = 400, 1000
-"""The fewest can still fail at the level of any family's checks."""
+"""The fewest and the most replicates. The fewest still let any family's check fail."""
 _MOST_AT_RISK = 250_000
 _WORK = 3e6  # people times replicates
 

@@ -18,16 +18,19 @@ _FIRST_REPLICATES = 250
 _TRIES_EACH = 40
 """A model that needs more tries than this for each replicate can hardly give the data."""
 _GRACE = 15
-"""The tries of so many replicates are made in any case, so that bad luck ends no search."""
+"""The tries for this many replicates are made in any case, so that bad luck ends no search."""
 
 
 class Replicates:
     """The statistics of replicates, each with the data's under the same draw."""
 
     def __init__(
-        self, plan: Checks, draws: Iterator[tuple[Values, Arrays]], rng: np.random.Generator
+        self,
+        family_checks: Checks,
+        draws: Iterator[tuple[Values, Arrays]],
+        rng: np.random.Generator,
     ) -> None:
-        self._plan, self._draws, self._rng = plan, draws, rng
+        self._family_checks, self._draws, self._rng = family_checks, draws, rng
         self._pairs: list[tuple[Mapping[str, Any], Mapping[str, Any]]] = []
         self.tries = 0
 
@@ -43,18 +46,18 @@ class Replicates:
         """Draw enough for each of these statistics to be able to fail at this level."""
         self._extend(first)
         if not self.rare and min(self.test(name)[0] for name in names) < FALSE_ALARMS:
-            self._extend(max(self._plan.replicates, math.ceil(3 / level)))
+            self._extend(max(self._family_checks.replicates, math.ceil(3 / level)))
 
     def _extend(self, wanted: int) -> None:
         with np.errstate(all="ignore"):  # a wide prior overflows
             while len(self) < wanted and not self.rare:
                 draw, self.tries = next(self._draws), self.tries + 1
-                if found := self._plan.replicate(*draw, self._rng):
-                    self._pairs.append((self._plan.observe(*draw), found))
+                if found := self._family_checks.replicate(*draw, self._rng):
+                    self._pairs.append((self._family_checks.observe(*draw), found))
 
     def test(self, name: str) -> tuple[float, str]:
         """The p-value, and a clause that sets the data beside the replicates."""
-        statistic = self._plan.statistics[name]
+        statistic = self._family_checks.statistics[name]
         seen, replicated = (
             np.array([pair[side][name] for pair in self._pairs], float) for side in (0, 1)
         )
@@ -69,18 +72,18 @@ class Replicates:
         return p, f"it is {number(seen.mean())}, and 95% of replicates have {span}"
 
     def shortage(self) -> tuple[float, str]:
-        """As ``test``, where replicates are rare: the chance of so large an outbreak."""
-        name = next(iter(self._plan.statistics))
+        """Return the probability of so large an outbreak. It replaces ``test`` if ``rare``."""
+        name = next(iter(self._family_checks.statistics))
         as_large = sum(replicate[name] >= seen[name] for seen, replicate in self._pairs)
         found = plural(len(self), "replicate") if len(self) else "no replicates"
-        detail = f"{self.tries:,} tries gave {found}{self._plan.condition}"
+        detail = f"{self.tries:,} tries gave {found}{self._family_checks.condition}"
         return (as_large + 1) / (self.tries + 1), detail
 
 
-def predictive_checks(plan: Checks, replicates: Replicates, level: float) -> list[Check]:
+def predictive_checks(family_checks: Checks, replicates: Replicates, level: float) -> list[Check]:
     checks: list[Check] = []
-    replicates.gather(list(plan.statistics), level)
-    for name, statistic in plan.statistics.items():
+    replicates.gather(list(family_checks.statistics), level)
+    for name, statistic in family_checks.statistics.items():
         if replicates.rare and not checks:
             p, detail = replicates.shortage()
             message = (
@@ -98,11 +101,11 @@ def predictive_checks(plan: Checks, replicates: Replicates, level: float) -> lis
 
 
 def residual_checks(
-    plan: Checks, posterior: Posterior, level: float
+    family_checks: Checks, posterior: Posterior, level: float
 ) -> tuple[list[Check], list[str]]:
-    """Also a note for each that these data are too few to fail."""
+    """Return the residual checks, and a note for each that these data are too few to fail."""
     checks, notes = [], []
-    for name, residuals in plan.residuals.items():
+    for name, residuals in family_checks.residuals.items():
         if tested := residuals.test(list(posterior.states(residuals.draws))):
             p, detail, remedy = tested
             checks.append(judge(name, residuals.phrase, p, level, detail, remedy))
@@ -112,7 +115,10 @@ def residual_checks(
 
 
 def chi_squared_terms(tables: Floats, pearson: bool = False) -> Floats:
-    """The data count among the tables that set the scale, so under the model all are alike."""
+    """Return each cell's squared deviation from its mean, over its variance or (Pearson) mean.
+
+    The data count among the tables that set the scale, so under the model all are exchangeable.
+    """
     # One case in a cell that expects hardly any would otherwise outweigh every real misfit.
     scale = np.maximum(tables.mean(axis=0), 1) if pearson else tables.var(axis=0)
     return (tables - tables.mean(axis=0)) ** 2 / np.maximum(scale, 1e-20)

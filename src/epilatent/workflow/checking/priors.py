@@ -24,7 +24,7 @@ _FIRST_REPLICATES, _NOTE_REPLICATES = 100, 50
 
 
 def priors_as_fitted(priors: Priors, printed: Mapping[str, str]) -> Priors:
-    """A saved fit keeps the defaults of the release that made it, which it printed."""
+    """Restore the default priors that a saved fit printed, since a later release's may differ."""
     laws = dict(priors.laws)
     for name in priors.defaulted & printed.keys():
         text = printed[name].removeprefix("~ ").removesuffix(" by default")
@@ -36,20 +36,20 @@ def priors_as_fitted(priors: Priors, printed: Mapping[str, str]) -> Priors:
 
 
 def chosen_by_user(priors: Priors) -> list[str]:
-    """A value that is fixed is part of the model, and not a prior belief."""
+    """List the free parameters with the user's own priors. A fixed value is not a prior belief."""
     return [name for name in priors.free if name not in priors.defaulted]
 
 
 def prior_predictive(
     model: Model[Any],
     data: Any,
-    plan: Checks,
+    family_checks: Checks,
     priors: Priors,
     level: float,
     rng: np.random.Generator,
 ) -> Check | str:
     """A check of the priors that the user chose, or else a note on the defaults."""
-    name, statistic = next(iter(plan.statistics.items()))
+    name, statistic = next(iter(family_checks.statistics.items()))
     chosen = chosen_by_user(priors)
 
     def test(laws: Priors, level: float) -> tuple[float, str]:
@@ -57,7 +57,7 @@ def prior_predictive(
             while True:
                 yield model.with_derived(data, laws.sample(rng)), {}
 
-        replicates = Replicates(plan._replace(replicates=0), draws(), rng)
+        replicates = Replicates(family_checks._replace(replicates=0), draws(), rng)
         replicates.gather([name], level, _FIRST_REPLICATES if chosen else _NOTE_REPLICATES)
         return replicates.shortage() if replicates.rare else replicates.test(name)
 
@@ -82,7 +82,10 @@ def _defaults(priors: Priors) -> Priors:
 
 
 def sensitivity(priors: Priors, posterior: Posterior) -> dict[str, float]:
-    """By power-scaling one prior at a time (Kallioinen et al. 2024), on the quantities' ranks."""
+    """Measure how far each prior moves the results, by power-scaling (Kallioinen et al. 2024).
+
+    The shift is that of the quantities' normal scores, for each doubling of the prior's power.
+    """
     from scipy.special import ndtri
 
     draws = posterior.spread(4000)

@@ -7,14 +7,14 @@ from typing import Any
 from epilatent.results.record import headed
 
 FALSE_ALARMS = 0.05
-"""For all of a fit's checks together."""
+"""The probability that a right model fails any of a fit's checks."""
 
 
 @dataclass(frozen=True)
 class Check:
     name: str
     p_value: float
-    """NaN if the check could not be judged."""
+    """The p-value, or NaN if the check could not be judged."""
     passed: bool
     message: str
     """For a failure, it ends with what may mend it."""
@@ -28,7 +28,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Checked:
-    """Predictive checks, and the priors' pull. Printing it gives a sentence for each."""
+    """Predictive checks, and sensitivity to the priors. Printing it gives a sentence for each."""
 
     checks: list[Check]
     sensitivity: dict[str, float]
@@ -56,7 +56,7 @@ def worst_first(checks: list[Check]) -> list[Check]:
 
 
 def judge(name: str, phrase: str, p: float, level: float, detail: str, remedy: str) -> Check:
-    """In a sentence such as 'The fitted model misses the number of cases (p = 0.002): ...'."""
+    """Build a check, with a sentence such as 'The fitted model misses the number of cases ...'."""
     passed = bool(p >= level)
     verb = "misses" if not passed else "only just fits" if p < FALSE_ALARMS else "fits"
     shown = f"p = {p:.2g}" if p >= 1e-4 else "p < 0.0001"
