@@ -81,31 +81,24 @@ FIRST_COPY = [
         ["removals-thinning"],
     ),
     Fault(
-        "the Jacobian of the stages' log parameters",
-        "models/spatial/stages.py",
-        "line.choose(log_densities + ",
-        "line.choose(log_densities - points.sum(axis=1) + ",
-        ["spatial-imputation"],
-    ),
-    Fault(
-        "the count in a birth's proposal ratio, in imputation",
-        "models/spatial/imputation/undetected.py",
-        " * (size + 1 - layout.listed))",
-        ")",
+        "the chance of choosing a far source for a birth",
+        "latent/moves/births.py",
+        "choice = far.chance_of_partner(data.cells, envelope, TARGETS, infector, i) / sources",
+        "choice = 1.0",
         ["spatial-imputation-ongoing"],
     ),
     Fault(
-        "the Jacobian of a reflected length",
-        "models/spatial/events/lengths.py",
-        "ratio + 2.0 * log(mirrored / root)",
-        "ratio",
-        ["spatial-events", "spatial-events-ongoing"],
+        "the Jacobian of the non-centred map",
+        "latent/moves/noncentred.py",
+        "log_jacobian += math.log(power * rescaled / length) if length else 0.0",
+        "pass",
+        ["spatial-fixed-length"],
     ),
     Fault(
-        "the Jacobian of stretching the early times",
-        "models/snapshots/world.py",
-        " * healthy + before * math.log(stretch))",
-        " * healthy)",
+        "the stretch of the early pairs' hazards",
+        "latent/pressure/likelihood.py",
+        "values[at.age] / age if at.age >= 0 else 1.0",
+        "values[at.age] / age if at.age >= 0 and route else 1.0",
         ["snapshots-introduction"],
     ),
     Fault(
@@ -139,25 +132,32 @@ SECOND_COPY = [
         ["removals-latent-change-ongoing"],
     ),
     Fault(
-        "the proposal ratio of the fitted Student t",
-        "models/spatial/imputation/sampler.py",
-        "height - self._height(state) + hastings",
-        "height - self._height(state)",
-        ["spatial-imputation", "spatial-imputation-ongoing"],
+        "the integral over the instant within a step",
+        "latent/moves/times.py",
+        " + log(risk(hazard) / hazard)",
+        "",
+        ["spatial-imputation"],
     ),
     Fault(
-        "the wait in a birth's proposal ratio, in events",
-        "models/spatial/events/times.py",
-        "math.log(wait / (odds[0, j] * (count + 1)))",
-        "math.log(1.0 / (odds[0, j] * (count + 1)))",
-        ["spatial-events-ongoing", "spatial-events-in-steps"],
+        "the ratio of the durations' densities, in a cluster's shift",
+        "latent/moves/clusters.py",
+        "total += both[1] - both[0]",
+        "total += 0.0 if both[1] > -np.inf else -np.inf",
+        ["spatial-imputation"],
     ),
     Fault(
-        "the density of a proposed time",
-        "models/snapshots/moves.py",
-        "return prior + log((top - max(plan.lower[i], 0.0)) / thirds)",
-        "return prior",
-        ["snapshots"],
+        "the far pairs' veto",
+        "latent/pressure/far.py",
+        "if shift * change > 0.0 and cells.cells.size:",
+        "if shift * change > np.inf:",
+        ["spatial-events", "snapshots-introduction"],
+    ),
+    Fault(
+        "the span in a birth's proposal ratio",
+        "latent/moves/births.py",
+        "math.log(span / (",
+        "math.log(1.0 / (",
+        ["spatial-events-in-steps"],
     ),
     Fault(
         "the Jacobian of the unconstrained parameters",
@@ -167,7 +167,33 @@ SECOND_COPY = [
         ["counts"],
     ),
 ]
-FAULTS = FIRST_COPY + SECOND_COPY
+THIRD_COPY = [
+    Fault(
+        "the auxiliary points' factor",
+        "latent/pressure/likelihood.py",
+        "bound - hazard if bound else hazard",
+        "bound if bound else hazard",
+        ["spatial-events-ongoing", "spatial-own-kernel", "snapshots"],
+    ),
+    Fault(
+        "the second case's hazard, when the first case changes",
+        "latent/moves/host.py",
+        "other_hazard * earliest_ratio, 0.0)",
+        "in_every_lane(1.0), 0.0)",
+        ["spatial-imputation"],
+    ),
+]
+FOURTH_COPY = [
+    Fault(
+        "the count in a birth's proposal ratio",
+        "latent/moves/births.py",
+        " * (shared.optional + birth) * odds",
+        " * odds",
+        ["spatial-events-in-steps"],
+    ),
+]
+COPIES = FIRST_COPY, SECOND_COPY, THIRD_COPY, FOURTH_COPY
+FAULTS = [fault for faults in COPIES for fault in faults]
 
 
 def plant(faults, folder):
@@ -199,7 +225,7 @@ def failures(cases, folder):
 
 def main(names):
     missed = 0
-    for faults in (FIRST_COPY, SECOND_COPY):
+    for faults in COPIES:
         cases = {name: f for f in faults for name in f.cases if name in names or not names}
         if not cases:
             continue

@@ -13,9 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 import epilatent as ep
+from epilatent.latent.moves.clusters import Clusters
+from epilatent.latent.sampler import EventTimesSampler
 from epilatent.mcmc.moves.counters import ACCEPTED
 from epilatent.tables.reading import read_table
 from epilatent.workflow.inputs import for_model
+from tests.latent.support import nearest
 from tests.support import SEED
 
 LOOKS = 4
@@ -53,6 +56,10 @@ class Case(ABC):
     """The sampler's moves that this model has no use for. All the others must be accepted."""
     shapes_basis: tuple = ()
     """Parameters whose priors also set the sampler's numerical basis, and so cannot be tilted."""
+    neighbours: int | None = None
+    """For the engine of ``latent``: only so many of a host's pairs are near. By default, all."""
+    slow: bool = False
+    """Whether it is left to `make calibrate`."""
 
     @abstractmethod
     def simulate(self, values, rng):
@@ -159,7 +166,8 @@ def _tuned_chain(case, model, seen, window, rng):
     """
     data = model.read(for_model(model, read_table(case.table(seen))))
     priors = model.priors_for(data)
-    sampler = model.sampler(data, priors, case.method, 0)
+    with nearest(case.neighbours):
+        sampler = model.sampler(data, priors, case.method, 0)
     if priors.defaulted or type(sampler) is not case.sampler or sampler.approximation:
         raise RuntimeError(f"It chose {type(sampler)}, with default priors on {priors.defaulted}.")
     state = sampler.start(rng)
@@ -167,7 +175,22 @@ def _tuned_chain(case, model, seen, window, rng):
     columns = [window.get(name, np.zeros(_WINDOW)) for name in sampler.names]
     sampler.tune([state], np.stack(columns, axis=-1)[None])
     sampler.advance(state, case.warmup, adapt=True)
+    if isinstance(sampler, EventTimesSampler) and case.method == "exact":
+        _switch_on_every_move(sampler, state)
     return sampler, state
+
+
+def _switch_on_every_move(sampler, chain):
+    """Warm-up would leave these off in so small a table. Any fixed clusters are valid."""
+    for move in (chain.centred, chain.transmission.kernel, chain.transmission.rates):
+        move.success[:] = 1
+    fixed = sampler.fixed
+    chain.imputation.state.hosts["fine_extent"] = 0 if fixed.observations.step else 0.5
+    unknown = np.isnan(fixed.observations.times[0]) & ~fixed.observations.optional
+    cases = np.flatnonzero(unknown[fixed.active] & fixed.has_free_instant)
+    if len(cases) > 1:
+        starts = np.array([0, 2, 2 + len(cases)])
+        chain.imputation.clusters = Clusters(starts, np.r_[cases[:2], cases])
 
 
 def run(case, rng, model=None, looks=LOOKS):

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 import epilatent as ep
+from epilatent.latent.transmission import AGE
 from epilatent.models.snapshots.methods.collapsed import CollapsedSampler
-from epilatent.models.snapshots.sampler import AGE, SnapshotsSampler
-from tests.geweke.harness import Case, Joint, assign, point_of
+from epilatent.models.snapshots.sampler import SnapshotsSampler
+from tests.geweke.harness import Case, Joint, point_of
+from tests.latent.support import place
 
 X, Y = np.array([0, 1, 0, 1, 2, 2.5]), np.array([0, 0, 1, 1.3, 0, 1.5])
 PLANTS, SURVEYS = len(X), np.arange(3)
@@ -46,16 +48,13 @@ class Surveys(Case):
         return pd.DataFrame({"x": X, "y": Y} | {str(time): results[:, time] for time in SURVEYS})
 
     def place(self, sampler, state, values, latent, rng):
-        engine, world = sampler._engine, state.world
-        world.times[:] = latent["infected"][engine.roster]
-        world.intervals[:] = world.times > SURVEYS[1]
-        if self.model.introduction:
-            world.introduced[0] = world.times.argmin()
-        assign(state, point=point_of(sampler._priors, values), world=engine.trial(world, values))
+        times = np.full((4, PLANTS), np.inf)
+        times[:2] = latent["infected"]
+        place(sampler, state, point_of(sampler.priors, values), times, np.zeros(times.shape), rng)
 
     def read(self, sampler, state):
-        infected, times = np.full(PLANTS, np.inf), sampler.snapshot(state)["infected"]
-        infected[sampler._engine.roster[: len(times)]] = times
+        infected = np.full(PLANTS, np.inf)
+        infected[sampler.fixed.active] = state.imputation.state.hosts["times"][:, 0]
         return {"infected": infected}
 
     def summaries(self, latent):
@@ -82,16 +81,29 @@ def model(introduction):
     return ep.Snapshots(introduction=introduction, priors=priors)
 
 
+IDLE = "stages_centred", "stages_overrelaxed", "stages_noncentred", "own_kernel"
 CASES = {
-    "snapshots": Surveys(model=model(False), sampler=SnapshotsSampler, replicates=2500, tables=12),
+    "snapshots": Surveys(
+        model=model(False),
+        sampler=SnapshotsSampler,
+        neighbours=0,
+        idle=IDLE,
+        replicates=2500,
+        tables=12,
+    ),
     "snapshots-introduction": Surveys(
-        model=model(True), sampler=SnapshotsSampler, replicates=2000, tables=12
+        model=model(True),
+        sampler=SnapshotsSampler,
+        neighbours=0,
+        idle=(*IDLE, "undetected"),
+        replicates=2000,
+        tables=12,
     ),
     "snapshots-collapsed": Surveys(
         model=model(False),
         method="collapsed",
         sampler=CollapsedSampler,
-        idle=("introduction",),
+        idle=(*IDLE, "introduction"),
         replicates=1500,
         tables=12,
     ),

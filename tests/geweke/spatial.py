@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 import epilatent as ep
-from epilatent.models.spatial.imputation import pairs
-from epilatent.models.spatial.imputation.sampler import ImputationSampler
 from epilatent.models.spatial.likelihood import KnownTimesSampler
-from tests.geweke.harness import Case, Joint, assign, point_of
+from epilatent.models.spatial.sampler import OutbreakSampler
+from tests.geweke.harness import Case, Joint, point_of
 from tests.geweke.marginal import MarginalCase
+from tests.latent.support import place
 
 HOSTS = pd.DataFrame({"x": [0, 1, 0, 2.5, 0.7], "y": [0, 0, 1.2, 0.5, -1.8], "pen": list("aabba")})
+SIZE = np.array([0.5, 1, 0, 2, 1.5])
+EDGES = pd.DataFrame({"from": [0, 0, 1, 3, 4], "to": [1, 3, 2, 2, 0], "weight": [1, 2, 1, 0.5, 1]})
+CULLED = 4
 X, Y, PEN = (HOSTS[name].to_numpy() for name in HOSTS)
 DISTANCES = np.hypot(X[:, None] - X, Y[:, None] - Y) + np.eye(len(HOSTS))
 EVENTS = ("infected", "infectious", "reported", "removed")
@@ -20,29 +23,59 @@ FIRST_DETECTION = 10
 
 
 def stage_lengths(model, name, values, rng):
-    """As (replicate, host). A stage is absent, fixed, exponential or gamma."""
+    """As (replicate, host). A stage is absent, fixed, empirical, exponential or gamma."""
     law, shape = getattr(model, name), (len(values["rate"]), len(HOSTS))
+    if isinstance(law, ep.Fixed) and f"{name}_mean" in values:
+        return np.broadcast_to(values[f"{name}_mean"][:, None], shape)
     if law is None or isinstance(law, ep.Fixed):
         return np.full(shape, law.value if law else 0.0, dtype=float)
+    if isinstance(law, ep.Empirical):
+        return law.quantile(rng.random(shape))
     mean = values[f"{name}_mean"] if f"{name}_mean" in values else 1 / values[f"{name}_rate"]
     own_shape = values.get(f"{name}_shape", np.full(len(mean), law.given.get("shape", 1)))
     return rng.gamma(own_shape[:, None], (mean / own_shape)[:, None], shape)
 
 
-def infection_times(values, first, latent, lasting, in_steps, rng):
-    """The earliest time at which a chain of contacts reaches each host, from ``first`` at 0."""
-    hazards = values["rate"][:, None, None] * DISTANCES ** -values["power"][:, None, None]
-    if "within[pen]" in values:
-        hazards += values["within[pen]"][:, None, None] * (PEN[:, None] == PEN)
-    waits = rng.standard_exponential(hazards.shape) / hazards
-    outside = rng.standard_exponential(latent.shape) / values["background"][:, None]
-    if in_steps:
-        waits, outside = np.ceil(waits), np.ceil(outside)
-    delays = np.where(waits <= lasting[:, :, None], latent[:, :, None] + waits, np.inf)
-    infected = np.where(np.arange(len(HOSTS)) == first[:, None], 0.0, outside)
+def own_kernel(d, power):
+    return 2 / (1 + d) ** power
+
+
+def pair_hazards(model, values):
+    """As (replicate, source, target)."""
+    at = {name: column[:, None, None] for name, column in values.items()}
+    own = model.kernel != ep.Spatial().kernel
+    hazards = at["rate"] * (
+        own_kernel(DISTANCES, at["power"]) if own else DISTANCES ** -at["power"]
+    )
+    network = np.zeros(DISTANCES.shape)
+    network[EDGES["from"], EDGES["to"]] = EDGES["weight"]
+    hazards += (
+        at.get("within[pen]", 0) * (PEN[:, None] == PEN) + at.get("network_rate", 0) * network
+    )
+    hazards *= at.get("infectivity[size]", 1) ** SIZE[:, None]
+    return hazards * at.get("susceptibility[size]", 1) ** SIZE
+
+
+def infection_instants(model, values, first, latent, report, removal, rng):
+    """The earliest time at which a chain of contacts reaches each host, from ``first`` at 0.
+
+    The other events are given as times since the infection, which in steps is rounded up.
+    """
+    rounded = np.ceil if model.time == "discrete" else np.asarray
+    hazards = pair_hazards(model, values)
+    delays = latent[:, :, None] + rng.standard_exponential(hazards.shape) / hazards
+    if "infectivity_after_report" in values:
+        change, after = np.maximum(report, latent)[:, :, None], values["infectivity_after_report"]
+        delays = np.where(
+            delays > change, change + (delays - change) / after[:, None, None], delays
+        )
+    delays[delays > removal[:, :, None]] = np.inf
+    with np.errstate(divide="ignore"):
+        outside = rng.standard_exponential(latent.shape) / values["background"][:, None]
+    instants = np.where(np.arange(len(HOSTS)) == first[:, None], 0.0, outside)
     for _ in range(len(HOSTS) - 1):
-        infected = np.minimum(infected, (infected[:, :, None] + delays).min(axis=1))
-    return infected
+        instants = np.minimum(instants, (rounded(instants)[:, :, None] + delays).min(axis=1))
+    return instants
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +89,8 @@ class Outbreaks(Case):
     detection: str = "reported"
     fewest_cases: int = 2
     """That were detected."""
+    cull: float | None = None
+    """When one host of an ongoing outbreak is removed. It must have stayed healthy until then."""
 
     @property
     def end(self):
@@ -69,21 +104,30 @@ class Outbreaks(Case):
         incubation, infectious, delay, latent = whole.swapaxes(0, 1)
         removal = latent + infectious if model.infectious else incubation + delay
         first = rng.integers(len(HOSTS), size=count) if self.imputes_first else np.zeros(count)
-        infected = infection_times(values, first, latent, removal - latent, in_steps, rng)
         report = incubation if model.incubation else np.full(latent.shape, np.inf)
+        if self.cull:
+            removal[:, CULLED] = 0  # so it infects nobody
+        instants = infection_instants(model, values, first, latent, report, removal, rng)
+        escaped = instants[:, CULLED] > (self.cull or -np.inf)
+        if self.cull:
+            instants[:, CULLED] = np.inf
+        if in_steps and self.imputes_first:
+            instants[np.arange(count), first] = -rng.random(count)
+        infected = np.ceil(instants) if in_steps else instants
+        early = np.subtract(infected, instants, where=instants < np.inf, out=np.zeros(latent.shape))
         times = infected[:, None] + np.stack([0 * latent, latent, report, removal], axis=1)
         detected = times[:, EVENTS.index(self.detection)]
         if self.imputes_first:
             times += FIRST_DETECTION - detected.min(axis=1)[:, None, None]
         times[:] = np.where(times[:, :1] <= self.end, times, np.inf)
         seen = np.where(detected <= self.end, detected, np.inf)
-        kept = np.isfinite(seen).sum(axis=1) >= self.fewest_cases
+        kept = escaped & (np.isfinite(seen).sum(axis=1) >= self.fewest_cases)
         if model.ongoing_at:
             kept &= np.isfinite(seen[:, 0])
         else:  # the sampler is told that there was no other case
             kept &= (np.isfinite(seen) == np.isfinite(detected)).all(axis=1)
         latent = dict(zip(EVENTS, times.swapaxes(0, 1), strict=True))
-        return Joint(seen, latent | {"slack": whole - lengths}, kept)
+        return Joint(seen, latent | {"slack": whole - lengths, "early": early}, kept)
 
     @property
     def imputes_first(self):
@@ -93,6 +137,12 @@ class Outbreaks(Case):
         columns = {"x": X, "y": Y, self.detection: np.where(np.isfinite(seen), seen, np.nan)}
         if self.model.within:
             columns["pen"] = PEN
+        if self.model.susceptibility:
+            columns["size"] = SIZE
+        if "network_rate" in self.model.priors:
+            columns["id"] = HOSTS.index
+        if self.cull:
+            columns["removed"] = np.where(HOSTS.index == CULLED, self.cull, np.nan)
         if self.model.ongoing_at:
             columns["infected"] = [0] + [np.nan] * (len(HOSTS) - 1)
         return pd.DataFrame(columns)
@@ -132,30 +182,16 @@ class KnownTimes(MarginalCase, Outbreaks):
         return {}
 
 
+@dataclass(frozen=True, kw_only=True)
 class Imputation(Outbreaks):
-    def place(self, sampler, state, values, latent, rng):
-        engine, infected = sampler._engine, latent["infected"]
-        outbreak = engine.outbreak
-        imputed = np.where(latent["removed"] <= self.end, latent["removed"], np.inf)
-        removed = np.where(np.isnan(outbreak.removed), imputed, outbreak.removed)
-        trial = engine.begin(infected, removed, values)
-        if len(undetected := np.flatnonzero(np.isfinite(infected) & outbreak.no_known_event)):
-            self._enrol(
-                trial.world.roster, outbreak.hosts.sites, rng.permutation(undetected), infected
-            )
-            engine.quiet.prepare(undetected)
-            trial = engine.adopt(engine.trial(trial.world, values))
-            pairs.enrol_cases(trial.world)
-        assign(state, point=point_of(sampler._priors, values), world=trial.world, doses=trial.doses)
+    sampler: type = OutbreakSampler
 
-    def _enrol(self, roster, sites, hosts, infected):
-        """Add undetected cases. Under a removal delay, none of them has been removed."""
-        places = roster.size[0] + np.arange(len(hosts))
-        roster.size[0] += len(hosts)
-        roster.host[places] = hosts
-        roster.sites.x[places], roster.sites.y[places] = sites.x[hosts], sites.y[hosts]
-        roster.infected[places], roster.until[places] = infected[hosts], infected[hosts] - 1
-        roster.reported[places] = roster.removed[places] = np.inf
+    def place(self, sampler, state, values, latent, rng):
+        times = np.array([latent[name] for name in EVENTS])
+        times[0] -= latent["early"]
+        if self.cull:
+            times[-1, CULLED] = self.cull
+        place(sampler, state, point_of(sampler.priors, values), times, latent["slack"], rng)
 
 
 def model(priors, **options):
@@ -171,6 +207,7 @@ def around(median, sigma=0.4):
     return ep.LogNormal(median=median, sigma=sigma)
 
 
+IDLE = "stages_noncentred", "own_kernel"
 CASES = {
     "spatial-known-times": KnownTimes(
         model=model({}, time="discrete", infectious=2, end=3),
@@ -188,8 +225,7 @@ CASES = {
             removal_delay=ep.Exponential(),
             end=FIRST_DETECTION + 2,
         ),
-        sampler=ImputationSampler,
-        idle=("undetected",),
+        idle=(*IDLE, "undetected"),
         replicates=1800,
         tables=12,
     ),
@@ -202,7 +238,8 @@ CASES = {
             ongoing_at=3,
         ),
         fewest_cases=1,  # which leaves room for several undetected cases at once
-        sampler=ImputationSampler,
+        neighbours=0,
+        idle=(*IDLE, "clusters"),  # few tables have two detected cases to move
         replicates=2000,
         tables=12,
     ),

@@ -1,34 +1,12 @@
-"""The spatial sampler for continuous time, latent periods and groups."""
+"""Spatial outbreaks with continuous time, latent periods, covariates and contacts."""
 
 import numpy as np
 
 import epilatent as ep
-from epilatent.models.spatial.events import engine as engines
-from epilatent.models.spatial.events import world
-from epilatent.models.spatial.events.sampler import EventsSampler
-from tests.geweke.harness import assign, point_of
-from tests.geweke.spatial import EVENTS, FIRST_DETECTION, Outbreaks, around, model
+from tests.geweke.spatial import EDGES, FIRST_DETECTION, IDLE, Imputation, around, model, own_kernel
 
 
-class Events(Outbreaks):
-    def place(self, sampler, state, values, latent, rng):
-        engine, course, point = (
-            sampler._engine,
-            state.state.course,
-            point_of(sampler._priors, values),
-        )
-        records = np.vstack([[latent[name] for name in EVENTS], latent["slack"]])
-        course.hosts[: world.RECORD] = records[:, engine.order[: engine.plan.size]]
-        engines._complete(engine.plan, course.hosts)
-        undetected = rng.permutation(engine.infected(course)[engine.plan.cases :])
-        course.undetected[: len(undetected)] = undetected
-        course.counts[world.UNDETECTED] = len(undetected)
-        if self.imputes_first:
-            course.counts[world.FIRST] = course.hosts[0].argmin()
-        state.state.point[:], row = point, sampler._priors.row(point)
-        engine.log_likelihood(course, row)  # which tallies the course
-        assign(state, fields=(engine.new_field(row), state.fields[1]))
-
+class Events(Imputation):
     def summaries(self, latent):
         found = super().summaries(latent)
         if self.model.latent:
@@ -42,15 +20,18 @@ class Events(Outbreaks):
 
 SEIR = {"latent": ep.Gamma(shape=2), "infectious": ep.Gamma(shape=3)}
 MEANS = {"latent_mean": around(0.7), "infectious_mean": around(1.5)}
+SIZES = {"susceptibility": "size", "infectivity": "size"}
+EFFECTS = {"susceptibility[size]": around(1.2), "infectivity[size]": around(0.8)}
 CASES = {
     "spatial-events": Events(
-        model=model(MEANS, time="continuous", end=FIRST_DETECTION + 4, **SEIR),
+        model=model(MEANS | EFFECTS, time="continuous", end=FIRST_DETECTION + 4, **SEIR, **SIZES),
         detection="removed",
-        sampler=EventsSampler,
-        idle=("own_kernel", "undetected"),
+        neighbours=1,
+        idle=(*IDLE, "undetected"),
         replicates=1000,
         warmup=10,
-        steps=3,
+        steps=2,
+        slow=True,
     ),
     "spatial-events-ongoing": Events(
         model=model(
@@ -58,18 +39,23 @@ CASES = {
                 "incubation_mean": around(2.5),
                 "incubation_shape": around(3, 0.5),
                 "removal_delay_mean": around(1),
+                "infectivity_after_report": around(1, 0.8),
+                "network_rate": ep.Gamma(shape=3, mean=0.15),
             },
             time="continuous",
             incubation=ep.Gamma(),
             removal_delay=ep.Exponential(),
+            infectivity_after_report=True,
+            network=EDGES,
+            directed=True,
             ongoing_at=4,
         ),
         fewest_cases=1,
-        sampler=EventsSampler,
-        idle=("own_kernel",),
+        neighbours=0,
+        idle=IDLE,
         replicates=1000,
         warmup=10,
-        steps=3,
+        steps=2,
     ),
     "spatial-events-in-steps": Events(
         model=model(
@@ -80,10 +66,50 @@ CASES = {
             **SEIR,
         ),
         detection="removed",
-        sampler=EventsSampler,
-        idle=("own_kernel",),
+        idle=IDLE,
         replicates=2500,
         tables=30,
+    ),
+    "spatial-fixed-length": Events(
+        model=model(
+            MEANS,
+            time="continuous",
+            latent=ep.Gamma(shape=2),
+            infectious=ep.Fixed(),
+            end=FIRST_DETECTION + 4,
+        ),
+        detection="removed",
+        idle=("own_kernel", "undetected"),
+        replicates=2000,
+        warmup=10,
         steps=3,
+        slow=True,
+    ),
+    "spatial-own-kernel": Events(
+        model=model(
+            {"background": ep.Fixed(0)},
+            kernel=own_kernel,
+            time="discrete",
+            incubation=ep.Empirical({1: 1, 2: 2, 4: 2}),
+            removal_delay=1,
+            ongoing_at=5,
+        ),
+        fewest_cases=1,
+        cull=5,
+        neighbours=1,
+        idle=(
+            "stages_centred",
+            "stages_overrelaxed",
+            "stages_noncentred",
+            "kernel",
+            "kernel_overrelaxed",
+            "shares",
+            "independence",
+            "clusters",
+        ),
+        replicates=3000,
+        tables=20,
+        steps=2,
+        slow=True,
     ),
 }

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from epilatent.latent.sampler import EventTimesSampler
 from epilatent.mcmc.marginal import MarginalSampler
 from epilatent.mcmc.sampler import Sampler
 from tests.geweke.cases import CASES
@@ -14,10 +15,12 @@ from tests.geweke.harness import run, stream_for
 from tests.geweke.least_bias import tilted
 from tests.geweke.verdict import DriftError, StuckError, assert_invariant
 
-APPROXIMATE = {"WithinMetropolis", "SimulatedSampler", "SampledSampler"}
+APPROXIMATE = {"WithinMetropolis", "SimulatedSampler", "SubsampledPressureSampler"}
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] if c.slow else []) for n, c in CASES.items()]
+)
 def test_the_sampler_keeps_the_joint_distribution(name):
     assert_invariant(run(CASES[name], stream_for(name)))
 
@@ -41,10 +44,9 @@ def test_a_chain_that_stands_still_fails(rng, monkeypatch):
         assert_invariant(paths._replace(quantities=rounded))
 
 
-def test_a_move_that_tuning_does_not_switch_on_fails(rng, monkeypatch):
-    case = replace(CASES["snapshots"], replicates=200, tables=4)
-    monkeypatch.setattr(case.sampler, "tune", Sampler.tune)
-    with pytest.raises(StuckError, match="independence"):
+def test_a_move_that_is_never_made_fails(rng):
+    case = replace(CASES["snapshots"], replicates=200, tables=4, idle=())
+    with pytest.raises(StuckError, match="own_kernel"):
         assert_invariant(run(case, rng))
 
 
@@ -54,6 +56,7 @@ def subclasses(kind):
 
 def test_every_exact_sampler_has_a_case():
     ours = [kind for kind in subclasses(Sampler) if kind.__module__.startswith("epilatent.")]
+    ours.remove(EventTimesSampler)  # only its subclasses are run
     concrete = {kind.__name__ for kind in ours if not inspect.isabstract(kind)}
     assert concrete - APPROXIMATE == {case.sampler.__name__ for case in CASES.values()}
 

@@ -13,9 +13,10 @@ from epilatent.mcmc.moves.counters import counters_of
 from epilatent.models.removals import event_times
 from epilatent.workflow.inputs import prepare
 from tests.families import STUDIES, around, example
+from tests.latent import plain as every_pair
+from tests.latent.support import all_near
 from tests.models.pairs.test_model import SPLIT
 from tests.models.removals import test_likelihood as removals
-from tests.models.spatial import plain
 from tests.support import DATA, SEED
 from tests.workflow.test_resuming import CASES, PUBLISHED, VARIANTS
 
@@ -127,27 +128,20 @@ def test_lp_of_removals(latent, density, rng):
 
 @pytest.mark.parametrize("time", ["discrete", "continuous"])
 def test_lp_of_spatial_with_imputed_infections(time, rng):
-    """Given the imputed times, it is the likelihood of a table in which they are known."""
+    """It is the density of the imputed times, which in steps include the instants within them."""
     model, table = replace(STUDIES["spatial"].model, time=time, end=None), example("spatial")[0]
-    end = float(table["removed"].max())
-    sampler, pairs = sampler_of(model, table), []
-    chain = sampler.start(rng)
+    with all_near():
+        sampler, pairs = sampler_of(model, table), []
+    chain, no_far = sampler.start(rng), np.zeros((len(table), len(table)), dtype=bool)
     for values, found in visited(sampler, chain):
-        state, infected = sampler.snapshot(chain), np.full(len(table), np.inf)
-        infected[state["host"].astype(int)] = state["infected"]
-        removed, reported = plain.times(table, "removed"), plain.times(table, "reported")
-        rates, rate = plain.pair_rates(table, "exponential", values), values["incubation_rate"]
-        waits = reported[reported < np.inf] - infected[reported < np.inf]
-        if time == "discrete":
-            total = plain.log_likelihood(rates, 0, infected, removed, 0, end)
-            total += stats.geom(-np.expm1(-rate)).logpmf(waits).sum()
-        else:
-            ill, until = infected < np.inf, np.minimum(infected, end)[:, None]
-            exposure = np.maximum(np.minimum(until, removed[ill]) - infected[ill], 0)
-            active = (infected[ill] < until) & (until <= removed[ill])
-            hazards = (rates[:, ill] * active).sum(axis=1)[(infected > 0) & ill]
-            total = np.log(hazards).sum() - (rates[:, ill] * exposure).sum()
-            total += stats.expon(scale=1 / rate).logpdf(waits).sum()
+        state = chain.imputation.state
+        times, infectors = every_pair.times_and_infectors(sampler.fixed, state)
+        total = every_pair.log_density(sampler.fixed, values, times, infectors, no_far)[0]
+        cases = state.hosts[chain.imputation.cases]
+        instants, _, reported, _ = cases["times"].T
+        waits = reported - (np.ceil(instants) if time == "discrete" else instants)
+        lengths = waits[reported < np.inf] - cases["slack"][reported < np.inf, 0]
+        total += stats.expon(scale=1 / values["incubation_rate"]).logpdf(lengths).sum()
         pairs.append((found, total + log_prior(model, values)))
     assert_differ_by_a_constant(pairs)
 

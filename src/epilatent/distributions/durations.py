@@ -136,12 +136,12 @@ def log_likelihood(law: Law, sums: Sums) -> float:
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def carrying_power(old: Law, new: Law) -> float:
+def quantile_power(old: Law, new: Law) -> float:
     return math.sqrt(new.dispersion / old.dispersion) if new.dispersion != old.dispersion else 1.0
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def carried(length: float, old: Law, new: Law, power: float) -> float:
+def rescaled(length: float, old: Law, new: Law, power: float) -> float:
     """A map whose logarithm is linear, and which keeps a length near its quantile."""
     if power != 1.0:
         return new.mean * exp(power * log(length / old.mean))

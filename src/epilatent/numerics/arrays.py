@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from epilatent.numerics.jit import compiled
@@ -11,3 +12,14 @@ from epilatent.numerics.jit import compiled
 def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
     for i in range(source.size):
         target[i] = source[i]
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def bisect(ascending: NDArray[Any], first: int, end: int, level: float) -> int:
+    """The first index in a range whose entry exceeds the level, or else the range's last."""
+    at, left = np.uint64(first), np.uint64(end - first)
+    while left > 1:
+        half = left >> np.uint64(1)
+        at += half * np.uint64(ascending[at + half - np.uint64(1)] <= level)  # with no branch
+        left -= half
+    return int(np.int64(at))

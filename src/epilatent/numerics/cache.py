@@ -17,14 +17,16 @@ from threading import RLock
 from numba import config
 
 _PACKAGE = Path(__file__).parent.parent
-_COMPILES = re.compile(rb"^@compiled|njit", re.MULTILINE)
+_COMPILES = re.compile(rb"^@compiled|njit|lower_builtin|np\.dtype\(", re.MULTILINE)
+_CONSTANTS = _PACKAGE / "latent" / "tuning.py"
+"""It has no compiled code, but its values are built into some."""
 _LOCK = RLock()
 
 
 def _digest() -> str:
     digest = hashlib.sha256((_PACKAGE / "__init__.py").read_bytes())  # for the version
     for path in sorted(_PACKAGE.rglob("*.py")):
-        if _COMPILES.search(source := path.read_bytes()):
+        if _COMPILES.search(source := path.read_bytes()) or path == _CONSTANTS:
             digest.update(source)
     return digest.hexdigest()[:16]
 

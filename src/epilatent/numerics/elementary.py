@@ -1,6 +1,6 @@
 """exp and log as branch-free polynomials, which LLVM vectorises where it cannot libm's.
 
-Each is within a few units in the last place.
+Each is within a few units in the last place, and takes a number or lanes.
 """
 
 import math
@@ -8,33 +8,29 @@ import math
 import numpy as np
 
 from epilatent.numerics.jit import Floats, compiled
+from epilatent.numerics.lanes import (
+    Lanes,
+    ceiling,
+    exponent,
+    larger,
+    mantissa,
+    smaller,
+    two_to_the,
+    where,
+)
 
 _LOG2_HIGH = 0.6931471803691238  # 33 bits, so that its product with an exponent is exact
 _LOG2_LOW = 1.9082149292705877e-10
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(1, 13))
 _ATANH_SERIES = tuple(2 / k for k in range(1, 20, 2))
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-_ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the low bits
 SMALLEST = 2.2250738585072014e-308
 
 
-@compiled(fuse=True, inline=True)
-def larger(a: float, b: float) -> float:
-    """One instruction, where ``max`` spends three on numbers that are NaN."""
-    return a if a > b else b
-
-
-@compiled(fuse=True, inline=True)
-def smaller(a: float, b: float) -> float:
-    return a if a < b else b
-
-
-@compiled(fuse=True, inline=True)
-def _reduced_exp(x: float) -> tuple[float, float]:
+@compiled(fuse=True, inline=True, internal=True)
+def _reduced_exp(x: Lanes) -> tuple[Lanes, Lanes]:
     """(s, p) such that e^x = s (1 + p), where s is a power of two."""
     x = smaller(larger(x, -708.0), 709.0)
-    rounded = np.float64(x * 1.4426950408889634 + _ROUNDER)
-    k = rounded - _ROUNDER
+    k = ceiling(x * 1.4426950408889634 - 0.5)
     r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
     c, r2 = _EXP_SERIES, r * r  # Estrin's scheme, as Horner's would wait on each step
     r4 = r2 * r2
@@ -42,14 +38,14 @@ def _reduced_exp(x: float) -> tuple[float, float]:
     middle = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2
     high = (c[8] + c[9] * r) + (c[10] + c[11] * r) * r2
     p = low + (middle + high * r4) * r4
-    return np.int64((rounded.view(np.int64) + 1023) << 52).view(np.float64), float(p * r)
+    return two_to_the(k), p * r
 
 
 @compiled(fuse=True, inline=True)
-def exp(x: float) -> float:
+def exp(x: Lanes) -> Lanes:
     """e^x; 0 below -708, and capped at e^709."""
     scale, p = _reduced_exp(x)
-    return scale * p + scale if x > -708.0 else 0.0
+    return where(x > -708.0, scale * p + scale, 0.0)
 
 
 @compiled(fuse=True, inline=True)
@@ -60,19 +56,16 @@ def risk(hazard: float) -> float:
 
 
 @compiled(fuse=True, inline=True)
-def log(x: float) -> float:
+def log(x: Lanes) -> Lanes:
     """The logarithm of a finite number; -inf for anything below the smallest normal float."""
-    bits = np.float64(x).view(np.int64)
-    k = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (k << 52)).view(np.float64)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
+    s = (mantissa(x) - 1.0) / (mantissa(x) + 1.0)
     c, s2 = _ATANH_SERIES, s * s
     s4 = s2 * s2
     s8 = s4 * s4
     low = (c[0] + c[1] * s2) + (c[2] + c[3] * s2) * s4
     middle = (c[4] + c[5] * s2) + (c[6] + c[7] * s2) * s4
     p = low + (middle + (c[8] + c[9] * s2) * s8) * s8
-    return float(k * 0.6931471805599453 + s * p) if x >= SMALLEST else -np.inf
+    return where(x >= SMALLEST, exponent(x) * 0.6931471805599453 + s * p, -np.inf)
 
 
 @compiled(fuse=True, inline=True)

@@ -2,14 +2,16 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from threading import Lock
 from typing import Any, TypeVar, overload
 
 import numpy as np
-from numba import njit
+from numba import njit, typeof
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from epilatent.numerics.cache import our_folder
@@ -39,6 +41,7 @@ def compiled(
     allocates: bool = True,
     inline: bool = False,
     inline_source: bool = False,
+    internal: bool = False,
 ) -> Callable[[F], F]: ...
 
 
@@ -51,6 +54,7 @@ def compiled(
     allocates: bool = True,
     inline: bool = False,
     inline_source: bool = False,
+    internal: bool = False,
 ) -> Any:
     """Compile with Numba, cached and without the GIL. Floating point is strict by default.
 
@@ -74,6 +78,9 @@ def compiled(
         options apply. Numba optimises a callee again within every caller, so this saves
         compilation for a thin layer over heavy code. It also lets a cached caller pass in another
         compiled function.
+    internal
+        For a function that only compiled code calls. It gets no wrapper for Python and no cache
+        file of its own, which can halve its compilation. Called from Python, it runs as Python.
     """
     options: dict[str, Any] = {"fastmath": _REORDER if reorder else _FUSE if fuse else False}
     if not allocates:
@@ -84,10 +91,35 @@ def compiled(
         options["inline"] = "always"
 
     def declare(function: F) -> F:
+        if internal:
+            register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+            return function
         with our_folder():
             return njit(**_OPTIONS, **options)(function)
 
     return declare if function is None else declare(function)
+
+
+class DirectCalls:
+    """Calls compiled functions without Numba's dispatch, which takes microseconds for each tuple.
+
+    The types are looked up once, which takes milliseconds, so the first few calls are ordinary.
+    Every call of a function through the same object must have the same types. Nothing checks that.
+    """
+
+    _ORDINARY_CALLS = 100
+
+    def __init__(self) -> None:
+        self._entries: dict[Any, Callable[..., Any]] = {}
+        self._calls: Counter[Any] = Counter()
+
+    def __call__(self, function: Any, *arguments: Any) -> Any:
+        if function not in self._entries:
+            self._calls[function] += 1
+            if self._calls[function] <= self._ORDINARY_CALLS:
+                return function(*arguments)
+            self._entries[function] = function.compile(tuple(map(typeof, arguments)))
+        return self._entries[function](*arguments)
 
 
 @compiled(inline_source=True)
@@ -100,6 +132,12 @@ def span(first: int, end: int) -> range:
 def unsigned(index: int) -> int:
     """An index that needs no check for being negative."""
     return np.uint64(index)  # type: ignore[return-value]
+
+
+@compiled(inline_source=True)
+def signed(index: Any) -> int:
+    """A plain integer, so that a callee is not compiled again for another type."""
+    return np.int64(index)  # type: ignore[return-value]
 
 
 class Stopwatch(event.Listener):  # type: ignore[misc]

@@ -1,7 +1,7 @@
-"""A kernel from one host to many, for compiled loops.
+"""A kernel at one distance or at many, for compiled loops.
 
-Each built-in kernel is an exponential of a line in some *gauge* of distance: its logarithm, itself
-or its square. Gauges do not depend on the parameters, so they may be kept.
+Each built-in kernel is a function of a line in some transform of distance: its logarithm, itself
+or its square. Transformed distances do not depend on the parameters, so they may be kept.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 
 from epilatent.numerics.elementary import exp, log
 from epilatent.numerics.jit import Floats, Values, compiled
+from epilatent.numerics.lanes import larger
 from epilatent.space.kernels import Kernel
 from epilatent.space.series import ORDER, Series
 from epilatent.space.sites import Point, Sites, squared_distances
@@ -55,33 +56,76 @@ def series_kernel(series: Series, at_nodes: Floats) -> RowKernel:
     return RowKernel(SERIES, 1 / series.width, -series.low / series.width, coefficients)
 
 
-@compiled(reorder=True, allocates=False)
-def fill_gauges(kind: int, sites: Sites, point: Point, first: int, out: Floats) -> None:
-    """From ``point`` to the sites from ``first`` on."""
-    squared_distances(sites, point, first, out)
+@compiled(allocates=False, inline=True, internal=True)
+def transformed(kind: int, sphere: float, square: float) -> float:
+    """From a squared distance, which on a sphere of this radius is that along the chord."""
+    if sphere:
+        square = (2.0 * sphere * math.asin(min(math.sqrt(square) / (2.0 * sphere), 1.0))) ** 2
+    if kind == GAUSSIAN:
+        return square
+    return math.sqrt(square) if kind == EXPONENTIAL else larger(0.5 * log(square), -1e300)
+
+
+def transform_all(kind: int, sphere: float, squares: Floats) -> Floats:
+    """As ``transformed``, for an array."""
+    distances = np.sqrt(squares)
+    if sphere:
+        distances = 2 * sphere * np.arcsin(np.minimum(distances / (2 * sphere), 1))
+    if kind in (EXPONENTIAL, GAUSSIAN):
+        return distances if kind == EXPONENTIAL else distances**2
+    with np.errstate(divide="ignore"):
+        return np.maximum(np.log(distances), -1e300)
+
+
+@compiled(fuse=True, allocates=False, internal=True)
+def transform_in_place(kind: int, sphere: float, squares: Floats) -> None:
+    """As ``transformed``, with a loop for each kind so that it vectorises."""
+    for i in range(squares.size if sphere else 0):
+        squares[i] = transformed(GAUSSIAN, sphere, squares[i])
     if kind == EXPONENTIAL:
-        for i in range(out.size):
-            out[i] = math.sqrt(out[i])
+        for i in range(squares.size):
+            squares[i] = math.sqrt(squares[i])
     elif kind != GAUSSIAN:
-        for i in range(out.size):
-            out[i] = max(0.5 * log(out[i]), -1e300)
+        for i in range(squares.size):
+            squares[i] = larger(0.5 * log(squares[i]), -1e300)
 
 
-@compiled(reorder=True, allocates=False)
-def fill_kernel(kernel: RowKernel, gauges: Floats, out: Floats) -> None:
+@compiled(allocates=False, inline_source=True)
+def fill_distances(kind: int, sites: Sites, point: Point, first: int, out: Floats) -> None:
+    """The transformed distances from ``point`` to the sites from ``first`` on."""
+    squared_distances(sites, point, first, out)
+    transform_in_place(kind, 0.0, out)
+
+
+@compiled(fuse=True, allocates=False, internal=True)
+def _series_at(coefficients: Floats, place: float) -> float:
+    """A panel's Chebyshev series, by Clenshaw's recurrence. The last is for a distance of 0."""
+    place = place if place > -1.0 else len(coefficients) - 0.5
+    panel = int(place)
+    x, now, later = 2.0 * (place - panel) - 1.0, 0.0, 0.0
+    for degree in range(ORDER - 1, 0, -1):
+        now, later = coefficients[panel, degree] + 2.0 * x * now - later, now
+    return float(max(coefficients[panel, 0] + x * now - later, 0.0))
+
+
+@compiled(fuse=True, allocates=False, inline=True, internal=True)
+def kernel_at(kernel: RowKernel, distance: float) -> float:
+    """K at a transformed distance."""
+    line = kernel.slope * distance + kernel.offset
+    if kernel.kind == SERIES:
+        return _series_at(kernel.coefficients, line)
+    return float(1.0 / (1.0 + exp(line)) if kernel.kind == CAUCHY else exp(line))
+
+
+@compiled(fuse=True, allocates=False)
+def fill_kernel(kernel: RowKernel, distances: Floats, out: Floats) -> None:
+    """As ``kernel_at``, with a loop for each kind so that it vectorises."""
     kind, slope, offset, coefficients = kernel
-    if kind == CAUCHY:
-        for i in range(gauges.size):
-            out[i] = 1.0 / (1.0 + exp(slope * gauges[i] + offset))
-    elif kind != SERIES:
-        for i in range(gauges.size):
-            out[i] = exp(slope * gauges[i])
-    else:
-        for i in range(gauges.size):
-            place = slope * gauges[i] + offset
-            place = place if place > -1.0 else len(coefficients) - 0.5
-            panel = int(place)
-            x, now, later = 2.0 * (place - panel) - 1.0, 0.0, 0.0
-            for degree in range(ORDER - 1, 0, -1):  # Clenshaw's recurrence
-                now, later = coefficients[panel, degree] + 2.0 * x * now - later, now
-            out[i] = max(coefficients[panel, 0] + x * now - later, 0.0)
+    if kind == SERIES:
+        for i in range(distances.size):
+            out[i] = _series_at(coefficients, slope * distances[i] + offset)
+        return
+    for i in range(distances.size):
+        out[i] = exp(slope * distances[i] + offset)
+    for i in range(distances.size if kind == CAUCHY else 0):
+        out[i] = 1.0 / (1.0 + out[i])

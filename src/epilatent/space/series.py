@@ -17,6 +17,8 @@ from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.space.sites import Point, Sites, Spacing, squared_distances
 
 ORDER = 12
+TOLERANCE = 1e-4
+"""The error in a log-likelihood that a series may make."""
 _WIDTH = math.log(2)
 _TRANSFORM = chebyshev.transform(ORDER)
 _PROBES = np.cos(np.linspace(0, np.pi, 4 * ORDER + 1))  # they include the error's extrema

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 import epilatent as ep
+from epilatent.latent.accuracy import error_bound
 from epilatent.mcmc.diagnostics import mcse
-from epilatent.models.snapshots.world import log_likelihood
 from epilatent.tables.reading import read_table
+from tests.latent.support import all_near, nearest
 from tests.models.snapshots import subsets
 from tests.support import SEED, SIGMAS, assert_mean, is_calibrated
 
@@ -51,10 +52,22 @@ def field_means():
     return means(RANGES, likelihood, 11)
 
 
-@pytest.mark.parametrize("method", ["exact", "collapsed"])
-def test_two_intervals_agree_with_the_sum_over_subsets(method):
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def fit_with(neighbours, model, table, **options):
+    """In this process, which alone knows of the neighbours."""
+    with nearest(neighbours):
+        return ep.fit(model, table, seed=SEED, threads=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("method", "neighbours"), [("exact", None), slow("exact", 1), ("collapsed", None)]
+)
+def test_two_intervals_agree_with_the_sum_over_subsets(method, neighbours):
     model = ep.Snapshots(surveys="0,1,2.5", priors=PRIORS)
-    draws = ep.fit(model, FIELD, method=method, ess=1500, seed=SEED).draws
+    draws = fit_with(neighbours, model, FIELD, method=method, ess=1500).draws
     for name, mean in field_means().items():
         assert_mean(draws[name], mean, name)
 
@@ -105,8 +118,10 @@ SMALL = pd.DataFrame(
 RESULTS = SMALL.iloc[:, 3:].to_numpy()
 
 
-@pytest.mark.parametrize("method", ["exact", pytest.param("collapsed", marks=pytest.mark.slow)])
-def test_missing_results_and_an_introduction(method):
+@pytest.mark.parametrize(
+    ("method", "neighbours"), [("exact", None), slow("exact", 0), slow("collapsed", None)]
+)
+def test_missing_results_and_an_introduction(method, neighbours):
     ranges = {"rate": (0.1, 2.0), "background": (0.0, 0.3), "time_since_introduction": (0.2, 3.0)}
 
     def likelihood(rate, background, age):
@@ -116,15 +131,15 @@ def test_missing_results_and_an_introduction(method):
         )
 
     priors = {name: ep.Uniform(*ends) for name, ends in ranges.items()} | {"scale": 1}
-    fit = ep.fit(
-        ep.Snapshots(introduction=True, priors=priors), SMALL, method=method, ess=1500, seed=SEED
-    )
+    model = ep.Snapshots(introduction=True, priors=priors)
+    fit = fit_with(neighbours, model, SMALL, method=method, ess=1500)
     for name, mean in means(ranges, likelihood, 7).items():
         assert_mean(fit.draws[name], mean, name)
     assert fit.tables["hosts"]["introduced"].sum() == pytest.approx(1)
 
 
-def test_missing_results_with_a_covariate_and_a_rate_for_each_interval():
+@pytest.mark.parametrize("neighbours", [1, slow(0), slow(None)])
+def test_missing_results_with_a_covariate_and_a_rate_for_each_interval(neighbours):
     ranges = {
         "rate[0 to 1]": (0.1, 2.0),
         "rate[1 to 3]": (0.05, 1.0),
@@ -146,7 +161,7 @@ def test_missing_results_with_a_covariate_and_a_rate_for_each_interval():
         infectivity="size",
         priors=priors | {"scale": 1, "background": 0, "infectivity": 1.5},
     )
-    draws = ep.fit(model, SMALL, ess=2000, seed=SEED).draws
+    draws = fit_with(neighbours, model, SMALL, ess=2000).draws
     for name, mean in means(ranges, likelihood, 8).items():
         assert_mean(draws[name], mean, name)
 
@@ -166,11 +181,12 @@ def test_the_running_likelihood_stays_within_its_bound_of_the_plain_sum(kernel, 
     model = ep.Snapshots(kernel=kernel, susceptibility="kind")
     data = model.read(read_table(table))
     priors = model.priors_for(data)
-    sampler = model.sampler(data, priors, "exact", 0)
+    with all_near():
+        sampler = model.sampler(data, priors, "exact", 0)
     state = sampler.start(rng)
     sampler.advance(state, 15, True)
-    sampler._move_times(state, sampler._movers)
-    values, times = model.with_derived(data, priors.at(state.point)[0]), np.full(200, np.inf)
+    named = priors.at(state.imputation.state.point)[0]
+    values, times = model.with_derived(data, named), np.full(200, np.inf)
     times[data.listed] = sampler.snapshot(state)["infected"]
     rates = values["rate"] * model.kernel(distances(design) + np.eye(200), values)
     rates *= np.where(design["kind"] == "b", values["susceptibility[b]"], 1)
@@ -178,10 +194,8 @@ def test_the_running_likelihood_stays_within_its_bound_of_the_plain_sum(kernel, 
     hazards = ((times[:, None] < times) * rates).sum(axis=0) + values["background"]
     plain = np.log(hazards[times < np.inf]).sum() - values["background"] * until.sum()
     plain -= (rates * np.maximum(until - until[:, None], 0)).sum()
-    assert (
-        abs(log_likelihood(state.world, 1.0) - plain)
-        < sampler._engine.error(state.world, values) + 1e-8
-    )
+    found = state.imputation.state.shared["log_likelihood"][0]
+    assert abs(found - plain) < error_bound(sampler.fixed, state.imputation, named) + 1e-8
 
 
 def design(missing, rng):

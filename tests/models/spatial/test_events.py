@@ -9,6 +9,7 @@ import pytest
 
 import epilatent as ep
 from epilatent.cli import run
+from tests.latent.support import all_near, nearest
 from tests.support import (
     DATA,
     SEED,
@@ -102,7 +103,9 @@ def test_the_likelihood_agrees_with_a_plain_one(time, rng):
     assert ep.log_likelihood(spatial, table, values) == pytest.approx(expected, rel=1e-10)
 
 
-def test_an_imputed_first_case_agrees_with_importance_sampling(rng):
+@pytest.mark.slow
+@pytest.mark.parametrize("neighbours", first_quick([0, None]))
+def test_an_imputed_first_case_agrees_with_importance_sampling(neighbours, rng):
     table = pd.DataFrame({"x": [0, 1, 3, 4], "y": 0, "removed": [2.0, 2.5, 4.2, None]})
     priors = {
         "rate": around(0.6),
@@ -110,9 +113,9 @@ def test_an_imputed_first_case_agrees_with_importance_sampling(rng):
         "background": 0.05,
         "infectious_mean": around(2, 0.4),
     }
-    fit = ep.fit(
-        ep.Spatial(infectious=ep.Gamma(shape=3), priors=priors), table, ess=4000, seed=SEED
-    )
+    with nearest(neighbours):
+        spatial = ep.Spatial(infectious=ep.Gamma(shape=3), priors=priors)
+        fit = ep.fit(spatial, table, ess=4000, seed=SEED, threads=1)
     count, removed = 400_000, np.array([2.0, 2.5, 4.2])
     rate, mean = around(0.6).sample(rng, count), around(2, 0.4).sample(rng, count)
     infected = removed - rng.gamma(3, mean[:, None] / 3, (count, 3))
@@ -137,7 +140,7 @@ def test_an_imputed_first_case_agrees_with_importance_sampling(rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("ongoing_at", first_quick([None, 7]))
-def test_in_steps_it_agrees_with_the_other_sampler(ongoing_at):
+def test_thinning_the_far_pairs_agrees_with_summing_them(ongoing_at):
     """The first case is imputed in the finished outbreak."""
     options = {
         "removal_delay": 2,
@@ -150,12 +153,11 @@ def test_in_steps_it_agrees_with_the_other_sampler(ongoing_at):
     )
     table = next(table for table in tables if table["reported"].count() > 8)
     table = table if ongoing_at else table.drop(columns="infected")
-    assert_agree(
-        *(
-            ep.fit(model("discrete", **options, latent=latent), table, seed=SEED)
-            for latent in (None, 0)
-        )
-    )
+    fits = []
+    for pairs in (nearest(2), all_near()):
+        with pairs:
+            fits.append(ep.fit(model("discrete", **options), table, seed=SEED, threads=1))
+    assert_agree(*fits)
 
 
 HIDDEN = {"incubation": ep.Gamma(shape=3), "removal_delay": 1}

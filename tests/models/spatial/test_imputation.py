@@ -6,10 +6,11 @@ import pytest
 
 import epilatent as ep
 from epilatent.cli import run
+from epilatent.latent.accuracy import error_bound
 from epilatent.mcmc.diagnostics import mcse
-from epilatent.models.spatial.imputation import engine, pairs
-from epilatent.models.spatial.imputation.world import ESCAPED
 from epilatent.tables.reading import read_table
+from tests.latent import plain as every_pair
+from tests.latent.support import all_near, nearest
 from tests.models.spatial import plain, plain_sampler
 from tests.models.spatial.enumeration import NEVER, geometric, posterior, rounded_up, states, wait
 from tests.support import DATA, SEED, SIGMAS, assert_mean, is_calibrated
@@ -25,6 +26,13 @@ HOSTS = pd.DataFrame(
 RATE = ep.Uniform(0.1, 1.2)
 INCUBATION = {"incubation_rate": ep.Uniform(0.4, 1.5)}
 STEPS = 8000
+
+
+@pytest.fixture(params=[1, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, None))])
+def neighbours(request):
+    """Each host has one near neighbour, or none, or all its pairs are near."""
+    with nearest(request.param):
+        yield
 
 
 def between(first, last, removed=NEVER):
@@ -49,6 +57,8 @@ def check(table, options, fixed, priors, stage_priors, stages, choices, start, e
         rows.append(sampler.advance(chain, 1, adapt=False)[0])
         state = sampler.snapshot(chain)
         times[step][:, state["host"].astype(int)] = state["infected"], state["removed"]
+    # A removal after the end is known to the enumeration only as that, unless the table implies it.
+    times[:, 1][(times[:, 1] > end) & ~np.isin(times[:, 1], removed)] = NEVER
     for name, mean in means.items():
         assert_mean([np.array(rows)[:, sampler.names.index(name)]], mean, name)
     for kind, exact in enumerate((infected, np.where(infected < NEVER, removed, NEVER))):
@@ -67,7 +77,7 @@ def reports(table, infected, end):
     return stages
 
 
-def test_known_and_unknown_times_with_a_cull_and_no_background():
+def test_known_and_unknown_times_with_a_cull_and_no_background(neighbours):
     table = HOSTS.assign(
         infected=[1, None, None, 4, None, None],
         reported=[3, 6, 7, 6, 8, None],
@@ -86,7 +96,7 @@ def test_known_and_unknown_times_with_a_cull_and_no_background():
     check(table, {}, {"background": 0}, priors, INCUBATION, stages, choices, 1, 9)
 
 
-def test_an_ongoing_outbreak_with_covariates():
+def test_an_ongoing_outbreak_with_covariates(neighbours):
     table = HOSTS.assign(infected=[1, *[None] * 5], reported=[3, 5, 6, None, None, 9])
     unseen = [*between(2, 6), (NEVER, NEVER)]
     choices = [[(1, 4)], between(2, 4, 6), between(2, 5, 7), unseen, unseen, unseen]
@@ -100,7 +110,7 @@ def test_an_ongoing_outbreak_with_covariates():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("ongoing", [False, True])
-def test_an_unknown_first_case(ongoing):
+def test_an_unknown_first_case(ongoing, neighbours):
     table = HOSTS[:5].assign(reported=[3, 3, 5, None, None], removed=[4, 5, 5, 2, None])
     last = [*between(-9, 5)[: 99 * ongoing], (NEVER, NEVER)]
     choices = [between(-12, 2, 4), between(-12, 2, 5), between(-9, 4, 5), [(NEVER, 2)], last]
@@ -111,7 +121,7 @@ def test_an_unknown_first_case(ongoing):
 
 
 @pytest.mark.slow
-def test_removals_alone_with_an_estimated_infectious_period():
+def test_removals_alone_with_an_estimated_infectious_period(neighbours):
     table = HOSTS[:5].assign(infected=[1, None, None, None, None], removed=[4, 5, 7, None, None])
     unseen = [*between(2, 7), (NEVER, NEVER)]
     choices = [[(1, 4)], between(2, 4, 5), between(2, 6, 7), unseen, unseen]
@@ -127,7 +137,7 @@ def test_removals_alone_with_an_estimated_infectious_period():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("law", [ep.Fixed(2), ep.Empirical({1: 1, 3: 2})], ids=repr)
-def test_removals_that_follow_the_infection(law):
+def test_removals_that_follow_the_infection(law, neighbours):
     table = HOSTS[:4].assign(infected=[1, None, None, None], reported=[2, 5, 6, None])
 
     def lasting(times):
@@ -145,7 +155,7 @@ def test_removals_that_follow_the_infection(law):
 
 
 @pytest.mark.slow
-def test_a_random_removal_delay():
+def test_a_random_removal_delay(neighbours):
     table = HOSTS[:5].assign(
         infected=[1, None, None, None, None],
         reported=[2, 4, 6, 7, None],
@@ -176,19 +186,17 @@ def started(model, table, refinement=0):
     return data, sampler, sampler.start(np.random.default_rng(SEED))
 
 
-@pytest.mark.parametrize("most_gauges", [0, 10**7])
+@pytest.mark.parametrize("ongoing", [False, True])
 @pytest.mark.parametrize("kernel", [*plain.FORMULAE, "own"])
-def test_the_running_likelihood_stays_within_its_bound_of_the_plain_sum(
-    kernel, most_gauges, rng, monkeypatch
-):
-    monkeypatch.setattr(engine, "MOST_GAUGES", most_gauges)
+def test_the_running_likelihood_stays_within_its_bound_of_the_plain_sum(kernel, ongoing, rng):
+    """A finished outbreak leaves its healthy hosts to the series."""
     formula = "cauchy" if kernel == "own" else kernel
     shape = {"power": {"power": 3}, "cauchy": {"power": 3, "scale": 1}}.get(formula, {"scale": 0.7})
     truth = shape | {"rate": 0.08, "background": 1e-3, "incubation_rate": 0.4}
-    design = plain.farms(500, rng)
+    design = plain.farms(120 if ongoing else 500, rng)
     design = design.assign(reported=None, removed=np.where(design.index % 10 == 9, 12, np.nan))
     options = {
-        "ongoing_at": 20,
+        "ongoing_at" if ongoing else "end": 20,
         "removal_delay": 2,
         "infectivity": "sheep",
         "susceptibility": "cattle",
@@ -203,18 +211,15 @@ def test_the_running_likelihood_stays_within_its_bound_of_the_plain_sum(
     priors = {"rate": ep.Gamma(shape=9, mean=0.08), "power": ep.Gamma(shape=50, mean=3)}
     priors = {name: law for name, law in priors.items() if name in truth}
     priors["incubation_rate"] = ep.Gamma(shape=20, mean=0.4)
-    data, sampler, chain = started(ep.Spatial(kernel=kernel, priors=priors, **options), table)
-    values = dict(zip(sampler.names, sampler.advance(chain, 150, adapt=True)[-1], strict=True))
-    state, infected, removed = sampler.snapshot(chain), data.infected.copy(), data.removed.copy()
-    ill = state["host"].astype(int)
-    infected[ill], removed[ill] = state["infected"], state["removed"]
-    s = values["susceptibility[cattle]"] ** table["cattle"].to_numpy()
-    t = values["infectivity[sheep]"] ** table["sheep"].to_numpy()
-    rates = plain.pair_rates(table, formula, values, s, t)
-    expected = plain.log_likelihood(rates, values["background"], infected, removed, 1, 20)
-    world = chain.world
-    found = pairs.log_likelihood(world, world.roster.totals[ESCAPED], world.rate, world.background)
-    assert abs(found - expected) <= sampler._engine.error(world, values) + 1e-9 < 1e-3
+    with all_near():
+        _, sampler, chain = started(ep.Spatial(kernel=kernel, priors=priors, **options), table)
+    values = dict(zip(sampler.names, sampler.advance(chain, 30, adapt=True)[-1], strict=True))
+    fixed, state = sampler.fixed, chain.imputation.state
+    times, infectors = every_pair.times_and_infectors(fixed, state)
+    no_far = np.zeros((len(table), len(table)), dtype=bool)
+    expected = every_pair.log_density(fixed, values, times, infectors, no_far)[0]
+    found, bound = state.shared["log_likelihood"][0], error_bound(fixed, chain.imputation, values)
+    assert abs(found - expected) <= bound + 1e-9 < 1e-3
 
 
 def test_fifty_sweeps_and_fifty_more_equal_a_hundred():
@@ -225,11 +230,12 @@ def test_fifty_sweeps_and_fifty_more_equal_a_hundred():
     assert np.array_equal(sampler.advance(whole, 100, adapt=True), np.concatenate(pieces))
 
 
-def test_a_start_is_found_across_a_long_gap_with_no_background():
+def test_a_start_is_found_across_a_long_gap_with_no_background(neighbours):
     table = HOSTS.assign(infected=[1, *[None] * 5], reported=[3, 4, 90, 95, 200, None])
     for infectious in ({"removal_delay": 1}, {"infectious": 70}):
-        _, _, chain = started(ep.Spatial(priors={"background": 0}, **infectious), table)
-        assert np.isfinite(pairs.log_likelihood(chain.world, 0.0, chain.world.rate, 0.0))
+        _, sampler, chain = started(ep.Spatial(priors={"background": 0}, **infectious), table)
+        sampler.advance(chain, 1, adapt=True)
+        assert np.isfinite(sampler.log_density(chain))
 
 
 class FirstCaseHidden(ep.Spatial):
@@ -310,7 +316,7 @@ def test_hosts_keep_their_ids_and_dates(tmp_path, capsys):
         (
             {"infected": [1, None, 2], "sheep": [1, 0, 1]},
             {"link": "linear", "susceptibility": "sheep", "priors": {"background": 0}},
-            r"host b\): no times could be found",
+            r"host b\): nothing could have infected it",
         ),
     ],
 )

@@ -200,3 +200,12 @@ HEAD = "id,x,y,infected,removed\n"
 def test_bad_input(rows, options, message, write):
     with pytest.raises(ep.InputError, match=message):
         ep.fit(ep.Spatial(**options), write(HEAD + rows))
+
+
+def test_infectors_are_found_where_single_precision_underflows():
+    table = pd.DataFrame({"id": list("abc"), "x": [0, 0.1, 40], "y": 0, "infected": [1, 1, 2]})
+    model = ep.Spatial(kernel="gaussian", priors={"scale": 2, "background": 0})
+    found = ep.fit(model, table, draws=50, chains=1, seed=SEED).tables["infectors"]
+    odds = np.exp((40**2 - 39.9**2) / 8)
+    assert list(found["infector"]) == ["b", "a"]
+    assert list(found["probability"]) == pytest.approx([odds / (1 + odds), 1 / (1 + odds)])

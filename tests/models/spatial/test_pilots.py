@@ -33,11 +33,9 @@ def sampler(inputs):
 
 
 def chain_at(sampler, period, rng):
-    point = sampler._priors.dispersed(rng)
-    point[sampler._priors.block(["latent_mean"])] = np.log(period)
-    state, field, stuck = sampler._state_at(point, rng, hurried=False)
-    assert stuck < 0
-    return sampler._new_chain(state, field)
+    point = sampler.priors.dispersed(rng)
+    point[sampler.priors.block(["latent_mean"])] = np.log(period)
+    return sampler.chain_at(point, None, rng)
 
 
 def settled_period(sampler, chain):
@@ -47,7 +45,7 @@ def settled_period(sampler, chain):
 def test_a_start_that_would_be_trapped_is_given_up_and_that_is_said(sampler, rng, monkeypatch):
     trapped = chain_at(sampler, 3 * TRUE_PERIOD, rng)
     assert settled_period(sampler, deepcopy(trapped)) > 1.7 * TRUE_PERIOD
-    monkeypatch.setattr(sampler, "_dispersed_start", lambda _: trapped)
+    monkeypatch.setattr(sampler, "dispersed_start", lambda _: trapped)
     chain = sampler.start(rng)
     assert settled_period(sampler, chain) == pytest.approx(TRUE_PERIOD, rel=0.1)
     assert sampler.notes([trapped, chain])[0].startswith("Chain 2 was started afresh")
@@ -55,7 +53,7 @@ def test_a_start_that_would_be_trapped_is_given_up_and_that_is_said(sampler, rng
 
 def test_a_start_in_the_right_mode_is_kept_as_it_was(sampler, rng, monkeypatch):
     first = chain_at(sampler, TRUE_PERIOD, rng)
-    monkeypatch.setattr(sampler, "_dispersed_start", lambda _: first)
+    monkeypatch.setattr(sampler, "dispersed_start", lambda _: first)
     assert sampler.start(rng) is first
     assert (first.sweeps, sampler.notes([first])) == (0, [])
 
@@ -63,7 +61,7 @@ def test_a_start_in_the_right_mode_is_kept_as_it_was(sampler, rng, monkeypatch):
 def test_tuning_leaves_a_trapped_chain_where_it_is(sampler, rng):
     chains = [chain_at(sampler, times * TRUE_PERIOD, rng) for times in (1, 3)]
     window = np.array([sampler.advance(chain, 400, True) for chain in chains])
-    before = [chain.state.point.copy() for chain in chains]
+    before = [chain.imputation.state.point.copy() for chain in chains]
     sampler.tune(chains, window)
-    assert np.array_equal([chain.state.point for chain in chains], before)
+    assert np.array_equal([chain.imputation.state.point for chain in chains], before)
     assert np.ptp(window[:, -1, sampler.names.index("latent_mean")]) > TRUE_PERIOD / 2

@@ -11,11 +11,15 @@ from tests.support import DATA, SEED, assert_agree, assert_mean, is_calibrated
 
 @pytest.mark.parametrize(("cells", "whole"), [(1, 10), (4, 5)], ids=["srs", "stratified"])
 def test_the_sampled_pressure_is_unbiased_also_after_hosts_join_and_leave(cells, whole, rng):
-    cell, doses, stream = np.arange(60) % cells, rng.lognormal(size=(60, 3)), random.new_stream(rng)
+    cell, hazards, stream = (
+        np.arange(60) % cells,
+        rng.lognormal(size=(60, 3)),
+        random.new_stream(rng),
+    )
     sets = infectious.new_sets(1, cell, 0.25, whole)
     for source in range(59):
         infectious.toggle(sets, 0, cell[source], source, True)
-    doses[[7, 59]] *= 30
+    hazards[[7, 59]] *= 30
     sums, found = np.empty((1, cells, 3)), np.empty((2, 8000, 1, 3))
 
     def change(source, joins):
@@ -26,14 +30,14 @@ def test_the_sampled_pressure_is_unbiased_also_after_hosts_join_and_leave(cells,
 
     for fresh, amended in zip(*found, strict=True):
         infectious.draw_all(sets, stream)
-        infectious.sum_samples(sets, doses, sums, fresh)
+        infectious.sum_samples(sets, hazards, sums, fresh)
         change(59, True), change(7, False)
-        infectious.sum_samples(sets, doses, sums, amended)
+        infectious.sum_samples(sets, hazards, sums, amended)
         change(59, False), change(7, True)
     for pressures, absent in zip(found, (59, 7), strict=True):
         for host in range(3):
             assert pressures[..., host].std() > 1
-            assert_mean(pressures[..., host].T, doses[:, host].sum() - doses[absent, host])
+            assert_mean(pressures[..., host].T, hazards[:, host].sum() - hazards[absent, host])
 
 
 PRIORS = {

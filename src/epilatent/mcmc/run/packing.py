@@ -1,6 +1,7 @@
 """Samplers' states as JSON and arrays, to be saved or sent. Nothing is pickled.
 
 A large array that belongs to the sampler is packed as the way to it, since the sampler is rebuilt.
+A dataclass's fields with ``init=False`` are left out, and ``Sampler.restore`` derives them again.
 """
 
 import sys
@@ -29,7 +30,7 @@ def _is_ours(kind: type, sampler: object) -> bool:
 
 def _names(kind: Any) -> list[str] | None:
     if is_dataclass(kind):
-        return [field.name for field in fields(kind)]
+        return [field.name for field in fields(kind) if field.init]
     return list(kind._fields) if hasattr(kind, "_fields") else None
 
 
@@ -56,8 +57,9 @@ def pack(value: Any, sampler: object) -> Packed:
             if id(item) in constants:
                 return {"constant": constants[id(item)]}
             if places.setdefault(id(item), len(arrays)) == len(arrays):
-                arrays.append(item)
-            return {"array": places[id(item)]}
+                arrays.append(item.view(np.uint8) if item.dtype.names else item)
+            records = {"records": item.dtype.descr} if item.dtype.names else {}
+            return {"array": places[id(item)], **records}
         if isinstance(item, np.generic):
             return {"scalar": item.item(), "type": item.dtype.str}
         if isinstance(item, np.random.Generator):
@@ -81,6 +83,8 @@ def unpack(packed: Packed, sampler: object) -> Any:
 
     def build(tree: Any) -> Any:
         match tree:
+            case {"array": at, "records": parts}:
+                return arrays[at].view(list(map(tuple, parts)))
             case {"array": at}:
                 return arrays[at]
             case {"constant": way}:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.numerics.elementary import exp, larger, log, log_gamma, smaller
+from epilatent.numerics.elementary import exp, log, log_gamma
 from epilatent.numerics.jit import Floats, compiled
+from epilatent.numerics.lanes import larger, smaller
 
 _SERIES = tuple(1 / math.factorial(k) for k in range(4, 16))
 _MAX_LOG_GROWTH = 30.0  # the most by which the log of the infectious can grow in a period

@@ -16,8 +16,8 @@ import numpy as np
 from epilatent.distributions.parameters import log_prior_of
 from epilatent.models.removals.rates import Rates, cell_of, integral
 from epilatent.numerics.arrays import copy
-from epilatent.numerics.elementary import larger, smaller
 from epilatent.numerics.jit import Floats, Ints, compiled, span
+from epilatent.numerics.lanes import larger, smaller
 
 INFECTED, ONSET, REMOVED, TYPE = range(4)
 """The columns of a case."""

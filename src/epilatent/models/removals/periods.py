@@ -13,14 +13,14 @@ from epilatent.distributions.durations import (
     EMPIRICAL,
     Duration,
     Sums,
-    carried,
-    carrying_power,
     has_density,
     law_at,
     log_likelihood,
+    quantile_power,
+    rescaled,
 )
-from epilatent.distributions.parameters import constrain
-from epilatent.mcmc.moves import random_walk
+from epilatent.latent.moves.centred import GivenLengths, centred_walk, log_likelihood_of_lengths
+from epilatent.mcmc.moves.random_walk import RandomWalk
 from epilatent.models.removals.event_times import (
     CASES,
     INFECTED,
@@ -37,34 +37,24 @@ from epilatent.numerics.random import Stream
 
 Stages = tuple[Duration, Duration]
 """The latent period and the infectious one, which begin at a case's INFECTED and ONSET."""
-_REPEATS = 4
 
 
 @compiled(reorder=True, allocates=False)
-def _sums(history: EventTimes, stage: int) -> Sums:
+def _sums(event_times: EventTimes, stage: int) -> Sums:
     lengths = logs = squares = 0.0
-    for i in span(0, history.counts[CASES]):
-        length = history.cases[i, stage + 1] - history.cases[i, stage]
+    for i in span(0, event_times.counts[CASES]):
+        length = event_times.cases[i, stage + 1] - event_times.cases[i, stage]
         lengths, logs, squares = lengths + length, logs + log(length), squares + log(length) ** 2
-    return Sums(float(history.counts[CASES]), lengths, logs, squares)
+    return Sums(float(event_times.counts[CASES]), lengths, logs, squares)
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def _all_sums(stages: Stages, history: EventTimes) -> tuple[Sums, Sums]:
+def _all_sums(stages: Stages, event_times: EventTimes) -> tuple[Sums, Sums]:
     none = Sums(0.0, 0.0, 0.0, 0.0)
     return (
-        _sums(history, INFECTED) if has_density(stages[0]) else none,
-        _sums(history, ONSET) if has_density(stages[1]) else none,
+        _sums(event_times, INFECTED) if has_density(stages[0]) else none,
+        _sums(event_times, ONSET) if has_density(stages[1]) else none,
     )
-
-
-@compiled(reorder=True, allocates=False)
-def _log_density(stages: Stages, values: Floats, sums: tuple[Sums, Sums]) -> float:
-    total = 0.0
-    for stage in range(2):
-        if has_density(stages[stage]):
-            total += log_likelihood(law_at(stages[stage], values), sums[stage])
-    return total
 
 
 @compiled(reorder=True, allocates=False)
@@ -100,26 +90,19 @@ def _log_mass_nearest(atoms: Floats, length: float) -> float:
 
 
 @compiled
-def move_given_lengths(
+def centred_update(
     stages: Stages,
     priors: Floats,
-    history: EventTimes,
+    event_times: EventTimes,
     point: Floats,
-    proposal: random_walk.RandomWalk,
+    walk: RandomWalk,
     adapt: bool,
     stream: Stream,
 ) -> None:
-    if not proposal.block.size:
-        return
-    values, sums = np.empty(len(priors)), _all_sums(stages, history)
-    current = constrain(priors, point, values) + _log_density(stages, values, sums)
-    for _ in range(_REPEATS * proposal.block.size):
-        proposed_point = random_walk.propose(proposal, point, stream)
-        proposed = constrain(priors, proposed_point, values) + _log_density(stages, values, sums)
-        if random_walk.accept_and_adapt(proposal, proposed - current, adapt, stream):
-            current = proposed
-            for k in proposal.block:
-                point[k] = proposed_point[k]
+    """Update the periods' parameters given the imputed periods."""
+    if walk.block.size:
+        target = GivenLengths(stages, priors, _all_sums(stages, event_times), np.empty(len(priors)))
+        centred_walk(target, point, walk, adapt, stream)
 
 
 @compiled(reorder=True, allocates=False)
@@ -142,12 +125,12 @@ def noncentred_update(
         (law_at(stages[0], old), law_at(stages[0], new)),
         (law_at(stages[1], old), law_at(stages[1], new)),
     )
-    powers, count = (carrying_power(*latent), carrying_power(*infectious)), current.counts[CASES]
+    powers, count = (quantile_power(*latent), quantile_power(*infectious)), current.counts[CASES]
     total = count * math.log(powers[0] * powers[1])
     for i in span(0, count):
         case = get_case(current.cases, i)
-        first = carried(case.onset - case.infected, *latent, powers[0])
-        second = carried(case.removed - case.onset, *infectious, powers[1])
+        first = rescaled(case.onset - case.infected, *latent, powers[0])
+        second = rescaled(case.removed - case.onset, *infectious, powers[1])
         removed = case.removed
         if i >= fixed.detected.size:
             stretch = (first + second) / (case.removed - case.infected)
@@ -156,5 +139,5 @@ def noncentred_update(
             proposed.cases, i, Case(removed - second - first, removed - second, removed, case.type)
         )
     proposed.counts[CASES] = count
-    total += _log_density(stages, new, _all_sums(stages, proposed))
-    return float(total - _log_density(stages, old, _all_sums(stages, current)))
+    total += log_likelihood_of_lengths(stages, new, _all_sums(stages, proposed))
+    return float(total - log_likelihood_of_lengths(stages, old, _all_sums(stages, current)))

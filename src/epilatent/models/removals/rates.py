@@ -10,8 +10,9 @@ import numpy as np
 
 from epilatent.distributions import parameters
 from epilatent.gp import basis as gp
-from epilatent.numerics.elementary import exp, larger, log, smaller
+from epilatent.numerics.elementary import exp, log
 from epilatent.numerics.jit import Floats, Ints, compiled
+from epilatent.numerics.lanes import larger, smaller
 
 
 class Rates(NamedTuple):

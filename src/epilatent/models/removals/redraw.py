@@ -37,8 +37,9 @@ from epilatent.models.removals.event_times import (
 from epilatent.models.removals.periods import Stages
 from epilatent.models.removals.rates import Rates, cell_of
 from epilatent.numerics import random
-from epilatent.numerics.elementary import exp, larger, log, smaller
+from epilatent.numerics.elementary import exp, log
 from epilatent.numerics.jit import Floats, compiled, span
+from epilatent.numerics.lanes import larger, smaller
 from epilatent.numerics.random import Stream
 
 _CASE_INDEX, _BEFORE, _AFTER = 4, 5, 6

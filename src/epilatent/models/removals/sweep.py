@@ -216,7 +216,7 @@ def advance(
     for step in range(len(rows) * thin):
         for _ in range(2):
             move_times(target, chain, 2, adapt)
-            periods.move_given_lengths(
+            periods.centred_update(
                 target.stages,
                 target.priors,
                 chain.current,

@@ -99,7 +99,7 @@ def _event_times(
 
 def at_risk(data: Surveys, transmission: Transmission, covariates: Sequence[str]) -> hooks.AtRisk:
     """The plants that were seen to fall ill, or to stay healthy to the end."""
-    who = np.flatnonzero(data.new | data.quiet)
+    who = np.flatnonzero(data.new | data.never_infected)
 
     def hazards(values: Values, state: Arrays) -> Floats:
         times = _event_times(data, transmission, values, state)

@@ -66,7 +66,7 @@ class Surveys:
         return float(seen.mean()) if len(seen) else 0.0
 
     @property
-    def quiet(self) -> Bools:
+    def never_infected(self) -> Bools:
         return self.lower == self.end
 
     @property
@@ -86,7 +86,7 @@ class Surveys:
     def listed(self) -> Ints:
         """The plants that may have been infected, in the order of their bounds."""
         order = np.lexsort((self.lower, self.upper))
-        return order[~self.quiet[order]]
+        return order[~self.never_infected[order]]
 
     @property
     def labels(self) -> list[str]:

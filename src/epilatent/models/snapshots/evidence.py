@@ -4,52 +4,39 @@ import numpy as np
 from scipy.special import logsumexp
 
 from epilatent.distributions.parameters import Priors
-from epilatent.mcmc.moves.counters import new_counter
+from epilatent.latent import evidence as annealing
+from epilatent.latent.imputation import Imputation, values_of
+from epilatent.latent.initialise import drawn_state
+from epilatent.latent.transmission import AGE
 from epilatent.models.common.hooks import Evidence
-from epilatent.models.common.landscape import annealing
 from epilatent.models.common.landscape.transmission import Transmission
-from epilatent.models.snapshots import moves
 from epilatent.models.snapshots.data import Surveys
-from epilatent.models.snapshots.engine import Engine
-from epilatent.models.snapshots.sampler import AGE
-from epilatent.models.snapshots.world import log_likelihood
-from epilatent.numerics import random
+from epilatent.models.snapshots.sampler import fixed_data, random_infections
 from epilatent.numerics.jit import Floats
 
-_SETTLING, _NODES = 30, 400
+_SETTLING, _NODES = 15, 400
 
 
 def evidence(data: Surveys, transmission: Transmission, priors: Priors, age: float) -> Evidence:
     """``age`` is a likely time since any introduction, which is summed out with the other times."""
-    engine, others = Engine(data, transmission, priors.table[-1], 1), priors.without(AGE)
-    ill, steps = max(data.new.sum(), 1), annealing.steps_for(len(engine.movers))
+    fixed, others = fixed_data(data, transmission, priors, 1), priors.without(AGE)
+    ill = max(data.new.sum(), 1)
     background = ill / ((len(data.hosts) - ill / 2) * (data.end + age))
     independent = _log_independent(data, priors, background)
 
     def log_estimate(point: Floats, effort: int, rng: np.random.Generator) -> float:
-        values, log_prior = others.at(point)
+        named, log_prior = others.at(point)
         if log_prior == -np.inf:
             return log_prior
-        world, stream = engine.begin(values | {AGE: age}, rng), random.new_stream(rng)
-        path = annealing.path_to(world.rates, background, steps * effort)
+        whole = priors.unconstrain(np.array([(named | {AGE: age})[name] for name in priors.names]))
+        state, _ = drawn_state(fixed, whole, random_infections(data, age, rng), 1, rng)
+        path = annealing.path_to(fixed, values_of(fixed, whole), background, effort)
+        # Steps that stay at the start make the times a draw given it.
+        waiting = np.tile(path[0], (_SETTLING * (1 + 9 * data.introduction), 1))
+        log_ratio = annealing.anneal(fixed, Imputation.of(fixed, state), np.vstack([waiting, path]))
+        return log_prior + independent + log_ratio
 
-        def height(rates: Floats) -> float:
-            world.rates[:] = rates
-            return log_likelihood(world, 1.0)
-
-        def move(_: Floats) -> None:
-            moves.move_times(world, engine.movers, age / 2, new_counter(), stream)
-
-        height(path[0])
-        for _ in range(_SETTLING * (1 + 9 * data.introduction)):
-            move(path[0])
-        return log_prior + independent + annealing.anneal(path, move, height)
-
-    return Evidence(
-        others,
-        log_estimate,
-        steps * (6e-5 + len(engine.movers) * (5e-7 + 1.5e-9 * len(engine.movers))),
-    )
+    return Evidence(others, log_estimate, annealing.seconds_for(fixed))
 
 
 def _log_independent(data: Surveys, priors: Priors, background: float) -> float:

@@ -6,7 +6,7 @@ from itertools import cycle, islice
 import numpy as np
 import pandas as pd
 
-from epilatent.models.common.landscape.infectors import Courses, draws_for, infectors
+from epilatent.models.common.landscape.infectors import EventDraws, draws_for, infectors
 from epilatent.models.common.landscape.local_spread import no_local_spread
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.snapshots.data import Surveys
@@ -48,7 +48,7 @@ def _infectors(
     opening = times.min(axis=1, keepdims=True) if data.introduction else 0.0
     return infectors(
         transmission,
-        Courses(data.listed, values, times, times, never, never),
+        EventDraws(data.listed, values, times, times, never, never),
         np.take_along_axis(rates, interval, axis=1),
         (times > opening) & (times < np.inf),
         data.new[data.listed],
@@ -105,7 +105,9 @@ def _plants(data: Surveys, posterior: Posterior) -> pd.DataFrame:
         result[data.listed] = values
         return result
 
-    status = np.where(data.upper < np.inf, "diseased", np.where(data.quiet, "healthy", "unknown"))
+    status = np.where(
+        data.upper < np.inf, "diseased", np.where(data.never_infected, "healthy", "unknown")
+    )
     table = {"id": data.hosts.ids, "status": status.astype(object)}
     table["probability"] = column((times < np.inf).mean(axis=0), 0.0)
     for name, level in zip(("median", "lower", "upper"), (0.5, *INTERVAL), strict=True):

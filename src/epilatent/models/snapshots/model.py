@@ -10,6 +10,7 @@ import pandas as pd
 from epilatent.distributions.laws import Fixed, LogNormal
 from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.errors import InputError
+from epilatent.latent.transmission import AGE
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import covariates, hooks
 from epilatent.models.common.landscape.hosts import read_hosts
@@ -27,7 +28,7 @@ from epilatent.models.snapshots.forecast import forecaster
 from epilatent.models.snapshots.methods.collapsed import CollapsedSampler
 from epilatent.models.snapshots.plots import plots
 from epilatent.models.snapshots.reading import read_results
-from epilatent.models.snapshots.sampler import AGE, SnapshotsSampler
+from epilatent.models.snapshots.sampler import SnapshotsSampler
 from epilatent.models.snapshots.simulate import simulate_table
 from epilatent.models.snapshots.story import STORY
 from epilatent.numerics.jit import Values
@@ -122,7 +123,7 @@ class Snapshots(Model[Surveys]):
             self.reference,
             linear=self.link == "linear",
             cases=None if design else np.isfinite(data.upper),
-            unsure=~data.quiet,
+            unsure=~data.never_infected,
         )
         data = replace(data, hosts=hosts)
         self._transmission(data).check_places()

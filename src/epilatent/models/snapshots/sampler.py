@@ -1,244 +1,131 @@
-"""The default sampler, which imputes every infection time."""
+"""The surveys as the engine of ``latent`` sees them, and what a run records of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc.laplace import laplace_approximation_block
-from epilatent.mcmc.moves import mixture, random_walk
-from epilatent.mcmc.moves.counters import Move, accepts, new_counter
-from epilatent.mcmc.moves.trial import trial_at
-from epilatent.mcmc.sampler import Arrays, Sampler
-from epilatent.models.common.landscape.quiet import check_error
+from epilatent.latent.fixed_data import FixedData
+from epilatent.latent.initialise import NoStartError
+from epilatent.latent.observation import Observations
+from epilatent.latent.sampler import Chain, EventTimesSampler
+from epilatent.latent.sources import draw_sources
+from epilatent.latent.state import INFECTED
+from epilatent.latent.transmission import AGE
+from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.landscape.transmission import Transmission
-from epilatent.models.snapshots import moves
 from epilatent.models.snapshots.data import Surveys
-from epilatent.models.snapshots.engine import Engine
-from epilatent.models.snapshots.infectors import OUTSIDE, draw_sources
-from epilatent.models.snapshots.world import World, log_likelihood
-from epilatent.numerics import random
 from epilatent.numerics.jit import Floats
-from epilatent.numerics.random import Stream
-
-AGE = "time_since_introduction"
-_STARTS = 30
-_EARLY_PASSES = 4
 
 
-@dataclass
-class Chain:
-    stream: Stream
-    point: Floats
-    world: World
-    kernel: random_walk.RandomWalk
-    rates: random_walk.RandomWalk
-    memory: float
-    guide: mixture.Mixture | None = None
-    times_counter: Floats = field(default_factory=new_counter)
-    guide_counter: Floats = field(default_factory=new_counter)
-    order_counter: Floats = field(default_factory=new_counter)
-    thresholds_counter: Floats = field(default_factory=new_counter)
-    """The last two serve the methods that move an order of infection."""
+def fixed_data(
+    data: Surveys,
+    transmission: Transmission,
+    priors: Priors,
+    refinement: int,
+    all_near: bool = False,
+) -> FixedData:
+    changes = [*data.edges[1:-1]] if transmission.intervals else []
+    population = transmission.population([0.0, *changes] if data.introduction else changes)
+    return FixedData(observations(data), population, priors, refinement, all_near)
 
 
-class SnapshotsSampler(Sampler[Chain]):
+def observations(data: Surveys) -> Observations:
+    """A plant is infectious from its infection on. It is never reported or removed."""
+    unseen, prevalence = (data.lower == -np.inf) & (not data.introduction), data.first_prevalence
+    given = unseen & ((data.upper == 0) | (prevalence == 1))
+    times = np.full((4, len(data.hosts)), np.inf)
+    times[:2] = np.where(given, 0.0, np.where(data.never_infected, np.inf, np.nan))
+    odds = prevalence / (1 - prevalence) if prevalence < 1 else 0.0
+    return Observations(
+        times=times,
+        lower=np.maximum(data.lower, data.earliest),
+        upper=np.minimum(data.upper, data.end),
+        censored=np.zeros(times.shape, dtype=bool),
+        may_escape=np.isinf(data.upper) & np.isnan(times[INFECTED]),
+        given_odds=np.where(unseen & ~given, odds, 0.0),
+        stages=(None, None, None, 0.0),
+        step=0.0,
+        start=-np.inf if data.introduction else 0.0,
+        end=data.end,
+        span=data.span,
+        typical=data.span,
+    )
+
+
+def random_infections(data: Surveys, age: float, rng: np.random.Generator) -> Floats:
+    """Times that the surveys allow. After an introduction, the early cases spread out from one."""
+    lower, top = np.maximum(data.lower, 0), np.minimum(data.upper, data.end)
+    times = np.where(data.upper < np.inf, top - (top - lower) * rng.random(len(top)), np.inf)
+    if data.introduction:
+        early, sites = np.flatnonzero(data.upper == 0), data.hosts.sites
+        first = rng.choice(early)
+        distances = sites.distances(sites.point(first))[early] * rng.lognormal(0, 0.3, len(early))
+        ranks = np.lexsort((early != first, distances)).argsort()
+        times[early] = age * (np.sqrt(ranks / len(early)) - 1)
+    return times
+
+
+class SnapshotsSampler(EventTimesSampler):
     def __init__(
-        self, data: Surveys, transmission: Transmission, priors: Priors, refinement: int
+        self,
+        data: Surveys,
+        transmission: Transmission,
+        priors: Priors,
+        refinement: int,
+        all_near: bool = False,
     ) -> None:
         if data.introduction and AGE not in priors.free:
             raise InputError(
                 f"{AGE} follows from the imputed times, and cannot be fixed. Give it a prior "
                 "instead, such as Uniform(7, 9)."
             )
-        self._data, self._priors, self._transmission = data, priors, transmission
-        ages = [AGE] * data.introduction
-        rates = np.resize(transmission.rate_names, len(data.edges) - 1)
-        self._columns = np.array([priors.names.index(n) for n in (*rates, "background", *ages)])
-        self._engine = Engine(data, transmission, priors.table[self._columns[-1]], refinement)
-        self._rates = priors.block([*rates, "background", *ages])
-        self._all = priors.block(name for name in priors.names if name != AGE)
-        self._levels = priors.block(rates)
+        if data.introduction and priors.laws[AGE].support[0] >= -data.earliest:
+            raise InputError(
+                f"The prior on {AGE} reaches back past a survey that found no disease. Widen it."
+            )
+        super().__init__(fixed_data(data, transmission, priors, refinement, all_near))
+        self._data = data
         # A small field's posterior has long arms, which warm-up must find, and can afford to.
         self.warmup_ess = float(np.clip(40_000 / len(data.listed), 15, 100))
-        early = np.flatnonzero(self._engine.plan.upper == 0) if data.introduction else np.empty(0)
-        self._movers = np.r_[self._engine.movers, np.tile(early, _EARLY_PASSES - 1)].astype(int)
         some = data.new.sum() > data.introduction
-        self._summaries = {
+        self._wanted = {
             "outside_share": some and priors.fixed_at("background") != 0,
-            "median_distance": some and priors.fixed_at(rates[0]) != 0,
+            "median_distance": some and priors.fixed_at(transmission.rate_names[0]) != 0,
         }
-        self.names = (*priors.names, *(name for name, wanted in self._summaries.items() if wanted))
+        self.names = (*priors.names, *filter(self._wanted.get, self._wanted))
+        self._records = self.fixed.active.argsort()[
+            np.sort(self.fixed.active).searchsorted(data.listed)
+        ]
+
+    def starting_infections(self, point: Floats, attempt: int, rng: np.random.Generator) -> Floats:
+        while self._data.introduction and self.priors.at(point)[0][AGE] > -self._data.earliest:
+            point[self.priors.block([AGE])] -= 1
+        return random_infections(self._data, self.priors.at(point)[0].get(AGE, 0.0), rng)
 
     def start(self, rng: np.random.Generator) -> Chain:
-        """Draw the times, and climb to the transmission that fits them."""
-        point, world = self._possible_start(rng)
-        laplace_approximation_block(lambda each: self._try(world, each)[1], point, self._all)
-        return Chain(
-            random.new_stream(rng),
-            point,
-            self._try(world, point)[0] or world,
-            random_walk.new_walk(np.setdiff1d(self._all, self._rates)),
-            random_walk.new_walk(self._rates),
-            memory=-world.times.min() / 2,
-        )
+        try:
+            return super().start(rng)
+        except NoStartError as error:
+            self._data.hosts.reject(
+                np.arange(len(self._data.hosts)) == error.host,
+                "nothing could have infected it while background is 0. Let background be "
+                "estimated, or use a kernel that reaches further.",
+            )
+            raise
 
-    def _possible_start(self, rng: np.random.Generator) -> tuple[Floats, World]:
-        priors = self._priors
-        for attempt in range(_STARTS):
-            point = priors.dispersed(rng)
-            point[self._all] += rng.normal(size=len(self._all)) * attempt / 10
-            point[priors.block(["scale"])] += attempt / 3
-            while self._data.introduction and priors.at(point)[0][AGE] > -self._data.earliest:
-                point[priors.block([AGE])] -= 1
-                if priors.laws[AGE].support[0] >= -self._data.earliest:
-                    raise InputError(
-                        f"The prior on {AGE} reaches back past a survey that found no "
-                        "disease. Widen it."
-                    )
-            world = self._engine.begin(priors.at(point)[0], rng)
-            if np.isfinite(self._try(world, point)[1]):
-                return point, world
-        field, bad = world.field, np.zeros(len(self._data.hosts), dtype=bool)
-        stuck = (
-            world.rates[world.intervals] * field.susceptibility * field.pressure + world.rates[-1]
-            < 1e-300
-        )
-        stuck[world.introduced[world.introduced >= 0]] = False
-        bad[self._engine.roster[stuck]] = True
-        self._data.hosts.reject(
-            bad & self._data.new,
-            "nothing could have infected it while background is 0. Let background be estimated, "
-            "or use a kernel that reaches further.",
-        )
-        raise InputError("No infection times could be found that these priors allow. Widen them.")
-
-    def _try(self, world: World, point: Floats) -> tuple[World | None, float]:
-        """The world at another point, and the log posterior there."""
-        build = partial(self._engine.trial, world)
-        return trial_at(self._priors, point, build, lambda trial: log_likelihood(trial, 1.0))
-
-    def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
-        rows = np.empty((steps, len(self.names)))
-        with np.errstate(all="ignore"):  # proposals from the far tails overflow, and fail
-            for row in rows:
-                self._sweep(state, adapt)
-                self._record(state, row)
-        return rows
-
-    def moves(self, state: Chain) -> dict[str, Move]:
-        return {
-            "times": Move(state.times_counter, "the infection times"),
-            "rates": Move(state.rates.counter, "the rates"),
-            "kernel": Move(state.kernel.counter, "the kernel and the covariates' effects"),
-            "independence": Move(state.guide_counter, "all parameters"),
-        }
-
-    def log_density(self, state: Chain) -> float:
-        world, plan = state.world, state.world.plan
-        total = self._priors.at(state.point)[1] + log_likelihood(world, 1.0)
-        if not plan.introduction and 0 < plan.prevalence < 1:  # for those unseen at the origin
-            diseased = np.count_nonzero(world.times[plan.lower == -np.inf] == 0)
-            total += diseased * np.log(plan.prevalence / (1 - plan.prevalence))
-        return total
-
-    def _sweep(self, state: Chain, adapt: bool) -> None:
-        """The times and the rates, and then the kernel; first by a step, and then by a jump."""
-        for guide in (None, state.guide):
-            self._move_times(state, self._movers)
-            height = self._move_rates(state, state.rates, adapt)
-            if not len(state.kernel.block):
-                continue
-            if guide:
-                proposal, hastings = mixture.propose(guide, self._all, state.point, state.stream)
-                trial, proposed = self._try(state.world, proposal)
-            else:
-                proposal, hastings = (
-                    random_walk.propose(state.kernel, state.point, state.stream),
-                    0.0,
-                )
-                trial, proposed = self._try_along_ridge(state, proposal)
-            ratio = proposed - height + hastings
-            if guide:
-                accepted = accepts(state.guide_counter, ratio, state.stream)
-            else:
-                accepted = random_walk.accept_and_adapt(state.kernel, ratio, adapt, state.stream)
-            if accepted and trial:
-                state.point, state.world = proposal, trial
-
-    def _try_along_ridge(self, state: Chain, proposal: Floats) -> tuple[World | None, float]:
-        """Shift the proposal's rates, so that the cases exert as much pressure as before."""
-        trial, _ = self._try(state.world, proposal)
-        if trial is None:
-            return None, -np.inf
-        before, after = (
-            self._transmission.unit(self._priors.at(point)[0])
-            * (world.field.infectivity * (world.field.reach + world.field.quiet)).sum()
-            for world, point in ((state.world, state.point), (trial, proposal))
-        )
-        proposal[self._levels] += np.log(before / after)
-        values, log_prior = self._priors.at(proposal)
-        trial.rates[:-1] = self._transmission.rates(values)
-        height = log_prior + log_likelihood(trial, 1.0)
-        return trial, height if height < np.inf else -np.inf
-
-    def _move_times(self, state: Chain, plants: np.ndarray) -> None:
-        moves.move_times(state.world, plants, state.memory, state.times_counter, state.stream)
-        if self._data.introduction:
-            values = self._priors.row(state.point)
-            values[self._columns[-1]] = -state.world.times[state.world.introduced[0]]
-            state.point[-1] = self._priors.unconstrain(values)[-1]
-
-    def _move_rates(self, state: Chain, stride: random_walk.RandomWalk, adapt: bool) -> float:
-        unit = float(self._transmission.unit(self._priors.at(state.point)[0]))
-        return moves.move_rates(
-            state.world,
-            self._priors.table,
-            self._columns,
-            unit,
-            state.point,
-            stride,
-            adapt,
-            state.stream,
-        )
-
-    def _record(self, state: Chain, row: Floats) -> None:
-        count = self._engine.plan.movers
-        sources, distances = np.empty(count, dtype=np.int64), np.empty(count)
-        draw_sources(state.world, sources, distances, state.stream)
+    def summaries(self, chain: Chain, adapt: bool) -> Sequence[float]:
+        imputation = chain.imputation
+        # It has a copy of the stream, so that thinning changes no draw.
+        state = imputation.state._replace(stream=imputation.state.stream.copy())
+        outside, distances = draw_sources(self.fixed.times, state, imputation.pair_rates)
         # If all came from outside, the distances are those that local infections would have had.
-        local = distances[sources >= 0] if (sources >= 0).any() else distances[distances >= 0]
-        share = (sources == OUTSIDE).sum() / max((sources >= OUTSIDE).sum(), 1)
-        found = share, np.sort(local)[(len(local) - 1) // 2].round(9) if len(local) else 0.0
-        wanted = (
-            x for x, is_wanted in zip(found, self._summaries.values(), strict=True) if is_wanted
-        )
-        row[:] = *self._priors.row(state.point), *wanted
-
-    def tune(self, states: Sequence[Chain], window: Floats) -> None:
-        recent = window[:, window.shape[1] // 2 :]
-        points = self._priors.unconstrain(recent)
-        if not random_walk.has_explored(points):
-            return
-        covariance = random_walk.covariance_within(points)
-        guide = mixture.fit_mixture(points[..., self._all]) if len(self._all) else None
-        for state in states:
-            random_walk.reshape(state.kernel, covariance)
-            random_walk.reshape(state.rates, covariance, conditional=True)
-            state.guide = guide
-            if self._data.introduction:
-                state.memory = float(np.median(recent[..., self._columns[-1]])) / 2
-
-    def verify(self, states: Sequence[Chain], draws: Floats) -> None:
-        for values in self._priors.extremes(draws):
-            world = states[0].world
-            if self._data.introduction:  # the early times must suit this draw's rate
-                stretch = values[AGE] / -world.times.min()
-                world = world._replace(times=np.where(world.times < 0, stretch, 1) * world.times)
-            check_error(self._engine.error(world, values))
+        local = distances[~outside] if not outside.all() else distances[distances >= 0]
+        middle = (len(local) - 1) // 2
+        median = np.partition(local, middle)[middle].round(9) if len(local) else 0.0
+        found = {"outside_share": outside.sum() / max(len(outside), 1), "median_distance": median}
+        return [found[name] for name in self.names[len(self.priors.names) :]]
 
     def snapshot(self, state: Chain) -> Arrays:
-        return {"infected": state.world.times[: self._engine.plan.movers].copy()}
+        return {"infected": state.imputation.state.hosts["times"][self._records, INFECTED]}

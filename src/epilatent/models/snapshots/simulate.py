@@ -69,13 +69,13 @@ class Spread:
 @compiled(reorder=True, allocates=False, inline=True)
 def _add(land: Landscape, sources: Sites, j: int, infectivity: float) -> None:
     gauges, row = land.row[0], land.row[1]
-    rows.fill_gauges(
+    rows.fill_distances(
         land.kernel.kind, land.sites, (sources.x[j], sources.y[j], sources.z[j]), 0, gauges
     )
     rows.fill_kernel(land.kernel, gauges, row)
     for k in span(0, row.size):
-        dose = infectivity * land.susceptibility[k] * row[k]
-        land.pressure[k] += dose if land.healthy[k] > 0.0 else 0.0
+        hazard = infectivity * land.susceptibility[k] * row[k]
+        land.pressure[k] += hazard if land.healthy[k] > 0.0 else 0.0
 
 
 @compiled(reorder=True, allocates=False)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from epilatent.latent.state import INFECTED
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
 from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, affordable, tenths
@@ -14,7 +15,7 @@ from epilatent.models.common.landscape import residuals
 from epilatent.models.common.landscape.checks import DISTANCES, distances
 from epilatent.models.common.landscape.directions import spread_by_direction
 from epilatent.models.common.rate_over_time import Incidence, rate_over_time
-from epilatent.models.spatial.data import INFECTED, Outbreak
+from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.forecast import times_so_far, with_removal_law
 from epilatent.models.spatial.routes import Routes
 from epilatent.models.spatial.simulate import fresh_outbreak

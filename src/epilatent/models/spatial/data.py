@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epilatent.errors import plural
+from epilatent.latent.state import INFECTED, REMOVED, REPORTED
 from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.models.common.landscape.local_spread import lacks_local_spread
 from epilatent.models.spatial.stages import TYPICAL_STEPS, Stages
@@ -17,7 +18,6 @@ from epilatent.tables.column import Column
 from epilatent.tables.times import SteppedAxis, TimeAxis
 
 EVENTS = ("infected", "infectious", "reported", "removed")
-INFECTED, INFECTIOUS, REPORTED, REMOVED = range(4)
 
 
 class Events(NamedTuple):
@@ -32,7 +32,7 @@ class Events(NamedTuple):
     """The hosts that were never cases. They have no time, unless it is that of a removal."""
 
     def other_times(self, column: Column) -> Floats | None:
-        """Those of a column that the model does not read, if it may hold times."""
+        """The times in a column that the model does not read, or None if it holds no times."""
         times = spare.times(column, self.axis)
         if isinstance(self.axis, SteppedAxis) and times is not None:
             return self.axis.steps(times)
@@ -61,7 +61,7 @@ class Outbreak:
     censors_removal: bool = False
     """Whether a removal that is to be imputed comes after the end."""
     unseen: int = 0
-    """Cases in the table that come after the end."""
+    """The number of cases in the table that come after the end."""
 
     detection: int = REPORTED
     """The event by which a case becomes known."""
@@ -106,7 +106,7 @@ class Outbreak:
 
     @property
     def seen(self) -> Floats:
-        """The time of that event, for each host."""
+        """Each host's time of the event ``first_known``."""
         return np.where(self.infected == np.inf, np.inf, self.times[self.first_known])
 
     def lacks_local_spread(self, infectors: pd.DataFrame) -> bool:

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from epilatent.errors import plural, typed
+from epilatent.latent.state import INFECTED, REMOVED, REPORTED
 from epilatent.models.common.case_doubts import non_cases, untimed_cases
 from epilatent.models.common.landscape import places
-from epilatent.models.spatial.data import EVENTS, INFECTED, REMOVED, REPORTED, Events, Outbreak
+from epilatent.models.spatial.data import EVENTS, Events, Outbreak
 from epilatent.numerics.jit import Bools, Floats
 from epilatent.tables import periods, spare, vocabulary
 from epilatent.tables.column import Column

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.errors import InputError, typed
+from epilatent.latent.state import REMOVED
 from epilatent.models.common import options
 from epilatent.models.common.landscape.hosts import Hosts
-from epilatent.models.spatial.data import EVENTS, REMOVED, Events
+from epilatent.models.spatial.data import EVENTS, Events
 from epilatent.numerics.jit import Floats
 from epilatent.tables import periods
 from epilatent.tables.column import Column

@@ -1,9 +1,9 @@
 """With all times known, the two sums over pairs that the likelihood needs.
 
 The likelihood is the product over new cases of 1 - exp(-(rate S_i P_i + background)), times
-exp(-rate X - background B). P_i is the sum of T_j K(d_ij) over the hosts that were infectious on
-the step before i's infection. X is the sum of S_i T_j K(d_ij) over all pairs and all steps that
-i escaped, and B counts those steps.
+exp(-rate X - background B). The pressure P_i is the sum of T_j K(d_ij) over the hosts that were
+infectious on the step before i's infection. The integrated hazard X is the sum of S_i T_j K(d_ij)
+over all pairs, and over the steps through which i stayed healthy. B counts those steps.
 """
 
 from collections.abc import Iterator
@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.models.common.basis import Basis
 from epilatent.models.spatial.data import Outbreak
 from epilatent.numerics.elementary import dot
 from epilatent.numerics.jit import Bools, Floats, Ints, Values, compiled
+from epilatent.space.basis import Basis
 from epilatent.space.kernels import Kernel
 from epilatent.space.series import Series, collapse
 
@@ -23,7 +23,7 @@ _MOST_KEPT_PAIRS = 20_000_000
 _PAIRS_AT_ONCE = 500_000
 
 
-class History(NamedTuple):
+class RiskPeriods(NamedTuple):
     """Who was infectious and who was at risk, over the steps of the window."""
 
     sources: Ints
@@ -31,13 +31,13 @@ class History(NamedTuple):
     last: Floats
     """Source j is infectious at the steps from ``first[j]`` up to, but not at, ``last[j]``."""
     until: Floats
-    """Each host escapes the steps before this."""
+    """Each host stays healthy through the steps before this."""
     new: Ints
     """The cases that the likelihood explains. Each was infected by the step ``until``."""
-    escaped_steps: float
+    steps_at_risk: float
 
     @classmethod
-    def of(cls, outbreak: Outbreak, infected: Floats, removed: Floats) -> "History":
+    def of(cls, outbreak: Outbreak, infected: Floats, removed: Floats) -> "RiskPeriods":
         start = outbreak.start if np.isfinite(outbreak.start) else infected.min()
         sources = np.flatnonzero(infected < outbreak.end)
         until = np.maximum(np.minimum(np.minimum(infected - 1, removed), outbreak.end), start)
@@ -51,7 +51,7 @@ class History(NamedTuple):
         )
 
     def overlaps(self, source: int) -> Floats:
-        """The steps for which each host escaped a source."""
+        """The steps through which each host stayed healthy while a source was infectious."""
         return np.maximum(np.minimum(self.last[source], self.until) - self.first[source], 0.0)
 
     def infectious_at(self, step: float) -> Bools:
@@ -59,71 +59,72 @@ class History(NamedTuple):
 
 
 class PlainSums:
-    """Pair by pair. This serves any kernel, and checks the faster ways."""
+    """P and X, pair by pair. This serves any kernel, and checks ``CollapsedSums``."""
 
-    def __init__(self, outbreak: Outbreak, history: History, kernel: Kernel) -> None:
-        self._hosts, self._history, self._kernel = outbreak.hosts, history, kernel
+    def __init__(self, outbreak: Outbreak, periods: RiskPeriods, kernel: Kernel) -> None:
+        self._hosts, self._periods, self._kernel = outbreak.hosts, periods, kernel
 
     def _pairs(self) -> Iterator[list[np.ndarray]]:
-        """Blocks of (source, target, distance, steps escaped, whether it was a possible source)."""
-        history, sites = self._history, self._hosts.sites
-        is_new = np.isin(np.arange(len(history.until)), history.new)
+        """Blocks of (source, target, distance, overlap, whether it may be the infector)."""
+        periods, sites = self._periods, self._hosts.sites
+        is_new = np.isin(np.arange(len(periods.until)), periods.new)
         block, size = [], 0
-        for at, source in enumerate(history.sources):
-            steps = history.overlaps(at)
-            hits = (
-                is_new & (history.first[at] <= history.until) & (history.until < history.last[at])
+        for at, source in enumerate(periods.sources):
+            steps = periods.overlaps(at)
+            infects = (
+                is_new & (periods.first[at] <= periods.until) & (periods.until < periods.last[at])
             )
-            targets = np.flatnonzero(hits | (steps > 0))
+            targets = np.flatnonzero(infects | (steps > 0))
             distances = sites.distances(sites.point(source))[targets]
-            block.append((source + 0 * targets, targets, distances, steps[targets], hits[targets]))
+            columns = targets, distances, steps[targets], infects[targets]
+            block.append((source + 0 * targets, *columns))
             size += len(targets)
-            if size > _PAIRS_AT_ONCE or source == history.sources[-1]:
+            if size > _PAIRS_AT_ONCE or source == periods.sources[-1]:
                 yield [np.concatenate(column) for column in zip(*block, strict=True)]
                 block, size = [], 0
 
     @cached_property
     def _kept(self) -> list[list[np.ndarray]] | None:
-        fits = len(self._history.sources) * len(self._hosts) <= _MOST_KEPT_PAIRS
+        fits = len(self._periods.sources) * len(self._hosts) <= _MOST_KEPT_PAIRS
         return list(self._pairs()) if fits else None
 
     def __call__(self, values: Values, draws: int) -> tuple[Floats, Floats]:
         """P as (draw, new case), and X for each draw."""
-        hosts = self._hosts
-        pressure, escaped = np.zeros((draws, len(self._history.new))), np.zeros(draws)
+        hosts, new = self._hosts, self._periods.new
+        pressure, integrated = np.zeros((draws, len(new))), np.zeros(draws)
         for draw in range(draws):
             at = {name: float(x[draw]) for name, x in values.items()}
             s, t = hosts.susceptibility.factors(at), hosts.infectivity.factors(at)
-            for sources, targets, distances, steps, hits in self._kept or self._pairs():
-                doses = t[sources] * self._kernel(distances, at)
-                escaped[draw] += (s[targets] * doses * steps).sum()
-                pressure[draw] += np.bincount(targets, doses * hits, len(s))[self._history.new]
-        return pressure, escaped
+            for sources, targets, distances, steps, infects in self._kept or self._pairs():
+                pair_hazards = t[sources] * self._kernel(distances, at)
+                integrated[draw] += (s[targets] * pair_hazards * steps).sum()
+                pressure[draw] += np.bincount(targets, pair_hazards * infects, len(s))[new]
+        return pressure, integrated
 
 
 class CollapsedSums:
-    """As weights on a series' nodes, so that the cost does not depend on the number of pairs."""
+    """P and X as weights on a series' nodes, at a cost that does not grow with the pairs."""
 
     def __init__(
         self,
         outbreak: Outbreak,
-        history: History,
+        periods: RiskPeriods,
         kernel: Kernel,
         series: Series,
         bases: list[Basis],
     ) -> None:
         self._kernel, self._series, self._bases = kernel, series, bases
         sites, (s, t), nodes = outbreak.hosts.sites, bases, len(series.distances)
-        self._hits = np.empty((len(history.new), len(t), nodes))
-        self._escapes = np.zeros((len(s), len(t), nodes))
-        sources = sites.take(history.sources)
-        for host, out in zip(history.new, self._hits, strict=True):
-            live = history.infectious_at(history.until[host]).astype(float)
+        self._pressures = np.empty((len(periods.new), len(t), nodes))
+        self._exposures = np.zeros((len(s), len(t), nodes))
+        sources = sites.take(periods.sources)
+        for host, out in zip(periods.new, self._pressures, strict=True):
+            live = periods.infectious_at(periods.until[host]).astype(float)
             collapse(series, sites.point(host), sources, live, t.shares, out)
         row = np.empty((len(s), nodes))
         for at, (first, weights) in enumerate(zip(*t.shares, strict=True)):
-            collapse(series, sources.point(at), sites, history.overlaps(at), s.shares, row)
-            self._escapes[:, first : first + len(weights)] += row[:, None] * weights[:, None]
+            collapse(series, sources.point(at), sites, periods.overlaps(at), s.shares, row)
+            self._exposures[:, first : first + len(weights)] += row[:, None] * weights[:, None]
 
     def __call__(self, values: Values, draws: int) -> tuple[Floats, Floats]:
         return self._with(self._kernel.each(self._series.distances, values, draws), values)
@@ -132,22 +133,24 @@ class CollapsedSums:
         """Bounds on the errors in P and X, for one value of each parameter."""
         bound = self._series.errors(lambda d: self._kernel(d, values))
         relative = sum(basis.error(values) for basis in self._bases)
-        pressure, escaped = self._with(bound[None], values)
+        pressure, integrated = self._with(bound[None], values)
         whole = self._with(self._kernel(self._series.distances, values)[None], values)
-        return pressure + relative * whole[0], escaped + relative * whole[1]
+        return pressure + relative * whole[0], integrated + relative * whole[1]
 
     def _with(self, kernels: Floats, values: Values) -> tuple[Floats, Floats]:
         s, t = (basis.points.each(values, len(kernels)) for basis in self._bases)
-        doses = (t[:, :, None] * kernels[:, None]).reshape(len(kernels), -1)
-        pressure, escapes = (
-            _products(doses, x.reshape(len(x), doses.shape[1])) for x in (self._hits, self._escapes)
+        pair_hazards = (t[:, :, None] * kernels[:, None]).reshape(len(kernels), -1)
+        pressure, exposures = (
+            _products(pair_hazards, x.reshape(len(x), pair_hazards.shape[1]))
+            for x in (self._pressures, self._exposures)
         )
         # Far from the posterior the series may fail, and a negative X would reward a high rate.
-        return pressure, np.maximum((escapes * s).sum(axis=1), 0.0)
+        return pressure, np.maximum((exposures * s).sum(axis=1), 0.0)
 
 
 @compiled
 def _products(rows: Floats, others: Floats) -> Floats:
+    """rows @ others.T, without BLAS, whose threads would compete with the chains'."""
     result = np.empty((len(rows), len(others)))
     for j in range(len(others)):
         for i in range(len(rows)):

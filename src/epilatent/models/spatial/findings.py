@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 
 from epilatent.errors import plural
+from epilatent.latent.state import INFECTED
+from epilatent.latent.transmission import AFTER_REPORT
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.ending import still_rising
 from epilatent.models.common.landscape.infectors import draws_for, infectors
 from epilatent.models.common.landscape.local_spread import no_local_spread
-from epilatent.models.spatial.data import INFECTED, Outbreak
-from epilatent.models.spatial.histories import courses
-from epilatent.models.spatial.routes import AFTER_REPORT, Routes
+from epilatent.models.spatial.data import Outbreak
+from epilatent.models.spatial.histories import event_draws
+from epilatent.models.spatial.routes import Routes
 from epilatent.numerics.jit import Floats
 from epilatent.results.posterior import INTERVAL, Curve, Findings, Posterior
 
@@ -22,7 +24,7 @@ def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findin
     curves, hosts = routes.curves(posterior), host_table(outbreak, posterior)
     if outbreak.has_missing_times:
         curves["incidence"] = incidence(outbreak, posterior)
-    drawn = courses(outbreak, posterior, draws_for(len(outbreak.cases)))
+    drawn = event_draws(outbreak, posterior, draws_for(len(outbreak.cases)))
     infected = drawn.infected
     index_time = np.c_[
         np.maximum(infected.min(axis=1) if np.isinf(outbreak.start) else -np.inf, outbreak.start)
@@ -133,15 +135,8 @@ def infection_times(outbreak: Outbreak, posterior: Posterior) -> dict[str, Float
         np.isnan(outbreak.infected),
         {"median": 0.5, "lower": INTERVAL[0], "upper": INTERVAL[1]},
     )
-    # The tally's last bin also holds all longer lags, and then only the snapshots will do.
-    if unknown.any() and "lags" in tallies and not tallies["lags"][:, -1].any():
-        lags, latest = tallies["lags"][unknown[outbreak.cases]], outbreak.latest[unknown]
-        lags = lags / np.maximum(lags.sum(axis=1, keepdims=True), 1)
-        times["mean"][unknown] = latest - lags @ np.arange(lags.shape[1])
-        for name, level in levels.items():
-            times[name][unknown] = latest - (lags.cumsum(axis=1) >= 1 - level).argmax(axis=1)
-    elif unknown.any():
-        drawn = courses(outbreak, posterior, 2000)
+    if unknown.any():
+        drawn = event_draws(outbreak, posterior, 2000)
         infected = drawn.infected[:, unknown[drawn.hosts]]
         times["mean"][unknown] = infected.mean(axis=0)
         for name, level in levels.items():
@@ -181,7 +176,7 @@ def risk_faced(
     outbreak: Outbreak, routes: Routes, posterior: Posterior, since: float = -np.inf
 ) -> Floats:
     """Each host's chance of infection from the pressure that it escaped, at a central draw."""
-    values, drawn = posterior.central(), courses(outbreak, posterior, 1)
+    values, drawn = posterior.central(), event_draws(outbreak, posterior, 1)
     infected, infectious, reported, removed = (times[0] for times in drawn[2:])
     since = max(since, outbreak.start, infected.min())
     until = np.fmin(outbreak.removed, outbreak.end)

@@ -7,11 +7,12 @@ import numpy as np
 from epilatent.distributions.laws import Empirical
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
+from epilatent.latent.observation import FROM, TO
+from epilatent.latent.state import INFECTED, INFECTIOUS, REMOVED, REPORTED
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
 from epilatent.models.common.hooks import Forecaster, Outcome, Scenario
-from epilatent.models.spatial.data import EVENTS, INFECTED, INFECTIOUS, REMOVED, REPORTED, Outbreak
-from epilatent.models.spatial.events.lengths import FROM, TO
+from epilatent.models.spatial.data import EVENTS, Outbreak
 from epilatent.models.spatial.routes import Routes
 from epilatent.models.spatial.simulate import Ring, draw_lags, run_outbreak
 from epilatent.models.spatial.stages import Stage, Stages

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ from epilatent.distributions.laws import Distribution, Exponential, Fixed
 from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.distributions.parse import distribution
 from epilatent.errors import InputError
+from epilatent.latent import evidence
+from epilatent.latent.observation import FROM, TO
 from epilatent.mcmc.marginal import LogLikelihood
-from epilatent.mcmc.sampler import Sampler
+from epilatent.mcmc.sampler import FINEST, Sampler
 from epilatent.models.common import covariates, hooks
 from epilatent.models.common.landscape.hosts import read_hosts
 from epilatent.models.common.landscape.local_spread import without_kernel
-from epilatent.models.common.landscape.quiet import PLAIN
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, names, number, option, switch
 from epilatent.models.common.strata import risk_factors
@@ -25,17 +27,17 @@ from epilatent.models.spatial.checks import at_risk, checks
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.doubts import doubts, identify_events
 from epilatent.models.spatial.event_times import Timing, Window, read_events
-from epilatent.models.spatial.events.evidence import evidence
-from epilatent.models.spatial.events.lengths import FROM, TO
-from epilatent.models.spatial.events.likelihood import known_times_likelihood
-from epilatent.models.spatial.events.sampler import EventsSampler
-from epilatent.models.spatial.exposure import History
+from epilatent.models.spatial.exposure import RiskPeriods
 from epilatent.models.spatial.forecast import forecaster
-from epilatent.models.spatial.imputation.sampler import ImputationSampler
-from epilatent.models.spatial.likelihood import KnownTimesSampler, Likelihood
-from epilatent.models.spatial.methods.sampled import SampledSampler
+from epilatent.models.spatial.likelihood import (
+    KnownTimesSampler,
+    Likelihood,
+    known_times_likelihood,
+)
+from epilatent.models.spatial.methods.sampled import SubsampledPressureSampler
 from epilatent.models.spatial.reading import read_design, read_outbreak
 from epilatent.models.spatial.routes import Routes
+from epilatent.models.spatial.sampler import OutbreakSampler, fixed_data
 from epilatent.models.spatial.simulate import simulate_table
 from epilatent.models.spatial.stages import Stage, Stages
 from epilatent.models.spatial.story import STORY
@@ -228,8 +230,8 @@ class Spatial(Model[Outbreak]):
                 "computed. Fit the model instead, or give every time of infection and removal."
             )
         if self._is_basic(data):
-            return self._basic_likelihood(data, PLAIN)
-        return known_times_likelihood(data, self._routes(data), self.priors_for(data))
+            return self._basic_likelihood(data, FINEST)
+        return known_times_likelihood(data, self._routes(data))
 
     def _basic_likelihood(self, data: Outbreak, refinement: int) -> Likelihood:
         if self.priors.get("background") == Fixed(0):
@@ -247,15 +249,15 @@ class Spatial(Model[Outbreak]):
                     "or --infectivity-after-report. Use the default method."
                 )
             strata = (self.strata or 9) if method == "stratified" else 1
-            return SampledSampler(data, routes, priors, method, self.fraction or 0.25, strata)
+            return SubsampledPressureSampler(
+                data, routes, priors, method, self.fraction or 0.25, strata
+            )
         if self.fraction:
             raise InputError(
                 "--fraction belongs to --method srs or stratified. Add one, or drop it."
             )
-        if not self._is_basic(data):
-            return EventsSampler(data, routes, priors, refinement)
-        if data.has_missing_times:
-            return ImputationSampler(data, routes, priors, refinement)
+        if data.has_missing_times or not self._is_basic(data):
+            return OutbreakSampler(data, routes, priors, refinement)
         return KnownTimesSampler(priors, self._basic_likelihood(data, refinement))
 
     def findings(self, data: Outbreak, posterior: Posterior) -> Findings:
@@ -295,7 +297,9 @@ class Spatial(Model[Outbreak]):
 
     def evidence(self, data: Outbreak, posterior: Posterior) -> hooks.Evidence:
         if data.has_missing_times:
-            return evidence(data, self._routes(data), self.priors_for(data))
+            fixed = fixed_data(data, self._routes(data), self.priors_for(data), refinement=1)
+            estimate = partial(evidence.log_evidence, fixed)
+            return hooks.Evidence(fixed.priors, estimate, evidence.seconds_for(fixed))
         quick = self._basic_likelihood(data, 1) if self._is_basic(data) else self.likelihood(data)
         return hooks.exact_evidence(self.priors_for(data), quick)
 
@@ -305,13 +309,13 @@ class Spatial(Model[Outbreak]):
 
 def _check_sources(outbreak: Outbreak) -> None:
     """With no background, each new case needs a source, and must be open to it."""
-    history, hosts = History.of(outbreak, outbreak.infected, outbreak.removed), outbreak.hosts
-    able = hosts.infectivity.positive[history.sources]
+    periods, hosts = RiskPeriods.of(outbreak, outbreak.infected, outbreak.removed), outbreak.hosts
+    able = hosts.infectivity.positive[periods.sources]
     orphans = np.zeros(len(hosts), dtype=bool)
-    for step in np.unique(history.until[history.new]):
-        if not (able & history.infectious_at(step)).any():
-            orphans[history.new[history.until[history.new] == step]] = True
-    orphans[history.new] |= ~hosts.susceptibility.positive[history.new]
+    for step in np.unique(periods.until[periods.new]):
+        if not (able & periods.infectious_at(step)).any():
+            orphans[periods.new[periods.until[periods.new] == step]] = True
+    orphans[periods.new] |= ~hosts.susceptibility.positive[periods.new]
     hosts.reject(
         orphans,
         "nothing could have infected it: no host was infectious on the step before, or its "

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epilatent.latent.state import INFECTIOUS, REMOVED, REPORTED
 from epilatent.models.common.landscape.plots import dots, kernel_plot, map_axes, risk_map, tree_map
 from epilatent.models.spatial import findings
-from epilatent.models.spatial.data import INFECTIOUS, REMOVED, REPORTED, Outbreak
+from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.routes import Routes
 from epilatent.numerics.jit import Floats
 from epilatent.results.canvas import MUTED, Plot, band

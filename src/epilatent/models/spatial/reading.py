@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from epilatent.errors import InputError, typed
+from epilatent.latent.state import INFECTIOUS, REMOVED, REPORTED
 from epilatent.models.common.landscape.hosts import Hosts
-from epilatent.models.spatial.data import EVENTS, INFECTIOUS, REMOVED, REPORTED, Events, Outbreak
+from epilatent.models.spatial.data import EVENTS, Events, Outbreak
 from epilatent.models.spatial.event_times import Window
 from epilatent.models.spatial.stages import Stages
 from epilatent.numerics.jit import Floats

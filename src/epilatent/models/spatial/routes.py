@@ -1,7 +1,7 @@
 """Transmission by distance, within groups and along a network, and how a report changes it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,10 @@ import numpy as np
 
 from epilatent.distributions.laws import Exponential, LogNormal
 from epilatent.distributions.parameters import Parameter
+from epilatent.latent.transmission import AFTER_REPORT, Population
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.numerics.jit import Floats, Ints, Values
 from epilatent.results.posterior import Curve, Posterior
-
-AFTER_REPORT = "infectivity_after_report"
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,9 @@ class Routes(Transmission):
         after = Parameter(AFTER_REPORT, LogNormal(median=1, sigma=1.5), may_be_zero=True)
         return found + [after] * self.after_report
 
+    def population(self, changes: Sequence[float] = ()) -> Population:
+        return replace(super().population(changes), contacts=self.contacts)
+
     def derived(self, values: Values) -> dict[str, Any]:
         return super().derived(values) if self.hosts.located else {}
 
@@ -47,16 +49,18 @@ class Routes(Transmission):
         result = super().hazards(source, values, factors) if located else np.zeros(len(self.hosts))
         for name, matrix in self.contacts.items():
             row = slice(*matrix.indptr[source : source + 2])
-            others, dose = matrix.indices[row], values[name] * factors[1][source]
-            result[others] += dose * matrix.data[row] * factors[0][others]
+            others, rate = matrix.indices[row], values[name] * factors[1][source]
+            result[others] += rate * matrix.data[row] * factors[0][others]
         return result
 
     def pair_rates(self, target: int, sources: Ints, values: Values, rate: Floats) -> Floats:
-        result = np.zeros((len(rate), len(sources)))
         if self.hosts.located:
-            result += super().pair_rates(target, sources, values, rate)
+            result = super().pair_rates(target, sources, values, rate)
+        else:
+            result = np.zeros((len(sources), len(rate)))
         for name, matrix in self.inward.items():
-            result += values[name][:, None] * matrix[[target]].toarray()[0, sources]
+            weights = matrix[[target]].toarray()[0, sources]
+            result[weights > 0] += weights[weights > 0, None] * values[name]
         return result
 
     def describe(self) -> list[str]:

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from epilatent.latent.state import INFECTIOUS, REMOVED, REPORTED
+from epilatent.latent.transmission import AFTER_REPORT
 from epilatent.models.common.landscape.infectors import BACKGROUND
-from epilatent.models.spatial.data import EVENTS, INFECTIOUS, REMOVED, REPORTED, Outbreak
-from epilatent.models.spatial.routes import AFTER_REPORT, Routes
+from epilatent.models.spatial.data import EVENTS, Outbreak
+from epilatent.models.spatial.routes import Routes
 from epilatent.models.spatial.stages import Stages
 from epilatent.numerics.jit import Floats, Ints, Values
 from epilatent.tables.times import TimeAxis

@@ -1,20 +1,19 @@
 """The stages between a case's infection, its infectiousness, its report and its removal."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilatent.distributions.laws import Distribution, Exponential, Fixed
-from epilatent.distributions.parameters import Parameter, Priors
+from epilatent.distributions.density import encode, log_density
+from epilatent.distributions.laws import Discrete, Distribution, Exponential, Fixed
+from epilatent.distributions.parameters import Parameter
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
-from epilatent.mcmc.moves import line
-from epilatent.mcmc.moves.random_walk import RandomWalk
+from epilatent.latent.observation import FROM, TO
 from epilatent.models.common import options
 from epilatent.numerics.jit import Floats, Values
-from epilatent.numerics.random import Stream
 
 TYPICAL_STEPS = 4
 
@@ -47,14 +46,19 @@ class Stage:
 
     @property
     def fixed(self) -> float:
-        """NaN, the mark of a time to impute, unless the stage is fixed."""
+        """The known length of a fixed stage. Otherwise NaN, which marks a time to impute."""
         return np.nan if self.period else self.law.moments()[0]
 
-    def log_steps(self, values: Values, steps: Floats) -> tuple[Floats, Floats]:
-        """log P(length = steps) and log P(length > steps). Values broadcast against the steps."""
-        if self.period:
-            return self.period.log_steps(values, steps)
-        return np.where(steps == self.fixed, 0, -np.inf), np.where(steps < self.fixed, 0, -np.inf)
+    def mean(self, values: Values) -> float:
+        return float(self.period.moments(values)[0]) if self.period else self.fixed
+
+    def log_densities(self, values: Values, lengths: Floats) -> Floats:
+        """As (draw, length), from arrays of the parameters. In steps, they are probabilities."""
+        assert self.period
+        if self.whole:
+            return self.period.log_steps({k: x[:, None] for k, x in values.items()}, lengths)[0]
+        laws = (self.period.at(draw) for draw in each_draw(values))
+        return np.array([_log_densities(law, lengths) for law in laws])
 
     def sample(self, values: Values, rng: np.random.Generator, size: int) -> Floats:
         law = self.period.at(values) if self.period else self.law
@@ -66,7 +70,7 @@ class Stage:
 
 
 class Stages(NamedTuple):
-    """Those that the model has. A removal follows infectiousness or the report, not both."""
+    """None for a stage that the model lacks. It has at most one of the two that end in removal."""
 
     incubation: Stage | None
     infectious: Stage | None
@@ -90,41 +94,32 @@ class Stages(NamedTuple):
             for stage in self[:3]
         ]
 
-    def likelihood(self, counts: Floats) -> Callable[[Values], Any]:
-        """From counts[stage, whether it outlasts the end, steps], for arrays of the parameters."""
+    def likelihood(self, times: Floats) -> Callable[[Values], Any]:
+        """The log density of the random stages' lengths, for arrays of the parameters.
+
+        ``times`` is as (event, host). A length counts if both of its ends are finite. Values
+        that overflow give -inf, and not NaN.
+        """
         terms = []
-        for stage, seen in zip(self[:3], counts, strict=True):
+        for stage, first, last in zip(self, times[[*FROM]], times[[*TO]], strict=True):
             if stage and stage.period:
-                steps = np.flatnonzero(seen.any(axis=0))
-                terms.append((stage.period, steps.astype(float), seen[:, steps]))
-
-        def log_likelihood(values: Values) -> Any:
-            columns = {name: x[:, None] for name, x in values.items()}
-            total: Any = np.zeros(1)
-            for period, steps, seen in terms:
-                for logs, times in zip(period.log_steps(columns, steps), seen, strict=True):
-                    total = total + np.maximum(logs, -1e200) @ times
-            return np.where(total > -1e199, total, -np.inf)
-
-        return log_likelihood
-
-    def redraw(
-        self, counts: Floats, priors: Priors, block: RandomWalk, point: Floats, stream: Stream
-    ) -> tuple[Floats, Values]:
-        """Move the stages' parameters given n waits, which fix them to about 1 / sqrt(n)."""
-        points = line.points(block, point, (1 + counts.sum()) ** -0.5, stream)
-        values, log_densities = priors.constrain(points)
-        chosen = line.choose(log_densities + self.likelihood(counts)(priors.named(values)), stream)
-        return points[chosen], priors.named(values[chosen])
+                both = np.isfinite(first + last)
+                terms.append((stage, *np.unique(last[both] - first[both], return_counts=True)))
+        return lambda values: sum(
+            (np.fmax(stage.log_densities(values, lengths), -np.inf) * counts).sum(axis=-1)
+            for stage, lengths, counts in terms
+        )
 
 
-def count_waits(infected: Floats, reported: Floats, removed: Floats) -> Floats:
-    """The counts that ``Stages.likelihood`` takes, of the stages whose ends are both known."""
-    with np.errstate(invalid="ignore"):
-        waits = np.array([reported - infected, removed - infected, removed - reported])
-    known = np.isfinite(waits)
-    counts = np.zeros((3, 2, int(waits[known].max(initial=0)) + 1))
-    for stage in range(3):
-        steps = waits[stage, known[stage]].astype(int)
-        counts[stage, 0] = np.bincount(steps, minlength=counts.shape[2])
-    return counts
+def each_draw(values: Values) -> Iterator[Values]:
+    """From an array for each parameter, to a number for each."""
+    for row in np.column_stack([*values.values()]).tolist():
+        yield dict(zip(values, row, strict=True))
+
+
+def _log_densities(law: Distribution, lengths: Floats) -> Any:
+    if isinstance(law, Discrete):
+        with np.errstate(divide="ignore"):
+            return np.log(np.isclose(lengths[:, None], law.atoms[0]) @ law.atoms[1])
+    kind, a, b = encode(law)
+    return [log_density(kind, a, b, length) for length in lengths.tolist()]

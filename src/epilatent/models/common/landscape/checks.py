@@ -6,8 +6,8 @@ import numpy as np
 
 from epilatent.models.common.hooks import Statistic
 from epilatent.models.common.landscape.hosts import Hosts
-from epilatent.numerics.elementary import smaller
 from epilatent.numerics.jit import Floats, compiled
+from epilatent.numerics.lanes import smaller
 from epilatent.space.sites import Sites, squared_distances
 
 OTHER_KERNEL = "Try another --kernel, such as cauchy, and leave background to be estimated."

@@ -1,19 +1,21 @@
 """Who infected whom. Given the times, each source's chance is its share of the hazard."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from epilatent.latent.transmission import AFTER_REPORT
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.numerics.jit import Bools, Floats, Ints, Values
 
 BACKGROUND = "background"
 _PAIRS, _DRAWS = 1e8, (32, 2000)  # the work that averaging may take, and its bounds in draws
 _MOST_ROWS, _LEAST_SOURCES, _NEGLIGIBLE = 100_000, 20, 1e-9
+_LEAST_SINGLE = 1e-25  # a smaller total hazard may have underflowed in single precision
 
 
-class Courses(NamedTuple):
+class EventDraws(NamedTuple):
     """Draws of the times of some hosts, as (draw, host). A time that never comes is infinite."""
 
     hosts: Ints
@@ -29,42 +31,64 @@ def draws_for(cases: int) -> int:
 
 
 def infectors(
-    transmission: Transmission, courses: Courses, rates: Floats, explained: Bools, listed: Bools
+    transmission: Transmission,
+    event_draws: EventDraws,
+    rates: Floats,
+    explained: Bools,
+    listed: Bools,
 ) -> tuple[pd.DataFrame, Floats]:
     """The sources of the ``listed`` hosts, and every host's expected offspring.
 
-    ``rates`` is the kernel's rate at each infection, and ``explained`` those that have a source in
-    the model. Any other of a listed host, which is an imputed first case, is from the background.
+    ``rates`` is the kernel's rate at each infection, and ``explained`` marks those that have a
+    source in the model. Both are as (draw, host). A listed host's infection that has none is an
+    imputed first case, and counts as from the background.
     """
-    hosts, values, infected, infectious, reported, removed = courses
-    draws, ids = len(infected), transmission.hosts.ids
-    susceptibility, infectivity = (
-        c.at(c.terms[hosts]).each(values, draws)
-        for c in (transmission.hosts.susceptibility, transmission.hosts.infectivity)
+    values, population, draws = event_draws.values, transmission.hosts, len(rates)
+    factors = (
+        c.at(c.terms[event_draws.hosts]).each(values, draws)
+        for c in (population.susceptibility, population.infectivity)
     )
-    after = np.c_[values.get("infectivity_after_report", np.ones(draws))]
-    first, last = infectious.min(axis=0), removed.max(axis=0)
+    # As (host, draw) and in order of infectiousness, a case's possible sources are in one slice.
+    order = event_draws.infectious.min(axis=0).argsort(kind="stable")
+    susceptibility, infectivity, infected, infectious, reported, removed = (
+        np.ascontiguousarray(each.T[order]) for each in (*factors, *event_draws[2:])
+    )
+    hosts, first = event_draws.hosts[order], infectious.min(axis=1)
+    last = np.maximum.accumulate(removed.max(axis=1))
     most = max(_LEAST_SOURCES, _MOST_ROWS // max(listed.sum(), 1))
-    offspring, rows = np.zeros(len(ids)), []
-    for i in np.flatnonzero(explained.any(axis=0) | listed):
-        time = np.where(explained[:, i], infected[:, i], np.nan)[:, None]
-        able = (first < np.nanmax(time, initial=-np.inf)) & (
-            last >= np.nanmin(time, initial=np.inf)
-        )
-        sources = np.flatnonzero(able & (hosts != hosts[i]))
-        doses = transmission.pair_rates(hosts[i], hosts[sources], values, rates[:, i])
-        doses *= (infectious[:, sources] < time) & (time <= removed[:, sources])
-        doses *= infectivity[:, sources] * np.where(time > reported[:, sources], after, 1)
-        totals = doses.sum(axis=1) + values["background"] / np.maximum(susceptibility[:, i], 1e-300)
-        shares = (1 / np.maximum(totals, 1e-300)) @ doses / draws
-        offspring[hosts[sources]] += shares
-        if listed[i]:
-            names, chances = (
-                np.r_[ids[hosts[sources]], [BACKGROUND]],
-                np.r_[shares, 1 - shares.sum()],
-            )
-            order = np.argsort(-chances, kind="stable")[:most]
-            rows += [
-                (ids[hosts[i]], names[k], chances[k]) for k in order if chances[k] > _NEGLIGIBLE
-            ]
-    return pd.DataFrame(rows, columns=["id", "infector", "probability"]), offspring
+    offspring, columns = np.zeros(len(population)), [(hosts[:0], hosts[:0], np.empty(0))]
+    for column, i in enumerate(order.argsort()):
+        if not (listed[column] or explained[:, column].any()):
+            continue
+        time, rate = np.where(explained[:, column], infected[i], np.nan), rates[:, column]
+        low = last.searchsorted(np.nanmin(time, initial=np.inf))
+        high = first.searchsorted(np.nanmax(time, initial=-np.inf))
+        able = (infectious[low:high] < time) & (time <= removed[low:high])
+        sources = low + np.flatnonzero(able.any(axis=1))
+        outside = values["background"] / np.maximum(susceptibility[i], 1e-300)
+        outside[np.isnan(time)] = 1.0
+        for precision in (np.float32, np.float64):
+            with np.errstate(all="ignore"):
+                own_rate: Any = rate.astype(precision)
+                hazards = transmission.pair_rates(hosts[i], hosts[sources], values, own_rate)
+                hazards *= able[sources - low]
+                if population.infectivity.labels:
+                    hazards *= infectivity[sources]
+                if AFTER_REPORT in values:
+                    hazards *= np.where(time > reported[sources], values[AFTER_REPORT], 1)
+                totals = hazards.sum(axis=0) + outside
+            if (_LEAST_SINGLE * (1 + rate) < totals).all() and totals.max() < 1 / _LEAST_SINGLE:
+                break
+        weights = 1 / np.maximum(totals, 1e-300)
+        from_outside = outside @ weights + (totals == 0).sum()
+        chances = np.append(hazards @ weights.astype(precision), from_outside)
+        chances /= chances.sum()
+        offspring[hosts[sources]] += chances[:-1]
+        if listed[column]:
+            found = np.append(hosts[sources], len(population))
+            kept = np.lexsort((found, -chances))[: min(most, (chances > _NEGLIGIBLE).sum())]
+            columns.append((np.full(len(kept), hosts[i]), found[kept], chances[kept]))
+    cases, found, chances = map(np.concatenate, zip(*columns, strict=True))
+    names = np.append(population.ids, BACKGROUND)
+    table = {"id": population.ids[cases], "infector": names[found], "probability": chances}
+    return pd.DataFrame(table), offspring

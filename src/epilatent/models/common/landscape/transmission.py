@@ -1,6 +1,6 @@
 """The hazard rate x S_i x sum_j T_j K(d_ij) + background: its parameters and default priors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from epilatent.distributions.laws import Distribution, Exponential
 from epilatent.distributions.parameters import Parameter, stem
 from epilatent.errors import InputError, listing
+from epilatent.latent.transmission import Population
 from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.numerics.jit import Floats, Ints, Values
 from epilatent.results.posterior import Curve, Posterior
@@ -74,6 +75,21 @@ class Transmission:
         """The latest, if there are several."""
         return values[self.rate_names[-1]] * self.unit(values)
 
+    def population(self, changes: Sequence[float] = ()) -> Population:
+        """For the engine. If the rate has intervals, these times are between them."""
+        hosts = self.hosts
+        rates = self.rate_names
+        return Population(
+            sites=hosts.sites,
+            spacing=hosts.spacing,
+            kernel=self.kernel if hosts.located else None,
+            susceptibility=hosts.susceptibility,
+            infectivity=hosts.infectivity,
+            rates=[rates[0]] * (len(changes) + 1 - len(rates)) + rates,
+            changes=changes,
+            unit_distance=hosts.spacing.typical if self._anchored and hosts.located else 1.0,
+        )
+
     def derived(self, values: Values) -> dict[str, Any]:
         if self._anchored:
             return dict(zip(self._each("rate"), self.rates(values), strict=True))
@@ -104,10 +120,14 @@ class Transmission:
         return self.rate(values) * factors[1][source] * factors[0] * kernel
 
     def pair_rates(self, target: int, sources: Ints, values: Values, rate: Floats) -> Floats:
-        """As (draw, source), without S and T, from arrays of values."""
-        sites = self.hosts.sites
+        """As (source, draw), without S and T, from arrays of values, in the rate's precision."""
+        sites, kernel = self.hosts.sites, self.kernel
         distances = sites.take(sources).distances(sites.point(target))
-        return rate[:, None] * self.kernel.each(distances, values, len(rate))
+        if kernel.formula:
+            own = {name: values[name].astype(rate.dtype) for name in kernel.names}
+            result = kernel(distances[:, None].astype(rate.dtype), own)
+            return np.multiply(result, rate, out=result)
+        return kernel.each(distances, values, len(rate)).T * rate
 
     def factors(self, values: Values) -> tuple[Floats, Floats]:
         return self.hosts.susceptibility.factors(values), self.hosts.infectivity.factors(values)

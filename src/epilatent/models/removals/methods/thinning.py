@@ -86,7 +86,7 @@ class ThinningSampler(Sampler[Chain]):
         for row in rows:
             for _ in range(_ROUNDS):
                 self._move_events(state)
-                periods.move_given_lengths(
+                periods.centred_update(
                     target.stages,
                     target.priors,
                     base.current,

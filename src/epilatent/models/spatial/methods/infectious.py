@@ -9,7 +9,7 @@ from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 
-class Infectious(NamedTuple):
+class InfectiousSets(NamedTuple):
     """Each array starts with the axes (step, cell). Sources are numbered as the cases are."""
 
     members: Ints
@@ -22,15 +22,15 @@ class Infectious(NamedTuple):
     """A set of at most this size is used whole."""
 
 
-def new_sets(steps: int, cell: Ints, fraction: float, whole: int) -> Infectious:
+def new_sets(steps: int, cell: Ints, fraction: float, whole: int) -> InfectiousSets:
     counts = np.bincount(cell)
     members, picks = np.zeros((2, steps, len(counts), counts.max()), dtype=np.int64)
     size, place = (np.zeros((steps, n), dtype=np.int64) for n in (len(counts), len(cell)))
-    return Infectious(members, size, place, picks, fraction, whole)
+    return InfectiousSets(members, size, place, picks, fraction, whole)
 
 
 @compiled(reorder=True, allocates=False)
-def toggle(sets: Infectious, step: int, cell: int, source: int, joins: bool) -> None:
+def toggle(sets: InfectiousSets, step: int, cell: int, source: int, joins: bool) -> None:
     """In constant time: a source joins at the end, and the last fills the gap that one leaves."""
     members, size = sets.members[step, cell], sets.size[step, cell]
     if joins:
@@ -42,25 +42,26 @@ def toggle(sets: Infectious, step: int, cell: int, source: int, joins: bool) -> 
 
 
 @compiled(reorder=True, allocates=False)
-def sample_size(sets: Infectious, size: int) -> int:
+def sample_size(sets: InfectiousSets, size: int) -> int:
     return size if size <= sets.whole else max(1, int(sets.fraction * size))
 
 
 @compiled(reorder=True, allocates=False)
-def weight(sets: Infectious, size: int) -> float:
+def weight(sets: InfectiousSets, size: int) -> float:
     """The inverse of the share that is drawn."""
     return size / sample_size(sets, size) if size else 0.0
 
 
 @compiled(reorder=True, allocates=False)
-def draw(sets: Infectious, step: int, cell: int, picks: Ints, stream: Stream) -> None:
+def draw(sets: InfectiousSets, step: int, cell: int, picks: Ints, stream: Stream) -> None:
+    """Fill ``picks`` with a sample with replacement, or with the whole of a small set."""
     members, size = sets.members[step, cell], sets.size[step, cell]
     for n in range(sample_size(sets, size)):
         picks[n] = members[n if size <= sets.whole else random.below(stream, size)]
 
 
 @compiled(reorder=True, allocates=False)
-def draw_all(sets: Infectious, stream: Stream) -> None:
+def draw_all(sets: InfectiousSets, stream: Stream) -> None:
     for step in range(len(sets.size)):
         for cell in range(sets.size.shape[1]):
             draw(sets, step, cell, sets.picks[step, cell], stream)
@@ -68,7 +69,13 @@ def draw_all(sets: Infectious, stream: Stream) -> None:
 
 @compiled(reorder=True, allocates=False)
 def amend(
-    sets: Infectious, step: int, cell: int, source: int, joined: bool, picks: Ints, stream: Stream
+    sets: InfectiousSets,
+    step: int,
+    cell: int,
+    source: int,
+    joined: bool,
+    picks: Ints,
+    stream: Stream,
 ) -> None:
     """After a toggle, fill ``picks`` with a sample of the new set that is close to the old one."""
     members, size, old = sets.members[step, cell], sets.size[step, cell], sets.picks[step, cell]
@@ -85,20 +92,23 @@ def amend(
 
 
 @compiled(reorder=True, allocates=False)
-def add(doses: Floats, times: float, into: Floats) -> None:
+def add(row: Floats, factor: float, into: Floats) -> None:
     for k in range(into.size):
-        into[k] += times * doses[k]
+        into[k] += factor * row[k]
 
 
 @compiled(reorder=True, allocates=False)
-def sum_samples(sets: Infectious, doses: Floats, sums: Floats, pressure: Floats) -> None:
-    """From doses[source, host], fill sums[step, cell, host] and the scaled pressure[step, host]."""
+def sum_samples(sets: InfectiousSets, pair_hazards: Floats, sums: Floats, pressure: Floats) -> None:
+    """Sum pair_hazards[source, host] over each sample, into sums[step, cell, host].
+
+    Then pressure[step, host] is the total over cells of weight x sum (Malik et al. 2016).
+    """
     for step in range(len(sets.size)):
         pressure[step] = 0.0
         for cell in range(sets.size.shape[1]):
             size = sets.size[step, cell]
             sums[step, cell] = 0.0
             for n in range(sample_size(sets, size)):
-                add(doses[sets.picks[step, cell, n]], 1.0, sums[step, cell])
+                add(pair_hazards[sets.picks[step, cell, n]], 1.0, sums[step, cell])
             if size:
                 add(sums[step, cell], weight(sets, size), pressure[step])

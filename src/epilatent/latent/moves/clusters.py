@@ -1,0 +1,139 @@
+"""A common shift of the times of a few cases that infect each other very fast.
+
+Such cases, as on adjoining farms or in one house, must be infected close together, so none can move
+far alone. The shift is symmetric. It is made for one case after another, and the ratio is the
+product of their conditionals' ratios, with each open to a veto. A shift to earlier times starts
+with the earliest case, and the reverse with the latest. So both pass through the same states, and
+both are refused if one of those leaves a case with no source.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.latent import tuning
+from epilatent.latent.durations import gap_of, log_kernel
+from epilatent.latent.fixed_data import FixedData, TimesData
+from epilatent.latent.moves.host import change_times, log_conditional
+from epilatent.latent.observation import is_allowed
+from epilatent.latent.pressure.far import Envelope, is_vetoed
+from epilatent.latent.pressure.near import PairRates
+from epilatent.latent.state import (
+    INFECTED,
+    EventTimes,
+    Record,
+    Records,
+    State,
+    operational_windows,
+    rounded,
+)
+from epilatent.mcmc.moves.counters import count
+from epilatent.numerics import random
+from epilatent.numerics.jit import Floats, Ints, compiled
+from epilatent.numerics.lanes import Lanes, in_every_lane, lane_numbers, where
+
+
+class Clusters(NamedTuple):
+    """Cluster n has the members from ``starts[n]`` up to ``starts[n + 1]``. Clusters may nest."""
+
+    starts: Ints
+    members: Ints
+
+
+def find_clusters(fixed: FixedData, hosts: Records, pair_rates: PairRates) -> Clusters | None:
+    """The small connected sets of cases with unknown infections, at several least pair rates."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    observations, (starts, others) = fixed.observations, fixed.times.near
+    movable = (np.isnan(observations.times[INFECTED]) & ~observations.optional)[fixed.active]
+    movable &= fixed.has_free_instant
+    own, found = np.arange(len(hosts)).repeat(np.diff(starts)), set()
+    rates = pair_rates.outward * hosts["infectivity"][own] * hosts["susceptibility"][others]
+    for least in tuning.CLUSTER_RATES:
+        fast = movable[own] & movable[others] & (rates * fixed.typical > least)
+        graph = csr_array((rates[fast], (own[fast], others[fast])), (len(hosts), len(hosts)))
+        labels = connected_components(graph, directed=False)[1]
+        sizes = np.bincount(labels)
+        for label in np.flatnonzero((sizes > 1) & (sizes <= tuning.LARGEST_CLUSTER)):
+            found.add(tuple(np.flatnonzero(labels == label)))
+    if not found:
+        return None
+    return Clusters(np.cumsum([0, *map(len, sorted(found))]), np.concatenate(sorted(found)))
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def _shifted(host: Record, pattern: Record, shift: Lanes) -> EventTimes:
+    """Where an infection is unknown, its pattern's last group holds all the unknown events."""
+    times, moves = host.times, pattern.shifts[pattern.groups - 1]
+    return EventTimes(
+        times[0] + moves[0] * shift,
+        times[1] + moves[1] * shift,
+        times[2] + moves[2] * shift,
+        times[3] + moves[3] * shift,
+    )
+
+
+@compiled(allocates=False, internal=True)
+def _log_ratio_of_durations(data: TimesData, state: State, i: int, shift: float) -> float:
+    shared, host, seen = state.shared[0], state.hosts[i], data.seen[i]
+    pattern, total = data.patterns[seen.pattern], 0.0
+    for stage in range(state.laws.size):
+        sign = pattern.signs[pattern.groups - 1, stage]
+        if sign:
+            gaps = gap_of(shared, host, stage) + sign * shift * lane_numbers()
+            slack = in_every_lane(host.slack[stage])
+            both = log_kernel(state.laws[stage], data.atoms[stage], shared.step, gaps, slack)
+            total += both[1] - both[0]
+    return total if is_allowed(shared, seen, pattern, _shifted(host, pattern, shift)) else -np.inf
+
+
+@compiled(allocates=False)
+def shift_clusters(
+    data: TimesData,
+    state: State,
+    pair_rates: PairRates,
+    envelope: Envelope,
+    clusters: Clusters,
+    counter: Floats,
+) -> None:
+    shared, hosts, stream = state.shared[0], state.hosts, state.stream
+    for cluster in range(clusters.starts.size - 1):
+        members = clusters.members[clusters.starts[cluster] : clusters.starts[cluster + 1]]
+        reach = tuning.CLUSTER_REACH * shared.typical / np.sqrt(members.size)
+        shift = rounded(shared, reach * random.uniform(stream))
+        shift, log_ratio = shift if random.uniform(stream) < 0.5 else -shift, 0.0
+        for n in range(members.size):
+            log_ratio += _log_ratio_of_durations(data, state, members[n], shift)
+            for k in range(n, 0, -1):  # an insertion sort, by the order in which they move
+                if (
+                    shift
+                    * (hosts[members[k]].times[INFECTED] - hosts[members[k - 1]].times[INFECTED])
+                    > 0.0
+                ):
+                    members[k], members[k - 1] = members[k - 1], members[k]
+
+        # Go forward through the members; and if the move is then refused, back again.
+        moved, forward = 0, log_ratio > -np.inf
+        while (forward and moved < members.size) or (not forward and moved > 0):
+            i = members[moved if forward else moved - 1]
+            pattern, own_shift = data.patterns[data.seen[i].pattern], shift if forward else -shift
+            both = _shifted(hosts[i], pattern, where(lane_numbers() == 0, 0.0, own_shift))
+            conditional, new = (
+                log_conditional(data, state, pair_rates, i, both),
+                _shifted(hosts[i], pattern, own_shift),
+            )
+            if forward:
+                log_ratio += conditional.log_density[1] - conditional.log_density[0]
+                windows = operational_windows(shared, state.intervals, new)
+                passes = (
+                    random.accepts(stream, log_ratio)
+                    if moved + 1 == members.size
+                    else log_ratio > -np.inf
+                )
+                if not passes or is_vetoed(state, data.cells, envelope, i, windows):
+                    forward = False
+                    continue
+            change_times(data.near, state, pair_rates, i, new, conditional, 1)
+            moved += 1 if forward else -1
+        count(counter, forward)

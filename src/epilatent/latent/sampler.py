@@ -1,0 +1,317 @@
+"""The exact sampler for unseen event times. ``_sweep`` lists its moves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epilatent.distributions.periods import Period
+from epilatent.errors import listing
+from epilatent.latent import pilots, tuning
+from epilatent.latent.accuracy import check_accuracy
+from epilatent.latent.fixed_data import FixedData
+from epilatent.latent.imputation import Imputation, reference_for, values_of
+from epilatent.latent.initialise import NoStartError, possible_start
+from epilatent.latent.moves.centred import log_density_of_durations, update_durations
+from epilatent.latent.moves.jump import jump
+from epilatent.latent.moves.noncentred import noncentred_update
+from epilatent.latent.moves.transmission import (
+    OwnKernelStep,
+    TransmissionProposals,
+    update_transmission,
+)
+from epilatent.latent.observation import is_fixed
+from epilatent.latent.transmission import AGE
+from epilatent.mcmc.moves import random_walk
+from epilatent.mcmc.moves.counters import Move, counters_of, new_counter, new_stats
+from epilatent.mcmc.moves.independence import IndependenceProposal
+from epilatent.mcmc.moves.mixture import Mixture, fit_mixture
+from epilatent.mcmc.moves.overrelaxation import Overrelaxation, new_overrelaxation
+from epilatent.mcmc.moves.random_walk import RandomWalk, new_walk
+from epilatent.mcmc.sampler import Arrays, Sampler
+from epilatent.numerics.jit import Floats
+from epilatent.space.rows import SERIES
+
+_VAGUE_KERNEL = 0.3
+"""A posterior sd, on the log scale, above which the data say little of a kernel's parameter."""
+
+
+@dataclass
+class Chain:
+    imputation: Imputation
+    transmission: TransmissionProposals
+    centred: Overrelaxation
+    noncentred: RandomWalk
+    slopes: Floats
+    """Of the rates' coordinates on the others', which the non-centred move follows."""
+    mixture: Mixture | None = None
+    """For the independence proposal, where that is worth its cost."""
+    jump_counter: Floats = field(default_factory=new_counter)
+    tallies: Arrays = field(default_factory=dict)
+    """The family's, since warm-up ended."""
+    sweeps: int = 0
+    tuned: bool = False
+    restarted: bool = False
+    """Whether it gave up its first start for one with shorter periods."""
+
+
+class EventTimesSampler(Sampler[Chain]):
+    """A family adds what it records and keeps, and may add where a chain starts."""
+
+    def __init__(self, fixed: FixedData) -> None:
+        self.fixed, self.priors, population = fixed, fixed.priors, fixed.population
+        self.names = self.priors.names
+        periods = [stage for stage in fixed.observations.stages if isinstance(stage, Period)]
+        block = self.priors.block
+        self._durations = block(p.name for period in periods for p in period.parameters())
+        self._fixed_lengths = block(
+            p.name for period in periods if is_fixed(period) for p in period.parameters()
+        )
+        self._routes = np.full(len(self.priors.free), -1)
+        routes = [population.rates, *([name] for name in [*population.contacts, "background"])]
+        self._portions = np.zeros(len(self._routes))
+        for route, coordinates in enumerate(map(block, routes)):
+            self._routes[coordinates], self._portions[coordinates] = (
+                route,
+                1 / max(len(coordinates), 1),
+            )
+        rates = np.flatnonzero(self._routes >= 0)
+        self._shares = rates if len(set(self._routes[rates])) > 1 else rates[:0]
+        self._rates = np.union1d(rates, block([AGE]))
+        self._own_kernel = block(
+            population.kernel.names if population.kernel and fixed.kind == SERIES else ()
+        )
+        others = np.r_[self._durations, self._rates, self._own_kernel]
+        self._kernel = np.setdiff1d(np.arange(len(self.priors.free)), others)
+        self._age = block([AGE])
+        self._jumping = np.setdiff1d(
+            np.arange(len(self._routes)), np.r_[self._durations, self._age]
+        )
+        self._imputes = bool(np.isnan(fixed.observations.times).any())
+        self._passes = tuning.PASSES if len(self._durations) and self._imputes else 1
+        self._has_periods = bool(periods)
+
+    # The sweep
+
+    def _sweep(self, chain: Chain, adapt: bool) -> None:
+        fixed, imputation = self.fixed, chain.imputation
+        for turn in range(self._passes):
+            imputation.update_times(fixed, with_infectors=turn == 0)
+            imputation.shift_clusters(fixed)
+            imputation.update_optional_infections(fixed)
+            self._centred_update(chain, adapt)
+        if len(self._fixed_lengths):
+            noncentred_update(fixed, imputation, chain.noncentred, chain.slopes, adapt)
+        self._update_transmission(chain, adapt)
+        if chain.mixture:
+            jump(fixed, imputation, chain.mixture, self._jumping, chain.jump_counter)
+        chain.sweeps += 1
+        if adapt and not chain.tuned and fixed.has_far_pairs:  # the envelope follows the chain
+            values = values_of(fixed, imputation.state.point)
+            imputation.set_reference(fixed, reference_for(fixed, imputation.state, values[None]))
+
+    def _centred_update(self, chain: Chain, adapt: bool) -> None:
+        if self._has_periods:
+            fixed, state = self.fixed, chain.imputation.state
+            fixed.call(
+                update_durations,
+                fixed.times,
+                fixed.stages,
+                self.priors.table,
+                state,
+                chain.centred,
+                adapt,
+            )
+
+    def _update_transmission(self, chain: Chain, adapt: bool) -> None:
+        imputation, state = chain.imputation, chain.imputation.state
+        if len(self._age):  # it follows from the times
+            values = self.priors.row(state.point)
+            values[self.priors.columns[self._age]] = -imputation.index_time
+            state.point[self._age] = self.priors.unconstrain(values)[self._age]
+        own_step = OwnKernelStep(state.point, state.coefficients)
+        if len(self._own_kernel):
+            point = random_walk.propose(chain.transmission.own_kernel, state.point, state.stream)
+            own_step = OwnKernelStep(
+                point - state.point, self.fixed.coefficients(self.priors.at(point)[0])
+            )
+        self.fixed.call(
+            update_transmission,
+            self.fixed.transmission,
+            state,
+            imputation.pair_rates,
+            imputation.envelope,
+            imputation.workspace,
+            chain.transmission,
+            own_step,
+            adapt,
+        )
+
+    # What is recorded
+
+    def summaries(self, chain: Chain, adapt: bool) -> Sequence[float]:
+        """The values of the ``names`` that follow the parameters."""
+        return ()
+
+    def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
+        return self._advance(state, steps, 1, adapt, with_stats=False)[0]
+
+    def advance_with_stats(
+        self, state: Chain, draws: int, thin: int, adapt: bool
+    ) -> tuple[Floats, Floats]:
+        return self._advance(state, draws, thin, adapt, with_stats=True)
+
+    def _advance(
+        self, chain: Chain, draws: int, thin: int, adapt: bool, with_stats: bool
+    ) -> tuple[Floats, Floats]:
+        counters, count = counters_of(self.moves(chain)), len(self.priors.names)
+        rows, stats = np.empty((draws, len(self.names))), new_stats(draws, counters)
+        points = np.empty((draws, len(self.priors.free)))
+        with np.errstate(all="ignore"):  # proposals from the far tails overflow, and fail
+            for draw in range(draws):
+                for _ in range(thin):
+                    self._sweep(chain, adapt)
+                points[draw] = chain.imputation.state.point
+                rows[draw, count:] = self.summaries(chain, adapt)
+                if with_stats:
+                    stats[draw, 0] = self.log_density(chain)
+                    np.concatenate(counters, out=stats[draw, 1:])
+        rows[:, :count] = self.priors.constrain(points)[0]
+        return rows, stats
+
+    def log_density(self, state: Chain) -> float:
+        """With the infectors in the state, and an unbiased estimate of the far pairs' factor."""
+        now = state.imputation.state
+        total = self.priors.at(now.point)[1] + now.shared["log_likelihood"][0]
+        if self._has_periods:
+            total += self.fixed.call(log_density_of_durations, self.fixed.times, now)
+        return float(total)
+
+    def moves(self, state: Chain) -> dict[str, Move]:
+        imputation, walks, stages = state.imputation, state.transmission, "the stages' parameters"
+        kernel = "the kernel and the covariates' effects"
+        return {
+            # In steps, or under stages that take few values, the data may allow each time only one.
+            "times": Move(
+                imputation.times_counter, "the unknown times", not self.fixed.times_can_move
+            ),
+            "clusters": Move(
+                imputation.clusters_counter, "the times of close cases", may_never_accept=True
+            ),
+            "undetected": Move(
+                imputation.births_counter, "the unseen cases", may_never_accept=True
+            ),
+            "stages_centred": Move(state.centred.walk.counter, stages),
+            "stages_overrelaxed": Move(state.centred.counter, stages, may_never_accept=True),
+            "stages_noncentred": Move(
+                state.noncentred.counter, f"{stages} together with the times"
+            ),
+            "rates": Move(walks.rates.walk.counter, "the rates"),
+            "rates_overrelaxed": Move(walks.rates.counter, "the rates", may_never_accept=True),
+            "shares": Move(walks.shares.counter, "the routes' shares of the infections"),
+            "kernel": Move(walks.kernel.walk.counter, kernel),
+            "kernel_overrelaxed": Move(walks.kernel.counter, kernel, may_never_accept=True),
+            "independence": Move(
+                state.jump_counter, "the parameters of transmission", may_never_accept=True
+            ),
+            "own_kernel": Move(walks.own_kernel.counter, "your kernel's parameters"),
+        }
+
+    # Starting and tuning
+
+    def starting_infections(
+        self, point: Floats, attempt: int, rng: np.random.Generator
+    ) -> Floats | None:
+        """Instants for any hosts of the table, and NaN for those that the durations should place.
+
+        It may also amend the point.
+        """
+        return None
+
+    def start(self, rng: np.random.Generator) -> Chain:
+        return pilots.better_start(self, self.dispersed_start(rng), rng)
+
+    def dispersed_start(self, rng: np.random.Generator) -> Chain:
+        """Later attempts stray further in the durations, and have kernels that reach further."""
+        rounds = tuning.FIXED_LENGTH_ROUNDS if len(self._fixed_lengths) else 1
+        for attempt in list(range(tuning.STARTS)) * rounds:
+            point = self.priors.dispersed(rng)
+            point[self._durations] += (-1) ** attempt * attempt / 5
+            point[self.priors.block(["scale"])] += attempt / 2
+            try:
+                return self.chain_at(point, self.starting_infections(point, attempt, rng), rng)
+            except NoStartError as error:
+                failure = error
+        raise failure
+
+    def chain_at(self, point: Floats, infections: Floats | None, rng: np.random.Generator) -> Chain:
+        imputation = possible_start(self.fixed, point, infections, rng)
+        imputation.tune_births(self.fixed)
+        walks = (
+            new_overrelaxation(self._kernel),
+            new_walk(self._own_kernel),
+            new_overrelaxation(self._rates),
+        )
+        return Chain(
+            imputation,
+            TransmissionProposals(*walks, self._routes, new_walk(self._shares), self._portions),
+            centred=new_overrelaxation(np.setdiff1d(self._durations, self._fixed_lengths)),
+            noncentred=new_walk(self._durations),
+            slopes=np.zeros((len(point), len(point))),
+        )
+
+    def tune(self, states: Sequence[Chain], window: Floats) -> None:
+        fixed, recent = self.fixed, window[:, window.shape[1] // 2 :]
+        points = self.priors.unconstrain(recent)
+        mixture = self._mixture_for(points)
+        for chain, own in zip(states, points, strict=True):
+            spaced = own[np.linspace(0, len(own) - 1, tuning.REFERENCE_DRAWS).astype(int)]
+            draws = np.array([values_of(fixed, point) for point in spaced])
+            chain.imputation.set_reference(
+                fixed, reference_for(fixed, chain.imputation.state, draws)
+            )
+            chain.imputation.tune_births(fixed)
+            chain.imputation.tune_for_fast_pairs(fixed)
+            chain.tuned, chain.tallies, chain.mixture = True, {}, mixture
+            if not random_walk.has_explored(points):
+                continue
+            covariance = random_walk.covariance_within(points)
+            for walk in (chain.centred.walk, chain.noncentred, chain.transmission.rates.walk):
+                random_walk.reshape(walk, covariance, conditional=True)
+            for walk in (
+                chain.transmission.kernel.walk,
+                chain.transmission.own_kernel,
+                chain.transmission.shares,
+            ):
+                random_walk.reshape(walk, covariance)
+            if len(self._rates):
+                centre = points.mean(axis=(0, 1))
+                chain.slopes[self._rates] = IndependenceProposal.of(
+                    self._rates, centre, covariance
+                ).slopes
+
+    def _mixture_for(self, points: Floats) -> Mixture | None:
+        """Where durations are estimated they mix slowest, unless the kernel is vague."""
+        spreads = points.std(axis=(0, 1))[np.r_[self._kernel, self._own_kernel]]
+        is_needed = spreads.max(initial=0) > (_VAGUE_KERNEL if len(self._durations) else 0)
+        if len(self._shares) and is_needed and random_walk.has_explored(points):
+            return fit_mixture(points[..., self._jumping])
+        return None
+
+    def restore(self, state: Chain) -> None:
+        state.imputation.restore(self.fixed)
+
+    def verify(self, states: Sequence[Chain], draws: Floats) -> None:
+        for values in self.priors.extremes(draws):
+            check_accuracy(self.fixed, states[0].imputation, values)
+
+    def notes(self, states: Sequence[Chain]) -> list[str]:
+        restarted = [number for number, chain in enumerate(states, 1) if chain.restarted]
+        if not restarted:
+            return []
+        chains = "Chain {} was" if len(restarted) == 1 else "Chains {} were"
+        return [
+            f"{chains.format(listing(restarted))} started afresh with shorter periods, because a "
+            "pilot run had settled on long ones that the data rule out. No chain took another's "
+            "state."
+        ]

@@ -1,0 +1,80 @@
+"""The engine's tuning constants. They change how fast a chain mixes, and never its target."""
+
+NEIGHBOURS = 64
+"""A pair is near if either host is among the other's nearest this many. With fewer, more cases
+have a far infector, which slows the mixing by more than it saves."""
+LIGHT_TAIL_SHARE = 0.6
+"""An exponential or Gaussian kernel has this share as many, since its far pairs matter less."""
+MOST_NEAR_PAIRS, FEWEST_NEIGHBOURS = 2_000_000, 12
+"""A very large number of active hosts get fewer neighbours, to save memory."""
+ALL_NEAR = 160
+"""Up to this many active hosts, summing every pair is quicker than thinning the far ones."""
+EARLY_CASES = 48
+"""The earliest this many cases are all near each other, and so are the latest. They have few
+possible sources, which thinning would seldom find; and any early one may be the first case."""
+MOST_LEAVES = 8192
+"""Beyond this many active hosts, a few neighbours share each list of cells, to save memory."""
+CELL_WIDTH = 0.7
+"""A cell is split while it is wider than this share of its distance. Smaller cells waste fewer
+candidates in thinning, and take more memory."""
+BINS_PER_DOUBLING = 16
+"""Of distance, in the envelope. A power of 3 then varies by 14% within a bin."""
+ENVELOPE_FLOOR = 0.1
+"""The share of the envelope that is a heavy tail, so that it also suits a wider kernel."""
+LEAST_CANDIDATES = 0.02
+"""For each case. A smaller envelope would save nothing, and would shorten the kernel's steps."""
+LEAST_MARGIN, MOST_MARGIN = 0.05, 0.75
+"""The range of the log margin by which the auxiliary points' bound exceeds the far hazard. Its
+width limits one update's change in that hazard."""
+STRETCH_RANGE = 0.7
+"""With far pairs, this limits one update's change in the log time since an introduction."""
+
+INFECTOR_TRIES = 10
+"""Candidates in one update of a case's infector. Only a case with few sources needs many."""
+FREE_INFECTOR_SHARE = 0.1
+"""The share of the shifts of an infection that may also change its infector."""
+LATTICE_SDS = 5.0
+"""The usual extent of a lattice of candidate times, in standard deviations of the duration."""
+RARE_LATTICE_SHARE, RARE_LATTICE_RANGE = 0.1, 4.0
+"""This share of the lattices have a log extent up to this far from the usual, and a random origin.
+They cross long gaps, and resolve narrow peaks."""
+FINE_LATTICE_SHARE, FINE_LATTICE_WAITS = 0.4, 5.0
+"""In continuous time, a case in a very fast pair is infected just after the other. This share of
+its lattices span only this many mean waits of that pair."""
+GIBBS_SHARE = 0.08
+"""The share of the choices that are not over-relaxed. Without them, a case far from the middle of
+its conditional would swing from one tail to the other for hundreds of passes."""
+CLUSTER_RATES = 2.0, 8.0, 32.0
+"""A pair joins a cluster if it makes more contacts than one of these in a typical time."""
+LARGEST_CLUSTER = 12
+"""A larger one would seldom have its shift accepted."""
+CLUSTER_REACH = 1.2
+"""The longest shift, in typical times, before it is divided by the root of the cluster's size."""
+FAR_BIRTH_SHARE = 0.25
+"""The share of births that come from a far source."""
+UNIFORM_BIRTH_SHARE = 0.2
+"""The share of the other births that choose any host, whatever its risk."""
+LEAST_BIRTHS, BIRTHS_PER_CASE = 20, 4
+"""The tries of a birth or a death in a pass: this many, and more for each undetected case."""
+PASSES = 2
+"""Over the times in each sweep, where durations are estimated. They then mix slowest."""
+CHEAP_STEPS = 3
+"""Random-walk steps for each parameter, in the updates that need no sum over pairs."""
+DURATION_STEPS = 4
+"""Likewise for the durations, given their lengths."""
+NEWTON_STEPS = 2
+"""Toward the mode of a duration's parameter, which may be many conditional sds from its anchor."""
+KERNEL_STEPS = 2
+"""Random-walk steps for each parameter of the kernel and the covariates."""
+LONG_STEP_RANGE = 2.5
+"""A third of those steps are longer, by a log factor up to this. Where a route may explain almost
+nothing, its kernel and its log rate have long tails."""
+REFERENCE_DRAWS = 24
+"""From a window of warm-up, over which the envelope is averaged."""
+STARTS, FIXED_LENGTH_ROUNDS = 12, 50
+"""Attempts at a first state, and rounds of those for a fixed length, whose range may be narrow."""
+
+LEAST_HAZARD = 1e-250
+"""It stands for 0 at an infection, so that a starting state with no source can still move."""
+RESUM_BELOW = 1e-4
+"""A hazard that falls below this share of itself is summed afresh, to shed its rounding error."""

@@ -1,1 +1,0 @@
-"""The exact sampler for outbreaks in which some times are unknown."""
