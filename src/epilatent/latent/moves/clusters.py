@@ -7,6 +7,7 @@ with the earliest case, and the reverse with the latest. So both pass through th
 both are refused if one of those leaves a case with no source.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,9 @@ from epilatent.mcmc.moves.counters import count
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.lanes import Lanes, in_every_lane, lane_numbers, where
+
+_NO_SOURCE = -0.5 * math.log(tuning.LEAST_HAZARD)
+"""A change in the log density as large as this, either way, is to or from a case with no source."""
 
 
 class Clusters(NamedTuple):
@@ -124,7 +128,8 @@ def shift_clusters(
                 _shifted(hosts[i], pattern, own_shift),
             )
             if forward:
-                log_ratio += conditional.log_density[1] - conditional.log_density[0]
+                change = conditional.log_density[1] - conditional.log_density[0]
+                log_ratio += change if abs(change) < _NO_SOURCE else -np.inf
                 windows = operational_windows(shared, state.intervals, new)
                 passes = (
                     random.accepts(stream, log_ratio)

@@ -203,7 +203,6 @@ def log_conditional(
         if earliest != NOBODY:  # in steps, the other is at risk until its instant only if i leads
             until += larger(hosts[earliest].times[INFECTED], opening)
         total += _log_density_of_opening(shared, data.early_culls, data.age_prior, opening)
-    own_hazard = where(own_hazard > 2.0 * tuning.LEAST_HAZARD, own_hazard, 0.0)
     total += log(smaller(others_hazards, _LARGEST)) + log(own_hazard) - shared.background * until
     return Conditional(total, near_hazard, escape_rate, targets)
 
