@@ -38,6 +38,7 @@ nav:
       - removals.md
       - spatial.md
       - snapshots.md
+      - engine.md
       - counts.md
       - theory.md
   - Reference:

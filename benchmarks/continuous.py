@@ -1,22 +1,10 @@
 import pandas as pd
 
 import epilatent as ep
-from benchmarks.tools import DATA, benchmark, public, typical
+from benchmarks.tools import benchmark, public, typical
 
 GRID = "--infectious", "Gamma(shape=4)", "--prior", "background=0"
 FLAT = [f"--prior={name}=Uniform(0, 100)" for name in ("rate", "power", "removal_rate")]
-
-
-@benchmark
-def grids():
-    """removals on a grid, with every infection time but the first imputed"""
-    small = DATA / "continuous_grid_100.csv"
-    timed = typical("spatial", small, *GRID, *FLAT, "--threads", 1, by="ess_per_second")
-    print(f"100 hosts, one thread: {timed}; {timed.ess_per_second:,.0f} ESS/s", flush=True)
-    timed = typical("spatial", DATA / "continuous_grid_625.csv", *GRID, "--ess", 400)
-    print(
-        f"625 hosts: {timed}", timed.beside({"rate": 0.15, "power": 3, "removal_rate": 2}), sep="\n"
-    )
 
 
 def hagelloch_table(path):

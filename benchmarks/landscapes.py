@@ -23,7 +23,7 @@ def farms(number, rng):
     return pd.DataFrame({"x": x, "y": y, "sheep": sheep, "cattle": cattle})
 
 
-def outbreaks(hosts, cases, rate, seeded=1, within=0.15):
+def outbreaks(hosts, cases, rate, seeded=1, within=0.15, time="discrete"):
     """The simulated outbreaks that end with about so many cases, each with the truth.
 
     Where many farms are seeded, their number is adjusted after each miss.
@@ -37,7 +37,7 @@ def outbreaks(hosts, cases, rate, seeded=1, within=0.15):
         "infectivity[cattle]": 2.0,
         "incubation_rate": 0.3,
     }
-    model = ep.Spatial(removal_delay=2, **OPTIONS)
+    model = ep.Spatial(time=time, removal_delay=2, **OPTIONS)
     for seed in count(1):
         design["infected"] = np.where(design.index < seeded, 1, np.nan)
         table = ep.simulate(model, design, truth, seed=seed)

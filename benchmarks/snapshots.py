@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 import epilatent as ep
-from benchmarks.tools import benchmark, command, public, typical
+from benchmarks.tools import benchmark, public, typical
 
 TRUTH = {"rate": 0.017, "scale": 1.2, "background": 0.0025}
 
@@ -31,23 +31,6 @@ def field():
     """1,742 plants and 7 surveys, like the sugarcane of Neal and Xiang (2016); a third fall ill"""
     for seed in range(1, 6):
         show(typical("snapshots", sugarcane(26, 67, seed), "--kernel", "gaussian", runs=1))
-
-
-@benchmark
-def plantation():
-    """ten times the plants, --ess 400"""
-    show(
-        command(
-            "snapshots",
-            sugarcane(130, 134),
-            "--kernel",
-            "gaussian",
-            "--ess",
-            400,
-            "--max-time",
-            1200,
-        )
-    )
 
 
 @benchmark
