@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from epilatent.numerics.jit import Floats, Ints
+from epilatent.numerics.jit import Floats
 
 LogDensity = Callable[[Floats], Floats]
 """A function from points, one to a row, to their log densities, which may be -inf."""
@@ -70,20 +70,3 @@ def _stencil(size: int) -> tuple[Floats, Floats]:
     curvature[range(size), range(size)] = ahead + behind
     curvature[i, j] = curvature[j, i] = across - ahead[i] - ahead[j]
     return h * offsets, np.vstack([(ahead - behind) / (2 * h), *(curvature / h**2)])
-
-
-def laplace_approximation_block(
-    log_density: Callable[[Floats], float], point: Floats, block: Ints
-) -> Floats | None:
-    """Move these coordinates of the point roughly to their mode, and give their covariance."""
-
-    def density(parts: Floats) -> Floats:
-        points = np.tile(point, (len(parts), 1))
-        points[:, block] = parts
-        return np.array([log_density(each) for each in points])
-
-    if not len(block):
-        return None
-    with np.errstate(all="ignore"):
-        point[block], covariance = laplace_approximation(density, point[block], tolerance=0.5)
-    return covariance
