@@ -171,8 +171,8 @@ THIRD_COPY = [
     Fault(
         "the auxiliary points' factor",
         "latent/pressure/likelihood.py",
-        "bound - hazard if bound else hazard",
-        "bound if bound else hazard",
+        "points[n].bound - hazard",
+        "points[n].bound",
         ["spatial-events-ongoing", "spatial-own-kernel", "snapshots"],
     ),
     Fault(

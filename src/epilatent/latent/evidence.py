@@ -1,8 +1,7 @@
 """The likelihood with the unknown times summed out, by annealed importance sampling (Neal 2001).
 
 Under background infection alone the hosts are independent, and that sum is easy. The rates then
-pass step by step to the model's own, and the times follow them. The first step toward the model
-can name no far infector, which lowers the estimate by a share below 1 / cases.
+pass step by step to the model's own, and the times follow them.
 """
 
 import numpy as np
@@ -62,7 +61,7 @@ def anneal(fixed: FixedData, imputation: Imputation, path: Floats) -> float:
             total -= likelihood.log_likelihood(exposures, sums, before, False)
         if not np.isfinite(total):
             return -np.inf
-        likelihood.adopt_parameters(fixed.transmission, state, imputation.pair_rates, values, sums)
+        imputation.adopt(fixed, values, exposures, sums)
         imputation.update_times(fixed)
         imputation.update_optional_infections(fixed)
         if fixed.observations.step and any(fixed.observations.stages):  # for the slack

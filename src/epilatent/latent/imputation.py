@@ -16,6 +16,7 @@ from epilatent.latent.pressure.exposures import (
     gather_exposures,
     new_workspace,
 )
+from epilatent.latent.pressure.far_sources import choose_infectors
 from epilatent.latent.pressure.near import PairRates, new_pair_rates
 from epilatent.latent.state import State, index_time
 from epilatent.latent.transmission import factors_of, kernel_of, values_at
@@ -73,15 +74,23 @@ class Imputation:
             likelihood.pair_sums, data, exposures, self.envelope, values, state.coefficients
         )
 
-    def refresh(self, fixed: FixedData, values: Floats | None = None) -> None:
-        """Derive all else from the times, the infectors and the values; by default, the point's."""
-        values = values_of(fixed, self.state.point) if values is None else values
+    def refresh(self, fixed: FixedData) -> None:
+        """Derive all else from the times, the infectors and the point."""
+        values = values_of(fixed, self.state.point)
         sums = self.sums(fixed, values)[1]
         likelihood.adopt_parameters(fixed.transmission, self.state, self.pair_rates, values, sums)
 
-    def update_times(self, fixed: FixedData, with_infectors: bool = True) -> None:
+    def adopt(
+        self, fixed: FixedData, values: Floats, exposures: Exposures, sums: likelihood.PairSums
+    ) -> None:
+        """Take values that were judged with the infectors summed out, and so draw those afresh."""
+        data, state = fixed.transmission, self.state
+        fixed.call(likelihood.adopt_parameters, data, state, self.pair_rates, values, sums)
+        fixed.call(choose_infectors, state, exposures.candidates.pairs, sums.candidate_hazards)
+
+    def update_times(self, fixed: FixedData) -> None:
         kept = self.state, self.pair_rates, self.envelope
-        fixed.call(update_times, fixed.times, *kept, with_infectors, self.times_counter)
+        fixed.call(update_times, fixed.times, *kept, self.times_counter)
 
     def shift_clusters(self, fixed: FixedData) -> None:
         if self.clusters:

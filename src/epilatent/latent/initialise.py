@@ -170,7 +170,7 @@ def _match_rates(fixed: FixedData, imputation: Imputation, rng: np.random.Genera
     shares = rng.uniform(0.1, 1.5, len(exerted)) * np.append(np.ones(len(exerted) - 1), 0.2)
     routes = [*parameters.rates, parameters.columns["background"]]
     for columns, share, total in zip(routes, shares, exerted, strict=True):
-        rate = share * max(len(exposures.near_infections), 1) / total if total else np.inf
+        rate = share * max(len(exposures.infections), 1) / total if total else np.inf
         for column in columns[columns >= 0]:
             law = priors.laws[priors.names[column]]
             if column in priors.columns and 1e-9 < law.cdf(rate) < 0.999:

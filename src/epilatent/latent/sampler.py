@@ -95,8 +95,8 @@ class EventTimesSampler(Sampler[Chain]):
 
     def _sweep(self, chain: Chain, adapt: bool) -> None:
         fixed, imputation = self.fixed, chain.imputation
-        for turn in range(self._passes):
-            imputation.update_times(fixed, with_infectors=turn == 0)
+        for _ in range(self._passes):
+            imputation.update_times(fixed)
             imputation.shift_clusters(fixed)
             imputation.update_optional_infections(fixed)
             self._centred_update(chain, adapt)

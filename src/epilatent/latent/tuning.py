@@ -29,8 +29,9 @@ width limits one update's change in that hazard."""
 STRETCH_RANGE = 0.7
 """With far pairs, this limits one update's change in the log time since an introduction."""
 
-INFECTOR_TRIES = 10
-"""Candidates in one update of a case's infector. Only a case with few sources needs many."""
+CANDIDATES_PER_CONTACT, MOST_CANDIDATES = 8.0, 32
+"""A case's sample of far sources has this many for each far contact that the envelope allows it in
+a typical time. Most were not infectious then, and with few the parameters mix slowly."""
 FREE_INFECTOR_SHARE = 0.1
 """The share of the shifts of an infection that may also change its infector."""
 LATTICE_SDS = 5.0

@@ -1,4 +1,4 @@
-"""Moves of a case's infector: at a fixed time, and together with its time.
+"""The change of a case's infector together with its time.
 
 A shift that holds a far infector stays within that source's window. With no background, the case
 could then never pass to a source whose window does not overlap it. So some shifts sum over the
@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.latent import tuning
 from epilatent.latent.pressure import far
 from epilatent.latent.pressure.cells import Cells
 from epilatent.latent.pressure.far import SOURCES, Envelope
@@ -27,29 +26,6 @@ from epilatent.latent.state import (
 from epilatent.numerics import random
 from epilatent.numerics.jit import compiled
 from epilatent.numerics.lanes import Lanes, in_every_lane
-
-
-@compiled(allocates=False, internal=True)
-def update_infector(cells: Cells, state: State, envelope: Envelope, i: int) -> None:
-    """Draw NEAR or a far source in proportion to their hazards, by rejection under the envelope.
-
-    Whether every try fails does not depend on the present infector, so giving up keeps the law.
-    """
-    shared, hosts, stream = state.shared[0], state.hosts, state.stream
-    host, total = hosts[i], far.total_bound(cells, envelope, SOURCES, i)
-    scale = host.relative_rate * shared.envelope_scale * envelope.factors[far.TARGETS, i]
-    for _ in range(tuning.INFECTOR_TRIES if total else 0):
-        level = random.uniform(stream) * (total + host.near_hazard / scale)
-        if not level < total:
-            set_infector(hosts, i, NEAR)
-            break
-        j, bound = far.partner_at(cells, envelope, SOURCES, i, level)
-        hazard = level_at(hosts[j], shared.after_report, host.until, host.relative_rate)
-        if hazard > 0.0:
-            hazard *= far.far_rate(shared, hosts, state.coefficients, cells, j, i)
-            if random.uniform(stream) * scale * bound < hazard:
-                set_infector(hosts, i, j)
-                break
 
 
 class SampledSources(NamedTuple):

@@ -48,4 +48,4 @@ def jump(
         log_ratio += sign * fixed.call(likelihood.log_likelihood, exposures, sums, rates, False)
     if counters.accepts(counter, log_ratio, state.stream):
         state.point[:], state.coefficients[:] = point, coefficients
-        fixed.call(likelihood.adopt_parameters, data, state, imputation.pair_rates, values, new)
+        imputation.adopt(fixed, values, exposures, new)

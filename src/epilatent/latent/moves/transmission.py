@@ -1,4 +1,4 @@
-"""The update of the transmission parameters, given the times and the infectors.
+"""The update of the transmission parameters, given the times; and then of the infectors.
 
 It draws the auxiliary points of ``auxiliary.py``, whose bound c is a multiple m of the envelope.
 Let r be the least multiple that covers the far hazards, or 1 if that is more. Then log(m / r) is
@@ -20,6 +20,7 @@ from epilatent.latent import tuning
 from epilatent.latent.fixed_data import TransmissionData
 from epilatent.latent.pressure.exposures import Exposures, Workspace, gather_exposures
 from epilatent.latent.pressure.far import Envelope
+from epilatent.latent.pressure.far_sources import choose_infectors
 from epilatent.latent.pressure.likelihood import (
     GIVEN_POINTS,
     MARGINAL,
@@ -209,3 +210,4 @@ def update_transmission(
     rates = rates_of(data.parameters, values, exposures.age)
     shared.log_likelihood = log_likelihood(exposures, sums, rates, MARGINAL)
     adopt_parameters(data, state, pair_rates, values, sums)
+    choose_infectors(state, exposures.candidates.pairs, sums.candidate_hazards)

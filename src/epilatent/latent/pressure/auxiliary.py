@@ -28,7 +28,6 @@ from epilatent.latent.pressure.far import (
     total_bound,
 )
 from epilatent.latent.state import (
-    NEAR,
     Records,
     State,
     case_count,
@@ -43,13 +42,13 @@ from epilatent.space.rows import RowKernel, fill_kernel, transform_in_place
 POINT = np.dtype(
     [
         *[(name, np.uint32) for name in ("source", "target", "interval", "after_report")],
-        ("bound", float),  # c, or 0 for an infection
+        ("bound", float),  # c
     ]
 )
 
 
 class FarPoints(NamedTuple):
-    """The far infections, and then the auxiliary points. Each is a far pair at one time."""
+    """The auxiliary points. Each is a far pair at one time."""
 
     points: Records
     distances: Floats
@@ -78,16 +77,8 @@ def far_points(
             * (source.closes - source.opens)
         )
         expected += masses[n] * total_bound(cells, envelope, TARGETS, cases[n])
-    room = cases.size + int(expected + 10.0 * math.sqrt(expected)) + 50
+    room = int(expected + 10.0 * math.sqrt(expected)) + 50
     points, distances, count = np.empty(room, POINT), np.empty(room), 0
-
-    for i in cases:
-        point, j = points[count], hosts[i].infector
-        if j != NEAR:
-            point.source, point.target, point.interval = j, i, interval_of(intervals, until[i])
-            point.after_report = until[i] > windows_of(shared, times_of(hosts[j])).report
-            distances[count], point.bound = squared_chord(cells, j, i), 0.0
-            count += 1
 
     left = random.exponential(stream)  # the mass of c until the next candidate
     for n in range(cases.size):
@@ -127,7 +118,6 @@ def far_points(
         hazard *= shared.after_report if point.after_report else 1.0
         level = random.uniform(stream) * most_stretch * point.bound
         point.bound *= 1.0 if point.interval else most_stretch
-        stays = (point.bound == 0.0) | ((hazard < level) & (level <= point.bound))
         points[kept], distances[kept] = point, distances[n]
-        kept += stays
+        kept += (hazard < level) & (level <= point.bound)
     return FarPoints(points[:kept], distances[:kept], scale, most_stretch)

@@ -7,24 +7,27 @@ import numpy as np
 from epilatent.latent.fixed_data import TransmissionData
 from epilatent.latent.pressure.auxiliary import FarPoints, far_points
 from epilatent.latent.pressure.far import Envelope
+from epilatent.latent.pressure.far_sources import Candidates, sample_candidates
 from epilatent.latent.state import (
-    NEAR,
+    NOBODY,
     Records,
     State,
     Windows,
     case_count,
     index_time,
     interval_of,
+    is_explained,
     times_of,
     windows_of,
 )
 from epilatent.numerics.jit import Floats, Ints, compiled, signed, span
 from epilatent.numerics.lanes import larger, smaller
+from epilatent.space.rows import transform_in_place
 
 PAIR = np.dtype([(name, np.uint32) for name in ("source", "target", "entry")])
 """A near pair whose target was exposed to its source."""
 CAUSE = np.dtype([(name, np.uint32) for name in ("pair", "infection", "after_report")])
-"""Such a pair whose source was infectious at the target's near infection."""
+"""Such a pair whose source was infectious at the target's infection."""
 
 
 class Workspace(NamedTuple):
@@ -42,14 +45,15 @@ class Exposures(NamedTuple):
     """It is valid until the next is gathered in the same workspace."""
 
     cases: Ints
-    near_infections: Ints
-    """The interval of each infection that came from a near pair or the background."""
+    infections: Ints
+    """The interval of each infection that the model explains."""
     near: Workspace
     """The part of it that is filled."""
     case_exposures: Floats
     """As (interval, case) in the same way, for a target that was at risk throughout."""
     time_at_risk: Floats
     """In each interval, summed over all hosts."""
+    candidates: Candidates
     far: FarPoints
     age: float
     """The time since an introduction, or 1 where the model has none."""
@@ -88,13 +92,12 @@ def gather_exposures(
     cases, opening = state.cases[: case_count(shared)], index_time(shared, hosts)
 
     until, infection = np.empty(hosts.size), np.empty(hosts.size, np.int64)
-    near_infections, count = np.empty(cases.size, np.int64), 0
+    infections, count = np.empty(cases.size, np.int64), 0
     for i in range(hosts.size):
         times = times_of(hosts[i])
-        until[i], infection[i] = windows_of(shared, times).until, -1
-        explained = shared.start < times.instant <= shared.end and i != shared.first_case
-        if explained and hosts[i].infector == NEAR:
-            infection[i], near_infections[count] = count, interval_of(intervals, times.instant)
+        until[i], infection[i] = windows_of(shared, times).until, NOBODY
+        if is_explained(shared, times.instant) and i != shared.first_case:
+            infection[i], infections[count] = count, interval_of(intervals, times.instant)
             count += 1
     time_at_risk = np.empty(intervals.size)
     for k in range(intervals.size):
@@ -130,14 +133,17 @@ def gather_exposures(
         work.exposures,
         work.hazards[:pairs],
     )
+    candidates = sample_candidates(data.cells, state, envelope, envelope_scale, infection)
+    transform_in_place(shared.kind, data.cells.sphere, candidates.distances)
     has_age = data.parameters.columns[0].age >= 0
     far = far_points(data.cells, state, envelope, envelope_scale, has_age, until)
     return Exposures(
         cases,
-        near_infections[:count],
+        infections[:count],
         filled,
         case_exposures,
         time_at_risk,
+        candidates,
         far,
         -opening if has_age else 1.0,
     )

@@ -7,7 +7,8 @@ cost that depends on the number drawn, and not on the number of hosts (Lewis and
 Far pairs enter the likelihood in two ways.
 
 - A far pair may be the source of an infection. The state then names the ``infector``, and the
-  case's term is that one pair's hazard. Summing over the infectors gives back h_i(u_i).
+  case's term is that one pair's hazard. Summing over the infectors gives back h_i(u_i). In a move
+  of parameters, a sample of candidates does that: see ``far_sources.py``.
 - Each has a factor exp(-its integrated hazard). In a move of times, each such factor may veto the
   move by itself, which keeps detailed balance (Michel, Kapfer and Krauth 2014). In a move of
   parameters, auxiliary points stand for the factors: see ``auxiliary.py``.
@@ -109,14 +110,27 @@ def partner_at(
 
 
 @compiled(allocates=False, internal=True)
-def chance_of_partner(cells: Cells, envelope: Envelope, side: int, i: int, partner: int) -> float:
-    """The probability that ``partner_at`` gives it, at a uniform level."""
+def levels_of(
+    cells: Cells, envelope: Envelope, side: int, i: int, partner: int
+) -> tuple[float, float]:
+    """The first of the levels at which ``partner_at`` gives it, and their width."""
+    running = envelope.running_factors[side]
     for at in range(cells.places[i].first_cell, cells.places[i].end_cell):
         cell = cells.cells[at]
         if cell.first <= partner < cell.end:
-            bound = envelope.bounds[cell.bin] * envelope.factors[side, partner]
-            return float(bound / total_bound(cells, envelope, side, i))
-    return 0.0
+            bound = envelope.bounds[cell.bin]
+            start = envelope.running_rates[side, at] - bound * (
+                running[cell.end] - running[partner]
+            )
+            return start, bound * envelope.factors[side, partner]
+    return 0.0, 0.0
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def chance_of_partner(cells: Cells, envelope: Envelope, side: int, i: int, partner: int) -> float:
+    """The probability that ``partner_at`` gives it, at a uniform level."""
+    width = levels_of(cells, envelope, side, i, partner)[1]
+    return width / total_bound(cells, envelope, side, i) if width else 0.0
 
 
 @compiled(allocates=False, inline=True, internal=True)

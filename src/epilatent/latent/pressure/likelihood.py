@@ -1,10 +1,10 @@
 """The likelihood of transmission given the times, as a function of the parameters.
 
-    log L = sum over near infections of log(background + sum_routes rate x pressure)
-          + sum over far infections of log f + sum over auxiliary points of log(c - f)
+    log L = sum over infections of log(background + sum_routes rate x pressure)
+          + sum over auxiliary points of log(c - f)
           - sum_routes rate x integrated hazard - background x time at risk
 
-``pair_sums`` takes the sums that depend on the kernel and the covariates. The rates can then move
+The pressure is from the near pairs and the sampled far sources. ``pair_sums`` takes the sums that depend on the kernel and the covariates. The rates can then move
 without another pass over the pairs.
 
 An AGE stretches all times before 0 by a common factor. That is the same, Jacobian and all, as
@@ -25,6 +25,7 @@ from epilatent.latent.pressure.near import PairRates, set_pair_rates, sum_near_h
 from epilatent.latent.state import (
     INFECTED,
     INFECTIOUS,
+    Record,
     State,
     case_count,
     index_time,
@@ -50,9 +51,11 @@ class PairSums(NamedTuple):
     healthy: Floats
     """T Q for each listed case, if any host is not active."""
     pressure: Floats
-    """As (route, near infection)."""
+    """As (route, infection)."""
     integrated_hazard: Floats
     """As (route, interval), over the near pairs and the healthy hosts. The background is last."""
+    candidate_hazards: Floats
+    """Each far source's term in the pressure."""
     point_hazards: Floats
     envelope_ratio: float
     """The most by which any far pair's hazard may exceed the envelope."""
@@ -89,6 +92,11 @@ def _integrate(hazards: Floats, exposures: Floats, after_report: float, totals: 
         totals[slot % totals.size] += total if slot < totals.size else (after_report - 1.0) * total
 
 
+@compiled(allocates=False, inline=True, internal=True)
+def _factors(pair: Record, t: Floats, s: Floats, after_report: float) -> float:
+    return float(t[pair.source] * s[pair.target] * (after_report if pair.after_report else 1.0))
+
+
 @compiled
 def pair_sums(
     data: TransmissionData,
@@ -105,7 +113,7 @@ def pair_sums(
     s, t = factors_of(parameters.susceptibility, values), factors_of(parameters.infectivity, values)
     routes, intervals = parameters.rates.shape
 
-    pressure, hazards = np.zeros((routes, exposures.near_infections.size)), near.hazards
+    pressure, hazards = np.zeros((routes, exposures.infections.size)), near.hazards
     integrated, has_covariates = (
         np.zeros((routes + 1, intervals)),
         parameters.susceptibility.columns.size + parameters.infectivity.columns.size,
@@ -130,17 +138,20 @@ def pair_sums(
         healthy[n] *= t[exposures.cases[n]]
     _integrate(healthy, exposures.case_exposures, after, integrated[0])
 
+    candidates, distances = exposures.candidates
+    candidate_hazards = np.empty(candidates.size)
+    fill_kernel(kernel, distances, candidate_hazards)
+    for n in span(0, candidates.size):
+        candidate = candidates[n]
+        candidate_hazards[n] *= candidate.weight * _factors(candidate, t, s, after)
+        pressure[0, candidate.infection] += candidate_hazards[n]
+
     point_hazards, log_exerted, far_part = np.empty(points.size), np.empty(routes + 1), 0.0
     fill_kernel(kernel, exposures.far.distances, point_hazards)
     for n in span(0, points.size):
         point = points[n]
-        point_hazards[n] *= (
-            t[point.source] * s[point.target] * (after if point.after_report else 1.0)
-        )
-        if point.bound:
-            far_part += point_hazards[n] / (
-                point.bound if point.interval else point.bound * exposures.age
-            )
+        point_hazards[n] *= _factors(point, t, s, after)
+        far_part += point_hazards[n] / (point.bound * (1.0 if point.interval else exposures.age))
     for route in range(routes + 1):
         total = 1e-300 if route else 1e-300 + far_part
         for k in range(intervals):
@@ -155,7 +166,9 @@ def pair_sums(
         ratio *= _greatest_ratio(t, envelope.factors[SOURCES])
     if parameters.susceptibility.columns.size:
         ratio *= _greatest_ratio(s, envelope.factors[TARGETS])
-    return PairSums(s, t, healthy, pressure, integrated, point_hazards, ratio, log_exerted)
+    return PairSums(
+        s, t, healthy, pressure, integrated, candidate_hazards, point_hazards, ratio, log_exerted
+    )
 
 
 @compiled
@@ -194,7 +207,7 @@ def log_likelihood(
     exposures: Exposures, sums: PairSums, rates: Floats, marginal: bool | np.bool_
 ) -> float:
     """With ``marginal``, the auxiliary points give -sum f / (c - f), whose mean is -F."""
-    intervals, points, routes = exposures.near_infections, exposures.far.points, len(sums.pressure)
+    intervals, points, routes = exposures.infections, exposures.far.points, len(sums.pressure)
     terms, total = np.empty(intervals.size + points.size), 0.0
     for n in span(0, intervals.size):
         hazard = rates[routes, intervals[n]]
@@ -203,9 +216,9 @@ def log_likelihood(
         terms[n] = hazard
     far = terms[intervals.size :]
     for n in span(0, points.size):
-        hazard, bound = rates[0, points[n].interval] * sums.point_hazards[n], points[n].bound
-        far[n] = bound - hazard if bound else hazard
-        if marginal and bound:
+        hazard = rates[0, points[n].interval] * sums.point_hazards[n]
+        far[n] = points[n].bound - hazard
+        if marginal:
             total, far[n] = total - hazard / far[n], 1.0
     for route in range(routes + 1):
         total -= dot(rates[route], sums.integrated_hazard[route])
