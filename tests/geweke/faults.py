@@ -141,8 +141,8 @@ SECOND_COPY = [
     Fault(
         "the ratio of the durations' densities, in a cluster's shift",
         "latent/moves/clusters.py",
-        "total += both[1] - both[0]",
-        "total += 0.0 if both[1] > -np.inf else -np.inf",
+        "return float(both[1] - both[0])",
+        "return 0.0 if both[1] > -np.inf else -np.inf",
         ["spatial-imputation"],
     ),
     Fault(

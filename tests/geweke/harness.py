@@ -183,7 +183,7 @@ def _tuned_chain(case, model, seen, window, rng):
 def _switch_on_every_move(sampler, chain):
     """Warm-up would leave these off in so small a table. Any fixed clusters are valid."""
     for move in (chain.centred, chain.transmission.kernel, chain.transmission.rates):
-        move.success[:] = 1
+        move.recent[:] = 30
     fixed = sampler.fixed
     chain.imputation.state.hosts["fine_extent"] = 0 if fixed.observations.step else 0.5
     unknown = np.isnan(fixed.observations.times[0]) & ~fixed.observations.optional

@@ -16,8 +16,7 @@ from epilatent.latent.pressure.exposures import (
     gather_exposures,
     new_workspace,
 )
-from epilatent.latent.pressure.far_sources import choose_infectors
-from epilatent.latent.pressure.near import PairRates, new_pair_rates
+from epilatent.latent.pressure.near import PairRates, listed_rates, new_pair_rates
 from epilatent.latent.state import State, index_time
 from epilatent.latent.transmission import factors_of, kernel_of, values_at
 from epilatent.mcmc.moves.counters import new_counter
@@ -75,18 +74,15 @@ class Imputation:
         )
 
     def refresh(self, fixed: FixedData) -> None:
-        """Derive all else from the times, the infectors and the point."""
+        """Derive all else from the times and the point, and draw the infectors afresh."""
         values = values_of(fixed, self.state.point)
-        sums = self.sums(fixed, values)[1]
-        likelihood.adopt_parameters(fixed.transmission, self.state, self.pair_rates, values, sums)
+        self.adopt(fixed, values, *self.sums(fixed, values))
 
     def adopt(
         self, fixed: FixedData, values: Floats, exposures: Exposures, sums: likelihood.PairSums
     ) -> None:
-        """Take values that were judged with the infectors summed out, and so draw those afresh."""
-        data, state = fixed.transmission, self.state
-        fixed.call(likelihood.adopt_parameters, data, state, self.pair_rates, values, sums)
-        fixed.call(choose_infectors, state, exposures.candidates.pairs, sums.candidate_hazards)
+        kept = fixed.transmission, self.state, self.pair_rates
+        likelihood.adopt_parameters(*kept, values, exposures.candidates.pairs, sums)
 
     def update_times(self, fixed: FixedData) -> None:
         kept = self.state, self.pair_rates, self.envelope
@@ -112,17 +108,11 @@ class Imputation:
 
     def tune_for_fast_pairs(self, fixed: FixedData) -> None:
         """Find the clusters, and in continuous time, the cases that need a finer lattice too."""
-        hosts, (starts, others) = self.state.hosts, fixed.times.near
+        hosts = self.state.hosts
         self.clusters = find_clusters(fixed, hosts, self.pair_rates)
         if not fixed.observations.step:
-            own, fastest = (
-                np.arange(len(hosts)).repeat(np.diff(starts)),
-                np.full(len(hosts), 1e-300),
-            )
-            rates = (
-                self.pair_rates.inward * hosts["infectivity"][others] * hosts["susceptibility"][own]
-            )
-            np.maximum.at(fastest, own, rates * (hosts["closes"] > hosts["opens"])[others])
+            _, targets, rates = listed_rates(fixed.times.near, hosts, self.pair_rates)
+            np.maximum.at(fastest := np.full(len(hosts), 1e-300), targets, rates)
             extents = tuning.FINE_LATTICE_WAITS / fastest
             hosts["fine_extent"] = np.where(extents < fixed.typical / 4, extents, 0.0)
 
@@ -130,18 +120,15 @@ class Imputation:
         """Aim them where the cases that were infectious most recently exert their pressure."""
         if not (optional := fixed.observations.optional[fixed.active]).any():
             return
-        hosts, shared, (starts, others) = self.state.hosts, self.state.shared[0], fixed.times.near
-        recent, cases = np.zeros(len(hosts)), hosts[self.cases]
-        since = (cases["closes"].max() - cases["closes"]) / fixed.typical
-        recent[self.cases] = (
-            cases["infectivity"] * np.exp(-since) * (cases["closes"] > cases["opens"])
+        hosts, closes = self.state.hosts, self.state.hosts["closes"][self.cases]
+        recency = np.zeros(len(hosts))
+        recency[self.cases] = np.exp((closes - closes.max()) / fixed.typical)
+        sources, targets, rates = listed_rates(fixed.times.near, hosts, self.pair_rates)
+        hazards, shared = (
+            np.bincount(targets, rates * recency[sources], len(hosts)),
+            self.state.shared[0],
         )
-        pressure = np.bincount(
-            others, self.pair_rates.outward * recent.repeat(np.diff(starts)), len(hosts)
-        )
-        risks = -np.expm1(
-            -fixed.typical * (hosts["susceptibility"] * pressure + shared["background"])
-        )
+        risks = -np.expm1(-fixed.typical * (hazards + shared["background"]))
         self.births = birth_proposal(risks, optional, fixed.has_far_pairs, int(shared["optional"]))
 
     @property

@@ -13,10 +13,12 @@ from epilatent.latent.fixed_data import FixedData
 from epilatent.latent.imputation import Imputation, reference_for, values_of
 from epilatent.latent.initialise import NoStartError, possible_start
 from epilatent.latent.moves.centred import log_density_of_durations, update_durations
-from epilatent.latent.moves.jump import jump
+from epilatent.latent.moves.jump import propose_jump, with_background_alone
 from epilatent.latent.moves.noncentred import noncentred_update
 from epilatent.latent.moves.transmission import (
-    OwnKernelStep,
+    NO_BLOCK,
+    OWN_KERNEL,
+    Prepared,
     TransmissionProposals,
     update_transmission,
 )
@@ -32,9 +34,6 @@ from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats
 from epilatent.space.rows import SERIES
 
-_VAGUE_KERNEL = 0.3
-"""A posterior sd, on the log scale, above which the data say little of a kernel's parameter."""
-
 
 @dataclass
 class Chain:
@@ -46,7 +45,6 @@ class Chain:
     """Of the rates' coordinates on the others', which the non-centred move follows."""
     mixture: Mixture | None = None
     """For the independence proposal, where that is worth its cost."""
-    jump_counter: Floats = field(default_factory=new_counter)
     tallies: Arrays = field(default_factory=dict)
     """The family's, since warm-up ended."""
     sweeps: int = 0
@@ -103,8 +101,6 @@ class EventTimesSampler(Sampler[Chain]):
         if len(self._fixed_lengths):
             noncentred_update(fixed, imputation, chain.noncentred, chain.slopes, adapt)
         self._update_transmission(chain, adapt)
-        if chain.mixture:
-            jump(fixed, imputation, chain.mixture, self._jumping, chain.jump_counter)
         chain.sweeps += 1
         if adapt and not chain.tuned and fixed.has_far_pairs:  # the envelope follows the chain
             values = values_of(fixed, imputation.state.point)
@@ -129,12 +125,6 @@ class EventTimesSampler(Sampler[Chain]):
             values = self.priors.row(state.point)
             values[self.priors.columns[self._age]] = -imputation.index_time
             state.point[self._age] = self.priors.unconstrain(values)[self._age]
-        own_step = OwnKernelStep(state.point, state.coefficients)
-        if len(self._own_kernel):
-            point = random_walk.propose(chain.transmission.own_kernel, state.point, state.stream)
-            own_step = OwnKernelStep(
-                point - state.point, self.fixed.coefficients(self.priors.at(point)[0])
-            )
         self.fixed.call(
             update_transmission,
             self.fixed.transmission,
@@ -143,9 +133,20 @@ class EventTimesSampler(Sampler[Chain]):
             imputation.envelope,
             imputation.workspace,
             chain.transmission,
-            own_step,
+            self._prepare(chain),
             adapt,
         )
+
+    def _prepare(self, chain: Chain) -> Prepared:
+        """A jump, or a step of a user's kernel. A chain that has both makes them by turns."""
+        state = chain.imputation.state
+        if chain.mixture and not (len(self._own_kernel) and chain.sweeps % 2):
+            return propose_jump(self.fixed, state, chain.mixture, self._jumping)
+        if len(self._own_kernel):
+            point = random_walk.propose(chain.transmission.own_kernel, state.point, state.stream)
+            coefficients = self.fixed.coefficients(self.priors.at(point)[0])
+            return Prepared(OWN_KERNEL, point - state.point, coefficients, 0.0)
+        return Prepared(NO_BLOCK, state.point, state.coefficients, 0.0)
 
     # What is recorded
 
@@ -212,7 +213,7 @@ class EventTimesSampler(Sampler[Chain]):
             "kernel": Move(walks.kernel.walk.counter, kernel),
             "kernel_overrelaxed": Move(walks.kernel.counter, kernel, may_never_accept=True),
             "independence": Move(
-                state.jump_counter, "the parameters of transmission", may_never_accept=True
+                walks.jump_counter, "the parameters of transmission", may_never_accept=True
             ),
             "own_kernel": Move(walks.own_kernel.counter, "your kernel's parameters"),
         }
@@ -254,7 +255,9 @@ class EventTimesSampler(Sampler[Chain]):
         )
         return Chain(
             imputation,
-            TransmissionProposals(*walks, self._routes, new_walk(self._shares), self._portions),
+            TransmissionProposals(
+                *walks, self._routes, new_walk(self._shares), self._portions, new_counter()
+            ),
             centred=new_overrelaxation(np.setdiff1d(self._durations, self._fixed_lengths)),
             noncentred=new_walk(self._durations),
             slopes=np.zeros((len(point), len(point))),
@@ -263,7 +266,7 @@ class EventTimesSampler(Sampler[Chain]):
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         fixed, recent = self.fixed, window[:, window.shape[1] // 2 :]
         points = self.priors.unconstrain(recent)
-        mixture = self._mixture_for(points)
+        mixture = self._mixture_for(points, states[0].imputation)
         for chain, own in zip(states, points, strict=True):
             spaced = own[np.linspace(0, len(own) - 1, tuning.REFERENCE_DRAWS).astype(int)]
             draws = np.array([values_of(fixed, point) for point in spaced])
@@ -290,13 +293,17 @@ class EventTimesSampler(Sampler[Chain]):
                     self._rates, centre, covariance
                 ).slopes
 
-    def _mixture_for(self, points: Floats) -> Mixture | None:
+    def _mixture_for(self, points: Floats, imputation: Imputation) -> Mixture | None:
         """Where durations are estimated they mix slowest, unless the kernel is vague."""
-        spreads = points.std(axis=(0, 1))[np.r_[self._kernel, self._own_kernel]]
-        is_needed = spreads.max(initial=0) > (_VAGUE_KERNEL if len(self._durations) else 0)
-        if len(self._shares) and is_needed and random_walk.has_explored(points):
-            return fit_mixture(points[..., self._jumping])
-        return None
+        spread = points.std(axis=(0, 1))[np.r_[self._kernel, self._own_kernel]].max(initial=0)
+        is_vague = spread > tuning.VAGUE_KERNEL
+        is_needed = is_vague or (spread > 0 and not len(self._durations))
+        if not (len(self._shares) and is_needed and random_walk.has_explored(points)):
+            return None
+        mixture = fit_mixture(points[..., self._jumping])
+        if is_vague:
+            return with_background_alone(self.fixed, imputation, mixture, self._jumping)
+        return mixture
 
     def restore(self, state: Chain) -> None:
         state.imputation.restore(self.fixed)

@@ -23,16 +23,17 @@ ENVELOPE_FLOOR = 0.1
 """The share of the envelope that is a heavy tail, so that it also suits a wider kernel."""
 LEAST_CANDIDATES = 0.02
 """For each case. A smaller envelope would save nothing, and would shorten the kernel's steps."""
-LEAST_MARGIN, MOST_MARGIN = 0.05, 0.75
+LEAST_MARGIN, MOST_MARGIN = 0.4, 1.4
 """The range of the log margin by which the auxiliary points' bound exceeds the far hazard. Its
-width limits one update's change in that hazard."""
+width limits one update's change in that hazard. A higher bound costs more points, but they then say
+less about the parameters, and so hold them back less."""
 STRETCH_RANGE = 0.7
 """With far pairs, this limits one update's change in the log time since an introduction."""
 
-CANDIDATES_PER_CONTACT, MOST_CANDIDATES = 8.0, 32
+CANDIDATES_PER_CONTACT, MOST_CANDIDATES = 4.0, 32
 """A case's sample of far sources has this many for each far contact that the envelope allows it in
 a typical time. Most were not infectious then, and with few the parameters mix slowly."""
-FREE_INFECTOR_SHARE = 0.1
+FREE_INFECTOR_SHARE = 0.2
 """The share of the shifts of an infection that may also change its infector."""
 LATTICE_SDS = 5.0
 """The usual extent of a lattice of candidate times, in standard deviations of the duration."""
@@ -70,6 +71,12 @@ KERNEL_STEPS = 2
 LONG_STEP_RANGE = 2.5
 """A third of those steps are longer, by a log factor up to this. Where a route may explain almost
 nothing, its kernel and its log rate have long tails."""
+VAGUE_KERNEL = 0.3
+"""A posterior sd, on the log scale, above which the data say little of a kernel's parameter."""
+BACKGROUND_ALONE_SHARE = 0.1
+"""The share of the jumps that then propose that the background explains every case."""
+MOST_JUMP_MULTIPLE = 30.0
+"""A jump is not tried to or from a larger multiple of the envelope, which needs too many points."""
 REFERENCE_DRAWS = 24
 """From a window of warm-up, over which the envelope is averaged."""
 STARTS, FIXED_LENGTH_ROUNDS = 12, 50

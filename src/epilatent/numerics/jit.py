@@ -1,5 +1,6 @@
 """How this package compiles its loops, and the array types that they take."""
 
+import gc
 import logging
 import time
 from collections import Counter
@@ -9,9 +10,10 @@ from threading import Lock
 from typing import Any, TypeVar, overload
 
 import numpy as np
-from numba import njit, typeof
+from numba import njit, typeof, types
 from numba.core import event
-from numba.extending import register_jitable
+from numba.core.typing.templates import infer_global
+from numba.extending import models, register_model
 from numpy.typing import NDArray
 
 from epilatent.numerics.cache import our_folder
@@ -25,8 +27,21 @@ Values = Mapping[str, Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INTERNAL = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+_OBJECTS_PER_COLLECTION = 200_000
 _FUSE = {"contract"}
 _REORDER = {"reassoc", "contract", "nsz"}
+
+
+class _InternalType(types.Dispatcher):  # type: ignore[misc]
+    """How compiled code sees an internal function. It is compiled once, whatever the callers'
+    options and whichever of its arguments are constants."""
+
+    def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
+        return super().get_call_type(context, tuple(map(types.unliteral, args)), kws)
+
+
+register_model(_InternalType)(models.OpaqueModel)
 
 
 @overload
@@ -85,14 +100,14 @@ def compiled(
     options: dict[str, Any] = {"fastmath": _REORDER if reorder else _FUSE if fuse else False}
     if not allocates:
         options["_nrt"] = False
-    if inline:
-        options["forceinline"] = True
+    options["forceinline"] = inline  # if it were not set, a caller's would apply
     if inline_source:
         options["inline"] = "always"
 
     def declare(function: F) -> F:
         if internal:
-            register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+            dispatcher = vars(function)["dispatcher"] = njit(**_INTERNAL, **options)(function)
+            infer_global(function, _InternalType(dispatcher))  # which holds it only weakly
             return function
         with our_folder():
             return njit(**_OPTIONS, **options)(function)
@@ -181,7 +196,23 @@ class _Notice(event.Listener):  # type: ignore[misc]
         """Only the start of a compilation is news."""
 
 
+class _RareCollections(event.Listener):  # type: ignore[misc]
+    """Numba makes millions of small objects, and collecting them would take a sixth of its time."""
+
+    def __init__(self) -> None:
+        self._thresholds: list[tuple[int, int, int]] = []
+
+    def on_start(self, _: object) -> None:
+        self._thresholds.append(gc.get_threshold())
+        if self._thresholds[-1][0]:  # 0 means that the program has switched collection off
+            gc.set_threshold(_OBJECTS_PER_COLLECTION)
+
+    def on_end(self, _: object) -> None:
+        gc.set_threshold(*self._thresholds.pop())
+
+
 event.register("numba:compile", _Notice())
+event.register("numba:compile", _RareCollections())
 
 
 @contextmanager

@@ -13,16 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.latent import tuning
-from epilatent.latent.durations import gap_of, log_kernel
 from epilatent.latent.fixed_data import FixedData, TimesData
-from epilatent.latent.moves.host import change_times, log_conditional
-from epilatent.latent.observation import is_allowed
+from epilatent.latent.moves.host import (
+    change_times,
+    log_conditional,
+    log_density_of_shifts,
+    shifted_times,
+)
 from epilatent.latent.pressure.far import Envelope, is_vetoed
-from epilatent.latent.pressure.near import PairRates
+from epilatent.latent.pressure.near import PairRates, listed_rates
 from epilatent.latent.state import (
     INFECTED,
-    EventTimes,
-    Record,
     Records,
     State,
     operational_windows,
@@ -31,7 +32,7 @@ from epilatent.latent.state import (
 from epilatent.mcmc.moves.counters import count
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, compiled
-from epilatent.numerics.lanes import Lanes, in_every_lane, lane_numbers, where
+from epilatent.numerics.lanes import in_every_lane, lane_numbers, where
 
 _NO_SOURCE = -0.5 * math.log(tuning.LEAST_HAZARD)
 """A change in the log density as large as this, either way, is to or from a case with no source."""
@@ -49,14 +50,13 @@ def find_clusters(fixed: FixedData, hosts: Records, pair_rates: PairRates) -> Cl
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    observations, (starts, others) = fixed.observations, fixed.times.near
+    observations, found = fixed.observations, set()
     movable = (np.isnan(observations.times[INFECTED]) & ~observations.optional)[fixed.active]
     movable &= fixed.has_free_instant
-    own, found = np.arange(len(hosts)).repeat(np.diff(starts)), set()
-    rates = pair_rates.outward * hosts["infectivity"][own] * hosts["susceptibility"][others]
+    sources, targets, rates = listed_rates(fixed.times.near, hosts, pair_rates)
     for least in tuning.CLUSTER_RATES:
-        fast = movable[own] & movable[others] & (rates * fixed.typical > least)
-        graph = csr_array((rates[fast], (own[fast], others[fast])), (len(hosts), len(hosts)))
+        fast = movable[sources] & movable[targets] & (rates * fixed.typical > least)
+        graph = csr_array((rates[fast], (sources[fast], targets[fast])), (len(hosts), len(hosts)))
         labels = connected_components(graph, directed=False)[1]
         sizes = np.bincount(labels)
         for label in np.flatnonzero((sizes > 1) & (sizes <= tuning.LARGEST_CLUSTER)):
@@ -66,30 +66,12 @@ def find_clusters(fixed: FixedData, hosts: Records, pair_rates: PairRates) -> Cl
     return Clusters(np.cumsum([0, *map(len, sorted(found))]), np.concatenate(sorted(found)))
 
 
-@compiled(allocates=False, inline=True, internal=True)
-def _shifted(host: Record, pattern: Record, shift: Lanes) -> EventTimes:
-    """Where an infection is unknown, its pattern's last group holds all the unknown events."""
-    times, moves = host.times, pattern.shifts[pattern.groups - 1]
-    return EventTimes(
-        times[0] + moves[0] * shift,
-        times[1] + moves[1] * shift,
-        times[2] + moves[2] * shift,
-        times[3] + moves[3] * shift,
-    )
-
-
 @compiled(allocates=False, internal=True)
 def _log_ratio_of_durations(data: TimesData, state: State, i: int, shift: float) -> float:
-    shared, host, seen = state.shared[0], state.hosts[i], data.seen[i]
-    pattern, total = data.patterns[seen.pattern], 0.0
-    for stage in range(state.laws.size):
-        sign = pattern.signs[pattern.groups - 1, stage]
-        if sign:
-            gaps = gap_of(shared, host, stage) + sign * shift * lane_numbers()
-            slack = in_every_lane(host.slack[stage])
-            both = log_kernel(state.laws[stage], data.atoms[stage], shared.step, gaps, slack)
-            total += both[1] - both[0]
-    return total if is_allowed(shared, seen, pattern, _shifted(host, pattern, shift)) else -np.inf
+    """Where an infection is unknown, its pattern's last group holds all the unknown events."""
+    group, no_rotation = data.patterns[data.seen[i].pattern].groups - 1, in_every_lane(0.0)
+    both = log_density_of_shifts(data, state, i, group, shift * lane_numbers(), no_rotation)
+    return float(both[1] - both[0])
 
 
 @compiled(allocates=False)
@@ -122,11 +104,10 @@ def shift_clusters(
         while (forward and moved < members.size) or (not forward and moved > 0):
             i = members[moved if forward else moved - 1]
             pattern, own_shift = data.patterns[data.seen[i].pattern], shift if forward else -shift
-            both = _shifted(hosts[i], pattern, where(lane_numbers() == 0, 0.0, own_shift))
-            conditional, new = (
-                log_conditional(data, state, pair_rates, i, both),
-                _shifted(hosts[i], pattern, own_shift),
-            )
+            shifts = where(lane_numbers() == 0, 0.0, own_shift)
+            both = shifted_times(hosts[i], pattern, pattern.groups - 1, shifts)
+            new = shifted_times(hosts[i], pattern, pattern.groups - 1, own_shift)
+            conditional = log_conditional(data, state, pair_rates, i, both)
             if forward:
                 change = conditional.log_density[1] - conditional.log_density[0]
                 log_ratio += change if abs(change) < _NO_SOURCE else -np.inf

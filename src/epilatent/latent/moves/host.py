@@ -12,13 +12,18 @@ import numpy as np
 
 from epilatent.distributions.parameters import log_prior_of
 from epilatent.latent import tuning
+from epilatent.latent.durations import gap_of, log_kernel
 from epilatent.latent.fixed_data import TimesData
+from epilatent.latent.observation import is_allowed
 from epilatent.latent.pressure.far import SOURCES, TARGETS
 from epilatent.latent.pressure.near import Neighbours, PairRates, sum_near_hazard
 from epilatent.latent.state import (
     INFECTED,
+    INFECTIOUS,
     NEAR,
     NOBODY,
+    REMOVED,
+    REPORTED,
     EventTimes,
     Record,
     Records,
@@ -40,6 +45,7 @@ from epilatent.numerics.jit import Floats, compiled, signed, span
 from epilatent.numerics.lanes import (
     LANES,
     Lanes,
+    ceiling,
     greatest,
     in_every_lane,
     lane_numbers,
@@ -220,6 +226,41 @@ def _log_density_of_opening(
         for lane in range(LANES):
             result += where(lane_numbers() == lane, log_prior_of(age_prior, -opening[lane]), 0.0)
     return result
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def shifted_times(host: Record, pattern: Record, group: int, shifts: Lanes) -> EventTimes:
+    times, moves = host.times, pattern.shifts[group]
+    return EventTimes(
+        times[INFECTED] + moves[INFECTED] * shifts,
+        times[INFECTIOUS] + moves[INFECTIOUS] * shifts,
+        times[REPORTED] + moves[REPORTED] * shifts,
+        times[REMOVED] + moves[REMOVED] * shifts,
+    )
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def rotated_slack(slack: float, rotations: Lanes) -> Lanes:
+    """In steps each candidate has its own slack: the present one plus a rotation, modulo 1."""
+    rotated = slack + rotations
+    return rotated + ceiling(-rotated)
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def log_density_of_shifts(
+    data: TimesData, state: State, i: int, group: int, shifts: Lanes, rotations: Lanes
+) -> Lanes:
+    """Of host i's durations and of what was seen of it, once a group of its events has shifted."""
+    shared, host, seen = state.shared[0], state.hosts[i], data.seen[i]
+    pattern, total = data.patterns[seen.pattern], in_every_lane(0.0)
+    for stage in range(state.laws.size):
+        sign = pattern.signs[group, stage]
+        if sign:
+            gaps = gap_of(shared, host, stage) + sign * shifts
+            slack = rotated_slack(host.slack[stage], rotations)
+            total += log_kernel(state.laws[stage], data.atoms[stage], shared.step, gaps, slack)
+    allowed = is_allowed(shared, seen, pattern, shifted_times(host, pattern, group, shifts))
+    return where(allowed, total, -np.inf)
 
 
 @compiled(allocates=False, inline=True, internal=True)

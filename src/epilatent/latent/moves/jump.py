@@ -1,51 +1,46 @@
-"""An independence proposal of the transmission parameters, from a mixture fitted to warm-up.
+"""The independence proposal of the transmission parameters: a mixture fitted to warm-up.
 
 Where the data say little of the kernel, the posterior has long curved arms, which small steps
-travel slowly. The ratio is that of prior x likelihood, times the Hastings factor. The auxiliary
-points' bound covers both the present point and the proposal, so the reverse move has the same one.
+travel slowly. ``update_transmission`` accepts a draw on prior x likelihood x the Hastings factor.
 """
 
 import numpy as np
 
+from epilatent.latent import tuning
 from epilatent.latent.fixed_data import FixedData
 from epilatent.latent.imputation import Imputation, values_of
-from epilatent.latent.pressure import likelihood
-from epilatent.latent.pressure.exposures import Exposures
-from epilatent.mcmc.moves import counters, mixture
-from epilatent.numerics.jit import Floats, Ints
+from epilatent.latent.moves.transmission import JUMP, Prepared
+from epilatent.latent.state import State
+from epilatent.mcmc.moves import mixture
+from epilatent.mcmc.moves.mixture import Mixture
+from epilatent.numerics.jit import Ints
 
-_MARGIN = 1.5  # by which the bound exceeds the greater of the two far hazards
-_MOST_SCALE = 100.0  # a larger multiple of the envelope would cost too many points
+_ONE_SD = 0.16, 0.5, 0.84
 
 
-def jump(
-    fixed: FixedData,
-    imputation: Imputation,
-    proposal: mixture.Mixture,
-    block: Ints,
-    counter: Floats,
-) -> None:
-    state, data = imputation.state, fixed.transmission
-    point, log_ratio = mixture.propose(proposal, block, state.point, state.stream)
-    (named, log_prior), values = fixed.priors.at(point), values_of(fixed, point)
-    coefficients, scale = fixed.coefficients(named), 0.0
+def propose_jump(fixed: FixedData, state: State, proposal: Mixture, block: Ints) -> Prepared:
+    point, log_hastings = mixture.propose(proposal, block, state.point, state.stream)
+    return Prepared(JUMP, point, fixed.coefficients(fixed.priors.at(point)[0]), log_hastings)
 
-    def sums_at(scale: float) -> tuple[Exposures, likelihood.PairSums, likelihood.PairSums]:
-        exposures, old = imputation.sums(fixed, values_of(fixed, state.point), scale)
-        kept = data, exposures, imputation.envelope
-        return exposures, old, fixed.call(likelihood.pair_sums, *kept, values, coefficients)
 
-    if fixed.has_far_pairs:
-        needed = values[data.parameters.rates[0]].max() * sums_at(0.0)[2].envelope_ratio
-        scale = _MARGIN * float(np.maximum(needed, state.shared["envelope_scale"][0]))
-    if not (scale < _MOST_SCALE and log_prior > -np.inf):
-        counters.count(counter, False)
-        return
-    exposures, old, new = sums_at(scale)
-    log_ratio += log_prior - fixed.priors.at(state.point)[1]
-    for sign, sums, row in ((1, new, values), (-1, old, values_of(fixed, state.point))):
-        rates = fixed.call(likelihood.rates_of, data.parameters, row, exposures.age)
-        log_ratio += sign * fixed.call(likelihood.log_likelihood, exposures, sums, rates, False)
-    if counters.accepts(counter, log_ratio, state.stream):
-        state.point[:], state.coefficients[:] = point, coefficients
-        imputation.adopt(fixed, values, exposures, new)
+def with_background_alone(
+    fixed: FixedData, imputation: Imputation, proposal: Mixture, block: Ints
+) -> Mixture:
+    """Add a component in which the background explains every case, and the rest follow their priors.
+
+    A kernel that reaches nobody fits as well at any rate. Warm-up may never visit that plateau, and
+    without this component a chain that did would stay for dozens of sweeps.
+    """
+    priors = fixed.priors
+    if not len(background := priors.block(["background"])) or fixed.population.contacts:
+        return proposal
+    exposures, _ = imputation.sums(fixed, values_of(fixed, imputation.state.point))
+    count = max(len(exposures.infections), 1)
+    rows = np.array([[law.quantile(level) for law in priors.laws.values()] for level in _ONE_SD])
+    rates = count / exposures.time_at_risk.sum() * np.exp(np.arange(-1, 2) / np.sqrt(count))
+    rows[:, priors.columns[background]] = rates[:, None]
+    with np.errstate(all="ignore"):
+        low, centre, high = priors.unconstrain(rows)[:, block]
+    if not (np.isfinite(high - low) & (high > low)).all():  # its prior rules that background out
+        return proposal
+    return mixture.with_component(proposal, tuning.BACKGROUND_ALONE_SHARE, centre, (high - low) / 2)

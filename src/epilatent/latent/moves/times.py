@@ -14,20 +14,23 @@ import numpy as np
 
 from epilatent.distributions.durations import EMPIRICAL
 from epilatent.latent import tuning
-from epilatent.latent.durations import gap_of, log_kernel
+from epilatent.latent.durations import gap_of
 from epilatent.latent.fixed_data import TimesData
 from epilatent.latent.moves import infectors
-from epilatent.latent.moves.host import change_times, log_conditional
-from epilatent.latent.observation import NO_STAGE, is_allowed
+from epilatent.latent.moves.host import (
+    change_times,
+    log_conditional,
+    log_density_of_shifts,
+    rotated_slack,
+    shifted_times,
+)
+from epilatent.latent.observation import NO_STAGE
 from epilatent.latent.pressure import far
 from epilatent.latent.pressure.far import SOURCES, Envelope
 from epilatent.latent.pressure.near import PairRates
 from epilatent.latent.state import (
     INFECTED,
-    INFECTIOUS,
     NEAR,
-    REMOVED,
-    REPORTED,
     EventTimes,
     Record,
     Records,
@@ -138,13 +141,6 @@ def _propose_shifts(
 
 
 @compiled(allocates=False, inline=True, internal=True)
-def _rotated_slack(slack: float, turns: Lanes) -> Lanes:
-    """In steps each candidate also has its own slack: the present one plus its turn, modulo 1."""
-    turned = slack + turns
-    return turned + ceiling(-turned)
-
-
-@compiled(allocates=False, inline=True, internal=True)
 def _log_integral_over_step(hazard: Lanes, instant: float) -> Lanes:
     """A density has the factor exp(-h f) for the fraction f of its step that the host escaped. This
     cancels that at the present fraction, and puts in its integral, (1 - exp(-h)) / h."""
@@ -199,12 +195,7 @@ def _shift_group(
     shifts, present = _propose_shifts(
         shared, state.laws, data.atoms, seen, pattern, host, group, stream
     )
-    candidates = EventTimes(
-        host.times[INFECTED] + pattern.shifts[group, INFECTED] * shifts,
-        host.times[INFECTIOUS] + pattern.shifts[group, INFECTIOUS] * shifts,
-        host.times[REPORTED] + pattern.shifts[group, REPORTED] * shifts,
-        host.times[REMOVED] + pattern.shifts[group, REMOVED] * shifts,
-    )
+    candidates = shifted_times(host, pattern, group, shifts)
     infector, sampled = host.infector, infectors.NO_SAMPLE
     has_far_sources = (
         pattern.shifts[group, INFECTED] * far.total_bound(data.cells, envelope, SOURCES, i) > 0.0
@@ -220,16 +211,8 @@ def _shift_group(
     draws_instant = shared.step * pattern.shifts[group, INFECTED] > 0.0
     if draws_instant:
         log_densities += _log_integral_over_step(conditional.escape_rate, host.times[INFECTED])
-    turns = (lane_numbers() - present) * (random.uniform(stream) if shared.step else 0.0)
-    for stage in range(state.laws.size):
-        sign = pattern.signs[group, stage]
-        if sign:
-            gaps = gap_of(shared, host, stage) + sign * shifts
-            slack = _rotated_slack(host.slack[stage], turns)
-            log_densities += log_kernel(
-                state.laws[stage], data.atoms[stage], shared.step, gaps, slack
-            )
-    log_densities = where(is_allowed(shared, seen, pattern, candidates), log_densities, -np.inf)
+    rotations = (lane_numbers() - present) * (random.uniform(stream) if shared.step else 0.0)
+    log_densities += log_density_of_shifts(data, state, i, group, shifts, rotations)
 
     lane = _opposite_lane(log_densities, present, stream)
     if lane == present and not draws_instant:
@@ -246,5 +229,5 @@ def _shift_group(
     change_times(data.near, state, pair_rates, i, chosen, conditional, lane)
     for stage in range(state.laws.size):
         if pattern.signs[group, stage]:
-            host.slack[stage] = _rotated_slack(host.slack[stage], turns[lane])
+            host.slack[stage] = rotated_slack(host.slack[stage], rotations[lane])
     return lane != present

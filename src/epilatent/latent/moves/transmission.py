@@ -5,7 +5,10 @@ Let r be the least multiple that covers the far hazards, or 1 if that is more. T
 drawn uniformly from a fixed range, as one more auxiliary variable. So the parameters may move
 wherever log(m / r) stays in that range, and there c always exceeds f.
 
-Each step is then a Metropolis step on prior x ``log_likelihood``, by over-relaxation or a random
+The update may start with an independence proposal, which ``jump.py`` draws. That point is a further
+auxiliary variable: r covers it too, and if it is accepted it changes places with the present one.
+
+Each other step is a Metropolis step on prior x ``log_likelihood``, by over-relaxation or a random
 walk. It is made in a *sheared* point, in which each log rate has the log of its route's integrated
 hazard added. That is about the log of the route's infections, so a step of the kernel that holds it
 follows the ridge along which the rate makes up for the kernel. The shear's Jacobian is 1.
@@ -20,12 +23,12 @@ from epilatent.latent import tuning
 from epilatent.latent.fixed_data import TransmissionData
 from epilatent.latent.pressure.exposures import Exposures, Workspace, gather_exposures
 from epilatent.latent.pressure.far import Envelope
-from epilatent.latent.pressure.far_sources import choose_infectors
 from epilatent.latent.pressure.likelihood import (
     GIVEN_POINTS,
     MARGINAL,
     PairSums,
     adopt_parameters,
+    envelope_ratio,
     greatest_rate,
     log_likelihood,
     pair_sums,
@@ -33,8 +36,8 @@ from epilatent.latent.pressure.likelihood import (
 )
 from epilatent.latent.pressure.near import PairRates
 from epilatent.latent.state import State
-from epilatent.latent.transmission import Parameters, values_at
-from epilatent.mcmc.moves import overrelaxation, random_walk
+from epilatent.latent.transmission import Parameters, factors_of, kernel_of, values_at
+from epilatent.mcmc.moves import counters, overrelaxation, random_walk
 from epilatent.mcmc.moves.overrelaxation import Overrelaxation
 from epilatent.mcmc.moves.random_walk import RandomWalk
 from epilatent.numerics import random
@@ -43,7 +46,7 @@ from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.lanes import larger
 from epilatent.numerics.random import Stream
 
-OWN_KERNEL, KERNEL, RATES, SHARES = range(4)
+OWN_KERNEL, KERNEL, RATES, SHARES, JUMP, NO_BLOCK = range(6)
 _STEPS = 1, tuning.KERNEL_STEPS, tuning.CHEAP_STEPS, 1
 
 
@@ -60,14 +63,18 @@ class TransmissionProposals(NamedTuple):
     """Of the rates and the background, if there are several routes. See ``_walk``."""
     portions: Floats
     """For each coordinate, 1 over the rates of its route; or 0 if it is no rate."""
+    jump_counter: Floats
 
 
-class OwnKernelStep(NamedTuple):
-    """A user's kernel runs in Python, so its one step is proposed before the update."""
+class Prepared(NamedTuple):
+    """A proposal that Python made before the update, as a user's kernel runs only there."""
 
-    step: Floats
-    """The change in the point."""
+    block: int
+    """JUMP, OWN_KERNEL or NO_BLOCK."""
+    point: Floats
+    """For OWN_KERNEL, the change in the point."""
     coefficients: Floats
+    log_hastings: float
 
 
 class Target(NamedTuple):
@@ -81,6 +88,8 @@ class Target(NamedTuple):
     sums: PairSums
     moves_kernel: bool
     """Whether a step needs new sums."""
+    least_multiple: float
+    """Below which r does not go."""
 
 
 @compiled(internal=True)
@@ -93,13 +102,13 @@ def _shear(routes: Ints, sums: PairSums, point: Floats, sign: float) -> Floats:
 
 @compiled(internal=True)
 def _log_posterior(
-    parameters: Parameters, exposures: Exposures, sums: PairSums, point: Floats
+    parameters: Parameters, exposures: Exposures, sums: PairSums, point: Floats, least: float
 ) -> float:
     """It is -inf where the values could not have given the auxiliary points' bound."""
     at, far = parameters.columns[0], exposures.far
     values, total = values_at(parameters.priors, point)
-    least_multiple = larger(greatest_rate(parameters, values) * sums.envelope_ratio, 1.0)
-    margin = math.log(far.envelope_scale / least_multiple)
+    multiple = larger(greatest_rate(parameters, values) * sums.envelope_ratio, least)
+    margin = math.log(far.envelope_scale / multiple)
     headroom = math.log(far.most_stretch * exposures.age / values[at.age])
     if not tuning.LEAST_MARGIN <= margin <= tuning.MOST_MARGIN:
         return -np.inf
@@ -122,7 +131,7 @@ def _evaluate(target: Target, sheared: Floats) -> tuple[float, PairSums]:
             target.data, target.exposures, target.envelope, values, target.coefficients
         )
     point = _shear(target.routes, sums, sheared, -1.0)
-    return _log_posterior(parameters, target.exposures, sums, point), sums
+    return _log_posterior(parameters, target.exposures, sums, point, target.least_multiple), sums
 
 
 @compiled(inline_source=True)
@@ -157,6 +166,17 @@ def _walk(
     return proposal
 
 
+@compiled(inline_source=True)
+def _multiple_for(data: TransmissionData, envelope: Envelope, jump: Prepared) -> float:
+    """The least multiple of the envelope, from 1 up, that covers a proposal's far hazards."""
+    parameters = data.parameters
+    values = values_at(parameters.priors, jump.point)[0]
+    kernel = kernel_of(parameters.columns, values, jump.coefficients)
+    s, t = factors_of(parameters.susceptibility, values), factors_of(parameters.infectivity, values)
+    ratio = envelope_ratio(parameters, data.bin_edges, envelope, values, kernel, s, t)
+    return float(larger(greatest_rate(parameters, values) * ratio, 1.0))
+
+
 @compiled
 def update_transmission(
     data: TransmissionData,
@@ -165,21 +185,35 @@ def update_transmission(
     envelope: Envelope,
     workspace: Workspace,
     proposals: TransmissionProposals,
-    own_step: OwnKernelStep,
+    prepared: Prepared,
     adapt: bool,
 ) -> None:
-    """Update each block in turn: a user's kernel, the kernel, the rates, and the routes' shares."""
+    """After any jump, update a user's kernel, the kernel, the rates, and the routes' shares."""
     shared, stream, priors = state.shared[0], state.stream, data.parameters.priors
-    margin = tuning.MOST_MARGIN - (tuning.MOST_MARGIN - tuning.LEAST_MARGIN) * random.uniform(
-        stream
-    )
-    scale = larger(shared.envelope_scale, 1.0) * math.exp(margin)
-    exposures = gather_exposures(data, state, envelope, scale, workspace)
-    values = values_at(priors, state.point)[0]
-    sums = pair_sums(data, exposures, envelope, values, state.coefficients)
-    sheared = _shear(proposals.routes, sums, state.point, 1.0)
-    current = _log_posterior(data.parameters, exposures, sums, state.point)
+    point, present_multiple, least = state.point, larger(shared.envelope_scale, 1.0), 1.0
+    jumps = prepared.block == JUMP
+    if jumps:
+        needed = _multiple_for(data, envelope, prepared)
+        least = needed if needed < tuning.MOST_JUMP_MULTIPLE else 1.0
+        jumps = needed < tuning.MOST_JUMP_MULTIPLE and present_multiple < tuning.MOST_JUMP_MULTIPLE
+    multiple = larger(present_multiple, least)
+    width = tuning.MOST_MARGIN - tuning.LEAST_MARGIN
+    margin = tuning.MOST_MARGIN - width * random.uniform(stream)
+    exposures = gather_exposures(data, state, envelope, multiple * math.exp(margin), workspace)
+    sums = pair_sums(data, exposures, envelope, values_at(priors, point)[0], state.coefficients)
+    current = _log_posterior(data.parameters, exposures, sums, point, least)
+    if jumps:
+        values = values_at(priors, prepared.point)[0]
+        proposed_sums = pair_sums(data, exposures, envelope, values, prepared.coefficients)
+        proposed = _log_posterior(
+            data.parameters, exposures, proposed_sums, prepared.point, multiple
+        )
+        log_ratio = proposed - current + prepared.log_hastings
+        if counters.accepts(proposals.jump_counter, log_ratio, stream):
+            point, current, sums, least = prepared.point, proposed, proposed_sums, present_multiple
+            copy(prepared.coefficients.ravel(), state.coefficients.ravel())
 
+    sheared = _shear(proposals.routes, sums, point, 1.0)
     walks = proposals.own_kernel, proposals.kernel.walk, proposals.rates.walk, proposals.shares
     for block in range(len(walks)):
         walk, move = walks[block], proposals.kernel if block == KERNEL else proposals.rates
@@ -187,15 +221,22 @@ def update_transmission(
             move, sheared, adapt, stream
         )
         steps = walk.block.size * (1 if overrelaxes else _STEPS[block])
-        coefficients = own_step.coefficients if block == OWN_KERNEL else state.coefficients
-        for step in range(min(steps, 1) if block == OWN_KERNEL else steps):
+        coefficients = prepared.coefficients if block == OWN_KERNEL else state.coefficients
+        for step in range(int(prepared.block == OWN_KERNEL) if block == OWN_KERNEL else steps):
             target = Target(
-                data, exposures, envelope, proposals.routes, coefficients, sums, block <= KERNEL
+                data,
+                exposures,
+                envelope,
+                proposals.routes,
+                coefficients,
+                sums,
+                block <= KERNEL,
+                least,
             )
             if overrelaxes:
                 proposal = overrelaxation.propose(_log_density, target, move, sheared, step, 1)
             else:
-                proposal = _walk(block, walk, own_step.step, proposals.portions, sheared, stream)
+                proposal = _walk(block, walk, prepared.point, proposals.portions, sheared, stream)
             proposed, proposed_sums = _evaluate(target, proposal)
             if overrelaxes:
                 accepted = overrelaxation.accept_and_adapt(move, proposed - current, adapt, stream)
@@ -209,5 +250,4 @@ def update_transmission(
     values = values_at(priors, state.point)[0]
     rates = rates_of(data.parameters, values, exposures.age)
     shared.log_likelihood = log_likelihood(exposures, sums, rates, MARGINAL)
-    adopt_parameters(data, state, pair_rates, values, sums)
-    choose_infectors(state, exposures.candidates.pairs, sums.candidate_hazards)
+    adopt_parameters(data, state, pair_rates, values, exposures.candidates.pairs, sums)

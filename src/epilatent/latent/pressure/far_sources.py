@@ -23,7 +23,7 @@ from epilatent.latent.pressure.far import SOURCES, TARGETS, Envelope
 from epilatent.latent.state import NEAR, NOBODY, Records, State, case_count, set_infector
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, compiled, signed
-from epilatent.numerics.lanes import smaller
+from epilatent.numerics.lanes import larger, smaller
 
 CANDIDATE = np.dtype(
     [
@@ -54,7 +54,11 @@ def sample_candidates(
 ) -> Candidates:
     """``infections`` numbers each host's, or has NOBODY. The distances are squared chords."""
     shared, hosts = state.shared[0], state.hosts
-    cases, exposure, room = state.cases[: case_count(shared)], scale * shared.typical, 1
+    cases, exposure, room = (
+        state.cases[: case_count(shared)],
+        larger(scale, 1.0) * shared.typical,
+        1,
+    )
     for i in cases:
         room += _sample_size(cells, envelope, i, exposure)
     pairs, distances, count = np.empty(room, CANDIDATE), np.empty(room), 0
@@ -82,7 +86,7 @@ def sample_candidates(
     return Candidates(pairs[:count], distances[:count])
 
 
-@compiled(allocates=False)
+@compiled(allocates=False, internal=True)
 def choose_infectors(state: State, candidates: Records, hazards: Floats) -> None:
     """``hazards`` are the candidates' terms for a rate of 1. The near hazards must be current."""
     hosts, rate, previous, total = state.hosts, state.shared[0].kernel_rate, NOBODY, 0.0

@@ -4,8 +4,8 @@
           + sum over auxiliary points of log(c - f)
           - sum_routes rate x integrated hazard - background x time at risk
 
-The pressure is from the near pairs and the sampled far sources. ``pair_sums`` takes the sums that depend on the kernel and the covariates. The rates can then move
-without another pass over the pairs.
+The pressure is from the near pairs and the sampled far sources. ``pair_sums`` takes the sums that
+depend on the kernel and the covariates. The rates can then move without another pass over them.
 
 An AGE stretches all times before 0 by a common factor. That is the same, Jacobian and all, as
 leaving the times alone and multiplying every hazard before 0 by the factor.
@@ -20,12 +20,14 @@ from epilatent.latent import tuning
 from epilatent.latent.fixed_data import TransmissionData
 from epilatent.latent.pressure.exposures import Exposures
 from epilatent.latent.pressure.far import SOURCES, TARGETS, Envelope
+from epilatent.latent.pressure.far_sources import choose_infectors
 from epilatent.latent.pressure.healthy import healthy_sums
 from epilatent.latent.pressure.near import PairRates, set_pair_rates, sum_near_hazard
 from epilatent.latent.state import (
     INFECTED,
     INFECTIOUS,
     Record,
+    Records,
     State,
     case_count,
     index_time,
@@ -58,7 +60,6 @@ class PairSums(NamedTuple):
     """Each far source's term in the pressure."""
     point_hazards: Floats
     envelope_ratio: float
-    """The most by which any far pair's hazard may exceed the envelope."""
     log_exerted: Floats
     """For each route, the log of all its integrated hazard, of which the auxiliary points give the
     far part roughly. Before time 0 it is for an AGE of 1."""
@@ -83,6 +84,25 @@ def _greatest_ratio(values: Floats, references: Floats) -> float:
         if values[i] > ratio * references[i] and references[i]:
             ratio = values[i] / references[i]
     return ratio
+
+
+@compiled(internal=True)
+def envelope_ratio(
+    parameters: Parameters,
+    bin_edges: Floats,
+    envelope: Envelope,
+    values: Floats,
+    kernel: RowKernel,
+    s: Floats,
+    t: Floats,
+) -> float:
+    """The most by which any far pair's hazard may exceed the envelope, for a rate of 1."""
+    ratio = _greatest_ratio(kernel_bounds(kernel, bin_edges), envelope.bounds)
+    if parameters.infectivity.columns.size:
+        ratio *= _greatest_ratio(t, envelope.factors[SOURCES])
+    if parameters.susceptibility.columns.size:
+        ratio *= _greatest_ratio(s, envelope.factors[TARGETS])
+    return float(ratio * larger(values[parameters.columns[0].after_report], 1.0))
 
 
 @compiled(allocates=False, internal=True)
@@ -159,13 +179,7 @@ def pair_sums(
             total += integrated[route, k] if k else integrated[route, k] / exposures.age
         log_exerted[route] = math.log(total)
 
-    ratio = _greatest_ratio(kernel_bounds(kernel, data.bin_edges), envelope.bounds) * larger(
-        after, 1.0
-    )
-    if parameters.infectivity.columns.size:
-        ratio *= _greatest_ratio(t, envelope.factors[SOURCES])
-    if parameters.susceptibility.columns.size:
-        ratio *= _greatest_ratio(s, envelope.factors[TARGETS])
+    ratio = envelope_ratio(parameters, data.bin_edges, envelope, values, kernel, s, t)
     return PairSums(
         s, t, healthy, pressure, integrated, candidate_hazards, point_hazards, ratio, log_exerted
     )
@@ -227,9 +241,17 @@ def log_likelihood(
 
 @compiled(allocates=False)
 def adopt_parameters(
-    data: TransmissionData, state: State, pair_rates: PairRates, values: Floats, sums: PairSums
+    data: TransmissionData,
+    state: State,
+    pair_rates: PairRates,
+    values: Floats,
+    candidates: Records,
+    sums: PairSums,
 ) -> None:
-    """Bring up to date all that follows from the parameters, and stretch the times to any AGE."""
+    """Bring up to date all that follows from the parameters, and stretch the times to any AGE.
+
+    The values were judged with the infectors summed out, so those are drawn afresh.
+    """
     shared, hosts, parameters, near = state.shared[0], state.hosts, data.parameters, data.near
     at, kernel = parameters.columns[0], kernel_of(parameters.columns, values, state.coefficients)
     stretch, rate = values[at.age] / -index_time(shared, hosts), greatest_rate(parameters, values)
@@ -255,3 +277,4 @@ def adopt_parameters(
             set_pair_rates(data.weights, kernel, near.starts[i], near.starts[i + 1], pair_rates)
         hazard = sum_near_hazard(shared, hosts, near, pair_rates.inward, i, i)
         hosts[i].near_hazard = larger(hazard, tuning.LEAST_HAZARD)
+    choose_infectors(state, candidates, sums.candidate_hazards)

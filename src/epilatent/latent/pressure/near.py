@@ -117,6 +117,16 @@ def new_pair_rates(near: Neighbours, weights: PairWeights) -> PairRates:
     return PairRates(outward, inward, np.zeros(len(weights.outward)), shortlists)
 
 
+def listed_rates(
+    near: Neighbours, hosts: Records, pair_rates: PairRates
+) -> tuple[Ints, Any, Floats]:
+    """For tuning: each entry's source, its target, and T S w, which is 0 if it never infects."""
+    sources = np.arange(len(hosts)).repeat(np.diff(near.starts))
+    infectivity = hosts["infectivity"] * (hosts["closes"] > hosts["opens"])
+    rates = pair_rates.outward * infectivity[sources] * hosts["susceptibility"][near.others]
+    return sources, near.others, rates
+
+
 @compiled(allocates=False, internal=True)
 def set_pair_rates(
     weights: PairWeights, kernel: RowKernel, first: int, end: int, out: PairRates

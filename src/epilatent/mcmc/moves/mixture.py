@@ -40,6 +40,16 @@ def defended(weights: Floats, means: Floats, covariances: Floats) -> Mixture:
     )
 
 
+def with_component(mixture: Mixture, weight: float, mean: Floats, sds: Floats) -> Mixture:
+    """Add a component with independent coordinates, and with the tails of the last one."""
+    return Mixture(
+        np.append(mixture.weights * (1 - weight), weight),
+        np.vstack([mixture.means, mean]),
+        np.concatenate([mixture.factors, [np.diag(sds)]]),
+        np.append(mixture.freedoms, mixture.freedoms[-1]),
+    )
+
+
 def fit_mixture(points: Floats) -> Mixture:
     """Fit a mixture to draws by (chain, step, coordinate), choosing its size on held-out steps."""
     chains, steps, size = points.shape

@@ -30,14 +30,15 @@ class Overrelaxation(NamedTuple):
     """It also gives the block, and the axes along which the point jumps."""
     anchor: Floats
     """A typical point of the block."""
-    success: Floats
-    """The acceptance rate, as warm-up left it. A low one switches the over-relaxation off."""
+    recent: Floats
+    """Warm-up's accepted jumps and its tries, with older ones discounted. A low ratio switches the
+    over-relaxation off."""
     counter: Floats
 
 
 def new_overrelaxation(block: Ints) -> Overrelaxation:
     return Overrelaxation(
-        new_walk(block), np.full(len(block), np.nan), np.zeros(1), counters.new_counter()
+        new_walk(block), np.full(len(block), np.nan), np.zeros(2), counters.new_counter()
     )
 
 
@@ -47,7 +48,8 @@ def is_due(move: Overrelaxation, point: Floats, adapt: bool, stream: Stream) -> 
     for k in range(move.anchor.size if adapt else 0):
         change = (point[move.walk.block[k]] - move.anchor[k]) / _MEMORY
         move.anchor[k] = point[move.walk.block[k]] if np.isnan(change) else move.anchor[k] + change
-    share = _SHARE if move.success[0] > _LEAST_SUCCESS else _TRIAL_SHARE if adapt else 0.0
+    succeeds = move.recent[0] > _LEAST_SUCCESS * (move.recent[1] + 1.0)
+    share = _SHARE if succeeds else _TRIAL_SHARE if adapt else 0.0
     return random.uniform(stream) < share
 
 
@@ -100,5 +102,6 @@ def propose(
 def accept_and_adapt(move: Overrelaxation, log_ratio: float, adapt: bool, stream: Stream) -> bool:
     accepted = counters.accepts(move.counter, log_ratio, stream)
     if adapt:
-        move.success[0] += (accepted - move.success[0]) / _MEMORY
+        move.recent[0] += accepted - move.recent[0] / _MEMORY
+        move.recent[1] += 1.0 - move.recent[1] / _MEMORY
     return accepted
