@@ -44,8 +44,8 @@ def error_bound(fixed: FixedData, imputation: Imputation, named: Values) -> floa
             np.abs(errors) * sums.infectivity[exposures.cases]
             + fixed.basis.error(named) * sums.healthy
         )
-        after = max(values[data.parameters.columns["after_report"][0]], 1.0)
-        total = after * rates[0] @ exposures.case_exposures[: rates.shape[1]] @ errors
+        after_report = max(values[data.parameters.columns["after_report"][0]], 1.0)
+        total = after_report * rates[0] @ exposures.case_exposures[: rates.shape[1]] @ errors
     if fixed.kind == SERIES:  # the near and far pairs must agree with a finer series
         finer = Series.covering(fixed.population.spacing, fixed.refinement + 1)
         fine = likelihood.pair_sums(

@@ -109,19 +109,19 @@ def draw_events(
     stages: Stages,
     laws: Records,
     pattern: Record,
-    way: int,
+    anchors: int,
     spread: float,
     host: Record,
     stream: Stream,
 ) -> None:
-    """Draw from their laws the durations that place a host's times in this way.
+    """Draw from their laws the durations that place a host's times from these anchors.
 
     A ``spread`` above 0 adds that much noise to the logs of those that have a density.
     """
-    for turn in range(4):
-        stage = pattern.order[way, turn]
+    for position in range(4):
+        stage = pattern.order[anchors, position]
         if stage != NO_STAGE:
             length = durations.draw(stages[stage], laws[stage], stream)
             if spread and laws[stage].kind > FIXED:
                 length *= math.exp(spread * random.normal(stream))
-            place_event(shared, host, stage, pattern.forward[way, turn], length)
+            place_event(shared, host, stage, pattern.forward[anchors, position], length)

@@ -93,7 +93,7 @@ class FixedData:
         )
         self.times_can_move = continuous and not observations.step
 
-        sites, ends = population.sites.take(active), self._ends(seen)
+        sites, early_and_late = population.sites.take(active), self._early_and_late(seen)
         # An estimated fixed length moves every case at once, which no far pair could allow.
         rigid = any(isinstance(s, Period) and is_fixed(s) and s.free for s in observations.stages)
         radii = np.full(len(active), np.inf if kernel else np.nan)
@@ -101,9 +101,14 @@ class FixedData:
             radii = near.near_radii(sites, self.kind)
         contacts = [matrix[active][:, active] for matrix in population.contacts.values()]
         neighbours, weights = near.near_pairs(
-            sites, self.kind, radii, ends, contacts, observations.roles[:, active] | all_near
+            sites,
+            self.kind,
+            radii,
+            early_and_late,
+            contacts,
+            observations.roles[:, active] | all_near,
         )
-        far, edges = cells.far_cells(sites, population.spacing, radii, ends)
+        far, edges = cells.far_cells(sites, population.spacing, radii, early_and_late)
         self.has_far_pairs = len(far.cells) > 0
 
         removed = observations.times[REMOVED, ~observations.possible_cases]
@@ -138,7 +143,7 @@ class FixedData:
             return np.ones_like(active), Basis.of(population.susceptibility, np.arange(0))
         return active, basis
 
-    def _ends(self, seen: Records) -> Bools:
+    def _early_and_late(self, seen: Records) -> Bools:
         """Whether each active host is among the earliest cases, and whether among the latest."""
         order = self.listed[seen["upper"][self.listed].argsort(kind="stable")]
         ends = np.zeros((2, len(seen)), dtype=bool)

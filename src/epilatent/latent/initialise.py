@@ -49,7 +49,7 @@ def draw_times(
     shared, stream, estimates = state.shared[0], state.stream, np.empty(hosts.size)
     kept = np.empty((2, 4))
     for n, i in enumerate(hosts):
-        host, seen, way = (
+        host, seen, anchors = (
             state.hosts[i],
             data.seen[i],
             FROM_DATA if np.isnan(instants[n]) else FROM_INFECTION,
@@ -59,11 +59,11 @@ def draw_times(
         copy(host.slack, kept[1])
         while attempt < draws or (total == -np.inf and attempt < _MOST_DRAWS):
             attempt += 1
-            host.times[INFECTED] = -random.uniform(stream) if way == FROM_DATA else instants[n]
+            host.times[INFECTED] = -random.uniform(stream) if anchors == FROM_DATA else instants[n]
             for stage in range(4):
                 host.slack[stage] = shared.step * random.uniform(stream)
             spread = _WIDENING * max(attempt - draws, 0)
-            draw_events(shared, stages, state.laws, pattern, way, spread, host, stream)
+            draw_events(shared, stages, state.laws, pattern, anchors, spread, host, stream)
             weight = 0.0 if is_allowed(shared, seen, pattern, times_of(host)) else -np.inf
             for stage in range(4):
                 if pattern.random[stage]:
@@ -71,7 +71,7 @@ def draw_times(
                         shared, state.laws[stage], data.atoms[stage], host, stage
                     )
                     drawn = False
-                    for each in pattern.order[way]:
+                    for each in pattern.order[anchors]:
                         drawn = drawn or each == stage
                     weight += 0.0 if drawn and density > -np.inf else density
             total = log_add(total, weight)

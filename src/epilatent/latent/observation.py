@@ -29,8 +29,8 @@ Stage = Period | float | None
 """A duration's law, its fixed length, or None where the model lacks it."""
 
 FROM_DATA, FROM_INFECTION, FROM_CENSORED = range(3)
-"""Each is a *way* to place a host's times from its durations: from the times that are known, from
-those and the infection, or from those and the times that are known only to follow the end."""
+"""The *anchors* from which durations place a host's other times: the times that are known, those
+and the infection, or those and the times that are known only to follow the end."""
 NO_STAGE = -1
 _MOST_GROUPS = 5
 
@@ -52,7 +52,7 @@ PATTERN = np.dtype(
         ("shifts", float, (_MOST_GROUPS, 4)),  # 1 for each event in the group
         ("signs", float, (_MOST_GROUPS, 4)),  # how a shift changes each stage's length
         ("sizing_stage", np.int64, _MOST_GROUPS),  # the stage that sets the size of a shift
-        ("order", np.int64, (3, 4)),  # for each way of placing the times, the stages in turn
+        ("order", np.int64, (3, 4)),  # for each set of anchors, the stages in turn
         ("forward", np.uint8, (3, 4)),  # whether each of those places its end from its beginning
     ],
     align=True,
@@ -146,13 +146,15 @@ def _fill_pattern(
     pattern["censored"] = censored
     pattern["random"] = [at in present and freedom(at) > 0 for at in range(4)]
     known = set(np.flatnonzero(~unknown).tolist())
-    for way, placed in enumerate([known, known | {INFECTED}, known | {*np.flatnonzero(censored)}]):
-        pattern["order"][way], placed = NO_STAGE, set(placed)
-        for turn in range(4):
+    for anchors, placed in enumerate(
+        [known, known | {INFECTED}, known | {*np.flatnonzero(censored)}]
+    ):
+        pattern["order"][anchors], placed = NO_STAGE, set(placed)
+        for position in range(4):
             for at in present:
                 if (FROM[at] in placed) != (TO[at] in placed):
-                    pattern["order"][way, turn] = at
-                    pattern["forward"][way, turn] = FROM[at] in placed
+                    pattern["order"][anchors, position] = at
+                    pattern["forward"][anchors, position] = FROM[at] in placed
                     placed |= {FROM[at], TO[at]}
                     break
 

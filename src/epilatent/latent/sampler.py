@@ -67,9 +67,9 @@ class EventTimesSampler(Sampler[Chain]):
         )
         self._routes = np.full(len(self.priors.free), -1)
         routes = [population.rates, *([name] for name in [*population.contacts, "background"])]
-        self._portions = np.zeros(len(self._routes))
+        self._rate_weights = np.zeros(len(self._routes))
         for route, coordinates in enumerate(map(block, routes)):
-            self._routes[coordinates], self._portions[coordinates] = (
+            self._routes[coordinates], self._rate_weights[coordinates] = (
                 route,
                 1 / max(len(coordinates), 1),
             )
@@ -256,7 +256,7 @@ class EventTimesSampler(Sampler[Chain]):
         return Chain(
             imputation,
             TransmissionProposals(
-                *walks, self._routes, new_walk(self._shares), self._portions, new_counter()
+                *walks, self._routes, new_walk(self._shares), self._rate_weights, new_counter()
             ),
             centred=new_overrelaxation(np.setdiff1d(self._durations, self._fixed_lengths)),
             noncentred=new_walk(self._durations),

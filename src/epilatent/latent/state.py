@@ -23,8 +23,10 @@ Records = Any
 """An array of them."""
 
 INFECTED, INFECTIOUS, REPORTED, REMOVED = range(4)
-NEAR = NOBODY = -1
-"""The infector of a case that a near pair or the background infected; and the end of a list."""
+NOBODY = -1
+"""Where a host's number would be, it says that there is none."""
+NEAR = NOBODY
+"""A case that a near pair or the background infected has no named infector."""
 
 HOST = np.dtype(
     [

@@ -70,21 +70,26 @@ class Conditional(NamedTuple):
 
 @compiled(fuse=True, allocates=False, inline=True, internal=True)
 def _shortlist(
-    hosts: Records, near: Neighbours, pair_rates: PairRates, i: int, after: float, new: Windows
+    hosts: Records,
+    near: Neighbours,
+    pair_rates: PairRates,
+    i: int,
+    after_report: float,
+    new: Windows,
 ) -> tuple[int, int, float]:
     """List the pairs whose times fall where the candidates differ. The loop has no branch.
 
-    Returns the counts of those SOURCES and TARGETS, and the sum of S w over the targets that stay
+    Returns the counts of those SOURCES and TARGETS, and the sum of S w over the survivors, which stay
     at risk for longer. To the candidates they are like hosts that stayed healthy.
     """
     first_infection, last_infection = least(new.until), greatest(new.until)
     first_change, last_change = least(new.opens), greatest(new.closes)
     if least(new.closes) == last_change and (
-        after == 1.0 or least(new.report) == greatest(new.report)
+        after_report == 1.0 or least(new.report) == greatest(new.report)
     ):
         last_change = greatest(new.opens)  # only the opening moves
     sources = targets = np.uint64(0)
-    lists, lasting_rate = pair_rates.shortlists, 0.0
+    lists, rate_to_survivors = pair_rates.shortlists, 0.0
     for entry in span(near.starts[i], near.starts[i + 1]):
         other = hosts[near.others[entry]]
         opens, closes, until, rate = (
@@ -96,13 +101,18 @@ def _shortlist(
         lists[SOURCES, sources] = lists[TARGETS, targets] = entry
         sources += np.uint64((opens < last_infection) & (first_infection <= closes))
         targets += np.uint64((first_change < until) & (until <= last_change))
-        lasting_rate += where(until > last_change, rate, 0.0)
-    return signed(sources), signed(targets), lasting_rate
+        rate_to_survivors += where(until > last_change, rate, 0.0)
+    return signed(sources), signed(targets), rate_to_survivors
 
 
 @compiled(fuse=True, allocates=False, inline=True, internal=True)
 def _as_target(
-    hosts: Records, near: Neighbours, pair_rates: PairRates, count: int, after: float, new: Windows
+    hosts: Records,
+    near: Neighbours,
+    pair_rates: PairRates,
+    count: int,
+    after_report: float,
+    new: Windows,
 ) -> tuple[Lanes, Lanes]:
     """sum_j T_j w_ji a_j(t) at the infection, and its integral until then but for a constant."""
     pressure = received = in_every_lane(0.0)
@@ -110,8 +120,8 @@ def _as_target(
         entry = pair_rates.shortlists[SOURCES, n]
         source = hosts[near.others[entry]]
         rate = pair_rates.inward[entry] * source.infectivity
-        pressure += level_at(source, after, new.until, rate)
-        received += rate * exposure_until(source, after, new.until)
+        pressure += level_at(source, after_report, new.until, rate)
+        received += rate * exposure_until(source, after_report, new.until)
     return pressure, received
 
 
@@ -131,20 +141,20 @@ def _as_source(
     Also returns that ratio for the earliest other case, which the product omits, and the integrated
     hazard that i exerted.
     """
-    host, after, exerted = hosts[i], shared.after_report, in_every_lane(0.0)
+    host, after_report, exerted = hosts[i], shared.after_report, in_every_lane(0.0)
     old, ratios, earliest_ratio = stored_windows(host), in_every_lane(1.0), in_every_lane(1.0)
     for n in span(0, count):
         entry = pair_rates.shortlists[TARGETS, n]
         k, target = signed(near.others[entry]), hosts[near.others[entry]]
         rate = pair_rates.outward[entry] * host.infectivity * target.susceptibility
-        exerted += rate * exposure_until(new, after, target.until)
+        exerted += rate * exposure_until(new, after_report, target.until)
         share = rate * (target.infector == NEAR) * target.relative_rate / target.near_hazard
-        rest = 1.0 - level_at(old, after, target.until, share)
+        rest = 1.0 - level_at(old, after_report, target.until, share)
         if rest < tuning.RESUM_BELOW:
             rest = (
                 sum_near_hazard(shared, hosts, near, pair_rates.inward, k, i) / target.near_hazard
             )
-        ratio = rest + level_at(new, after, target.until, share)
+        ratio = rest + level_at(new, after_report, target.until, share)
         if k == earliest:
             earliest_ratio = ratio
         else:
@@ -158,23 +168,23 @@ def log_conditional(
 ) -> Conditional:
     """One of the candidates must be the host's present times."""
     shared, hosts, near = state.shared[0], state.hosts, data.near
-    host, after = hosts[i], shared.after_report
+    host, after_report = hosts[i], shared.after_report
     new = operational_windows(shared, state.intervals, times)
     earliest, alone = shared.first_case, True  # among the other cases, if the first is imputed
     if earliest == i:
         earliest, alone = earliest_case(shared, hosts, state.cases, i)
 
-    sources, targets, lasting_rate = _shortlist(hosts, near, pair_rates, i, after, new)
-    pressure, received = _as_target(hosts, near, pair_rates, sources, after, new)
+    sources, targets, rate_to_survivors = _shortlist(hosts, near, pair_rates, i, after_report, new)
+    pressure, received = _as_target(hosts, near, pair_rates, sources, after_report, new)
     others_hazards, earliest_ratio, exerted = _as_source(
         shared, hosts, near, pair_rates, targets, i, new, earliest
     )
-    exerted += (host.infectivity * lasting_rate + host.healthy_rate) * exposure_until(
-        new, after, np.inf
+    exerted += (host.infectivity * rate_to_survivors + host.healthy_rate) * exposure_until(
+        new, after_report, np.inf
     )
     child = host.first_child
     while child != NOBODY:
-        others_hazards *= level_at(new, after, hosts[child].until, 1.0)
+        others_hazards *= level_at(new, after_report, hosts[child].until, 1.0)
         child = hosts[child].next_sibling
 
     rate = relative_rate_at(state.intervals, times.instant)
@@ -183,7 +193,7 @@ def log_conditional(
     )
     own_hazard = near_hazard
     if host.infector != NEAR:
-        own_hazard = rate * level_at(hosts[host.infector], after, new.until, 1.0)
+        own_hazard = rate * level_at(hosts[host.infector], after_report, new.until, 1.0)
     own_hazard = where(is_explained(shared, times.instant), own_hazard, 1.0)
 
     until, total = windows_of(shared, times).until, -exerted - host.susceptibility * received
@@ -275,7 +285,7 @@ def change_times(
 ) -> None:
     """Give host i the times of one lane of its latest conditional, and update the near hazards."""
     shared, hosts = state.shared[0], state.hosts
-    host, after = hosts[i], shared.after_report
+    host, after_report = hosts[i], shared.after_report
     old, was = stored_windows(host), host.times[INFECTED]
     set_times(shared, state.intervals, host, times)
     host.near_hazard, new = conditional.near_hazard[lane], stored_windows(host)
@@ -289,7 +299,9 @@ def change_times(
             * target.relative_rate
         )
         before, until = target.near_hazard, target.until
-        target.near_hazard += level_at(new, after, until, rate) - level_at(old, after, until, rate)
+        target.near_hazard += level_at(new, after_report, until, rate) - level_at(
+            old, after_report, until, rate
+        )
         if target.near_hazard < tuning.RESUM_BELOW * before:
             k = signed(near.others[entry])
             hazard = sum_near_hazard(shared, hosts, near, pair_rates.inward, k, k)

@@ -68,10 +68,10 @@ def hazards_of(state: State, sample: SampledSources, instants: Lanes) -> tuple[L
     times = operational_windows(
         shared, state.intervals, EventTimes(instants, never, never, never)
     ).until
-    rates, after = relative_rate_at(state.intervals, instants), shared.after_report
+    rates, after_report = relative_rate_at(state.intervals, instants), shared.after_report
     return (
-        rates * level_at(hosts[sample.one], after, times, sample.one_rate),
-        rates * level_at(hosts[sample.other], after, times, sample.other_rate),
+        rates * level_at(hosts[sample.one], after_report, times, sample.one_rate),
+        rates * level_at(hosts[sample.other], after_report, times, sample.other_rate),
     )
 
 

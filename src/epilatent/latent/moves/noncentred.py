@@ -70,15 +70,15 @@ def rescale_durations(data: TimesData, old: State, new: State) -> float:
     for i in new.cases[: shared.listed]:
         seen, host = data.seen[i], new.hosts[i]
         pattern = data.patterns[seen.pattern]
-        for turn in range(4):
-            stage = pattern.order[FROM_CENSORED, turn]
+        for position in range(4):
+            stage = pattern.order[FROM_CENSORED, position]
             if stage == NO_STAGE:
                 break
             before, law = old.laws[stage], new.laws[stage]
             length = gap_of(shared, old.hosts[i], stage) - old.hosts[i].slack[stage]
             power = durations.quantile_power(before, law)
             rescaled = durations.rescaled(length, before, law, power)
-            place_event(shared, host, stage, pattern.forward[FROM_CENSORED, turn], rescaled)
+            place_event(shared, host, stage, pattern.forward[FROM_CENSORED, position], rescaled)
             if pattern.random[stage]:
                 log_jacobian += math.log(power * rescaled / length) if length else 0.0
         if not is_allowed(shared, seen, pattern, times_of(host)):

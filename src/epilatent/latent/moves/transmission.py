@@ -61,7 +61,7 @@ class TransmissionProposals(NamedTuple):
     """For each coordinate of a point, its route, or -1. The background is last."""
     shares: RandomWalk
     """Of the rates and the background, if there are several routes. See ``_walk``."""
-    portions: Floats
+    rate_weights: Floats
     """For each coordinate, 1 over the rates of its route; or 0 if it is no rate."""
     jump_counter: Floats
 
@@ -109,10 +109,10 @@ def _log_posterior(
     values, total = values_at(parameters.priors, point)
     multiple = larger(greatest_rate(parameters, values) * sums.envelope_ratio, least)
     margin = math.log(far.envelope_scale / multiple)
-    headroom = math.log(far.most_stretch * exposures.age / values[at.age])
+    age_margin = math.log(far.most_stretch * exposures.age / values[at.age])
     if not tuning.LEAST_MARGIN <= margin <= tuning.MOST_MARGIN:
         return -np.inf
-    if far.most_stretch > 1.0 and not 0.0 <= headroom <= tuning.STRETCH_RANGE:
+    if far.most_stretch > 1.0 and not 0.0 <= age_margin <= tuning.STRETCH_RANGE:
         return -np.inf
     if at.age >= 0 and values[at.age] >= at.longest_age:
         return -np.inf
@@ -144,7 +144,7 @@ def _walk(
     block: int,
     walk: RandomWalk,
     own_step: Floats,
-    portions: Floats,
+    rate_weights: Floats,
     sheared: Floats,
     stream: Stream,
 ) -> Floats:
@@ -159,8 +159,8 @@ def _walk(
     for k in walk.block:
         step = own_step[k] if block == OWN_KERNEL else length * (proposal[k] - sheared[k])
         proposal[k] = sheared[k] + step
-        before += portions[k] * math.exp(sheared[k])
-        after += portions[k] * math.exp(proposal[k])
+        before += rate_weights[k] * math.exp(sheared[k])
+        after += rate_weights[k] * math.exp(proposal[k])
     for k in walk.block:
         proposal[k] += math.log(before / after) if block == SHARES else 0.0
     return proposal
@@ -236,7 +236,9 @@ def update_transmission(
             if overrelaxes:
                 proposal = overrelaxation.propose(_log_density, target, move, sheared, step, 1)
             else:
-                proposal = _walk(block, walk, prepared.point, proposals.portions, sheared, stream)
+                proposal = _walk(
+                    block, walk, prepared.point, proposals.rate_weights, sheared, stream
+                )
             proposed, proposed_sums = _evaluate(target, proposal)
             if overrelaxes:
                 accepted = overrelaxation.accept_and_adapt(move, proposed - current, adapt, stream)

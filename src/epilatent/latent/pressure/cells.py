@@ -55,7 +55,9 @@ def spatial_order(sites: Sites) -> Ints:
     return order
 
 
-def far_cells(sites: Sites, spacing: Spacing, radii: Floats, ends: Bools) -> tuple[Cells, Floats]:
+def far_cells(
+    sites: Sites, spacing: Spacing, radii: Floats, early_and_late: Bools
+) -> tuple[Cells, Floats]:
     """For hosts in spatial order. Also returns the lower edge of each bin of distance."""
     points, count = np.column_stack(sites[:3]), len(radii)
     depth = (min(count, tuning.MOST_LEAVES) - 1).bit_length()
@@ -70,7 +72,7 @@ def far_cells(sites: Sites, spacing: Spacing, radii: Floats, ends: Bools) -> tup
     cells["first"], cells["end"], cells["bin"] = first[order], end[order], bins(distances[order])
     starts, places = leaf[order].searchsorted(np.arange(len(leaves))), np.zeros(count, PLACE)
     places["x"], places["y"], places["z"] = points.T
-    places["squared_radius"], (places["earliest"], places["latest"]) = radii**2, ends
+    places["squared_radius"], (places["earliest"], places["latest"]) = radii**2, early_and_late
     places["first_cell"] = starts[:-1].repeat(np.diff(leaves))
     places["end_cell"] = starts[1:].repeat(np.diff(leaves))
     steps = np.arange(int(bins(np.array(spacing.greatest))) + 1 if len(cells) else 0)

@@ -202,10 +202,10 @@ def is_vetoed(state: State, cells: Cells, envelope: Envelope, i: int, new: Windo
     probability 1 - exp(-w x), which is the chance of a contact in the added time. So contacts are
     proposed under the envelope, and thinned. One that removes exposure is never vetoed.
     """
-    host, after = state.hosts[i], state.shared[0].after_report
+    host, after_report = state.hosts[i], state.shared[0].after_report
     old = host.opens, host.report, host.closes, host.until
     # How a later boundary changes the level a(t), or for the last, whether i is at risk.
-    for boundary, change in enumerate((-1.0, 1.0 - after, after, 1.0)):
+    for boundary, change in enumerate((-1.0, 1.0 - after_report, after_report, 1.0)):
         shift = new[boundary] - old[boundary]
         if shift * change > 0.0 and cells.cells.size:
             side, span = SOURCES if boundary == 3 else TARGETS, (old[boundary], new[boundary])

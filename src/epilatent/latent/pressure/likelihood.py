@@ -126,7 +126,7 @@ def pair_sums(
     coefficients: Floats,
 ) -> PairSums:
     parameters, near, points = data.parameters, exposures.near, exposures.far.points
-    kernel, after = (
+    kernel, after_report = (
         kernel_of(parameters.columns, values, coefficients),
         values[parameters.columns[0].after_report],
     )
@@ -146,9 +146,9 @@ def pair_sums(
             hazards[n] = weight * t[pair.source] * s[pair.target] * (1.0 if route else hazards[n])
         for cause in near.causes:
             pressure[route, cause.infection] += hazards[cause.pair] * (
-                after if cause.after_report else 1.0
+                after_report if cause.after_report else 1.0
             )
-        _integrate(hazards, near.exposures, after, integrated[route])
+        _integrate(hazards, near.exposures, after_report, integrated[route])
 
     _, columns, linear = parameters.susceptibility
     healthy = healthy_sums(
@@ -156,21 +156,21 @@ def pair_sums(
     )
     for n in range(healthy.size):
         healthy[n] *= t[exposures.cases[n]]
-    _integrate(healthy, exposures.case_exposures, after, integrated[0])
+    _integrate(healthy, exposures.case_exposures, after_report, integrated[0])
 
     candidates, distances = exposures.candidates
     candidate_hazards = np.empty(candidates.size)
     fill_kernel(kernel, distances, candidate_hazards)
     for n in span(0, candidates.size):
         candidate = candidates[n]
-        candidate_hazards[n] *= candidate.weight * _factors(candidate, t, s, after)
+        candidate_hazards[n] *= candidate.weight * _factors(candidate, t, s, after_report)
         pressure[0, candidate.infection] += candidate_hazards[n]
 
     point_hazards, log_exerted, far_part = np.empty(points.size), np.empty(routes + 1), 0.0
     fill_kernel(kernel, exposures.far.distances, point_hazards)
     for n in span(0, points.size):
         point = points[n]
-        point_hazards[n] *= _factors(point, t, s, after)
+        point_hazards[n] *= _factors(point, t, s, after_report)
         far_part += point_hazards[n] / (point.bound * (1.0 if point.interval else exposures.age))
     for route in range(routes + 1):
         total = 1e-300 if route else 1e-300 + far_part

@@ -65,13 +65,13 @@ def near_pairs(
     sites: Sites,
     kind: int,
     radii: Floats,
-    ends: Bools,
+    early_and_late: Bools,
     contacts: Sequence[Any],
     roles: Bools,
 ) -> tuple[Neighbours, PairWeights]:
     """``contacts`` are sparse matrices of weights, as (source, target). A NaN radius has no pairs.
 
-    The cases at each of the outbreak's two ``ends`` are all near. ``roles`` says who can be a
+    The early cases are all near, and so are the late. ``roles`` says who can be a
     source, and who a target. Each host's pairs are in spatial order.
     """
     from scipy.sparse import csr_array
@@ -82,7 +82,7 @@ def near_pairs(
     if not np.isnan(radii).any():
         found = KDTree(points).query_ball_point(points, radii)
         own, others = np.arange(count).repeat([*map(len, found)]), np.concatenate(found)
-        for cases in map(np.flatnonzero, ends):
+        for cases in map(np.flatnonzero, early_and_late):
             own, others = (
                 np.r_[own, cases.repeat(len(cases))],
                 np.r_[others, np.tile(cases, len(cases))],
@@ -150,9 +150,9 @@ def sum_near_hazard(
     shared: Record, hosts: Records, near: Neighbours, inward: Floats, i: int, without: int
 ) -> float:
     """background + r S_i sum_j T_j w_ji a_j at a case's infection, over all but one near source."""
-    host, after, pressure = hosts[i], shared.after_report, 0.0
+    host, after_report, pressure = hosts[i], shared.after_report, 0.0
     for entry in span(near.starts[i], near.starts[i + 1]):
         source = hosts[near.others[entry]]
         rate = inward[entry] * source.infectivity * (near.others[entry] != without)
-        pressure += level_at(source, after, host.until, rate)
+        pressure += level_at(source, after_report, host.until, rate)
     return float(shared.background + host.relative_rate * host.susceptibility * pressure)

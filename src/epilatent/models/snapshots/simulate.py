@@ -68,11 +68,11 @@ class Spread:
 
 @compiled(reorder=True, allocates=False, inline=True)
 def _add(land: Landscape, sources: Sites, j: int, infectivity: float) -> None:
-    gauges, row = land.row[0], land.row[1]
+    distances, row = land.row[0], land.row[1]
     rows.fill_distances(
-        land.kernel.kind, land.sites, (sources.x[j], sources.y[j], sources.z[j]), 0, gauges
+        land.kernel.kind, land.sites, (sources.x[j], sources.y[j], sources.z[j]), 0, distances
     )
-    rows.fill_kernel(land.kernel, gauges, row)
+    rows.fill_kernel(land.kernel, distances, row)
     for k in span(0, row.size):
         hazard = infectivity * land.susceptibility[k] * row[k]
         land.pressure[k] += hazard if land.healthy[k] > 0.0 else 0.0
