@@ -139,13 +139,6 @@ SECOND_COPY = [
         ["spatial-imputation"],
     ),
     Fault(
-        "the ratio of the durations' densities, in a cluster's shift",
-        "latent/moves/clusters.py",
-        "return float(both[1] - both[0])",
-        "return 0.0 if both[1] > -np.inf else -np.inf",
-        ["spatial-imputation"],
-    ),
-    Fault(
         "the far pairs' veto",
         "latent/pressure/far.py",
         "if shift * change > 0.0 and cells.cells.size:",
@@ -191,8 +184,31 @@ FOURTH_COPY = [
         " * odds",
         ["spatial-events-in-steps"],
     ),
+    Fault(
+        "the ratio of the durations' densities, in a cluster's shift",
+        "latent/moves/clusters.py",
+        "return float(both[1] - both[0])",
+        "return 0.0 if both[1] > -np.inf else -np.inf",
+        ["spatial-imputation"],
+    ),
+    Fault(
+        "the weight of a sampled far source",
+        "latent/pressure/far_sources.py",
+        "spacing / width",
+        "1.0",
+        ["snapshots", "spatial-events-ongoing"],
+    ),
 ]
-COPIES = FIRST_COPY, SECOND_COPY, THIRD_COPY, FOURTH_COPY
+FIFTH_COPY = [
+    Fault(
+        "the jump's proposal ratio",
+        "latent/moves/transmission.py",
+        " + prepared.log_hastings",
+        "",
+        ["snapshots"],
+    ),
+]
+COPIES = FIRST_COPY, SECOND_COPY, THIRD_COPY, FOURTH_COPY, FIFTH_COPY
 FAULTS = [fault for faults in COPIES for fault in faults]
 
 

@@ -9,7 +9,8 @@ from scipy import stats
 
 import epilatent as ep
 from epilatent.latent.accuracy import error_bound
-from epilatent.latent.imputation import values_of
+from epilatent.latent.fixed_data import FixedData
+from epilatent.latent.imputation import Imputation, values_of
 from epilatent.latent.moves.host import log_conditional
 from epilatent.latent.moves.infectors import sample_sources
 from epilatent.latent.pressure import far, likelihood
@@ -25,7 +26,7 @@ from epilatent.latent.transmission import AGE
 from epilatent.numerics.lanes import lane_numbers, where
 from tests.latent import plain
 from tests.latent.scenes import NEIGHBOURS, SCENES, warmed_up
-from tests.latent.support import named_values, nearest, sampler_of
+from tests.latent.support import all_near, named_values, nearest, sampler_of
 from tests.models.spatial.plain import farms
 from tests.support import SIGMAS, assert_frequencies, assert_mean
 
@@ -151,29 +152,60 @@ def test_the_chances_of_a_veto_keep_detailed_balance(scene, rng):
     assert max(changes) > 2 * SIGMAS
 
 
-def test_the_auxiliary_points_stand_for_the_far_pairs(scene, rng):
-    """They estimate -F without bias, and likewise the likelihood ratio of two points."""
+def test_the_auxiliary_points_estimate_the_far_pairs_integrated_hazard(scene):
+    sampler, chain = scene
+    fixed, imputation, state = sampler.fixed, chain.imputation, chain.imputation.state
+    values, scale = values_of(fixed, state.point), 2 * state.shared["envelope_scale"][0]
+    rates = likelihood.rates_of(fixed.transmission.parameters, values, -imputation.index_time)
+    estimates = np.empty(1500)
+    for n in range(len(estimates)):
+        exposures, sums = imputation.sums(fixed, values, scale)
+        no_points = exposures._replace(far=exposures.far._replace(points=exposures.far.points[:0]))
+        estimates[n] = likelihood.log_likelihood(no_points, sums, rates, True)
+        estimates[n] -= likelihood.log_likelihood(exposures, sums, rates, True)
+    assert estimates.std() > 0.1
+    assert_mean([estimates], plain_density(*scene)[1])
+
+
+def summed_density(sampler, chain, point):
+    """With every pair near, so that the infectors are summed out."""
+    times, infectors = plain.times_and_infectors(sampler.fixed, chain.imputation.state)
+    none_far, values = np.zeros((len(infectors),) * 2, dtype=bool), sampler.priors.at(point)[0]
+    return plain.log_density(sampler.fixed, values, times, 0 * infectors + NEAR, none_far)[0]
+
+
+def test_the_points_and_candidates_give_the_likelihood_ratio_on_average(scene, rng):
     sampler, chain = scene
     fixed, imputation, state = sampler.fixed, chain.imputation, chain.imputation.state
     data, step = fixed.transmission, rng.normal(0, 0.04, len(state.point))
     step[sampler.priors.block([AGE])] = 0
-    points = state.point, state.point + step
-    exact = [np.subtract(*plain_density(*scene, sampler.priors.at(p)[0])) for p in points]
-    here, there = (values_of(fixed, point) for point in points)
+    exact = summed_density(*scene, state.point + step) - summed_density(*scene, state.point)
+    here, there = values_of(fixed, state.point), values_of(fixed, state.point + step)
     age, scale = -imputation.index_time, 2 * state.shared["envelope_scale"][0]
     rates, other_rates = (likelihood.rates_of(data.parameters, v, age) for v in (here, there))
-    estimates, log_ratios = np.empty((2, 1500))
-    for n in range(len(estimates)):
+    log_ratios, candidates = np.empty(1500), 0
+    for n in range(len(log_ratios)):
         exposures, sums = imputation.sums(fixed, here, scale)
         other = likelihood.pair_sums(
             data, exposures, imputation.envelope, there, state.coefficients
         )
-        estimates[n] = likelihood.log_likelihood(exposures, sums, rates, True)
         log_ratios[n] = likelihood.log_likelihood(exposures, other, other_rates, False)
         log_ratios[n] -= likelihood.log_likelihood(exposures, sums, rates, False)
-    assert estimates.std() > 0.1
-    assert_mean([estimates], exact[0])
-    assert_mean([np.exp(log_ratios - (exact[1] - exact[0]))], 1)
+        candidates += len(exposures.candidates.pairs)
+        imputation.adopt(fixed, here, exposures, sums)
+    assert candidates > len(log_ratios)
+    assert_mean([np.exp(log_ratios - exact)], 1)
+
+
+def test_with_no_far_pairs_the_log_likelihood_is_the_plain_sum(scene):
+    sampler, chain = scene
+    with all_near():
+        fixed = FixedData(sampler.fixed.observations, sampler.fixed.population, sampler.priors, 0)
+    imputation = Imputation.of(fixed, deepcopy(chain.imputation.state))
+    values = values_of(fixed, imputation.state.point)
+    rates = likelihood.rates_of(fixed.transmission.parameters, values, -imputation.index_time)
+    found = likelihood.log_likelihood(*imputation.sums(fixed, values), rates, False)
+    assert found == pytest.approx(summed_density(*scene, imputation.state.point), abs=1e-3)
 
 
 def test_two_sampled_sources_give_each_far_source_its_own_rate_on_average(scene):
@@ -192,7 +224,6 @@ def test_two_sampled_sources_give_each_far_source_its_own_rate_on_average(scene)
 
 
 def test_an_infector_is_drawn_in_proportion_to_its_hazard(rng):
-    """Every time is known, so a pass moves only the infectors."""
     table = farms(12, rng).assign(infected=np.arange(12) / 2, reported=np.arange(12) / 2 + 3)
     priors = {"power": 1, "background": 0.05, "susceptibility": 1.3, "infectivity": 0.7}
     priors |= {"infectivity_after_report": 2, "incubation_rate": 1}
@@ -209,7 +240,7 @@ def test_an_infector_is_drawn_in_proportion_to_its_hazard(rng):
         weights[j] = np.exp(plain.log_density(fixed, values, times, infectors, far_pairs)[0])
     for _ in range(2000):
         for _ in range(12):  # after which the draws are independent
-            chain.imputation.update_times(fixed)
+            chain.imputation.refresh(fixed)
         counts[plain.times_and_infectors(fixed, chain.imputation.state)[1][last]] += 1
     assert_frequencies(counts, weights / weights.sum())
 

@@ -79,8 +79,8 @@ def _shortlist(
 ) -> tuple[int, int, float]:
     """List the pairs whose times fall where the candidates differ. The loop has no branch.
 
-    Returns the counts of those SOURCES and TARGETS, and the sum of S w over the survivors, which stay
-    at risk for longer. To the candidates they are like hosts that stayed healthy.
+    Returns the counts of those SOURCES and TARGETS, and the sum of S w over the survivors, which
+    stay at risk for longer. To the candidates they are like hosts that stayed healthy.
     """
     first_infection, last_infection = least(new.until), greatest(new.until)
     first_change, last_change = least(new.opens), greatest(new.closes)

@@ -26,7 +26,7 @@ def propose_jump(fixed: FixedData, state: State, proposal: Mixture, block: Ints)
 def with_background_alone(
     fixed: FixedData, imputation: Imputation, proposal: Mixture, block: Ints
 ) -> Mixture:
-    """Add a component in which the background explains every case, and the rest follow their priors.
+    """Add a component in which the background explains every case. The rest follow their priors.
 
     A kernel that reaches nobody fits as well at any rate. Warm-up may never visit that plateau, and
     without this component a chain that did would stay for dozens of sweeps.
