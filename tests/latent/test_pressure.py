@@ -223,7 +223,9 @@ def test_two_sampled_sources_give_each_far_source_its_own_rate_on_average(scene)
     assert fixed.call(sample_of, *arguments).one_rate == rates.max()
 
 
-def test_an_infector_is_drawn_in_proportion_to_its_hazard(rng):
+@pytest.mark.parametrize("move", ["update_times", "refresh"])
+def test_an_infector_is_drawn_in_proportion_to_its_hazard(move, rng):
+    """Every time is known, so a pass moves only the infectors."""
     table = farms(12, rng).assign(infected=np.arange(12) / 2, reported=np.arange(12) / 2 + 3)
     priors = {"power": 1, "background": 0.05, "susceptibility": 1.3, "infectivity": 0.7}
     priors |= {"infectivity_after_report": 2, "incubation_rate": 1}
@@ -240,7 +242,7 @@ def test_an_infector_is_drawn_in_proportion_to_its_hazard(rng):
         weights[j] = np.exp(plain.log_density(fixed, values, times, infectors, far_pairs)[0])
     for _ in range(2000):
         for _ in range(12):  # after which the draws are independent
-            chain.imputation.refresh(fixed)
+            getattr(chain.imputation, move)(fixed)
         counts[plain.times_and_infectors(fixed, chain.imputation.state)[1][last]] += 1
     assert_frequencies(counts, weights / weights.sum())
 

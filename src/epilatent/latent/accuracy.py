@@ -1,5 +1,7 @@
 """The error that series make in the log-likelihood: for the healthy hosts, and a user's kernel."""
 
+import copy
+
 import numpy as np
 
 from epilatent.latent.fixed_data import FixedData
@@ -29,6 +31,8 @@ def error_bound(fixed: FixedData, imputation: Imputation, named: Values) -> floa
     rates = likelihood.rates_of(
         data.parameters, values, -imputation.index_time if AGE in named else 1.0
     )
+    imputation = copy.copy(imputation)  # with its own stream, so that a check changes no draw
+    imputation.state = imputation.state._replace(stream=imputation.state.stream.copy())
     exposures, _ = imputation.sums(fixed, values)
     sums = likelihood.pair_sums(
         data, exposures, imputation.envelope, values, fixed.coefficients(named)
@@ -52,7 +56,8 @@ def error_bound(fixed: FixedData, imputation: Imputation, named: Values) -> floa
             data, exposures, imputation.envelope, values, fixed.coefficients(named, finer)
         )
         one, other = (
-            likelihood.log_likelihood(exposures, each, rates, False) for each in (sums, fine)
+            likelihood.log_likelihood(exposures, each, rates, likelihood.GIVEN_POINTS)
+            for each in (sums, fine)
         )
         total += 0.0 if one == other else abs(one - other)
     return float(total)

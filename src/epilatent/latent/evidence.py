@@ -57,8 +57,8 @@ def anneal(fixed: FixedData, imputation: Imputation, path: Floats) -> float:
             before, after = (
                 likelihood.rates_of(parameters, row, row[age]) for row in (path[step - 1], values)
             )
-            total += likelihood.log_likelihood(exposures, sums, after, False)
-            total -= likelihood.log_likelihood(exposures, sums, before, False)
+            total += likelihood.log_likelihood(exposures, sums, after, likelihood.GIVEN_POINTS)
+            total -= likelihood.log_likelihood(exposures, sums, before, likelihood.GIVEN_POINTS)
         if not np.isfinite(total):
             return -np.inf
         imputation.adopt(fixed, values, exposures, sums)
@@ -89,5 +89,5 @@ def log_evidence(fixed: FixedData, point: Floats, effort: int, rng: np.random.Ge
     column = fixed.transmission.parameters.columns["background"][0]
     rise[:, column] *= np.linspace(0.01, 1, len(rise), endpoint=False) ** 4
     rates = likelihood.rates_of(fixed.transmission.parameters, rise[0], 1.0)
-    total += likelihood.log_likelihood(exposures, sums, rates, False)
+    total += likelihood.log_likelihood(exposures, sums, rates, likelihood.GIVEN_POINTS)
     return total + anneal(fixed, imputation, np.vstack([rise, path]))

@@ -174,7 +174,7 @@ class FixedData:
         hosts["times"] = np.nan_to_num(observations.times[:, self.active].T, posinf=np.inf)
         hosts["times"][observations.may_escape[self.active]] = np.inf
         hosts["infector"] = hosts["first_child"] = NEAR
-        hosts["near_hazard"] = 1.0
+        hosts["near_hazard"], hosts["usual_hazard"] = 1.0, 1 / self.typical
         for name in ("step", "start", "end", "typical"):
             shared[name] = getattr(observations, name)
         shared["population"], shared["listed"] = len(observations.lower), len(self.listed)

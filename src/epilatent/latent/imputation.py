@@ -84,9 +84,9 @@ class Imputation:
         kept = fixed.transmission, self.state, self.pair_rates
         likelihood.adopt_parameters(*kept, values, exposures.candidates.pairs, sums)
 
-    def update_times(self, fixed: FixedData) -> None:
+    def update_times(self, fixed: FixedData, with_infectors: bool = True) -> None:
         kept = self.state, self.pair_rates, self.envelope
-        fixed.call(update_times, fixed.times, *kept, self.times_counter)
+        fixed.call(update_times, fixed.times, *kept, with_infectors, self.times_counter)
 
     def shift_clusters(self, fixed: FixedData) -> None:
         if self.clusters:

@@ -16,13 +16,14 @@ from epilatent.latent.moves.centred import log_density_of_durations, update_dura
 from epilatent.latent.moves.jump import propose_jump, with_background_alone
 from epilatent.latent.moves.noncentred import noncentred_update
 from epilatent.latent.moves.transmission import (
-    NO_BLOCK,
-    OWN_KERNEL,
+    NOTHING,
+    OWN_STEP,
     Prepared,
     TransmissionProposals,
     update_transmission,
 )
 from epilatent.latent.observation import is_fixed
+from epilatent.latent.pressure.far_sources import set_usual_hazards
 from epilatent.latent.transmission import AGE
 from epilatent.mcmc.moves import random_walk
 from epilatent.mcmc.moves.counters import Move, counters_of, new_counter, new_stats
@@ -93,8 +94,8 @@ class EventTimesSampler(Sampler[Chain]):
 
     def _sweep(self, chain: Chain, adapt: bool) -> None:
         fixed, imputation = self.fixed, chain.imputation
-        for _ in range(self._passes):
-            imputation.update_times(fixed)
+        for passes_left in reversed(range(self._passes)):
+            imputation.update_times(fixed, with_infectors=not passes_left)
             imputation.shift_clusters(fixed)
             imputation.update_optional_infections(fixed)
             self._centred_update(chain, adapt)
@@ -145,8 +146,8 @@ class EventTimesSampler(Sampler[Chain]):
         if len(self._own_kernel):
             point = random_walk.propose(chain.transmission.own_kernel, state.point, state.stream)
             coefficients = self.fixed.coefficients(self.priors.at(point)[0])
-            return Prepared(OWN_KERNEL, point - state.point, coefficients, 0.0)
-        return Prepared(NO_BLOCK, state.point, state.coefficients, 0.0)
+            return Prepared(OWN_STEP, point, coefficients, 0.0)
+        return Prepared(NOTHING, state.point, state.coefficients, 0.0)
 
     # What is recorded
 
@@ -181,7 +182,7 @@ class EventTimesSampler(Sampler[Chain]):
         return rows, stats
 
     def log_density(self, state: Chain) -> float:
-        """With the infectors in the state, and an unbiased estimate of the far pairs' factor."""
+        """With the far infectors summed out. Where there are far pairs it is a noisy estimate."""
         now = state.imputation.state
         total = self.priors.at(now.point)[1] + now.shared["log_likelihood"][0]
         if self._has_periods:
@@ -267,6 +268,7 @@ class EventTimesSampler(Sampler[Chain]):
         fixed, recent = self.fixed, window[:, window.shape[1] // 2 :]
         points = self.priors.unconstrain(recent)
         mixture = self._mixture_for(points, states[0].imputation)
+        set_usual_hazards(fixed, [chain.imputation.state.hosts for chain in states])
         for chain, own in zip(states, points, strict=True):
             spaced = own[np.linspace(0, len(own) - 1, tuning.REFERENCE_DRAWS).astype(int)]
             draws = np.array([values_of(fixed, point) for point in spaced])

@@ -36,6 +36,7 @@ HOST = np.dtype(
         ("infectivity", float),
         ("relative_rate", float),  # r(t) at its infection; 0 if the model explains none
         ("near_hazard", float),  # at its infection, from the near pairs and the background
+        ("usual_hazard", float),  # the same as warm-up found it, which sizes a sample of sources
         ("infector", np.int64),  # the far host that infected it, or NEAR
         ("first_child", np.int64),  # these two link the cases that it infected from far
         ("next_sibling", np.int64),

@@ -30,9 +30,11 @@ less about the parameters, and so hold them back less."""
 STRETCH_RANGE = 0.7
 """With far pairs, this limits one update's change in the log time since an introduction."""
 
-CANDIDATES_PER_CONTACT, MOST_CANDIDATES = 4.0, 32
-"""A case's sample of far sources has this many for each far contact that the envelope allows it in
-a typical time. Most were not infectious then, and with few the parameters mix slowly."""
+SOURCES_PER_HAZARD, MOST_SOURCES = 4.0, 32
+"""The size of a case's sample of far sources: this many, times its far hazard's bound over its near
+hazard. Most were not infectious at the time, and with few the parameters mix slowly."""
+INFECTOR_TRIES = 10
+"""Far sources to try in one update of an infector. Only a case with few sources needs many."""
 FREE_INFECTOR_SHARE = 0.2
 """The share of the shifts of an infection that may also change its infector."""
 LATTICE_SDS = 5.0

@@ -98,9 +98,9 @@ def compiled(
         file of its own, which can halve its compilation. Called from Python, it runs as Python.
     """
     options: dict[str, Any] = {"fastmath": _REORDER if reorder else _FUSE if fuse else False}
-    if not allocates:
-        options["_nrt"] = False
     options["forceinline"] = inline  # if it were not set, a caller's would apply
+    if internal or not allocates:
+        options["_nrt"] = allocates
     if inline_source:
         options["inline"] = "always"
 
@@ -141,12 +141,6 @@ class DirectCalls:
 def span(first: int, end: int) -> range:
     """A range of indices that cannot be negative, which lets a loop over it vectorise."""
     return range(np.uint64(first), np.uint64(max(first, end)))
-
-
-@compiled(inline_source=True)
-def unsigned(index: int) -> int:
-    """An index that needs no check for being negative."""
-    return np.uint64(index)  # type: ignore[return-value]
 
 
 @compiled(inline_source=True)
@@ -208,7 +202,8 @@ class _RareCollections(event.Listener):  # type: ignore[misc]
             gc.set_threshold(_OBJECTS_PER_COLLECTION)
 
     def on_end(self, _: object) -> None:
-        gc.set_threshold(*self._thresholds.pop())
+        if self._thresholds:  # Ctrl-C may have come before the start was heard
+            gc.set_threshold(*self._thresholds.pop())
 
 
 event.register("numba:compile", _Notice())

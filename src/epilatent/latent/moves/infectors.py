@@ -1,16 +1,20 @@
-"""The change of a case's infector together with its time.
+"""Moves of a case's infector: at a fixed time, and together with its time.
 
 A shift that holds a far infector stays within that source's window. With no background, the case
 could then never pass to a source whose window does not overlap it. So some shifts sum over the
 infector, by importance sampling. Two far sources are drawn from the envelope, each with probability
 q, and a present far infector takes the place of one. Given those, the case's hazard is its near one
 plus each of theirs over 2q.
+
+These draws are independent, so they reach every source. The systematic sample with which
+``far_sources.py`` sums over the infectors is less noisy, but need not.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from epilatent.latent import tuning
 from epilatent.latent.pressure import far
 from epilatent.latent.pressure.cells import Cells
 from epilatent.latent.pressure.far import SOURCES, Envelope
@@ -26,6 +30,29 @@ from epilatent.latent.state import (
 from epilatent.numerics import random
 from epilatent.numerics.jit import compiled
 from epilatent.numerics.lanes import Lanes, in_every_lane
+
+
+@compiled(allocates=False, internal=True)
+def update_infector(cells: Cells, state: State, envelope: Envelope, i: int) -> None:
+    """Draw NEAR or a far source in proportion to their hazards, by rejection under the envelope.
+
+    Whether every try fails does not depend on the present infector, so giving up keeps the law.
+    """
+    shared, hosts, stream = state.shared[0], state.hosts, state.stream
+    host, total = hosts[i], far.total_bound(cells, envelope, SOURCES, i)
+    scale = host.relative_rate * shared.envelope_scale * envelope.factors[far.TARGETS, i]
+    for _ in range(tuning.INFECTOR_TRIES if total else 0):
+        level = random.uniform(stream) * (total + host.near_hazard / scale)
+        if not level < total:
+            set_infector(hosts, i, NEAR)
+            break
+        j, bound = far.partner_at(cells, envelope, SOURCES, i, level)
+        hazard = level_at(hosts[j], shared.after_report, host.until, host.relative_rate)
+        if hazard > 0.0:
+            hazard *= far.far_rate(shared, hosts, state.coefficients, cells, j, i)
+            if random.uniform(stream) * scale * bound < hazard:
+                set_infector(hosts, i, j)
+                break
 
 
 class SampledSources(NamedTuple):
@@ -76,7 +103,7 @@ def hazards_of(state: State, sample: SampledSources, instants: Lanes) -> tuple[L
 
 
 @compiled(allocates=False, internal=True)
-def choose_infector(
+def choose_among_sample(
     state: State, sample: SampledSources, i: int, instant: float, near_hazard: float
 ) -> None:
     """NEAR or one of the sampled sources, in proportion to their hazards at the instant."""

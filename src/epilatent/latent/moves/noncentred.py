@@ -56,7 +56,9 @@ def noncentred_update(
 def _log_posterior(fixed: FixedData, imputation: Imputation) -> float:
     state, values = imputation.state, values_of(fixed, imputation.state.point)
     rates = likelihood.rates_of(fixed.transmission.parameters, values, 1.0)
-    total = likelihood.log_likelihood(*imputation.sums(fixed, values), rates, False)
+    total = likelihood.log_likelihood(
+        *imputation.sums(fixed, values), rates, likelihood.GIVEN_POINTS
+    )
     return total + fixed.priors.at(state.point)[1] + log_density_of_durations(fixed.times, state)
 
 

@@ -1,4 +1,4 @@
-"""A pass over the cases, which updates each one's unknown times.
+"""A pass over the cases, which updates each one's infector and its unknown times.
 
 A group of a host's events shifts as one. The candidates are a lattice of eight shifts, of which
 one is 0. Any of them would have given the same lattice, so choosing among them by their densities
@@ -66,12 +66,15 @@ def update_times(
     state: State,
     pair_rates: PairRates,
     envelope: Envelope,
+    with_infectors: bool,
     counter: Floats,
 ) -> None:
     """The counter takes a shift as accepted if it changed the times."""
     shared = state.shared[0]
     for i in state.cases[: case_count(shared)]:
         explained = is_explained(shared, state.hosts[i].times[INFECTED])
+        if with_infectors and explained and i != shared.first_case:
+            infectors.update_infector(data.cells, state, envelope, i)
         pattern = data.patterns[data.seen[i].pattern]
         for group in range(pattern.groups):
             if explained or not pattern.shifts[group, INFECTED]:
@@ -225,7 +228,9 @@ def _shift_group(
     if far.is_vetoed(state, data.cells, envelope, i, windows):
         return False
     if sums_over_infector:
-        infectors.choose_infector(state, sampled, i, chosen.instant, conditional.near_hazard[lane])
+        infectors.choose_among_sample(
+            state, sampled, i, chosen.instant, conditional.near_hazard[lane]
+        )
     change_times(data.near, state, pair_rates, i, chosen, conditional, lane)
     for stage in range(state.laws.size):
         if pattern.signs[group, stage]:

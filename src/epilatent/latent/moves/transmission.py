@@ -7,6 +7,7 @@ wherever log(m / r) stays in that range, and there c always exceeds f.
 
 The update may start with an independence proposal, which ``jump.py`` draws. That point is a further
 auxiliary variable: r covers it too, and if it is accepted it changes places with the present one.
+The density of m is then the same on both sides, which leaves the ratio p(y) q(x) / (p(x) q(y)).
 
 Each other step is a Metropolis step on prior x ``log_likelihood``, by over-relaxation or a random
 walk. It is made in a *sheared* point, in which each log rate has the log of its route's integrated
@@ -24,8 +25,8 @@ from epilatent.latent.fixed_data import TransmissionData
 from epilatent.latent.pressure.exposures import Exposures, Workspace, gather_exposures
 from epilatent.latent.pressure.far import Envelope
 from epilatent.latent.pressure.likelihood import (
+    ESTIMATE_FAR,
     GIVEN_POINTS,
-    MARGINAL,
     PairSums,
     adopt_parameters,
     envelope_ratio,
@@ -46,7 +47,8 @@ from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.lanes import larger
 from epilatent.numerics.random import Stream
 
-OWN_KERNEL, KERNEL, RATES, SHARES, JUMP, NO_BLOCK = range(6)
+OWN_KERNEL, KERNEL, RATES, SHARES = range(4)
+NOTHING, JUMP, OWN_STEP = range(3)
 _STEPS = 1, tuning.KERNEL_STEPS, tuning.CHEAP_STEPS, 1
 
 
@@ -69,10 +71,9 @@ class TransmissionProposals(NamedTuple):
 class Prepared(NamedTuple):
     """A proposal that Python made before the update, as a user's kernel runs only there."""
 
-    block: int
-    """JUMP, OWN_KERNEL or NO_BLOCK."""
+    kind: int
+    """NOTHING, a JUMP, or an OWN_STEP of a user's kernel."""
     point: Floats
-    """For OWN_KERNEL, the change in the point."""
     coefficients: Floats
     log_hastings: float
 
@@ -88,8 +89,8 @@ class Target(NamedTuple):
     sums: PairSums
     moves_kernel: bool
     """Whether a step needs new sums."""
-    least_multiple: float
-    """Below which r does not go."""
+    others_multiple: float
+    """That of the jump's other point, or 1. It is the least that r can be."""
 
 
 @compiled(internal=True)
@@ -102,12 +103,16 @@ def _shear(routes: Ints, sums: PairSums, point: Floats, sign: float) -> Floats:
 
 @compiled(internal=True)
 def _log_posterior(
-    parameters: Parameters, exposures: Exposures, sums: PairSums, point: Floats, least: float
+    parameters: Parameters,
+    exposures: Exposures,
+    sums: PairSums,
+    point: Floats,
+    others_multiple: float,
 ) -> float:
     """It is -inf where the values could not have given the auxiliary points' bound."""
     at, far = parameters.columns[0], exposures.far
     values, total = values_at(parameters.priors, point)
-    multiple = larger(greatest_rate(parameters, values) * sums.envelope_ratio, least)
+    multiple = larger(greatest_rate(parameters, values) * sums.envelope_ratio, others_multiple)
     margin = math.log(far.envelope_scale / multiple)
     age_margin = math.log(far.most_stretch * exposures.age / values[at.age])
     if not tuning.LEAST_MARGIN <= margin <= tuning.MOST_MARGIN:
@@ -131,7 +136,7 @@ def _evaluate(target: Target, sheared: Floats) -> tuple[float, PairSums]:
             target.data, target.exposures, target.envelope, values, target.coefficients
         )
     point = _shear(target.routes, sums, sheared, -1.0)
-    return _log_posterior(parameters, target.exposures, sums, point, target.least_multiple), sums
+    return _log_posterior(parameters, target.exposures, sums, point, target.others_multiple), sums
 
 
 @compiled(inline_source=True)
@@ -190,18 +195,18 @@ def update_transmission(
 ) -> None:
     """After any jump, update a user's kernel, the kernel, the rates, and the routes' shares."""
     shared, stream, priors = state.shared[0], state.stream, data.parameters.priors
-    point, present_multiple, least = state.point, larger(shared.envelope_scale, 1.0), 1.0
-    jumps = prepared.block == JUMP
+    point, present_multiple, others_multiple = state.point, larger(shared.envelope_scale, 1.0), 1.0
+    jumps = prepared.kind == JUMP
     if jumps:
         needed = _multiple_for(data, envelope, prepared)
-        least = needed if needed < tuning.MOST_JUMP_MULTIPLE else 1.0
+        others_multiple = needed if needed < tuning.MOST_JUMP_MULTIPLE else 1.0
         jumps = needed < tuning.MOST_JUMP_MULTIPLE and present_multiple < tuning.MOST_JUMP_MULTIPLE
-    multiple = larger(present_multiple, least)
+    multiple = larger(present_multiple, others_multiple)
     width = tuning.MOST_MARGIN - tuning.LEAST_MARGIN
     margin = tuning.MOST_MARGIN - width * random.uniform(stream)
     exposures = gather_exposures(data, state, envelope, multiple * math.exp(margin), workspace)
     sums = pair_sums(data, exposures, envelope, values_at(priors, point)[0], state.coefficients)
-    current = _log_posterior(data.parameters, exposures, sums, point, least)
+    current = _log_posterior(data.parameters, exposures, sums, point, others_multiple)
     if jumps:
         values = values_at(priors, prepared.point)[0]
         proposed_sums = pair_sums(data, exposures, envelope, values, prepared.coefficients)
@@ -210,10 +215,18 @@ def update_transmission(
         )
         log_ratio = proposed - current + prepared.log_hastings
         if counters.accepts(proposals.jump_counter, log_ratio, stream):
-            point, current, sums, least = prepared.point, proposed, proposed_sums, present_multiple
+            point, current, sums, others_multiple = (
+                prepared.point,
+                proposed,
+                proposed_sums,
+                present_multiple,
+            )
             copy(prepared.coefficients.ravel(), state.coefficients.ravel())
 
     sheared = _shear(proposals.routes, sums, point, 1.0)
+    own_step = prepared.point.copy()
+    for k in range(own_step.size):
+        own_step[k] -= point[k]
     walks = proposals.own_kernel, proposals.kernel.walk, proposals.rates.walk, proposals.shares
     for block in range(len(walks)):
         walk, move = walks[block], proposals.kernel if block == KERNEL else proposals.rates
@@ -222,7 +235,9 @@ def update_transmission(
         )
         steps = walk.block.size * (1 if overrelaxes else _STEPS[block])
         coefficients = prepared.coefficients if block == OWN_KERNEL else state.coefficients
-        for step in range(int(prepared.block == OWN_KERNEL) if block == OWN_KERNEL else steps):
+        if block == OWN_KERNEL:
+            steps = int(prepared.kind == OWN_STEP)
+        for step in range(steps):
             target = Target(
                 data,
                 exposures,
@@ -231,14 +246,12 @@ def update_transmission(
                 coefficients,
                 sums,
                 block <= KERNEL,
-                least,
+                others_multiple,
             )
             if overrelaxes:
                 proposal = overrelaxation.propose(_log_density, target, move, sheared, step, 1)
             else:
-                proposal = _walk(
-                    block, walk, prepared.point, proposals.rate_weights, sheared, stream
-                )
+                proposal = _walk(block, walk, own_step, proposals.rate_weights, sheared, stream)
             proposed, proposed_sums = _evaluate(target, proposal)
             if overrelaxes:
                 accepted = overrelaxation.accept_and_adapt(move, proposed - current, adapt, stream)
@@ -251,5 +264,5 @@ def update_transmission(
     copy(_shear(proposals.routes, sums, sheared, -1.0), state.point)
     values = values_at(priors, state.point)[0]
     rates = rates_of(data.parameters, values, exposures.age)
-    shared.log_likelihood = log_likelihood(exposures, sums, rates, MARGINAL)
+    shared.log_likelihood = log_likelihood(exposures, sums, rates, ESTIMATE_FAR)
     adopt_parameters(data, state, pair_rates, values, exposures.candidates.pairs, sums)

@@ -12,11 +12,13 @@ sampler (Andrieu and Roberts 2009). After the parameters have moved, each infect
 in proportion to those terms, and the sample is dropped.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from epilatent.latent import tuning
+from epilatent.latent.fixed_data import FixedData
 from epilatent.latent.pressure import far
 from epilatent.latent.pressure.cells import Cells
 from epilatent.latent.pressure.far import SOURCES, TARGETS, Envelope
@@ -34,18 +36,26 @@ CANDIDATE = np.dtype(
 
 
 class Candidates(NamedTuple):
-    """Those that were far, and infectious at the infection. One case's are consecutive."""
+    """The sampled sources that are far pairs, and were infectious at the time, case by case."""
 
     pairs: Records
     distances: Floats
 
 
+def set_usual_hazards(fixed: FixedData, chains: Sequence[Records]) -> None:
+    """From each chain's hosts. An isolated case gets a low one, and so a large sample."""
+    waits = np.mean([1 / hosts["near_hazard"][fixed.listed] for hosts in chains], axis=0)
+    for hosts in chains:
+        hosts["usual_hazard"][fixed.listed] = 1 / np.maximum(waits, fixed.typical)
+
+
 @compiled(allocates=False, inline=True, internal=True)
-def _sample_size(cells: Cells, envelope: Envelope, i: int, exposure: float) -> int:
-    """M, which grows with the far hazard that the envelope allows."""
+def _sample_size(cells: Cells, envelope: Envelope, hosts: Records, i: int, scale: float) -> int:
+    """M, which grows with the share of the case's hazard that may be far."""
     total = far.total_bound(cells, envelope, SOURCES, i)
-    wanted = tuning.CANDIDATES_PER_CONTACT * exposure * envelope.factors[TARGETS, i] * total
-    return 1 + int(smaller(wanted, tuning.MOST_CANDIDATES - 1.0)) if total else 0
+    ratio = larger(scale, 1.0) * envelope.factors[TARGETS, i] * total / hosts[i].usual_hazard
+    wanted = smaller(tuning.SOURCES_PER_HAZARD * ratio, tuning.MOST_SOURCES - 1.0)
+    return 1 + int(wanted) if total else 0
 
 
 @compiled(internal=True)
@@ -53,17 +63,12 @@ def sample_candidates(
     cells: Cells, state: State, envelope: Envelope, scale: float, infections: Ints
 ) -> Candidates:
     """``infections`` numbers each host's, or has NOBODY. The distances are squared chords."""
-    shared, hosts = state.shared[0], state.hosts
-    cases, exposure, room = (
-        state.cases[: case_count(shared)],
-        larger(scale, 1.0) * shared.typical,
-        1,
-    )
+    hosts, cases, room = state.hosts, state.cases[: case_count(state.shared[0])], 1
     for i in cases:
-        room += _sample_size(cells, envelope, i, exposure)
+        room += _sample_size(cells, envelope, hosts, i, scale)
     pairs, distances, count = np.empty(room, CANDIDATE), np.empty(room), 0
     for i in cases:
-        host, size = hosts[i], _sample_size(cells, envelope, i, exposure)
+        host, size = hosts[i], _sample_size(cells, envelope, hosts, i, scale)
         if infections[i] == NOBODY or not size:
             continue
         spacing = far.total_bound(cells, envelope, SOURCES, i) / size
@@ -88,7 +93,10 @@ def sample_candidates(
 
 @compiled(allocates=False, internal=True)
 def choose_infectors(state: State, candidates: Records, hazards: Floats) -> None:
-    """``hazards`` are the candidates' terms for a rate of 1. The near hazards must be current."""
+    """A weighted choice in one pass. A case that has no candidate keeps its infector.
+
+    ``hazards`` are the candidates' terms for a rate of 1. The near hazards must be up to date.
+    """
     hosts, rate, previous, total = state.hosts, state.shared[0].kernel_rate, NOBODY, 0.0
     for n in range(candidates.size):
         i = signed(candidates[n].target)

@@ -40,7 +40,7 @@ from epilatent.numerics.jit import Floats, compiled, span
 from epilatent.numerics.lanes import larger
 from epilatent.space.rows import SERIES, RowKernel, fill_kernel
 
-GIVEN_POINTS, MARGINAL = np.False_, np.True_
+GIVEN_POINTS, ESTIMATE_FAR = np.False_, np.True_
 """For ``log_likelihood``, which Numba would compile again for each of Python's constants."""
 _BETWEEN_BINS = 1.02  # a user's kernel may rise a little between the edges of a bin
 
@@ -218,9 +218,9 @@ def _sum_of_logs(terms: Floats) -> float:
 
 @compiled
 def log_likelihood(
-    exposures: Exposures, sums: PairSums, rates: Floats, marginal: bool | np.bool_
+    exposures: Exposures, sums: PairSums, rates: Floats, estimate_far: bool | np.bool_
 ) -> float:
-    """With ``marginal``, the auxiliary points give -sum f / (c - f), whose mean is -F."""
+    """With ``estimate_far``, the auxiliary points give -sum f / (c - f), whose mean is -F."""
     intervals, points, routes = exposures.infections, exposures.far.points, len(sums.pressure)
     terms, total = np.empty(intervals.size + points.size), 0.0
     for n in span(0, intervals.size):
@@ -232,7 +232,7 @@ def log_likelihood(
     for n in span(0, points.size):
         hazard = rates[0, points[n].interval] * sums.point_hazards[n]
         far[n] = points[n].bound - hazard
-        if marginal:
+        if estimate_far:
             total, far[n] = total - hazard / far[n], 1.0
     for route in range(routes + 1):
         total -= dot(rates[route], sums.integrated_hazard[route])
