@@ -57,6 +57,8 @@ class Chain:
 class EventTimesSampler(Sampler[Chain]):
     """A family adds what it records and keeps, and may add where a chain starts."""
 
+    draws_per_ess = tuning.DRAWS_PER_ESS
+
     def __init__(self, fixed: FixedData) -> None:
         self.fixed, self.priors, population = fixed, fixed.priors, fixed.population
         self.names = self.priors.names

@@ -54,6 +54,9 @@ LARGEST_CLUSTER = 12
 """A larger one would seldom have its shift accepted."""
 CLUSTER_REACH = 1.2
 """The longest shift, in typical times, before it is divided by the root of the cluster's size."""
+LONG_SHIFT_SHARE, LONG_SHIFT_FACTOR = 0.25, 7.0
+"""This share of the shifts reach this much further. A cluster that started too early may have to
+cross a time in which nothing could infect it."""
 FAR_BIRTH_SHARE = 0.25
 """The share of births that come from a far source."""
 UNIFORM_BIRTH_SHARE = 0.2
@@ -81,6 +84,9 @@ MOST_JUMP_MULTIPLE = 30.0
 """A jump is not tried to or from a larger multiple of the envelope, which needs too many points."""
 REFERENCE_DRAWS = 24
 """From a window of warm-up, over which the envelope is averaged."""
+DRAWS_PER_ESS = 24
+"""Thinning keeps this many draws for each effective draw of warm-up, whose last window may have
+mixed far worse than the run will."""
 STARTS, FIXED_LENGTH_ROUNDS = 12, 50
 """Attempts at a first state, and rounds of those for a fixed length, whose range may be narrow."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epilatent.mcmc.moves.counters import Move, counters_of, new_stats
+from epilatent.mcmc.run import policy
 from epilatent.numerics.jit import Floats
 
 State = TypeVar("State")
@@ -38,6 +39,8 @@ class Sampler(ABC, Generic[State]):
     """Steps in the first window of warm-up. Each later window is twice as long."""
     warmup_ess: float = 10
     """The effective draws from each chain that ``tune`` needs in the last window."""
+    draws_per_ess: float = policy.DRAWS_PER_ESS
+    """The draws that thinning keeps for each effective draw of that window."""
 
     @abstractmethod
     def start(self, rng: np.random.Generator) -> State:

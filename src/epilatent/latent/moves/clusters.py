@@ -87,6 +87,8 @@ def shift_clusters(
     for cluster in range(clusters.starts.size - 1):
         members = clusters.members[clusters.starts[cluster] : clusters.starts[cluster + 1]]
         reach = tuning.CLUSTER_REACH * shared.typical / np.sqrt(members.size)
+        if random.uniform(stream) < tuning.LONG_SHIFT_SHARE:
+            reach *= tuning.LONG_SHIFT_FACTOR
         shift = rounded(shared, reach * random.uniform(stream))
         shift, log_ratio = shift if random.uniform(stream) < 0.5 else -shift, 0.0
         for n in range(members.size):

@@ -180,7 +180,7 @@ class _Runner:
         thin = (
             1
             if settings.draws
-            else max(1, int(steps_per_ess * settings.chains / policy.DRAWS_PER_ESS))
+            else max(1, int(steps_per_ess * settings.chains / sampler.draws_per_ess))
         )
         needed = math.ceil(policy.EFFORT_DISCOUNT * settings.ess * steps_per_ess / thin)
         at.goal = settings.draws or max(policy.MIN_DRAWS, needed)
