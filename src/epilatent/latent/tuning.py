@@ -50,6 +50,9 @@ GIBBS_SHARE = 0.08
 its conditional would swing from one tail to the other for hundreds of passes."""
 CLUSTER_RATES = 2.0, 8.0, 32.0
 """A pair joins a cluster if it makes more contacts than one of these in a typical time."""
+CONTACTS_PER_TRY, MOST_TRIES = 25.0, 30
+"""A pair gets one try in each pass for this many contacts, up to a limit, and a larger cluster gets
+fewer. The faster a pair, the more its cases rely on these shifts."""
 LARGEST_CLUSTER = 12
 """A larger one would seldom have its shift accepted."""
 CLUSTER_REACH = 1.2

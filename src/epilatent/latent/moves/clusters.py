@@ -39,7 +39,7 @@ _NO_SOURCE = -0.5 * math.log(tuning.LEAST_HAZARD)
 
 
 class Clusters(NamedTuple):
-    """Cluster n has the members from ``starts[n]`` up to ``starts[n + 1]``. Clusters may nest."""
+    """Cluster n has the members from ``starts[n]`` up to ``starts[n + 1]``. They may nest or repeat."""
 
     starts: Ints
     members: Ints
@@ -61,9 +61,16 @@ def find_clusters(fixed: FixedData, hosts: Records, pair_rates: PairRates) -> Cl
         sizes = np.bincount(labels)
         for label in np.flatnonzero((sizes > 1) & (sizes <= tuning.LARGEST_CLUSTER)):
             found.add(tuple(np.flatnonzero(labels == label)))
-    if not found:
-        return None
-    return Clusters(np.cumsum([0, *map(len, sorted(found))]), np.concatenate(sorted(found)))
+    fastest = np.zeros(len(hosts))
+    np.maximum.at(fastest, sources, rates * fixed.typical * movable[targets])
+    tries = [members for members in sorted(found) for _ in range(_tries(fastest[[*members]]))]
+    return Clusters(np.cumsum([0, *map(len, tries)]), np.concatenate(tries)) if tries else None
+
+
+def _tries(contacts: Floats) -> int:
+    """Given each member's contacts with its fastest partner, in a typical time."""
+    wanted = min(contacts.max() / tuning.CONTACTS_PER_TRY, tuning.MOST_TRIES)
+    return max(int(2 * wanted / len(contacts)), 1)
 
 
 @compiled(allocates=False, internal=True)
