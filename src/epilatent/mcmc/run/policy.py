@@ -20,6 +20,9 @@ DRAWS_PER_WARMUP_STEP = 10
 
 EFFORT_DISCOUNT = 0.7
 """Sampling is planned at this share of warm-up's steps per ESS, since tuned chains mix faster."""
+FIRST_JUDGEMENT_STEPS = 750
+"""The chains are first judged after at most this many steps, or as many as warm-up took. Its last
+window may have held a chain that was still arriving, which would make the plan far too long."""
 DRAWS_PER_ESS = 6
 """Thinning keeps about this many draws per effective draw, since more add size but little else."""
 MIN_DRAWS = 50

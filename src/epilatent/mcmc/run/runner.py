@@ -182,7 +182,8 @@ class _Runner:
             if settings.draws
             else max(1, int(steps_per_ess * settings.chains / sampler.draws_per_ess))
         )
-        needed = math.ceil(policy.EFFORT_DISCOUNT * settings.ess * steps_per_ess / thin)
+        planned = policy.EFFORT_DISCOUNT * settings.ess * steps_per_ess
+        needed = math.ceil(min(planned, max(at.sweeps, policy.FIRST_JUDGEMENT_STEPS)) / thin)
         at.goal = settings.draws or max(policy.MIN_DRAWS, needed)
         at.effort = policy.EFFORT_DISCOUNT * steps_per_ess
         at.chains.reset(adapt=False, thin=thin)
