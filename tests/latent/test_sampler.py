@@ -8,8 +8,11 @@ import pytest
 
 import epilatent as ep
 from epilatent.latent.evidence import log_evidence
+from epilatent.latent.imputation import values_of
+from epilatent.latent.moves.jump import with_background_alone
 from epilatent.latent.state import INFECTED
 from epilatent.latent.transmission import AGE
+from epilatent.mcmc.moves.mixture import fit_mixture, log_densities
 from epilatent.mcmc.run.packing import pack, unpack
 from tests.latent import plain
 from tests.latent.scenes import SCENES, warmed_up
@@ -17,7 +20,7 @@ from tests.latent.support import named_values, nearest, sampler_of
 from tests.models.snapshots import subsets
 from tests.models.spatial import enumeration
 from tests.models.spatial.plain import pair_rates
-from tests.support import assert_mean, first_quick
+from tests.support import DATA, SEED, assert_mean, first_quick
 
 LINE = pd.DataFrame({"x": [0, 1, 2.5, 3.2, 5], "y": 0})
 
@@ -135,3 +138,52 @@ def test_no_start_is_made_by_breaking_a_fixed_length(rng):
     table = LINE[:3].assign(infected=[0, None, None], removed=[1, 1.5, 6.3])
     with pytest.raises(ep.InputError, match="nothing could have infected it"):
         sampler_of(ep.Spatial(infectious=1, priors={"background": 0}), table).start(rng)
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_a_check_of_accuracy_changes_no_draw(name):
+    (sampler, one), (_, other) = (warmed_up(name, np.random.default_rng(0)) for _ in range(2))
+    sampler.verify([one], sampler.advance(one, 5, adapt=False))
+    assert np.array_equal(
+        sampler.advance(one, 10, adapt=False), sampler.advance(other, 15, adapt=False)[5:]
+    )
+
+
+def test_a_known_infection_with_only_far_sources_visits_them_all(rng):
+    table = LINE.assign(infected=[0, 1, 2, 3, 4], removed=[9, 9, 9, 9, None])
+    with nearest(0):
+        model = ep.Spatial(time="continuous", ongoing_at=9, priors={"background": 0, "power": 1})
+        sampler = sampler_of(model, table)
+    chain, infectors = sampler.start(rng), set()
+    for _ in range(500):
+        sampler.advance(chain, 1, adapt=False)
+        infectors.add(plain.times_and_infectors(sampler.fixed, chain.imputation.state)[1][4])
+    assert infectors == {0, 1, 2, 3}
+
+
+def test_a_short_warm_up_switches_on_over_relaxation_where_it_works(rng):
+    model = ep.Spatial(infectious="Gamma(shape=4)", priors={"background": 0})
+    sampler = sampler_of(model, DATA / "continuous_grid_100.csv")
+    chain = sampler.start(rng)
+    for window in (50, 100):
+        sampler.tune([chain], sampler.advance(chain, window, adapt=True)[None])
+    counters = [sampler.moves(chain)[f"{name}_overrelaxed"].counter for name in ("rates", "stages")]
+    before = np.array(counters)
+    sampler.advance(chain, 100, adapt=False)
+    assert ((np.array(counters) - before)[:, 1] > 40).all()  # the accepted jumps
+
+
+def test_the_jump_covers_the_plateau_on_which_the_kernel_reaches_nobody(rng):
+    field = pd.DataFrame(np.indices((15, 15)).reshape(2, -1).T, columns=["x", "y"])
+    field["0"], field["1"] = 1 * (rng.random(225) < 0.2), np.nan
+    truth = {"rate": 1, "scale": 0.6, "background": 0.1}
+    sampler = sampler_of(ep.Snapshots(), ep.simulate(ep.Snapshots(), field, truth, seed=SEED))
+    fixed, chain, block = sampler.fixed, sampler.start(rng), np.arange(3)
+    exposures, _ = chain.imputation.sums(fixed, values_of(fixed, chain.imputation.state.point))
+    narrow = fit_mixture(np.log([1, 0.6, 0.1]) + rng.normal(0, [0.3, 0.3, 0.1], (1, 400, 3)))
+    widened = with_background_alone(fixed, chain.imputation, narrow, block)
+    alone = len(exposures.infections) / exposures.time_at_risk.sum()
+    plateau = np.log([[0.3, 0.1, alone]])
+    assert log_densities(widened, plateau) > log_densities(narrow, plateau) + np.log(10)
+    assert widened.means[-1, 2] == pytest.approx(np.log(alone))
+    assert widened.weights.sum() == pytest.approx(1)
