@@ -39,7 +39,7 @@ _NO_SOURCE = -0.5 * math.log(tuning.LEAST_HAZARD)
 
 
 class Clusters(NamedTuple):
-    """Cluster n has the members from ``starts[n]`` up to ``starts[n + 1]``. They may nest or repeat."""
+    """Cluster n has the members from ``starts[n]`` to ``starts[n + 1]``. They nest and repeat."""
 
     starts: Ints
     members: Ints

@@ -215,12 +215,8 @@ def update_transmission(
         )
         log_ratio = proposed - current + prepared.log_hastings
         if counters.accepts(proposals.jump_counter, log_ratio, stream):
-            point, current, sums, others_multiple = (
-                prepared.point,
-                proposed,
-                proposed_sums,
-                present_multiple,
-            )
+            point, current, sums = prepared.point, proposed, proposed_sums
+            others_multiple = present_multiple
             copy(prepared.coefficients.ravel(), state.coefficients.ravel())
 
     sheared = _shear(proposals.routes, sums, point, 1.0)
