@@ -187,3 +187,28 @@ def test_the_jump_covers_the_plateau_on_which_the_kernel_reaches_nobody(rng):
     assert log_densities(widened, plateau) > log_densities(narrow, plateau) + np.log(10)
     assert widened.means[-1, 2] == pytest.approx(np.log(alone))
     assert widened.weights.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("neighbours", [None, 1])
+def test_two_cases_a_few_metres_apart_move_together(neighbours, rng):
+    """One infects the other a thousand times a step, so neither can shift alone."""
+    table = pd.DataFrame({"x": [0, 3, 3.01, 9], "y": 0, "infected": [1, None, None, None]})
+    table["reported"] = [8, 7, 8, None]
+    values = {"power": 2, "background": 0.02, "incubation_rate": 0.4}
+    with nearest(neighbours):
+        priors = values | {"rate": ep.LogNormal(median=0.1, sigma=1e-3)}
+        model = ep.Spatial(removal_delay=1, end=10, priors=priors)
+        sampler = sampler_of(model, table)
+    choices = [[(1, 9)], *([(t, r + 1) for t in range(2, r)] for r in (7, 8)), [(np.inf,) * 2]]
+    infected, removed = enumeration.states(choices)
+    rates = pair_rates(table, "power", values | {"rate": 0.1})
+    chances = enumeration.transmission(rates, 0.02, infected, removed, 1, 10)
+    chances *= enumeration.wait(enumeration.geometric(0.4), infected, removed - 1, 10)
+    chain, found = sampler.start(rng), []
+    sampler.tune([chain], sampler.advance(chain, 100, adapt=True)[None])
+    for _ in range(3000):
+        sampler.advance(chain, 1, adapt=False)
+        times = plain.times_and_infectors(sampler.fixed, chain.imputation.state)[0]
+        found.append(np.ceil(times[INFECTED, 1:3]).min())
+    assert np.mean(np.diff(found) != 0) > 0.2
+    assert_mean([found], np.average(infected[:, 1:3].min(axis=1), weights=chances))

@@ -35,7 +35,7 @@ from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.lanes import in_every_lane, lane_numbers, where
 
 _NO_SOURCE = -0.5 * math.log(tuning.LEAST_HAZARD)
-"""A change in the log density as large as this, either way, is to or from a case with no source."""
+"""A change in the log hazards as large as this, either way, is to or from a case with no source."""
 
 
 class Clusters(NamedTuple):
@@ -119,7 +119,8 @@ def shift_clusters(
             conditional = log_conditional(data, state, pair_rates, i, both)
             if forward:
                 change = conditional.log_density[1] - conditional.log_density[0]
-                log_ratio += change if abs(change) < _NO_SOURCE else -np.inf
+                in_hazards = conditional.log_hazards[1] - conditional.log_hazards[0]
+                log_ratio += change if abs(in_hazards) < _NO_SOURCE else -np.inf
                 windows = operational_windows(shared, state.intervals, new)
                 passes = (
                     random.accepts(stream, log_ratio)

@@ -61,6 +61,8 @@ _LARGEST = 1e300
 class Conditional(NamedTuple):
     log_density: Lanes
     """Of transmission, but for a constant. A far infector's pair rate is part of that constant."""
+    log_hazards: Lanes
+    """The part of it that comes from the hazards at infections, and not from escapes."""
     near_hazard: Lanes
     escape_rate: Lanes
     """The same, but next to 0 where the host is the first case, and so escaped nothing."""
@@ -219,8 +221,9 @@ def log_conditional(
         if earliest != NOBODY:  # in steps, the other is at risk until its instant only if i leads
             until += larger(hosts[earliest].times[INFECTED], opening)
         total += _log_density_of_opening(shared, data.early_culls, data.age_prior, opening)
-    total += log(smaller(others_hazards, _LARGEST)) + log(own_hazard) - shared.background * until
-    return Conditional(total, near_hazard, escape_rate, targets)
+    log_hazards = log(smaller(others_hazards, _LARGEST)) + log(own_hazard)
+    total += log_hazards - shared.background * until
+    return Conditional(total, log_hazards, near_hazard, escape_rate, targets)
 
 
 @compiled(allocates=False, internal=True)
