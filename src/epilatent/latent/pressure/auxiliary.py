@@ -37,6 +37,7 @@ from epilatent.latent.state import (
 )
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, compiled
+from epilatent.numerics.lanes import larger, smaller
 from epilatent.space.rows import RowKernel, fill_kernel, transform_in_place
 
 POINT = np.dtype(
@@ -67,15 +68,14 @@ def far_points(
     cases, most_stretch = state.cases[: case_count(shared)], 1.0
     if stretches and scale and cells.cells.size:
         most_stretch = math.exp(tuning.STRETCH_RANGE * random.uniform(stream))
-    masses, expected = np.empty(cases.size), 0.0
+    last_at_risk = -np.inf  # a fast outbreak's sources outlast their targets
+    for time in until:
+        last_at_risk = larger(time, last_at_risk)
+    masses, spans, expected = np.empty(cases.size), np.empty(cases.size), 0.0
     for n in range(cases.size):
         source = windows_of(shared, times_of(hosts[cases[n]]))
-        masses[n] = (
-            scale
-            * most_stretch
-            * envelope.factors[SOURCES, cases[n]]
-            * (source.closes - source.opens)
-        )
+        spans[n] = larger(smaller(source.closes, last_at_risk) - source.opens, 0.0)
+        masses[n] = scale * most_stretch * envelope.factors[SOURCES, cases[n]] * spans[n]
         expected += masses[n] * total_bound(cells, envelope, TARGETS, cases[n])
     room = int(expected + 10.0 * math.sqrt(expected)) + 50
     points, distances, count = np.empty(room, POINT), np.empty(room), 0
@@ -90,7 +90,7 @@ def far_points(
         while left < mass and count < room:
             i, bound = partner_at(cells, envelope, TARGETS, j, left / masses[n])
             time, point = (
-                source.opens + (source.closes - source.opens) * random.uniform(stream),
+                source.opens + spans[n] * random.uniform(stream),
                 points[count],
             )
             point.source, point.target, point.interval = j, i, interval_of(intervals, time)
