@@ -184,6 +184,9 @@ def _switch_on_every_move(sampler, chain):
     """Warm-up would leave these off in so small a table. Any fixed clusters are valid."""
     for move in (chain.centred, chain.transmission.kernel, chain.transmission.rates):
         move.recent[:] = 30
+    # A route that had no exposure in warm-up leaves its anchor far out. 0 is about one infection.
+    anchor = chain.transmission.rates.anchor
+    anchor[np.abs(anchor) > 5] = 0
     fixed = sampler.fixed
     chain.imputation.state.hosts["fine_extent"] = 0 if fixed.observations.step else 0.5
     unknown = np.isnan(fixed.observations.times[0]) & ~fixed.observations.optional
