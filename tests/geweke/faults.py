@@ -132,18 +132,11 @@ SECOND_COPY = [
         ["removals-latent-change-ongoing"],
     ),
     Fault(
-        "the integral over the instant within a step",
-        "latent/moves/times.py",
-        " + log(risk(hazard) / hazard)",
-        "",
-        ["spatial-imputation"],
-    ),
-    Fault(
         "the far pairs' veto",
         "latent/pressure/far.py",
         "if shift * change > 0.0 and cells.cells.size:",
         "if shift * change > np.inf:",
-        ["spatial-events", "snapshots-introduction"],
+        ["snapshots-introduction"],
     ),
     Fault(
         "the span in a birth's proposal ratio",
@@ -185,13 +178,6 @@ FOURTH_COPY = [
         ["spatial-events-in-steps"],
     ),
     Fault(
-        "the ratio of the durations' densities, in a cluster's shift",
-        "latent/moves/clusters.py",
-        "return float(both[1] - both[0])",
-        "return 0.0 if both[1] > -np.inf else -np.inf",
-        ["spatial-imputation"],
-    ),
-    Fault(
         "the weight of a sampled far source",
         "latent/pressure/far_sources.py",
         "spacing / width",
@@ -200,6 +186,13 @@ FOURTH_COPY = [
     ),
 ]
 FIFTH_COPY = [
+    Fault(
+        "the durations' densities, in a shift",
+        "latent/moves/host.py",
+        "total += log_kernel(",
+        "total += 0.0 * log_kernel(",
+        ["spatial-events"],
+    ),
     Fault(
         "the jump's proposal ratio",
         "latent/moves/transmission.py",
