@@ -307,3 +307,14 @@ def test_the_cells_hold_each_far_pair_once_under_a_true_bound(layout, kernel, le
         levels = (np.arange(2000) + 0.5) / 2000 * total
         partners = [fixed.call(partner_at, cells, envelope, side, i, x)[0] for x in levels]
         assert np.abs(np.bincount(partners, minlength=count) - 2000 * shares / total).max() <= 1
+
+
+def test_a_users_kernel_has_its_own_value_between_hosts_that_share_a_place(rng):
+    table = farms(6, rng).assign(x=[0, 0, 1, 1, 2, 2], y=0, reported=[2, 3, 4, 5, 6, None])
+    model = ep.Spatial(kernel=lambda d, scale: 1 / (1 + d / scale) ** 2, removal_delay=2)
+    sampler = sampler_of(model, table)
+    chain = sampler.start(rng)
+    sampler.advance(chain, 5, adapt=True)
+    state = chain.imputation.state
+    expected = summed_density(sampler, chain, state.point)
+    assert state.shared["log_likelihood"][0] == pytest.approx(expected, abs=1e-4)

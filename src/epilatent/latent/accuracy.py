@@ -51,7 +51,9 @@ def error_bound(fixed: FixedData, imputation: Imputation, named: Values) -> floa
         after_report = max(values[data.parameters.columns["after_report"][0]], 1.0)
         total = after_report * rates[0] @ exposures.case_exposures[: rates.shape[1]] @ errors
     if fixed.kind == SERIES:  # the near and far pairs must agree with a finer series
-        finer = Series.covering(fixed.population.spacing, fixed.refinement + 1)
+        # It must also cover the healthy hosts' nodes, which pass the greatest distance.
+        spacing = fixed.population.spacing._replace(greatest=fixed.series.distances.max())
+        finer = Series.covering(spacing, fixed.refinement + 1)
         fine = likelihood.pair_sums(
             data, exposures, imputation.envelope, values, fixed.coefficients(named, finer)
         )

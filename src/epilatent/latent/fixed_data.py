@@ -26,7 +26,7 @@ from epilatent.latent.state import (
     Records,
     State,
 )
-from epilatent.latent.transmission import AGE, Parameters, Population, parameters_of
+from epilatent.latent.transmission import AGE, OFFSET, SLOPE, Parameters, Population, parameters_of
 from epilatent.mcmc.sampler import FINEST
 from epilatent.numerics import random
 from epilatent.numerics.jit import Bools, DirectCalls, Floats, Values
@@ -164,7 +164,7 @@ class FixedData:
         if kernel is None or self.kind != rows.SERIES:
             return np.zeros((1, ORDER))
         _, slope, offset, result = rows.series_kernel(series, kernel(series.distances, values))
-        result[-1, -2:] = slope, offset
+        result[-1, [SLOPE, OFFSET]] = slope, offset
         return result
 
     def new_state(self, point: Floats, rng: np.random.Generator) -> State:

@@ -21,6 +21,9 @@ AGE = "time_since_introduction"
 """The outbreak's age at time 0. It has a prior, and the first case's time fixes it."""
 ONE, ZERO = -2, -1
 """The columns of two constants that follow the values, for parameters that a model lacks."""
+SLOPE, OFFSET = 1, 3
+"""Where a user's kernel keeps those in its last row of coefficients. That row is for a distance of
+0, and is read at the middle of its panel, where the terms of odd degree vanish."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,11 +103,10 @@ def values_at(priors: Floats, point: Floats) -> tuple[Floats, float]:
 
 @compiled(allocates=False, inline_source=True)
 def kernel_of(columns: Records, values: Floats, coefficients: Floats) -> RowKernel:
-    """A user's kernel has its slope and offset at the end of its coefficients."""
     at = columns[0]
     slope, offset = slope_and_offset(at.kind, values[at.power], values[at.scale])
     if at.kind == SERIES:
-        slope, offset = coefficients[-1, -2], coefficients[-1, -1]
+        slope, offset = coefficients[-1, SLOPE], coefficients[-1, OFFSET]
     offset += values[at.power] * at.log_unit_distance
     return RowKernel(at.kind, slope, offset, coefficients)
 

@@ -195,7 +195,9 @@ def test_the_running_likelihood_stays_within_its_bound_of_the_plain_sum(kernel, 
     plain = np.log(hazards[times < np.inf]).sum() - values["background"] * until.sum()
     plain -= (rates * np.maximum(until - until[:, None], 0)).sum()
     found = state.imputation.state.shared["log_likelihood"][0]
-    assert abs(found - plain) < error_bound(sampler.fixed, state.imputation, named) + 1e-8
+    bound = error_bound(sampler.fixed, state.imputation, named)
+    assert abs(found - plain) < bound + 1e-8
+    assert bound < 1e-4 or not callable(kernel)
 
 
 def design(missing, rng):
