@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 
 import epilatent as ep
+from epilatent.mcmc.diagnostics import mcse
 from epilatent.models.spatial.methods import infectious
 from epilatent.numerics import random
 from tests.models.spatial import plain
-from tests.support import DATA, SEED, assert_agree, assert_mean, is_calibrated
+from tests.support import DATA, SEED, SIGMAS, assert_agree, assert_mean, is_calibrated
 
 
 @pytest.mark.parametrize(("cells", "whole"), [(1, 10), (4, 5)], ids=["srs", "stratified"])
@@ -54,8 +55,10 @@ def test_with_sets_small_enough_to_be_used_whole_they_are_exact():
     model = ep.Spatial(removal_delay=2, priors=PRIORS)
     exact, srs = (ep.fit(model, table, method=m, seed=SEED, ess=600) for m in ("exact", "srs"))
     assert_agree(exact, srs)
-    means = [fit.tables["hosts"]["infected_mean"] for fit in (exact, srs)]
-    assert (means[0] - means[1]).abs().max() < 0.4
+    for host in range(1, 7):
+        one, other = (fit._record.posterior.latent["infected"][..., host] for fit in (exact, srs))
+        assert abs(one.mean() - other.mean()) < SIGMAS * np.hypot(mcse(one), mcse(other))
+        assert max(mcse(one), mcse(other)) < 0.15 * one.std()  # a stuck chain cannot pass
 
 
 @pytest.mark.calibration
