@@ -1,7 +1,5 @@
 """The error that series make in the log-likelihood: for the healthy hosts, and a user's kernel."""
 
-import copy
-
 import numpy as np
 
 from epilatent.latent.fixed_data import FixedData
@@ -31,8 +29,7 @@ def error_bound(fixed: FixedData, imputation: Imputation, named: Values) -> floa
     rates = likelihood.rates_of(
         data.parameters, values, -imputation.index_time if AGE in named else 1.0
     )
-    imputation = copy.copy(imputation)  # with its own stream, so that a check changes no draw
-    imputation.state = imputation.state._replace(stream=imputation.state.stream.copy())
+    imputation = imputation.with_own_stream()  # so that a check changes no draw
     exposures, _ = imputation.sums(fixed, values)
     sums = likelihood.pair_sums(
         data, exposures, imputation.envelope, values, fixed.coefficients(named)

@@ -1,5 +1,6 @@
 """One chain: its state, the sums that are kept with it, and the ways to bring those up to date."""
 
+import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -56,6 +57,12 @@ class Imputation:
         """The hosts that are or may be sources."""
         shared = self.state.shared[0]
         return self.state.cases[: shared["listed"] + shared["optional"] * shared["ongoing"]]
+
+    def with_own_stream(self) -> "Imputation":
+        """A view of this one that can draw random numbers, and leave the chain's as they were."""
+        view = copy.copy(self)
+        view.state = self.state._replace(stream=self.state.stream.copy())
+        return view
 
     def set_reference(self, fixed: FixedData, reference: far.Reference) -> None:
         self.reference, self.envelope = reference, far.new_envelope(fixed.times.cells, reference)
@@ -124,10 +131,8 @@ class Imputation:
         recency = np.zeros(len(hosts))
         recency[self.cases] = np.exp((closes - closes.max()) / fixed.typical)
         sources, targets, rates = listed_rates(fixed.times.near, hosts, self.pair_rates)
-        hazards, shared = (
-            np.bincount(targets, rates * recency[sources], len(hosts)),
-            self.state.shared[0],
-        )
+        hazards = np.bincount(targets, rates * recency[sources], len(hosts))
+        shared = self.state.shared[0]
         risks = -np.expm1(-fixed.typical * (hazards + shared["background"]))
         self.births = birth_proposal(risks, optional, fixed.has_far_pairs, int(shared["optional"]))
 

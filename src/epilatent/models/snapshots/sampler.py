@@ -116,10 +116,8 @@ class SnapshotsSampler(EventTimesSampler):
             raise
 
     def summaries(self, chain: Chain, adapt: bool) -> Sequence[float]:
-        imputation = chain.imputation
-        # It has a copy of the stream, so that thinning changes no draw.
-        state = imputation.state._replace(stream=imputation.state.stream.copy())
-        outside, distances = draw_sources(self.fixed.times, state, imputation.pair_rates)
+        imputation = chain.imputation.with_own_stream()  # so that thinning changes no draw
+        outside, distances = draw_sources(self.fixed.times, imputation.state, imputation.pair_rates)
         # If all came from outside, the distances are those that local infections would have had.
         local = distances[~outside] if not outside.all() else distances[distances >= 0]
         middle = (len(local) - 1) // 2
