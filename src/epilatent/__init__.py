@@ -19,6 +19,7 @@ _HOMES = {
         "HalfNormal",
         "LogNormal",
         "Uniform",
+        "Weibull",
     ),
     "errors": ("InputError",),
     **{f"models.{_folder(family)}.model": (name,) for family, (name, _) in _FAMILIES.items()},
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from epilatent.distributions.laws import HalfNormal as HalfNormal
     from epilatent.distributions.laws import LogNormal as LogNormal
     from epilatent.distributions.laws import Uniform as Uniform
+    from epilatent.distributions.laws import Weibull as Weibull
     from epilatent.errors import InputError as InputError
     from epilatent.models.counts.model import Counts as Counts
     from epilatent.models.final_size.model import FinalSize as FinalSize

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import epilatent as ep
-from epilatent.distributions.density import encode, log_density
+from epilatent.distributions.density import encode, log_density, log_density_slope
 from epilatent.distributions.laplace import hazard_for, log_escape, shape_of
 from epilatent.distributions.parse import distribution
 
@@ -15,6 +15,16 @@ LAWS = {
     "Exponential(mean=14)": stats.expon(scale=14),
     "Exponential(rate=0.1)": stats.expon(scale=10),
     "LogNormal(median=0.3, sigma=0.7)": stats.lognorm(0.7, scale=0.3),
+    "Gamma(shape=2, scale=2.5)": stats.gamma(2, scale=2.5),
+    "Gamma(scale=2.5, mean=5)": stats.gamma(2, scale=2.5),
+    "LogNormal(meanlog=1.63, sdlog=0.5)": stats.lognorm(0.5, scale=np.exp(1.63)),
+    "LogNormal(meanlog=-0.4, sdlog=0.5)": stats.lognorm(0.5, scale=np.exp(-0.4)),
+    "LogNormal(meanlog=0, sigma=1)": stats.lognorm(1),
+    "Weibull(shape=2.826, scale=5.665)": stats.weibull_min(2.826, scale=5.665),
+    "Weibull(shape=0.6, scale=2)": stats.weibull_min(0.6, scale=2),
+    "Weibull(shape=40, scale=2)": stats.weibull_min(40, scale=2),
+    "Weibull(mean=3, sd=3)": stats.expon(scale=3),
+    "Weibull(shape=0.5, mean=4)": stats.weibull_min(0.5, scale=2),
     "HalfNormal(sd=5)": stats.halfnorm(scale=5),
     "Beta(a=2, b=8)": stats.beta(2, 8),
     "Uniform(1, 3)": stats.uniform(1, 2),
@@ -30,6 +40,8 @@ def test_laws_agree_with_scipy(text, twin):
     assert law.survival(x) == pytest.approx(1 - levels)
     assert law.moments() == pytest.approx((twin.mean(), twin.var() / twin.mean() ** 2))
     assert [log_density(*encode(law), at) for at in x] == pytest.approx(twin.logpdf(x))
+    slopes = (twin.logpdf(x * (1 + 1e-6)) - twin.logpdf(x * (1 - 1e-6))) / (2e-6 * x)
+    assert [log_density_slope(*encode(law), at) for at in x] == pytest.approx(slopes, 1e-5, 1e-6)
 
 
 @pytest.mark.parametrize(("text", "twin"), LAWS.items())
@@ -60,6 +72,13 @@ def test_empirical():
         ("Gama(shape=2)", "Did you mean 'Gamma'"),
         ("Gamma(shape=-1, rate=1)", "shape must be"),
         ("Gamma(shape=1, rate=1, mean=1)", "too many"),
+        ("Gamma(rate=2, scale=0.5)", "one thing twice"),
+        ("LogNormal(meanlog=1, sd=2)", "two spellings"),
+        ("LogNormal(meanlog=1, median=2)", "two spellings"),
+        ("LogNormal(sdlog=1, sigma=1)", "two spellings"),
+        ("LogNormal(meanlog=1, sdlog=-1)", "sdlog must be"),
+        ("Weibull(scale=5, mean=4)", "no shape"),
+        ("Weibull(2, 5)", "arguments of Weibull"),
         ("Uniform(3, 1)", "empty"),
         ("Fixed(len('x'))", "Cannot read"),
         ("1e999", "finite"),

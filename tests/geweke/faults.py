@@ -201,7 +201,16 @@ FIFTH_COPY = [
         ["snapshots"],
     ),
 ]
-COPIES = FIRST_COPY, SECOND_COPY, THIRD_COPY, FOURTH_COPY, FIFTH_COPY
+SIXTH_COPY = [
+    Fault(
+        "the shape's own factor in the Weibull lengths' density",
+        "distributions/durations.py",
+        "normaliser = math.log(law.a) - law.a",
+        "normaliser = -law.a",
+        ["removals-weibull", "spatial-weibull"],
+    ),
+]
+COPIES = FIRST_COPY, SECOND_COPY, THIRD_COPY, FOURTH_COPY, FIFTH_COPY, SIXTH_COPY
 FAULTS = [fault for faults in COPIES for fault in faults]
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gamma
 
 import epilatent as ep
 from epilatent.latent.moves.clusters import Clusters
@@ -113,6 +114,13 @@ def assign(state, **fields):
 def point_of(priors, values):
     """The unconstrained point at these values."""
     return priors.unconstrain(np.array([values[name] for name in priors.names]))
+
+
+def weibull_lengths(mean, dispersion, size, rng):
+    """As (replicate, host), from a mean and a dispersion for each replicate."""
+    shapes = np.geomspace(30, 0.3, 2000)
+    shape = np.interp(dispersion, gamma(1 + 2 / shapes) / gamma(1 + 1 / shapes) ** 2 - 1, shapes)
+    return (mean / gamma(1 + 1 / shape))[:, None] * rng.weibull(shape[:, None], size)
 
 
 def _draw_prior(law, rng, count):

@@ -12,7 +12,7 @@ from epilatent.models.removals import event_times, sweep
 from epilatent.models.removals.methods.thinning import ThinningSampler
 from epilatent.models.removals.sampler import RemovalsSampler
 from epilatent.tables.reading import read_table
-from tests.geweke.harness import Case, Joint, point_of
+from tests.geweke.harness import Case, Joint, point_of, weibull_lengths
 
 PEOPLE, LONGEST_LEAD = 5, 4.0
 TIMES = ("infected", "onset", "removed")
@@ -47,6 +47,9 @@ def periods(values, rng):
     infectious = rng.gamma(2, values["infectious_mean"][:, None] / 2, shape)
     if "latent_mean" not in values:
         return np.zeros(shape), infectious
+    if "latent_dispersion" in values:
+        mean, dispersion = values["latent_mean"], values["latent_dispersion"]
+        return weibull_lengths(mean, dispersion, shape, rng), infectious
     mean, own_shape = values["latent_mean"][:, None], values["latent_shape"][:, None]
     return rng.gamma(own_shape, mean / own_shape, shape), infectious
 
@@ -238,6 +241,10 @@ LATENT = {
     "latent_mean": ep.LogNormal(median=0.8, sigma=0.4),
     "latent_shape": ep.LogNormal(median=4, sigma=0.8),
 }
+WEIBULL = {
+    "latent_mean": LATENT["latent_mean"],
+    "latent_dispersion": ep.LogNormal(median=0.25, sigma=0.6),
+}
 GP = {
     "max_rate": ep.Gamma(shape=4, mean=0.8),
     "length_scale": ep.LogNormal(median=2, sigma=0.2),
@@ -255,6 +262,13 @@ CASES = {
         ),
         sampler=RemovalsSampler,
         replicates=5000,
+        warmup=100,
+        steps=5,
+    ),
+    "removals-weibull": Removals(
+        model=model(CONSTANT | WEIBULL, latent=ep.Weibull()),
+        sampler=RemovalsSampler,
+        replicates=1500,
         warmup=100,
         steps=5,
     ),

@@ -8,7 +8,7 @@ import pandas as pd
 import epilatent as ep
 from epilatent.models.spatial.likelihood import KnownTimesSampler
 from epilatent.models.spatial.sampler import OutbreakSampler
-from tests.geweke.harness import Case, Joint, point_of
+from tests.geweke.harness import Case, Joint, point_of, weibull_lengths
 from tests.geweke.marginal import MarginalCase
 from tests.latent.support import place
 
@@ -23,7 +23,7 @@ FIRST_DETECTION = 10
 
 
 def stage_lengths(model, name, values, rng):
-    """As (replicate, host). A stage is absent, fixed, empirical, exponential or gamma."""
+    """As (replicate, host). A stage is absent, fixed, empirical, exponential, gamma or Weibull."""
     law, shape = getattr(model, name), (len(values["rate"]), len(HOSTS))
     if isinstance(law, ep.Fixed) and f"{name}_mean" in values:
         return np.broadcast_to(values[f"{name}_mean"][:, None], shape)
@@ -32,6 +32,8 @@ def stage_lengths(model, name, values, rng):
     if isinstance(law, ep.Empirical):
         return law.quantile(rng.random(shape))
     mean = values[f"{name}_mean"] if f"{name}_mean" in values else 1 / values[f"{name}_rate"]
+    if isinstance(law, ep.Weibull):
+        return weibull_lengths(mean, values[f"{name}_dispersion"], shape, rng)
     own_shape = values.get(f"{name}_shape", np.full(len(mean), law.given.get("shape", 1)))
     return rng.gamma(own_shape[:, None], (mean / own_shape)[:, None], shape)
 

@@ -70,6 +70,21 @@ CASES = {
         replicates=2500,
         tables=30,
     ),
+    "spatial-weibull": Events(
+        model=model(
+            MEANS | {"latent_dispersion": around(0.25, 0.6)},
+            time="continuous",
+            latent=ep.Weibull(),
+            infectious=ep.Gamma(shape=3),
+            end=FIRST_DETECTION + 4,
+        ),
+        detection="removed",
+        idle=(*IDLE, "undetected"),
+        replicates=1000,
+        warmup=10,
+        steps=2,
+        slow=True,
+    ),
     "spatial-fixed-length": Events(
         model=model(
             MEANS,

@@ -7,7 +7,7 @@ import numpy as np
 from epilatent.distributions import laws
 from epilatent.numerics.jit import compiled
 
-FIXED, GAMMA, LOG_NORMAL, HALF_NORMAL, BETA, UNIFORM = range(6)
+FIXED, GAMMA, LOG_NORMAL, HALF_NORMAL, BETA, UNIFORM, WEIBULL = range(7)
 
 
 def encode(law: laws.Distribution) -> tuple[int, float, float]:
@@ -24,6 +24,8 @@ def encode(law: laws.Distribution) -> tuple[int, float, float]:
             return BETA, law.a, law.b
         case laws.Uniform():
             return UNIFORM, law.lower, law.upper
+        case laws.Weibull():
+            return WEIBULL, *law.shape_and_scale
     raise ValueError(f"{law} has no density")
 
 
@@ -43,6 +45,8 @@ def log_density(kind: int, a: float, b: float, x: float) -> float:
         return normaliser + (a - 1.0) * math.log(x) + (b - 1.0) * math.log1p(-x)
     if kind == UNIFORM and a <= x <= b:
         return -math.log(b - a)
+    if kind == WEIBULL:
+        return math.log(a / x) + a * math.log(x / b) - (x / b) ** a
     return -np.inf
 
 
@@ -55,4 +59,6 @@ def log_density_slope(kind: int, a: float, b: float, x: float) -> float:
         return -((math.log(x) - a) / b**2 + 1.0) / x
     if kind == HALF_NORMAL:
         return -x / a**2
+    if kind == WEIBULL:
+        return (a - 1.0 - a * (x / b) ** a) / x
     return (a - 1.0) / x - (b - 1.0) / (1.0 - x) if kind == BETA else 0.0

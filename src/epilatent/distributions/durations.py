@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.distributions import laws
+from epilatent.distributions import laws, weibull
 from epilatent.distributions.density import (
     BETA,
     FIXED,
@@ -14,6 +14,7 @@ from epilatent.distributions.density import (
     HALF_NORMAL,
     LOG_NORMAL,
     UNIFORM,
+    WEIBULL,
     encode,
 )
 from epilatent.distributions.periods import Period
@@ -51,7 +52,8 @@ class Sums(NamedTuple):
     """All that the likelihood needs of a set of lengths."""
 
     number: float
-    lengths: float
+    powers: float
+    """The sum of the lengths, each raised to ``power_of`` their law."""
     logs: float
     squared_logs: float
 
@@ -68,7 +70,7 @@ def duration(period: Period | None, names: Sequence[str]) -> Duration:
         return Duration(base, np.empty((2, 0)), False, atoms)
     logs = np.log(np.maximum([period.moments(ones | {name: 2.0}) for name in names], 1e-300))
     powers = (logs - np.log(np.maximum(law.moments(), 1e-300))).T / math.log(2)
-    by_median = "median" in period.law.given
+    by_median = "median" in period.law.known
     powers[0] *= not by_median
     return Duration(base, np.ascontiguousarray(powers.round(9)), by_median, atoms)
 
@@ -90,6 +92,8 @@ def law_at(duration: Duration, values: Floats) -> Law:
         a, b = 1.0 / dispersion, 1.0 / (dispersion * mean)
     elif law.kind == LOG_NORMAL:
         a, b = math.log(mean) - 0.5 * math.log1p(dispersion), math.sqrt(math.log1p(dispersion))
+    elif law.kind == WEIBULL:
+        a, b = weibull.shape_and_scale(mean, dispersion)
     return Law(law.kind, a, b, mean, dispersion)
 
 
@@ -108,6 +112,8 @@ def _draw_rarer(law: Law, atoms: Floats, stream: Stream) -> float:
         return math.exp(law.a + law.b * random.normal(stream))
     if law.kind == HALF_NORMAL:
         return law.a * abs(random.normal(stream))
+    if law.kind == WEIBULL:
+        return law.b * random.exponential(stream) ** (1.0 / law.a)
     if law.kind == BETA:
         share = random.gamma(stream, law.a)
         return share / (share + random.gamma(stream, law.b))
@@ -121,16 +127,25 @@ def _draw_rarer(law: Law, atoms: Floats, stream: Stream) -> float:
 
 @compiled(reorder=True, allocates=False, inline=True)
 def has_density(duration: Duration) -> bool:
-    """Whether the lengths' density depends on parameters, as that of a gamma or log-normal may."""
+    """Whether the lengths have a density that depends on parameters."""
     return duration.powers.size > 0 and duration.law.kind != FIXED
+
+
+@compiled(reorder=True, allocates=False, inline=True)
+def power_of(law: Law, length: float) -> float:
+    """Return the length, or under a Weibull law its power of the shape."""
+    return exp(law.a * log(length)) if law.kind == WEIBULL else length
 
 
 @compiled(reorder=True, allocates=False)
 def log_likelihood(law: Law, sums: Sums) -> float:
-    """Of the logarithms of gamma or log-normal lengths, but for a constant."""
+    """Return the log density of the lengths' logarithms, but for a constant."""
     if law.kind == GAMMA:
         normaliser = law.a * math.log(law.b) - math.lgamma(law.a)
-        return sums.number * normaliser + law.a * sums.logs - law.b * sums.lengths
+        return sums.number * normaliser + law.a * sums.logs - law.b * sums.powers
+    if law.kind == WEIBULL:
+        normaliser = math.log(law.a) - law.a * math.log(law.b)
+        return sums.number * normaliser + law.a * sums.logs - sums.powers / law.b**law.a
     squares = sums.squared_logs - 2.0 * law.a * sums.logs + sums.number * law.a**2
     return -0.5 * squares / law.b**2 - sums.number * math.log(law.b)
 

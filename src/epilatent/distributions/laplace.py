@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilatent.distributions import weibull
 from epilatent.distributions.laws import (
     Discrete,
     Distribution,
@@ -12,11 +13,12 @@ from epilatent.distributions.laws import (
     Fixed,
     Gamma,
     LogNormal,
+    Weibull,
 )
 from epilatent.numerics import elementary
 from epilatent.numerics.jit import Floats, compiled
 
-GAMMA, LOG_NORMAL, TABULATED = range(3)
+GAMMA, LOG_NORMAL, TABULATED, WEIBULL = range(4)
 
 
 class Shape(NamedTuple):
@@ -34,8 +36,8 @@ def shape_of(law: Distribution) -> Shape:
     if isinstance(law, Fixed | Exponential):
         return Shape(GAMMA, float(isinstance(law, Exponential)), one, one)
     mean, dispersion = law.moments() if law.complete else (1.0, 1.0)
-    if isinstance(law, Gamma | LogNormal):
-        kind = GAMMA if isinstance(law, Gamma) else LOG_NORMAL
+    if isinstance(law, Gamma | LogNormal | Weibull):
+        kind = {Gamma: GAMMA, LogNormal: LOG_NORMAL, Weibull: WEIBULL}[type(law)]
         return with_dispersion(Shape(kind, 0.0, one, one), float(dispersion))
     values, weights = law.atoms if isinstance(law, Discrete) else _tanh_sinh(law)
     return Shape(TABULATED, float(dispersion), values / mean, weights)
@@ -50,11 +52,13 @@ def _tanh_sinh(law: Distribution) -> tuple[Floats, Floats]:
 
 @compiled
 def with_dispersion(shape: Shape, dispersion: float) -> Shape:
-    """A gamma or log-normal shape with another dispersion."""
+    """A gamma, log-normal or Weibull shape with another dispersion."""
+    values, weights = shape.values, shape.weights
     if shape.kind == LOG_NORMAL:
         values, weights = _log_normal_rule(dispersion, 0.2)
-        return Shape(shape.kind, dispersion, values, weights)
-    return Shape(shape.kind, dispersion, shape.values, shape.weights)
+    elif shape.kind == WEIBULL and dispersion > 0.0:
+        values, weights = _weibull_rule(dispersion, 0.2)
+    return Shape(shape.kind, dispersion, values, weights)
 
 
 @compiled
@@ -68,6 +72,20 @@ def _log_normal_rule(dispersion: float, log_step: float) -> tuple[Floats, Floats
         z = i * step - 20.0  # the far left tail dominates the chance of escaping a high hazard
         values[i] = math.exp(sigma * (z - sigma / 2.0))
         weights[i] = math.exp(-z * z / 2.0) * step / math.sqrt(2.0 * math.pi)
+    return values, weights
+
+
+@compiled
+def _weibull_rule(dispersion: float, log_step: float) -> tuple[Floats, Floats]:
+    """Return the trapezoid rule in log Y for a Weibull Y with mean 1."""
+    shape, scale = weibull.shape_and_scale(1.0, dispersion)
+    step = min(0.25, log_step * shape)
+    first = -32.0 - 7.0 * min(shape, 20.0)  # that tail dominates the escape from a high hazard
+    values = np.empty(int((math.log(45.0 + 6.0 / shape) - first) / step) + 1)
+    weights = np.empty(values.size)
+    for i in range(values.size):
+        z = first + i * step  # the log of a standard exponential
+        values[i], weights[i] = scale * math.exp(z / shape), math.exp(z - math.exp(z)) * step
     return values, weights
 
 
@@ -106,6 +124,8 @@ def quadrature(shape: Shape, highest: float, factors: int) -> tuple[Floats, Floa
         return shape.values, shape.weights
     if shape.kind == LOG_NORMAL:
         return _log_normal_rule(shape.dispersion, log_step)
+    if shape.kind == WEIBULL:
+        return _weibull_rule(shape.dispersion, log_step)
     return _gamma_rule(1.0 / shape.dispersion, highest, log_step)
 
 

@@ -11,8 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from epilatent.distributions import weibull
 from epilatent.errors import InputError
 from epilatent.numerics.jit import Floats
+
+_CENTRAL = (0.025, 0.975)
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,8 +33,7 @@ class Distribution(ABC):
             raise InputError(f"{self} has too many arguments. Give at most {self.needs}.")
 
     def _check(self, name: str, value: Any, may_be_zero: bool) -> None:
-        number = isinstance(value, Real) and not isinstance(value, bool)
-        if not (number and 0 <= value < 1e300 and (value > 0 or may_be_zero)):
+        if not (_is_number(value) and 0 <= value < 1e300 and (value > 0 or may_be_zero)):
             least = "0 or more" if may_be_zero else "above 0"
             raise InputError(
                 f"{type(self).__name__}: {name} must be a finite number, {least}, not {value!r}."
@@ -41,6 +43,11 @@ class Distribution(ABC):
     def given(self) -> dict[str, Any]:
         arguments = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in arguments.items() if value is not None}
+
+    @property
+    def known(self) -> dict[str, Any]:
+        """The arguments, in the terms of ``mean_and_dispersion``, or as a ``median``."""
+        return self.given
 
     @property
     def complete(self) -> bool:
@@ -75,8 +82,19 @@ class Distribution(ABC):
         ]
         return f"{type(self).__name__}({', '.join(words)})"
 
+    def described(self) -> str:
+        """The law with its mean and central 95%, in which an argument on the wrong scale shows."""
+        if not self.complete or self.moments()[1] == 0:
+            return self.spelled(4)
+        mean, lower, upper = (_number(x, 3) for x in (self.moments()[0], *self.quantile(_CENTRAL)))
+        return f"{self.spelled(4)} [mean {mean}, 95% from {lower} to {upper}]"
+
     def __repr__(self) -> str:
         return self.spelled()
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _number(value: Any, digits: int | None) -> str:
@@ -99,6 +117,9 @@ def mean_and_dispersion(known: Mapping[str, Any]) -> tuple[Any, Any]:
 
 
 class _GammaLike(Distribution):
+    def moments(self) -> tuple[float, float]:
+        return mean_and_dispersion(self.known)
+
     @property
     def shape_and_rate(self) -> tuple[float, float]:
         mean, dispersion = self.moments()
@@ -119,16 +140,26 @@ class _GammaLike(Distribution):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Gamma(_GammaLike):
-    """Given by any two of ``shape``, ``rate``, ``mean`` and ``sd``."""
+    """Given by any two of ``shape``, ``rate`` or ``scale`` (1 / rate), ``mean`` and ``sd``."""
 
     shape: float | None = None
     rate: float | None = None
+    scale: float | None = None
     mean: float | None = None
     sd: float | None = None
     needs = 2
 
-    def moments(self) -> tuple[float, float]:
-        return mean_and_dispersion(self.given)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rate and self.scale:
+            raise InputError(f"{self} says one thing twice, as scale is 1 / rate. Give the shape.")
+
+    @property
+    def known(self) -> dict[str, Any]:
+        known = self.given
+        if self.scale:
+            known["rate"] = 1 / known.pop("scale")
+        return known
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -139,33 +170,63 @@ class Exponential(_GammaLike):
     rate: float | None = None
     needs = 1
 
-    def moments(self) -> tuple[float, float]:
-        return mean_and_dispersion({**self.given, "shape": 1.0})
+    @property
+    def known(self) -> dict[str, Any]:
+        return self.given | {"dispersion": 1.0}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class LogNormal(Distribution):
-    """Given by ``median`` and ``sigma`` (the sd of its logarithm), or by ``mean`` and ``sd``."""
+    """Given by ``mean`` and ``sd``, or by ``meanlog`` and ``sdlog``, those of its logarithm.
+
+    ``median`` is exp(meanlog), and ``sigma`` is another name for sdlog.
+    """
 
     median: float | None = None
     sigma: float | None = None
     mean: float | None = None
     sd: float | None = None
+    meanlog: float | None = None
+    sdlog: float | None = None
     needs = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.median and (self.mean or self.sd):
-            raise InputError(f"{self} mixes two spellings. Give median and sigma, or mean and sd.")
-        if self.sigma and self.sigma > 25:
-            raise InputError(f"{self} is too wide to compute with. Keep sigma at 25 or below.")
+        given = self.given.keys()
+        located = given & {"median", "meanlog"}
+        spreads = given & {"sigma", "sdlog"}
+        if len(spreads) > 1 or (located and len(given - spreads) > 1):
+            raise InputError(
+                f"{self} mixes two spellings. Give median and sigma, meanlog and sdlog, or mean "
+                "and sd."
+            )
+        for name in spreads:
+            if self.given[name] > 25:
+                raise InputError(f"{self} is too wide to compute with. Keep {name} at 25 or below.")
+
+    def _check(self, name: str, value: Any, may_be_zero: bool) -> None:
+        if name != "meanlog":
+            super()._check(name, value, may_be_zero)
+        elif not (_is_number(value) and abs(value) <= 300):
+            raise InputError(
+                f"LogNormal: meanlog must be a number from -300 to 300, not {value!r}."
+            )
+
+    @property
+    def known(self) -> dict[str, Any]:
+        known = self.given
+        if "meanlog" in known:
+            known["median"] = math.exp(known.pop("meanlog"))
+        for name in known.keys() & {"sigma", "sdlog"}:
+            known["dispersion"] = math.expm1(known.pop(name) ** 2)
+        return known
 
     def moments(self) -> tuple[float, float]:
-        known = self.given
-        if self.sigma is not None:
-            known["dispersion"] = math.expm1(self.sigma**2)
-            if self.median is not None:
-                known["mean"] = self.median * math.exp(self.sigma**2 / 2)
+        known = self.known
+        if "median" in known:
+            known["mean"] = known["median"] * math.exp(
+                float(self.sigma or self.sdlog or 0) ** 2 / 2
+            )
         return mean_and_dispersion(known)
 
     @property
@@ -187,6 +248,58 @@ class LogNormal(Distribution):
     def quantile(self, p: ArrayLike) -> Floats:
         mu, sigma = self.mu_and_sigma
         return np.exp(mu + sigma * special.ndtri(p))
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Weibull(Distribution):
+    """Given by ``shape`` and ``scale``, or by any two of ``shape``, ``mean`` and ``sd``.
+
+    The chance of exceeding x is exp(-(x / scale)^shape).
+    """
+
+    shape: float | None = None
+    scale: float | None = None
+    mean: float | None = None
+    sd: float | None = None
+    needs = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.scale and not self.shape:
+            raise InputError(f"{self} has a scale and no shape. Give both, or the mean and sd.")
+        if self.shape and self.shape < 0.1:
+            raise InputError(f"{self} is too wide to compute with. Keep shape at 0.1 or above.")
+
+    @property
+    def known(self) -> dict[str, Any]:
+        known = self.given
+        if self.shape:
+            known["dispersion"] = math.expm1(weibull.log_second_moment(1 / known.pop("shape")))
+        if self.shape and self.scale:
+            known["mean"] = known.pop("scale") * math.gamma(1 + 1 / self.shape)
+        return known
+
+    def moments(self) -> tuple[float, float]:
+        return mean_and_dispersion(self.known)
+
+    @property
+    def shape_and_scale(self) -> tuple[float, float]:
+        return weibull.shape_and_scale(*map(float, self.moments()))
+
+    def _cumulative_hazard(self, x: ArrayLike) -> Floats:
+        shape, scale = self.shape_and_scale
+        with np.errstate(over="ignore"):
+            return (np.maximum(x, 0.0) / scale) ** shape
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return -np.expm1(-self._cumulative_hazard(x))
+
+    def survival(self, x: ArrayLike) -> Floats:
+        return np.exp(-self._cumulative_hazard(x))
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        shape, scale = self.shape_and_scale
+        return scale * (-special.log1p(-np.asarray(p, dtype=float))) ** (1 / shape)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

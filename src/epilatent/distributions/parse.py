@@ -21,6 +21,7 @@ _EXAMPLES: dict[type[Distribution], str] = {
     laws.HalfNormal: "HalfNormal(sd=5)",
     laws.LogNormal: "LogNormal(median=0.3, sigma=0.7)",
     laws.Uniform: "Uniform(0, 1)",
+    laws.Weibull: "Weibull(shape=2.8, scale=5.7)",
 }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from epilatent.distributions import weibull
 from epilatent.distributions.laws import (
     Distribution,
     Exponential,
@@ -17,6 +18,7 @@ from epilatent.distributions.laws import (
     HalfNormal,
     LogNormal,
     Uniform,
+    Weibull,
     mean_and_dispersion,
 )
 from epilatent.distributions.parameters import Parameter
@@ -49,11 +51,9 @@ class Period:
     def _known(self) -> dict[str, float]:
         if self.law.complete:
             return dict(zip(("mean", "dispersion"), self.law.moments(), strict=True))
-        known = self.law.given
-        if isinstance(self.law, Fixed | Exponential):
-            known["dispersion"] = float(isinstance(self.law, Exponential))
-        if "sigma" in known:
-            known["dispersion"] = math.expm1(known.pop("sigma") ** 2)
+        known = self.law.known
+        if isinstance(self.law, Fixed):
+            known["dispersion"] = 0.0
         if self.timeless and not known.keys() & {"mean", "median"}:
             known["mean"] = 1.0
         return known
@@ -67,6 +67,7 @@ class Period:
             Fixed: ["mean"],
             Exponential: ["mean", "rate"],
             LogNormal: ["mean", "dispersion", "sd"],
+            Weibull: ["mean", "dispersion", "sd"],
         }.get(type(self.law), ["mean", "dispersion", "sd", "shape", "rate"])
         settled = set(self._known)
         if settled & {"shape", "dispersion"}:
@@ -122,7 +123,7 @@ class Period:
         mean, dispersion = map(float, self.moments(values))
         if dispersion == 0:
             return Fixed(mean)
-        kind = LogNormal if isinstance(self.law, LogNormal) else Gamma
+        kind = type(self.law) if isinstance(self.law, LogNormal | Weibull) else Gamma
         return kind(mean=mean, sd=mean * math.sqrt(dispersion))
 
     def log_steps(self, values: Values, steps: Floats) -> tuple[Floats, Floats]:
@@ -147,8 +148,13 @@ class Period:
             sigma = np.sqrt(np.log1p(dispersion))
             z = np.log(ratio) / sigma + sigma / 2
             return special.ndtr(z), special.ndtr(-z)
+        if isinstance(self.law, Weibull):
+            shape, scale = np.vectorize(weibull.shape_and_scale)(1.0, dispersion)
+            with np.errstate(over="ignore"):
+                hazard = (np.where(x > 0, ratio, 0) / scale) ** shape
+            return -np.expm1(-hazard), np.exp(-hazard)
         shape, scaled = 1 / dispersion, np.where(x > 0, ratio, 0) / dispersion
         return special.gammainc(shape, scaled), special.gammaincc(shape, scaled)
 
     def __str__(self) -> str:
-        return self.law.spelled(4) + (", estimated" if self.free else "")
+        return self.law.described() + (", estimated" if self.free else "")

@@ -9,12 +9,12 @@ import math
 import numpy as np
 
 from epilatent.distributions import durations
-from epilatent.distributions.density import FIXED, GAMMA, LOG_NORMAL, log_density
+from epilatent.distributions.density import FIXED, GAMMA, LOG_NORMAL, WEIBULL, log_density
 from epilatent.distributions.durations import EMPIRICAL, Duration
 from epilatent.latent.observation import FROM, NO_STAGE, TO
 from epilatent.latent.state import INFECTED, Record, Records, rounded
 from epilatent.numerics import random
-from epilatent.numerics.elementary import log
+from epilatent.numerics.elementary import exp, log
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.lanes import (
     LANES,
@@ -64,7 +64,7 @@ def _log_rarer_densities(
 @compiled(allocates=False, internal=True)
 def log_kernel(law: Record, atoms: Floats, step: float, gap: Lanes, slack: Lanes) -> Lanes:
     """The log density of lengths in lanes, without ``log_normaliser``."""
-    if law.kind != GAMMA and law.kind != LOG_NORMAL:
+    if law.kind != GAMMA and law.kind != LOG_NORMAL and law.kind != WEIBULL:
         return _log_rarer_densities(law, atoms, step, gap, slack)
     length = gap - slack
     if law.kind == GAMMA and law.a == 1.0:
@@ -72,6 +72,9 @@ def log_kernel(law: Record, atoms: Floats, step: float, gap: Lanes, slack: Lanes
     logs = log(length)
     if law.kind == GAMMA:
         return where(length > 0.0, (law.a - 1.0) * logs - law.b * length, -np.inf)
+    if law.kind == WEIBULL:
+        hazard = exp(law.a * (logs - math.log(law.b)))
+        return where(length > 0.0, (law.a - 1.0) * logs - hazard, -np.inf)
     scores = (logs - law.a) / law.b
     return where(length > 0.0, -0.5 * scores * scores - logs, -np.inf)
 
@@ -80,6 +83,8 @@ def log_kernel(law: Record, atoms: Floats, step: float, gap: Lanes, slack: Lanes
 def log_normaliser(law: Record) -> float:
     if law.kind == GAMMA:
         return float(law.a * math.log(law.b) - math.lgamma(law.a))
+    if law.kind == WEIBULL:
+        return float(math.log(law.a) - law.a * math.log(law.b))
     return -math.log(law.b * math.sqrt(2.0 * math.pi)) if law.kind == LOG_NORMAL else 0.0
 
 

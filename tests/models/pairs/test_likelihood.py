@@ -17,6 +17,7 @@ PERIODS = {
     "gamma": (ep.Gamma(mean=9, sd=2), ep.Gamma(mean=3, sd=2)),
     "exponential": (ep.Exponential(mean=7), ep.Exponential(mean=3)),
     "log-normal": (ep.LogNormal(mean=9, sd=2), ep.LogNormal(mean=3, sd=4)),
+    "Weibull": (ep.Weibull(shape=4.5, scale=10), ep.Weibull(shape=0.9, scale=3)),
     "fixed infectious": (ep.Exponential(mean=8), ep.Fixed(3.2)),
     "fixed latent": (ep.Fixed(8.3), ep.Exponential(mean=3)),
     "both fixed": (ep.Fixed(8.3), ep.Fixed(3.2)),
@@ -34,6 +35,8 @@ def parts(table, refinement=0, **options):
 def sample(law, rng, size):
     if isinstance(law, ep.LogNormal):
         return rng.lognormal(*law.mu_and_sigma, size)
+    if isinstance(law, ep.Weibull):
+        return law.scale * rng.weibull(law.shape, size)
     if isinstance(law, ep.Fixed):
         return np.full(size, law.value)
     return rng.gamma(law.shape_and_rate[0], 1 / law.shape_and_rate[1], size)

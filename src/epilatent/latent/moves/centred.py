@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.distributions import durations
-from epilatent.distributions.density import FIXED
+from epilatent.distributions.density import FIXED, WEIBULL
 from epilatent.distributions.durations import Duration, Sums
 from epilatent.distributions.parameters import constrain
 from epilatent.latent import tuning
@@ -26,7 +26,7 @@ from epilatent.mcmc.moves.overrelaxation import Overrelaxation
 from epilatent.mcmc.moves.random_walk import RandomWalk
 from epilatent.numerics import random
 from epilatent.numerics.arrays import copy
-from epilatent.numerics.elementary import log
+from epilatent.numerics.elementary import exp, log
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.lanes import in_every_lane, lane_numbers, where
 from epilatent.numerics.random import Stream
@@ -41,25 +41,25 @@ class GivenLengths(NamedTuple):
     priors: Floats
     sums: tuple[Sums, ...]
     """For each stage. They are 0 for one that has no free parameter."""
+    logs: Floats
+    """The log lengths by (stage, case), since no sums are sufficient for a Weibull's shape."""
     values: Floats
     """Room for the parameters' values."""
 
 
 @compiled(allocates=False, internal=True)
-def log_likelihood_of_lengths(
-    stages: tuple[Duration, ...], values: Floats, sums: tuple[Sums, ...]
-) -> float:
-    total = 0.0
-    for stage in range(len(sums)):
-        if sums[stage].number:
-            total += durations.log_likelihood(durations.law_at(stages[stage], values), sums[stage])
-    return total
-
-
-@compiled(allocates=False, internal=True)
 def _log_density(target: GivenLengths, point: Floats) -> float:
-    log_prior = constrain(target.priors, point, target.values)
-    return log_prior + log_likelihood_of_lengths(target.stages, target.values, target.sums)
+    total = constrain(target.priors, point, target.values)
+    for stage in range(len(target.sums)):
+        number, powers, logs, squares = target.sums[stage]
+        if number:
+            law = durations.law_at(target.stages[stage], target.values)
+            if law.kind == WEIBULL:
+                powers = 0.0
+                for k in range(int(number)):
+                    powers += exp(law.a * target.logs[stage, k])
+            total += durations.log_likelihood(law, Sums(number, powers, logs, squares))
+    return total
 
 
 @compiled(internal=True)
@@ -90,11 +90,13 @@ def _update_slack(data: TimesData, state: State, stage: int) -> None:
 
 
 @compiled(allocates=False, internal=True)
-def _sum_lengths(data: TimesData, state: State, stages: Stages, stage: int) -> Sums:
+def _sum_lengths(data: TimesData, state: State, stages: Stages, stage: int, each: Floats) -> Sums:
+    """Sum up a stage's lengths, and put their logs in ``each``."""
     shared, count, lengths, logs, squares = state.shared[0], 0.0, 0.0, 0.0, 0.0
     for i in state.cases[: case_count(shared) if durations.has_density(stages[stage]) else 0]:
         if data.patterns[data.seen[i].pattern].random[stage]:
             length = gap_of(shared, state.hosts[i], stage) - state.hosts[i].slack[stage]
+            each[int(count)] = log(length)
             count, lengths, logs = count + 1.0, lengths + length, logs + log(length)
             squares += log(length) ** 2
     return Sums(count, lengths, logs, squares)
@@ -106,11 +108,12 @@ def update_durations(
 ) -> None:
     """Update the slack in steps, and then the parameters given the lengths."""
     point, stream, sums = state.point, state.stream, (_NO_SUMS, _NO_SUMS, _NO_SUMS, _NO_SUMS)
+    logs = np.empty((4, case_count(state.shared[0])))
     for stage in range(state.laws.size):
         if state.shared[0].step and state.laws[stage].kind > FIXED:
             _update_slack(data, state, stage)
-        sums = sums[1], sums[2], sums[3], _sum_lengths(data, state, stages, stage)
-    target = GivenLengths(stages, priors, sums, np.empty(len(priors)))
+        sums = sums[1], sums[2], sums[3], _sum_lengths(data, state, stages, stage, logs[stage])
+    target = GivenLengths(stages, priors, sums, logs, np.empty(len(priors)))
     if overrelaxation.is_due(move, point, adapt, stream):
         for axis in range(move.anchor.size):
             proposal = overrelaxation.propose(

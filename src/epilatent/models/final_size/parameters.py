@@ -126,7 +126,7 @@ class Mixing:
         return result
 
     def describe(self) -> list[str]:
-        laws = {kind: law.spelled(4) for kind, law in self.laws.items()}
+        laws = {kind: law.described() for kind, law in self.laws.items()}
         alike = len(set(laws.values())) == 1
         periods = (
             next(iter(laws.values()))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epilatent.distributions import durations, laplace
-from epilatent.distributions.density import LOG_NORMAL
+from epilatent.distributions.density import LOG_NORMAL, WEIBULL
 from epilatent.distributions.durations import Duration, Law
 from epilatent.distributions.parameters import Priors
 from epilatent.distributions.periods import Period
@@ -103,6 +103,7 @@ def household(fixed_data: FixedData, row: Floats) -> Household:
 @compiled
 def _shape(law: Law) -> laplace.Shape:
     kind, one = laplace.LOG_NORMAL if law.kind == LOG_NORMAL else laplace.GAMMA, np.ones(1)
+    kind = laplace.WEIBULL if law.kind == WEIBULL else kind
     return laplace.with_dispersion(laplace.Shape(kind, 0.0, one, one), law.dispersion)
 
 

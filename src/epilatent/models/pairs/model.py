@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epilatent.distributions.laws import Distribution, Exponential, Fixed, Gamma, LogNormal, Uniform
+from epilatent.distributions.laws import (
+    Distribution,
+    Exponential,
+    Fixed,
+    Gamma,
+    LogNormal,
+    Uniform,
+    Weibull,
+)
 from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.distributions.parse import distribution
 from epilatent.distributions.periods import Period
@@ -34,8 +42,10 @@ from epilatent.tables.table import Table
 
 def _period(value: Any) -> Distribution:
     law = distribution(value)
-    if not isinstance(law, Fixed | Exponential | Gamma | LogNormal):
-        raise InputError(f"pairs takes Fixed, Exponential, Gamma or LogNormal, and not {law}.")
+    if not isinstance(law, Fixed | Exponential | Gamma | LogNormal | Weibull):
+        raise InputError(
+            f"pairs takes Fixed, Exponential, Gamma, LogNormal or Weibull, and not {law}."
+        )
     return law
 
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from epilatent.distributions.density import FIXED, GAMMA
+from epilatent.distributions.density import FIXED, GAMMA, WEIBULL
 from epilatent.distributions.durations import Law
 from epilatent.numerics.elementary import exp, log
 from epilatent.numerics.jit import Floats, compiled
@@ -22,16 +22,26 @@ def limits(law: Law, depth: float) -> tuple[float, float]:
     if law.kind == GAMMA:
         reach = math.sqrt(2.0 * law.a * depth) / law.b
         return max(law.mean - reach, 0.0), law.mean + reach + depth / law.b
+    if law.kind == WEIBULL:
+        return law.b * math.exp(-depth / law.a), law.b * depth ** (1.0 / law.a)
     reach = law.b * math.sqrt(2.0 * depth)
     return math.exp(law.a - reach), math.exp(law.a + reach)
 
 
 @compiled
 def _rotated_contour_rule(law: Law) -> tuple[Complexes, Complexes]:
-    """Return nodes and weights for a log-normal, on a ray rotated into the upper half plane.
+    """Return nodes and weights for a log-normal or Weibull, on a ray in the upper half plane.
 
     There e^(iuy) decays for every u > 0, so one trapezoid rule reaches rounding error for all u.
     """
+    if law.kind == WEIBULL:
+        shift = min(0.25, 0.5 * law.a) * math.pi
+        step = shift / 6.0
+        nodes, weights = np.empty((2, int(41.0 / step) + 1), dtype=np.complex128)
+        for j in range(nodes.size):
+            z = complex(j * step - 36.5, shift)  # the log of a standard exponential
+            nodes[j], weights[j] = law.b * cmath.exp(z / law.a), cmath.exp(z - cmath.exp(z)) * step
+        return nodes, weights
     shift = min(2.0, 0.5 * math.pi / law.b)
     step = shift / 6.0
     nodes, weights = np.empty((2, int(18.0 / step) + 1), dtype=np.complex128)

@@ -8,18 +8,21 @@ import math
 
 import numpy as np
 
-from epilatent.distributions.density import FIXED, GAMMA, log_density
+from epilatent.distributions.density import FIXED, GAMMA, WEIBULL, log_density
 from epilatent.distributions.durations import (
     EMPIRICAL,
     Duration,
+    Law,
     Sums,
     has_density,
     law_at,
     log_likelihood,
+    power_of,
     quantile_power,
     rescaled,
 )
-from epilatent.latent.moves.centred import GivenLengths, centred_walk, log_likelihood_of_lengths
+from epilatent.distributions.parameters import constrain
+from epilatent.latent.moves.centred import GivenLengths, centred_walk
 from epilatent.mcmc.moves.random_walk import RandomWalk
 from epilatent.models.removals.event_times import (
     CASES,
@@ -40,21 +43,31 @@ Stages = tuple[Duration, Duration]
 
 
 @compiled(reorder=True, allocates=False)
-def _sums(event_times: EventTimes, stage: int) -> Sums:
-    lengths = logs = squares = 0.0
+def _sums(event_times: EventTimes, stage: int, law: Law) -> Sums:
+    powers = logs = squares = 0.0
     for i in span(0, event_times.counts[CASES]):
         length = event_times.cases[i, stage + 1] - event_times.cases[i, stage]
-        lengths, logs, squares = lengths + length, logs + log(length), squares + log(length) ** 2
-    return Sums(float(event_times.counts[CASES]), lengths, logs, squares)
+        powers += power_of(law, length)
+        logs, squares = logs + log(length), squares + log(length) ** 2
+    return Sums(float(event_times.counts[CASES]), powers, logs, squares)
 
 
 @compiled(reorder=True, allocates=False, inline=True)
-def _all_sums(stages: Stages, event_times: EventTimes) -> tuple[Sums, Sums]:
-    none = Sums(0.0, 0.0, 0.0, 0.0)
-    return (
-        _sums(event_times, INFECTED) if has_density(stages[0]) else none,
-        _sums(event_times, ONSET) if has_density(stages[1]) else none,
-    )
+def _free_sums(stages: Stages, values: Floats, event_times: EventTimes, stage: int) -> Sums:
+    """Return a stage's sums, or zeros if its density has no free parameter."""
+    if not has_density(stages[stage]):
+        return Sums(0.0, 0.0, 0.0, 0.0)
+    return _sums(event_times, stage, law_at(stages[stage], values))
+
+
+@compiled(reorder=True, allocates=False)
+def _log_likelihood_of_lengths(stages: Stages, values: Floats, event_times: EventTimes) -> float:
+    total = 0.0
+    for stage in range(2):
+        sums = _free_sums(stages, values, event_times, stage)
+        if sums.number:
+            total += log_likelihood(law_at(stages[stage], values), sums)
+    return total
 
 
 @compiled(reorder=True, allocates=False)
@@ -64,7 +77,7 @@ def log_density_of_periods(stages: Stages, values: Floats, event_times: EventTim
     for stage in range(2):
         law, atoms = law_at(stages[stage], values), stages[stage].atoms
         if law.kind == GAMMA:  # the sums need only one gamma function
-            sums = _sums(event_times, stage)
+            sums = _sums(event_times, stage, law)
             total += log_likelihood(law, sums) - sums.logs
         elif law.kind != FIXED:
             for i in span(0, event_times.counts[CASES]):
@@ -101,8 +114,16 @@ def centred_update(
 ) -> None:
     """Update the periods' parameters given the imputed periods."""
     if walk.block.size:
-        target = GivenLengths(stages, priors, _all_sums(stages, event_times), np.empty(len(priors)))
-        centred_walk(target, point, walk, adapt, stream)
+        values, logs = np.empty(len(priors)), np.empty((2, event_times.counts[CASES]))
+        constrain(priors, point, values)
+        for stage in range(2):
+            for i in range(logs.shape[1] if stages[stage].law.kind == WEIBULL else 0):
+                logs[stage, i] = log(event_times.cases[i, stage + 1] - event_times.cases[i, stage])
+        sums = (
+            _free_sums(stages, values, event_times, INFECTED),
+            _free_sums(stages, values, event_times, ONSET),
+        )
+        centred_walk(GivenLengths(stages, priors, sums, logs, values), point, walk, adapt, stream)
 
 
 @compiled(reorder=True, allocates=False)
@@ -139,5 +160,5 @@ def noncentred_update(
             proposed.cases, i, Case(removed - second - first, removed - second, removed, case.type)
         )
     proposed.counts[CASES] = count
-    total += log_likelihood_of_lengths(stages, new, _all_sums(stages, proposed))
-    return float(total - log_likelihood_of_lengths(stages, old, _all_sums(stages, current)))
+    total += _log_likelihood_of_lengths(stages, new, proposed)
+    return float(total - _log_likelihood_of_lengths(stages, old, current))
