@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import epilatent as ep
-from epilatent.models.counts import law
-from epilatent.models.counts.sampler import CountsSampler
+from epilatent.models.counts.sir import law
+from epilatent.models.counts.sir.sampler import CountsSampler
 from tests.geweke.harness import Case, Joint, assign, point_of
 
 PERIODS, BIRTHS, TYPICAL_CASES, NUGGET = 4, 10.0, 5, 1e-6

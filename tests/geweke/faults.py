@@ -110,7 +110,7 @@ FIRST_COPY = [
     ),
     Fault(
         "the Jacobian of the hyperparameters' move",
-        "models/counts/sampler.py",
+        "models/counts/sir/sampler.py",
         "proposed - log_density + log_jacobian",
         "proposed - log_density",
         ["counts-gp"],
@@ -147,7 +147,7 @@ SECOND_COPY = [
     ),
     Fault(
         "the Jacobian of the unconstrained parameters",
-        "models/counts/target.py",
+        "models/counts/sir/target.py",
         "return log_parameters, values, log_prior",
         "return log_parameters, values, log_prior - position[: fixed.free].sum()",
         ["counts"],

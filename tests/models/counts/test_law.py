@@ -5,8 +5,8 @@ import pytest
 from scipy.linalg import expm
 from scipy.stats import ks_2samp
 
-from epilatent.models.counts import law
-from epilatent.models.counts.simulate import draw_cases, jump
+from epilatent.models.counts.sir import law
+from epilatent.models.counts.sir.simulate import draw_cases, jump
 from epilatent.numerics import random
 from tests.support import SIGMAS
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import epilatent as ep
-from epilatent.models.counts import path, target
+from epilatent.models.counts.sir import path, target
 from epilatent.tables.reading import read_table
 from tests.support import SEED, is_calibrated, public
 

@@ -17,15 +17,15 @@ from epilatent.models.common import hooks, running_totals
 from epilatent.models.common.cases import refuse_cumulative_design
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import assumed, choice, is_assumed, number, option, switch
-from epilatent.models.counts.checks import checks
 from epilatent.models.counts.data import Series, identify_series, read_design, read_series
 from epilatent.models.counts.doubts import doubts
-from epilatent.models.counts.findings import findings
-from epilatent.models.counts.forecast import backtest_folds, forecaster
-from epilatent.models.counts.parameters import FORMS, Transmission
-from epilatent.models.counts.plots import plots
-from epilatent.models.counts.sampler import CountsSampler
-from epilatent.models.counts.simulate import simulate_table
+from epilatent.models.counts.sir.checks import checks
+from epilatent.models.counts.sir.findings import findings
+from epilatent.models.counts.sir.forecast import backtest_folds, forecaster
+from epilatent.models.counts.sir.parameters import FORMS, Transmission
+from epilatent.models.counts.sir.plots import plots
+from epilatent.models.counts.sir.sampler import CountsSampler
+from epilatent.models.counts.sir.simulate import simulate_table
 from epilatent.models.counts.story import STORY
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from epilatent.models.counts import law
-from epilatent.models.counts.parameters import REPEATING, Transmission
-from epilatent.models.counts.simulate import draw_cases, period_rates
+from epilatent.models.counts.sir import law
+from epilatent.models.counts.sir.parameters import REPEATING, Transmission
+from epilatent.models.counts.sir.simulate import draw_cases, period_rates
 from epilatent.numerics.jit import Floats
 from epilatent.results.posterior import Curve, Findings, Posterior
 

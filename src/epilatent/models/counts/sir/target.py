@@ -12,10 +12,10 @@ import numpy as np
 from epilatent.distributions import parameters
 from epilatent.distributions.parameters import Priors
 from epilatent.mcmc.moves.hamiltonian import Leapfrog, hmc_step
-from epilatent.models.counts import path as paths
-from epilatent.models.counts.metric import Metric, colour, standardise
-from epilatent.models.counts.parameters import Transmission
-from epilatent.models.counts.path import RATES, Path, Periods
+from epilatent.models.counts.sir import path as paths
+from epilatent.models.counts.sir.metric import Metric, colour, standardise
+from epilatent.models.counts.sir.parameters import Transmission
+from epilatent.models.counts.sir.path import RATES, Path, Periods
 from epilatent.numerics import triangular
 from epilatent.numerics.elementary import dot
 from epilatent.numerics.jit import Floats, Ints, compiled

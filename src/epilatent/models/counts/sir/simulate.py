@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from epilatent.errors import InputError
-from epilatent.models.counts import law
-from epilatent.models.counts.parameters import Transmission
+from epilatent.models.counts.sir import law
+from epilatent.models.counts.sir.parameters import Transmission
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Values, compiled
 from epilatent.numerics.random import Stream

@@ -6,9 +6,15 @@ import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.hooks import TOOK_OFF, Checks, Statistic, affordable
-from epilatent.models.counts import law
-from epilatent.models.counts.parameters import Transmission
-from epilatent.models.counts.simulate import draw_cases, first_state, fresh_rates, period_rates, run
+from epilatent.models.counts.sir import law
+from epilatent.models.counts.sir.parameters import Transmission
+from epilatent.models.counts.sir.simulate import (
+    draw_cases,
+    first_state,
+    fresh_rates,
+    period_rates,
+    run,
+)
 from epilatent.numerics.jit import Floats, Values
 
 _PARTS = 10

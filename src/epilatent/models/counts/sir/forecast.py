@@ -15,10 +15,10 @@ from epilatent.gp import exact
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
 from epilatent.models.common.hooks import BacktestFold, Forecaster, Outcome, Scenario
-from epilatent.models.counts import law
 from epilatent.models.counts.data import Series
-from epilatent.models.counts.parameters import Transmission
-from epilatent.models.counts.simulate import period_rates
+from epilatent.models.counts.sir import law
+from epilatent.models.counts.sir.parameters import Transmission
+from epilatent.models.counts.sir.simulate import period_rates
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Values
 from epilatent.tables.reading import read_table

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.models.counts import law
+from epilatent.models.counts.sir import law
 from epilatent.numerics.elementary import exp, log
 from epilatent.numerics.jit import Floats, Ints, compiled
 

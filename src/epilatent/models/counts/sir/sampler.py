@@ -18,18 +18,18 @@ from epilatent.mcmc.moves import random_walk
 from epilatent.mcmc.moves.counters import Move
 from epilatent.mcmc.moves.hamiltonian import Leapfrog, new_leapfrog
 from epilatent.mcmc.sampler import Arrays, Sampler
-from epilatent.models.counts import path as paths
-from epilatent.models.counts import target
-from epilatent.models.counts.metric import (
+from epilatent.models.counts.sir import path as paths
+from epilatent.models.counts.sir import target
+from epilatent.models.counts.sir.metric import (
     Metric,
     colour,
     new_metric,
     noncentred_update,
     noncentred_update_transposed,
 )
-from epilatent.models.counts.parameters import Transmission
-from epilatent.models.counts.ridge import Ridge
-from epilatent.models.counts.target import StandardisedTarget
+from epilatent.models.counts.sir.parameters import Transmission
+from epilatent.models.counts.sir.ridge import Ridge
+from epilatent.models.counts.sir.target import StandardisedTarget
 from epilatent.numerics import random, triangular
 from epilatent.numerics.jit import Floats, Ints
 from epilatent.numerics.random import Stream

@@ -9,9 +9,9 @@ periods share their rates, an endemic series still identifies only the rate time
 import numpy as np
 
 from epilatent.distributions.parameters import Priors
-from epilatent.models.counts import path as paths
-from epilatent.models.counts import target
-from epilatent.models.counts.parameters import Transmission
+from epilatent.models.counts.sir import path as paths
+from epilatent.models.counts.sir import target
+from epilatent.models.counts.sir.parameters import Transmission
 from epilatent.numerics.jit import Floats
 
 

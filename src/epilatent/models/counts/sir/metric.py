@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.models.counts.path import (
+from epilatent.models.counts.sir.path import (
     LOG_DENSITY,
     MEAN,
     NOISE,
