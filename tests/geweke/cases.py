@@ -6,10 +6,21 @@ from tests.geweke import (
     households,
     pairs,
     removals,
+    renewal,
     snapshots,
     spatial,
     spatial_events,
 )
 
-_FAMILIES = households, final_size, pairs, removals, spatial, spatial_events, snapshots, counts
+_FAMILIES = (
+    households,
+    final_size,
+    pairs,
+    removals,
+    spatial,
+    spatial_events,
+    snapshots,
+    counts,
+    renewal,
+)
 CASES = {name: case for family in _FAMILIES for name, case in family.CASES.items()}

@@ -209,6 +209,20 @@ SIXTH_COPY = [
         "normaliser = -law.a",
         ["removals-weibull", "spatial-weibull"],
     ),
+    Fault(
+        "the Jacobian of the renewal model's non-centred moves",
+        "models/counts/renewal/metric.py",
+        "log_scales += math.log(scale)",
+        "log_scales += 0.0",
+        ["renewal-gp"],
+    ),
+    Fault(
+        "the laws' proposal ratio",
+        "models/counts/renewal/sampler.py",
+        "proposed - current + hastings",
+        "proposed - current",
+        ["renewal"],
+    ),
 ]
 COPIES = FIRST_COPY, SECOND_COPY, THIRD_COPY, FOURTH_COPY, FIFTH_COPY, SIXTH_COPY
 FAULTS = [fault for faults in COPIES for fault in faults]

@@ -19,7 +19,7 @@ Codes = Annotated[
 @dataclass(frozen=True, kw_only=True)
 class Reading:
     column: Repeated = None
-    """ROLE=HEADER, where a column has another name. A+B joins columns; HEADER:VALUE picks a yes."""
+    """ROLE=HEADER names a column. A+B joins two, A-B subtracts, and HEADER:VALUE picks a yes."""
     sheet: str | None = None
     """A workbook's sheet, by name or by number from 1."""
     encoding: str | None = None
@@ -53,7 +53,8 @@ def _refined(columns: list[str]) -> list[str]:
         role, _, header = text.partition("=")
         specs = (other.removeprefix(f"{role}=") for other in later if other.startswith(f"{role}="))
         return any(
-            spec.startswith((f"{header}:", f"{header}+")) or spec.endswith(f"+{header}")
+            spec.startswith((f"{header}:", f"{header}+", f"{header}-"))
+            or spec.endswith(f"+{header}")
             for spec in specs
         )
 

@@ -22,6 +22,8 @@ class Parameter:
     default: Distribution
     upper: float = math.inf
     may_be_zero: bool = False
+    nuisance: bool = False
+    """Whether nobody expects to learn it, so that a posterior like its prior needs no warning."""
 
     def check(self, prior: Distribution) -> None:
         """Refuse a prior, or a fixed value, that this parameter cannot have."""
@@ -120,6 +122,18 @@ class Priors:
 
     def sample(self, rng: np.random.Generator) -> Values:
         return {name: float(law.sample(rng)) for name, law in self.laws.items()}
+
+    def typical(self, **guesses: float) -> Floats:
+        """Return the point of these guesses, or else of the default priors' medians.
+
+        Where the chosen prior all but rules such a value out, its own median stands in.
+        """
+        values = np.empty(len(self.names))
+        for i, (name, law) in enumerate(self.laws.items()):
+            values[i] = guesses.get(stem(name), self.parameters[name].default.quantile(0.5))
+            if not 1e-6 < law.cdf(values[i]) < 0.999:
+                values[i] = law.quantile(0.5)
+        return self.unconstrain(values)
 
     def dispersed(self, rng: np.random.Generator) -> Floats:
         """A point from which to start a chain.

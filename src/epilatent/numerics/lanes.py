@@ -143,6 +143,42 @@ def greatest(x: Lanes) -> float:
     return float(x)
 
 
+def total(x: Lanes) -> float:
+    return float(x)
+
+
+def load(array: Any, at: int) -> Lanes:
+    """Eight entries of a C-contiguous array of floats, from this place in its flat order.
+
+    Nothing checks the bounds.
+    """
+    raise TypeError("only compiled code can hold lanes")
+
+
+def store(array: Any, at: int, x: Lanes) -> None:
+    """Write the entries that ``load`` reads."""
+    raise TypeError("only compiled code can hold lanes")
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    at = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [at]), ir.VectorType(_DOUBLE, LANES).as_pointer())
+
+
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(_address(context, builder, signature, values), align=8)
+
+
+def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.store(values[2], _address(context, builder, signature, values), align=8)
+    return context.get_dummy_value()
+
+
+def _is_flat(kind: Any) -> bool:
+    return isinstance(kind, types.Array) and kind.dtype == types.float64 and kind.layout == "C"
+
+
 def _across(pick: Callable[..., Any]) -> Callable[..., Any]:
     """Fold the upper half of the lanes onto the lower, until one is left."""
 
@@ -212,7 +248,7 @@ def _define_all() -> None:
     _define(where, [truth, number, number], number, ir.IRBuilder.select)
     _define(larger, [number] * 2, number, _larger)
     _define(smaller, [number] * 2, number, _smaller)
-    for function, pick in ((greatest, _larger), (least, _smaller)):
+    for function, pick in ((greatest, _larger), (least, _smaller), (total, ir.IRBuilder.fadd)):
         type_callable(function)(lambda _: lambda x: number if x == _FLOATS else None)
         lower_builtin(function, _Vector)(_across(pick))
     _define(ceiling, [number], number, _ceiling)
@@ -220,6 +256,10 @@ def _define_all() -> None:
     _define(mantissa, [number], number, _mantissa)
     _define(exponent, [number], number, _exponent)
 
+    type_callable(load)(lambda _: lambda array, at: _FLOATS if _is_flat(array) else None)
+    lower_builtin(load, types.Array, types.Integer)(_load)
+    type_callable(store)(lambda _: lambda array, at, x: types.none if _is_flat(array) else None)
+    lower_builtin(store, types.Array, types.Integer, _Vector)(_store)
     type_callable(lane_numbers)(lambda _: lambda: _FLOATS)
     lower_builtin(lane_numbers)(
         lambda *_: ir.VectorType(_DOUBLE, LANES)([*map(float, range(LANES))])

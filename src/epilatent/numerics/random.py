@@ -105,3 +105,28 @@ def binomial(stream: Stream, trials: int, chance: float) -> int:
             else:
                 trials, chance = rank - 1, chance / split
     return total
+
+
+@compiled(allocates=False)
+def poisson_at(mean: float, normal: float) -> float:
+    """Return the Poisson quantile at a standard normal's level, so that it rises with the mean.
+
+    Above a mean of 200 it comes from the Cornish-Fisher expansion.
+    """
+    if mean > 200.0:
+        return max(np.floor(mean + math.sqrt(mean) * normal + (normal**2 + 2.0) / 6.0), 0.0)
+    count, chance = 0.0, math.exp(-mean)
+    level = min(0.5 * math.erfc(-normal / math.sqrt(2.0)), 1.0 - 1e-12) - chance
+    while level > 0.0 and chance > 0.0:
+        count += 1.0
+        chance *= mean / count
+        level -= chance
+    return count
+
+
+@compiled
+def poissons_at(means: Floats, normals: Floats) -> Floats:
+    result = np.empty(means.size)
+    for i in range(means.size):
+        result[i] = poisson_at(means[i], normals[i])
+    return result

@@ -115,3 +115,14 @@ class Findings:
     probabilities: dict[str, float] = field(default_factory=dict)
     """Posterior probabilities of statements, such as 'R0 <= 1'."""
     warnings: list[str] = field(default_factory=list)
+    statements: list[str] = field(default_factory=list)
+    """Findings in words."""
+    extrapolated: dict[str, int] = field(default_factory=dict)
+    """For a curve that runs past what the data can show, how many of its last points do."""
+
+    def marks(self, name: str) -> dict[str, NDArray[np.bool_]]:
+        """Return a curve's column ``extrapolated``, if it has one."""
+        if name not in self.extrapolated:
+            return {}
+        count = len(self.curves[name].x)
+        return {"extrapolated": np.arange(count) >= count - self.extrapolated[name]}

@@ -90,7 +90,11 @@ class Record:
                 for name, row in self.posterior.summary.iterrows()
             },
             "probabilities": findings.probabilities,
-            "curves": {name: plain_curve(curve) for name, curve in findings.curves.items()},
+            **({"statements": findings.statements} if findings.statements else {}),
+            "curves": {
+                name: plain_curve(curve) | {k: x.tolist() for k, x in findings.marks(name).items()}
+                for name, curve in findings.curves.items()
+            },
             "sample_stats": made.sample_stats,
             "notes": made.notes,
             "warnings": findings.warnings,
@@ -118,14 +122,18 @@ class Record:
         """The text that comes before the warnings and the verdict."""
         made = self.provenance
         priors = [f"{name} {law}" for name, law in made.priors.items()]
-        statements = [f"P({claim}) = {p:.3f}" for claim, p in self.findings.probabilities.items()]
+        chances = [f"P({claim}) = {p:.3f}" for claim, p in self.findings.probabilities.items()]
         blocks = [
             [
                 *(headed(head, line) for head, line in made.description.items()),
                 *(headed("Priors" * (i == 0), line) for i, line in enumerate(priors)),
             ],
             _aligned(self.rows()),
-            statements,
+            chances,
+            [
+                headed("In words" * (i == 0), line)
+                for i, line in enumerate(self.findings.statements)
+            ],
             [headed("Note", note) for note in made.notes],
         ]
         return "\n\n".join("\n".join(block) for block in blocks if block)

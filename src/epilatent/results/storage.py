@@ -112,6 +112,8 @@ def _tree(record: Record) -> xr.DataTree:
         "synonyms": table.synonyms,
         "probabilities": findings.probabilities,
         "warnings": findings.warnings,
+        "statements": findings.statements,
+        "extrapolated": findings.extrapolated,
     }
     cells = np.array([table.cells[header] for header in headers], dtype=object)
     groups = {
@@ -217,6 +219,8 @@ def _record(tree: Any) -> Record:
             {name: pd.DataFrame(parts) for name, parts in named("table_").items()},
             about["probabilities"],
             about["warnings"],
+            about.get("statements", []),
+            about.get("extrapolated", {}),
         ),
         _state(_arrays(tree["state"])) if "state" in tree.children else None,
     )

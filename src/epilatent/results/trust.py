@@ -83,6 +83,8 @@ def prior_doubts(posterior: Posterior, priors: Priors) -> list[str]:
                 f"The data press {name} against {bound:g}, the bound of its default prior, so it "
                 f"may well be higher. Give a wider one, such as {wider}."
             )
+        elif priors.parameters[name].nuisance and np.median(levels) <= 0.995:
+            continue
         elif distance < 0.15:
             repeated.append(name)
         elif defaulted and isinstance(law, LogNormal) and np.median(levels) < 0.002:

@@ -59,6 +59,7 @@ _SYNONYMS = {
         "cases": "count counts new_cases n_cases number_of_cases reported_cases incidence "
         "notifications",
         "births": "birth n_births number_of_births live_births",
+        "imported": "imported_cases imports import new_imported cases_imported",
     },
 }
 

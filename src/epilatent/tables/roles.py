@@ -20,13 +20,17 @@ class Recipe(NamedTuple):
     picked: str | None = None
     """The values that mean yes."""
     constant: int = 0
+    subtracts: bool = False
 
 
 def parse(spec: str, find: Callable[[str], str | None]) -> Recipe | None:
-    """``HEADER:VALUE`` or ``A+B``, where ``find`` gives the header that a name stands for."""
+    """Read ``HEADER:VALUE``, ``A+B`` or ``A-B``. ``find`` gives the header of a name."""
     for at in (at for at, character in enumerate(spec) if character == ":"):
         if header := find(spec[:at]):
             return Recipe((header,), spec[at + 1 :].strip())
+    for at in (at for at, character in enumerate(spec) if character == "-"):
+        if (whole := find(spec[:at].strip())) and (part := find(spec[at + 1 :].strip())):
+            return Recipe((whole, part), subtracts=True)
     parts = [(part.strip(), find(part.strip())) for part in spec.split("+")]
     headers = tuple(header for _, header in parts if header)
     others = [part for part, header in parts if not header]
@@ -38,6 +42,11 @@ def parse(spec: str, find: Callable[[str], str | None]) -> Recipe | None:
 def cells(role: str, recipe: Recipe, columns: Sequence[Column]) -> Texts:
     if recipe.picked is not None:
         return _picked(columns[0], recipe.picked)
+    if recipe.subtracts:
+        if role not in ("count", "cases"):
+            raise InputError(f"--column {role}=... subtracts, but {role} is not a count of cases.")
+        whole, part = (column.numbers(optional=True) for column in columns)
+        return texts_of(whole - np.nan_to_num(part))
     if role in _TIMES and (date := _date(columns)) is not None:
         return date
     if role.partition("_")[0] in _ADDED:

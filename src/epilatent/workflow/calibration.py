@@ -35,7 +35,11 @@ from epilatent.workflow.progress import counter
 from epilatent.workflow.sampling import Job, choose_method, sample
 
 _DEGREE, _MOST_REFUSALS, _SAVE_SECONDS = 4, 300, 2
-_ADDED_OPTIONS = {"cumulative", "step", "removed_only"}
+_ADDED_OPTIONS = {
+    "removals": "cumulative",
+    "spatial": "step removed_only",
+    "counts": "cumulative generation delay change_at weekday truncation observed covers",
+}
 """While unset, these stay out of a study's hash, so that the first release's studies go on."""
 Replicate = dict[str, Any]
 """One replicate's result.
@@ -130,9 +134,10 @@ def calibrate(
     method, kept = choose_method(model, method), _kept(Path(out)) if out else {}
     seed = kept.get("seed", new_seed()) if seed is None else seed
     settings = Settings(seed, 1 if draws else 2, ess, draws, max_time, threads=1)
+    added, unset = _ADDED_OPTIONS.get(model.family, "").split(), type(model)().plain()
     about = [
         model.family,
-        {name: x for name, x in model.plain().items() if x or name not in _ADDED_OPTIONS},
+        {name: x for name, x in model.plain().items() if name not in added or x != unset[name]},
         method,
         int(seed),
         ess and float(ess),

@@ -177,7 +177,8 @@ def sequential(folds: Sequence[BacktestFold], rng: np.random.Generator) -> Score
             forecaster.run(v, state, Scenario(v), int(rng.integers(2**62))).cases
             for v, state in states
         ]
-        forecasts, truth = np.log1p(drawn), np.log1p(fold.cases(forecaster.edges))
+        forecasts = np.log1p(np.array(drawn) * fold.completeness(forecaster.edges))
+        truth = np.log1p(fold.cases(forecaster.edges))
         parts.append(-_crps(forecasts, truth))
         # The draws come chain by chain, so the chains' own scores show the Monte Carlo error.
         chains = [_crps(own, truth) for own in np.array_split(forecasts, settings.chains)]

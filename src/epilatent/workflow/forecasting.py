@@ -56,11 +56,11 @@ class WhatIf:
             changed |= {own: changed[own] * factor for own in forecaster.scenario_parameters[name]}
         for name, value in self.set.items():
             for own in forecaster.scenario_parameters[name]:
-                alias = stem(name) + own.removeprefix(stem(own))
+                alias = forecaster.present.get(name, stem(name) + own.removeprefix(stem(own)))
                 if alias not in values:
                     raise InputError(f"{name} varies with time in this fit. Use --scale.")
                 changed[own] = value if alias == own else value * values[own] / values[alias]
-        return Scenario(changed, self.cull_within, self.vaccinate or 0.0)
+        return Scenario(changed, self.cull_within, self.vaccinate or 0.0, self.set.keys())
 
 
 def _band(x: Any, counts: Floats) -> Curve:
@@ -72,7 +72,8 @@ def _band(x: Any, counts: Floats) -> Curve:
 
 
 def _summary(totals: Floats) -> dict[str, float]:
-    return dict(zip(Curve._fields[1:], map(float, _band(None, totals)[1:]), strict=True))
+    found = dict(zip(Curve._fields[1:], map(float, _band(None, totals)[1:]), strict=True))
+    return found | {"median": float(np.median(totals))}
 
 
 class Forecast:
@@ -92,6 +93,7 @@ class Forecast:
         self.draws = np.array([outcome.cases for outcome in outcomes])
         """The cases, as (draw, bin)."""
         self._curves = {"cases": _band(x, self.draws)}
+        self._medians = {"cases": np.median(self.draws, axis=0)}
         self.total = _summary(self.draws.sum(axis=1))
         self.over = float(np.mean([outcome.over for outcome in outcomes]))
         """The chance that nobody is infected at the horizon."""
@@ -111,16 +113,28 @@ class Forecast:
         if baseline:
             before = np.array([outcome.cases for outcome in baseline])
             self._curves["baseline"] = _band(x, before)
+            self._medians["baseline"] = np.median(before, axis=0)
             self.averted = _summary((before - self.draws).sum(axis=1))
             if self.hosts is not None:
                 self.hosts["baseline_risk"] = _risks(baseline)
 
     @property
     def curves(self) -> dict[str, pd.DataFrame]:
-        return {name: pd.DataFrame(curve._asdict()) for name, curve in self._curves.items()}
+        return {
+            name: pd.DataFrame(curve._asdict()).assign(median=self._medians[name])
+            for name, curve in self._curves.items()
+        }
+
+    def _shown(self, name: str) -> Curve:
+        """Return a curve, with the median as its centre if the mean would mislead."""
+        curve = self._curves[name]
+        return curve._replace(mean=self._medians[name]) if self._forecaster.skewed else curve
 
     def to_dict(self) -> dict[str, Any]:
-        curves = {name: plain_curve(curve) for name, curve in self._curves.items()}
+        curves = {
+            name: plain_curve(curve) | {"median": self._medians[name].tolist()}
+            for name, curve in self._curves.items()
+        }
         hosts = None if self.hosts is None else self.hosts.to_dict("records")
         found: dict[str, Any] = {
             "total": self.total,
@@ -137,24 +151,29 @@ class Forecast:
         def draw(figure: "SubFigure") -> None:
             axes = figure.add_subplot()
             if "baseline" in self._curves:
-                band(axes, self._curves["baseline"], "baseline", OBSERVED)
-            band(axes, self._curves["cases"], "scenario" if self.averted else "forecast", FITTED)
+                band(axes, self._shown("baseline"), "baseline", OBSERVED)
+            band(axes, self._shown("cases"), "scenario" if self.averted else "forecast", FITTED)
             axes.set(
                 xlabel=self._forecaster.axis.label, ylabel=self._forecaster.counted, ylim=(0, None)
             )
             axes.legend()
 
-        return compose([Plot("The forecast, with its central 95%", draw)])
+        title = "The forecast's median" if self._forecaster.skewed else "The forecast"
+        return compose([Plot(f"{title}, with its central 95%", draw)])
 
     def __repr__(self) -> str:
-        def amount(found: Mapping[str, float]) -> str:
-            return "{mean:,.1f} (95% interval {lower:,.0f} to {upper:,.0f})".format_map(found)
-
         forecaster = self._forecaster
+        centre, counted = "median" if forecaster.skewed else "mean", forecaster.totalled
+
+        def amount(found: Mapping[str, float]) -> str:
+            interval = "95% interval {lower:,.0f} to {upper:,.0f}".format_map(found)
+            if forecaster.skewed:
+                return f"{found['median']:,.0f} (median; {interval})"
+            return f"{found['mean']:,.1f} ({interval})"
+
         first, last = (forecaster.axis.text(time) for time in forecaster.edges[[0, -1]])
-        lines = [
-            headed("Forecast", f"{amount(self.total)} {forecaster.counted} from {first} to {last}")
-        ]
+        total = f"{amount(self.total)} {counted or forecaster.counted}"
+        lines = [headed("Forecast", f"{total} from {first} to {last}")]
         lines += [headed("Averted", amount(self.averted))] if self.averted else []
         if self.culled:
             lines.append(headed("Culled", f"{amount(self.culled)} healthy {forecaster.hosts_noun}"))
@@ -166,9 +185,10 @@ class Forecast:
             lines.append(
                 headed("At risk", ", ".join(map("{} ({:.2f})".format, top["id"], top["risk"])))
             )
-        table = self.curves["cases"].rename(columns={"x": forecaster.axis.label})
+        table = self.curves["cases"][["x", centre, "lower", "upper"]]
+        table = table.rename(columns={"x": forecaster.axis.label})
         notes = [headed("Note", note) for note in self.notes]
-        return "\n".join([*lines, *notes, "", table.round({"mean": 2}).to_string(index=False)])
+        return "\n".join([*lines, *notes, "", table.round({centre: 2}).to_string(index=False)])
 
 
 def _risks(outcomes: list[Outcome]) -> Floats:

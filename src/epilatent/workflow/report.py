@@ -92,6 +92,7 @@ def _shared(model: Model[Any], data: Any, record: Record) -> dict[str, Any]:
 
 
 def _findings(model: Model[Any], data: Any, record: Record) -> Iterator[str]:
+    yield from record.findings.statements
     headlines = model.headlines(data, record.findings)
     meanings, summary = {**_LEADING, **headlines, **_TRAILING}, record.posterior.summary
     told = [

@@ -41,6 +41,8 @@ class Fit:
         self.notes = tuple(made.notes)
         """Sentences on how the run went, such as that warm-up resumed. They are not warnings."""
         self.probabilities = dict(record.findings.probabilities)
+        self.statements = tuple(record.findings.statements)
+        """Findings in words, such as the present Rt and the doubling time."""
 
     def summary(self) -> pd.DataFrame:
         """One row for each quantity. ``lower`` and ``upper`` bound its central 95%."""
@@ -70,8 +72,12 @@ class Fit:
 
     @property
     def curves(self) -> dict[str, pd.DataFrame]:
-        """The model's functions, each with the columns x, mean, lower and upper."""
-        return {name: pd.DataFrame(c._asdict()) for name, c in self._record.findings.curves.items()}
+        """The model's functions, each with the columns x, mean, lower and upper.
+
+        One that runs past what the data can show also has the column ``extrapolated``.
+        """
+        found = self._record.findings
+        return {n: pd.DataFrame(c._asdict() | found.marks(n)) for n, c in found.curves.items()}
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -20,10 +20,11 @@ _NOT_CASES = Vocabulary(vocabulary.OTHER_SERIES, vocabulary.TOTAL_LABEL, vocabul
 _MOST_LABELS = 6
 
 
-def case_doubts(table: Table, cases: Cases) -> Iterator[str]:
+def case_doubts(table: Table, cases: Cases, of_prevalence: bool = False) -> Iterator[str]:
     """Yield the warnings about a line list, a curve, or a list of everyone."""
     columns = spare.columns(table)
     if cases.column is not None:
+        yield from () if of_prevalence else _prevalence_doubts(cases.column)
         yield from _curve_doubts(cases, cases.column, columns)
         return
     counted = cases.counts > 0
@@ -41,16 +42,21 @@ def case_doubts(table: Table, cases: Cases) -> Iterator[str]:
             )
 
 
+def _prevalence_doubts(counts: Column) -> Iterator[str]:
+    if vocabulary.PREVALENCE.occurs_in(counts.header):
+        family = "" if counts.role == "cases" else "the family counts, with "
+        yield (
+            f"The counts in '{counts.header}' are read as new cases. If they are the numbers who "
+            "are ill at each time, each case is counted several times, and the fit is wrong. Then "
+            f"use {family}--observed prevalence."
+        )
+
+
 def _curve_doubts(cases: Cases, counts: Column, columns: Sequence[Column]) -> Iterator[str]:
     others = [column.header for column in columns if vocabulary.SEX.occurs_in(column.header)]
     if others and vocabulary.SEX.occurs_in(counts.header) and "+" not in counts.header:
         both = typed("column", f"{counts.role}={counts.header}+{others[0]}")
         yield f"Only the cases in '{counts.header}' are read. To add '{others[0]}', give {both}."
-    if vocabulary.PREVALENCE.occurs_in(counts.header):
-        yield (
-            f"The counts in '{counts.header}' are read as new cases. If they are the numbers who "
-            "are ill at each time, each case is counted several times, and the fit is wrong."
-        )
     if not pd.Index(cases.times).has_duplicates:
         return
     for column in columns:

@@ -194,6 +194,8 @@ def _refusal(
     remedy = f"Say which column holds the new cases, with {choices(role, likely or counts)}."
     if not likely and all(vocabulary.PREVALENCE.occurs_in(column.header) for column in counts):
         remedy = "Those seem to count who is ill at each time. Add a column of the new cases."
+        if role == "cases":
+            remedy = "Those seem to count who is ill at each time, so give --observed prevalence."
     return InputError(
         f"{table.source} has rows at a regular run of times, with numbers in {headers}, so it "
         f"looks like an epidemic curve. {remedy} If each row is one case, give "

@@ -1,7 +1,7 @@
 """What a family hands to the workflow, so that it can be checked, compared, forecast and told."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -156,12 +156,16 @@ class BacktestFold(NamedTuple):
     horizon: float
     cases: Callable[[Floats], Floats]
     """Returns the observed cases between each two edges of a forecast."""
+    completeness: Callable[[Floats], Any] = lambda _: 1.0
+    """Returns the share of each bin's cases that the model expects the table to hold so far."""
 
 
 class Scenario(NamedTuple):
     values: Values
     cull_within: float | None = None
     vaccinate: float = 0.0
+    replaced: Collection[str] = ()
+    """The names that the scenario sets, and does not scale."""
 
 
 class Outcome(NamedTuple):
@@ -191,6 +195,12 @@ class Forecaster(NamedTuple):
     hosts_noun: str = "hosts"
     vaccinated: str = "among those not known to be cases"
     """Whom the doses are counted for."""
+    totalled: str | None = None
+    """What the total is a number of, if not of ``counted``."""
+    present: Mapping[str, str] = {}
+    """For a name that varies with time, the quantity that is its present value."""
+    skewed: bool = False
+    """Whether rare futures sway the mean, so that the median is shown in its place."""
 
 
 def scenario_parameters(

@@ -74,7 +74,8 @@ class Model(ABC, Generic[Data]):
             for option in fields(self)
             if option.metadata["timed"] and getattr(self, option.name) not in (option.default, ())
         ]
-        if any(isinstance(value, str) for value in given):  # a date, which needs dates
+        each = (x for value in given for x in (value if isinstance(value, tuple) else [value]))
+        if any(isinstance(value, str) for value in each):  # a date, which needs dates
             return False
         return bool(given) or any(_TIMED.search(stem(name)) for name in self.priors)
 

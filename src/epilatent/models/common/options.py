@@ -96,6 +96,15 @@ def several(read: Reader) -> Reader:
     return read_all
 
 
+def one_or_more(read: Reader) -> Reader:
+    """A value, or a sequence of values. Unlike in ``several``, each may hold commas."""
+
+    def read_all(value: Any) -> tuple[Any, ...]:
+        return tuple(map(read, value if isinstance(value, list | tuple) else [value]))
+
+    return read_all
+
+
 def assignments(read: Reader) -> Reader:
     """A mapping, or texts of the form NAME=VALUE."""
 

@@ -92,7 +92,8 @@ def sensitivity(priors: Priors, posterior: Posterior) -> dict[str, float]:
     ranks = np.array([draws[name].argsort().argsort() for name in posterior.draws])
     scores, shifts = ndtri((ranks + 0.5) / ranks.shape[1]), {}
     for name in priors.free:
-        logs = np.array([log_density(*encode(priors.laws[name]), x) for x in draws[name]])
+        law = encode(priors.laws[name])
+        logs = np.array([log_density(*law, x) for x in draws[name]])
         logs = np.maximum(logs, logs[np.isfinite(logs)].min())
         less, more = (smoothed((power - 1) * logs)[0] for power in (1 / _POWER, _POWER))
         shifts[name] = float(np.abs(scores @ (more - less)).max() / (2 * math.log2(_POWER)))

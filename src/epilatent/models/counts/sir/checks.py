@@ -6,6 +6,7 @@ import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.hooks import TOOK_OFF, Checks, Statistic, affordable
+from epilatent.models.counts.data import RECOMMENDATION
 from epilatent.models.counts.sir import law
 from epilatent.models.counts.sir.parameters import Transmission
 from epilatent.models.counts.sir.simulate import (
@@ -23,7 +24,7 @@ _PARTS = 10
 def _statistics(transmission: Transmission, parts: list[str], season: int) -> dict[str, Statistic]:
     series = transmission.series
     flexible = "Check the period in --infectious, and try --imports or --overdispersion."
-    varying = "Let the rate vary, with --rate gp."
+    varying = f"Let the rate vary, with --rate gp, and {RECOMMENDATION}."
     if transmission.form == "gp":
         varying = flexible
     elif series.births.any():
@@ -51,7 +52,7 @@ def _statistics(transmission: Transmission, parts: list[str], season: int) -> di
 
 
 def checks(transmission: Transmission) -> Checks:
-    series, seen = transmission.series, ~np.isnan(transmission.series.cases)
+    series, seen = transmission.table, ~np.isnan(transmission.table.cases)
     season = round(transmission.season / series.length)
     part = np.arange(len(series)) * min(_PARTS, len(series)) // len(series)
     starts, total = series.edges[:-1], np.nansum(series.cases)
@@ -66,7 +67,8 @@ def checks(transmission: Transmission) -> Checks:
 
     def predicted(values: Values, state: Arrays) -> tuple[Floats, Floats]:
         rates = period_rates(transmission, values, state["pair_rate"])
-        return law.predict_cases(rates, state["infectious"], state["susceptible"])
+        expected, excess = law.predict_cases(rates, state["infectious"], state["susceptible"])
+        return expected[transmission.counted], excess[transmission.counted]
 
     def one_step_statistics(cases: Floats, expected: Floats, excess: Floats) -> dict[str, Any]:
         residuals = np.where(seen, cases - expected, 0) / np.sqrt(expected * (1 + excess) + 0.25)
@@ -88,7 +90,7 @@ def checks(transmission: Transmission) -> Checks:
             return None
         pair_rates = state["pair_rate"] if state else fresh_rates(transmission, values, rng)
         rates = period_rates(transmission, values, pair_rates)
-        found = curve_statistics(run(rates, first, rng, most_exact=0)[:, 0])
+        found = curve_statistics(run(rates, first, rng, most_exact=0)[transmission.counted, 0])
         if not state:
             return found
         if not 2 * found["cases"] >= total:
@@ -97,4 +99,6 @@ def checks(transmission: Transmission) -> Checks:
         return found | one_step_statistics(draw_cases(*laws, rng), *laws)
 
     statistics = _statistics(transmission, parts, season)
-    return Checks(statistics, observe, replicate, affordable(4e-5 * len(series)), TOOK_OFF)
+    return Checks(
+        statistics, observe, replicate, affordable(4e-5 * len(transmission.series)), TOOK_OFF
+    )

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from epilatent.models.counts.data import RECOMMENDATION
+from epilatent.models.counts.depletion import unseen_epidemic
 from epilatent.models.counts.sir import law
 from epilatent.models.counts.sir.parameters import REPEATING, Transmission
 from epilatent.models.counts.sir.simulate import draw_cases, period_rates
@@ -10,10 +12,6 @@ from epilatent.results.posterior import Curve, Findings, Posterior
 
 _DEPLETION = 0.25
 _PREDICTIONS = 100_000
-_LOW_REPORTING, _ABSURD_REPORTING = 0.1, 0.01
-_FEW_SUSCEPTIBLE = 0.1
-_EXHAUSTING = 0.1
-"""The share of the susceptibles whose loss can turn a curve over."""
 
 
 def findings(transmission: Transmission, posterior: Posterior) -> Findings:
@@ -28,15 +26,24 @@ def findings(transmission: Transmission, posterior: Posterior) -> Findings:
         "infections": infections,
         "cases": _predictions(transmission, values, latent),
     }
-    times = series.axis.shown(series.edges[:-1])
+    paths = {name: draws[:, transmission.counted] for name, draws in paths.items()}
+    paths["infections"] = infections.reshape(len(infections), -1, transmission.parts).sum(axis=2)
+    times = series.axis.shown(transmission.table.edges[:-1])
     curves = {name: Curve.of(times, draws) for name, draws in paths.items()}
     if transmission.seasonal:
         curves["season"] = _season(transmission, rates)
     warnings = [
-        *_unseen_epidemic(transmission, values, latent),
-        *_assumption_warnings(transmission, curves, latent["infectious"].mean(axis=0)),
+        *unseen_epidemic(
+            series,
+            transmission.chosen,
+            f"{RECOMMENDATION}, with --rate gp",
+            reporting=float(np.median(values["reporting"])),
+            infections=float(np.median(infections.sum(axis=1))),
+            susceptible=float(np.median(susceptible[:, 0])),
+        ),
+        *_assumption_warnings(transmission, {name: x.mean(axis=0) for name, x in latent.items()}),
     ]
-    claims = {}
+    claims = transmission.changes.claims(posterior)
     if series.population:
         most = infections.sum(axis=1) > series.population / 2
         claims["over half of the population was infected"] = float(most.mean())
@@ -68,66 +75,17 @@ def _season(transmission: Transmission, rates: Floats) -> Curve:
     return Curve.of(series.axis.shown(series.edges[firsts[order]]), means[:, order])
 
 
-def _unseen_epidemic(
-    transmission: Transmission, values: dict[str, Floats], latent: dict[str, Floats]
-) -> list[str]:
-    """Warn where the fit explains a falling curve by a large unreported epidemic.
-
-    At a constant rate, only running out of susceptibles can make a curve fall. So a fit to an
-    outbreak that control ended has nearly everyone infected and hardly any reported, or else hardly
-    anyone susceptible.
-    """
-    series, chosen = transmission.series, transmission.chosen
-    reporting, infections, susceptible = (
-        float(np.median(each))
-        for each in (
-            values["reporting"],
-            latent["infections"].sum(axis=1),
-            latent["susceptible"][:, 0],
-        )
-    )
-
-    def is_unexpected(name: str, value: float) -> bool:
-        return name not in chosen or bool(chosen[name].quantile(0.5) > 3 * value)
-
-    people = series.population or susceptible + series.births.sum()
-    exhausts = bool(series.population) and infections > _EXHAUSTING * susceptible
-    varying = "give --rate gp with" if transmission.form != "gp" else "give"
-    if reporting < (_LOW_REPORTING if exhausts else _ABSURD_REPORTING) and is_unexpected(
-        "reporting", reporting
-    ):
-        cause = "by running out of susceptibles" if exhausts else "by very low reporting"
-        whom = "population" if series.population else "susceptibles and births"
-        return [
-            f"The model explains this curve {cause}. It has {infections:,.0f} infections, an "
-            f"attack rate of {100 * infections / people:.2g}% of the {whom}, and only 1 in "
-            f"{1 / reporting:,.0f} of them reported. Unless you believe that, do not use these "
-            f"results. If control or behaviour changed the spread, {varying} the share that you "
-            "think was reported, as in --prior reporting=0.8."
-        ]
-    few = susceptible < _FEW_SUSCEPTIBLE * people
-    if exhausts and few and is_unexpected("initial_susceptible", susceptible):
-        return [
-            "The model explains this curve by running out of susceptibles. It has only "
-            f"{susceptible:,.0f} of the {people:,} people susceptible, and an attack rate of "
-            f"{infections / susceptible:.0%} among them. If control or behaviour changed the "
-            f"spread instead, {varying} no prior on initial_susceptible."
-        ]
-    return []
-
-
-def _assumption_warnings(
-    transmission: Transmission, curves: dict[str, Curve], infectious: Floats
-) -> list[str]:
+def _assumption_warnings(transmission: Transmission, means: dict[str, Floats]) -> list[str]:
     series, warnings = transmission.series, []
-    infections = curves["infections"].mean
-    change = np.abs(infections - series.births) / (curves["susceptible"].mean + series.births + 1)
+    infections, infectious = means["infections"], means["infectious"]
+    change = np.abs(infections - series.births) / (means["susceptible"][:-1] + series.births + 1)
     change *= infections > 0.01 * infections.max()
     if change.max() > _DEPLETION:
         warnings.append(
             f"The susceptibles change by {change.max():.0%} in the period from "
             f"{series.axis.text(series.edges[change.argmax()])}, and the model holds them constant "
-            "within one. The rates may be biased. Use shorter periods if you have them."
+            "within one. The rates may be biased. Use shorter periods if you have them, or "
+            "--generation, whose steps are finer than the periods."
         )
     reported = np.flatnonzero(series.cases > 0)
     infectious = infectious[reported[0] + 1 : reported[-1] + 1]

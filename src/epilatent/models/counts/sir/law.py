@@ -29,6 +29,8 @@ class Rates(NamedTuple):
     births: float
     reporting: float
     overdispersion: float
+    prevalence: float = 0.0
+    """1 if the count is of the infectious at the period's end, and not of its infections."""
 
 
 class Moments(NamedTuple):
@@ -110,6 +112,41 @@ def _log_normal(mean: float, variance: float, noise: float) -> float:
     return mean * exp(math.sqrt(spread) * noise - 0.5 * spread)
 
 
+@compiled(fuse=True, inline=True, internal=True)
+def _given_prevalence(
+    period: Rates, law: Moments, susceptible: float, count: float, noises: tuple[float, float]
+) -> Step:
+    """Finish a step whose count is J thinned by ``reporting``.
+
+    Where that would vary less than a Poisson count, an error in counting makes up the difference.
+    The moments of U and J are conditioned on the count by linear regression.
+    """
+    mean, reporting = law.infectious + TINY, period.reporting
+    ratio = law.infectious_variance / mean
+    reporting_variance = period.overdispersion * larger(ratio - 1.0 + mean, 0.0)
+    excess = reporting * (ratio - 1.0) + (1.0 - reporting) * reporting_variance
+    excess = larger(excess, _LEAST_EXCESS)
+    weight = 1.0 / (mean * (1.0 + excess))
+    surprise, unexplained = count - reporting * mean, 1.0 - reporting * ratio / (1.0 + excess)
+
+    expected = larger(law.infections + law.covariance * weight * surprise, 0.05 * law.infections)
+    variance = law.infections_variance - reporting * weight * law.covariance**2
+    variance = larger(variance, _LEAST_EXCESS * law.infections)
+    infections = _log_normal(expected, variance * expected / law.infections, noises[0])
+
+    covariance = law.covariance * unexplained
+    slope, given = covariance / variance, mean + law.infectious_variance * weight * surprise
+    left = larger(given + slope * (infections - expected), 0.05 * larger(given, 0.2 * mean))
+    variance = larger(law.infectious_variance * unexplained - slope * covariance, 0.0)
+    return Step(
+        _log_normal(left, variance * left / mean, noises[1]) + TINY,
+        larger(susceptible + period.births - infections, 0.0),
+        infections,
+        reporting * mean,
+        excess,
+    )
+
+
 @compiled(fuse=True, inline=True)
 def step(
     period: Rates, state: tuple[float, float], cases: float, noises: tuple[float, float]
@@ -122,6 +159,8 @@ def step(
     (infectious, susceptible), reporting = state, period.reporting
     birth = birth_rate(period, infectious, susceptible) + TINY
     law = moments(infectious, birth, period.removal_rate, period.imports)
+    if period.prevalence:
+        return _given_prevalence(period, law, susceptible, cases, noises)
     mean = law.infections
     ratio = larger(law.infections_variance / mean, 1.0 + _LEAST_EXCESS)
     reporting_variance = period.overdispersion * (ratio - 1.0 + mean)
@@ -151,7 +190,7 @@ def predict_cases(rates: Floats, infectious: Floats, susceptible: Floats) -> tup
     """Return the mean and excess of each period's cases, from rows of the fields of ``Rates``."""
     expected, excess = np.empty(len(rates)), np.empty(len(rates))
     for k, row in enumerate(rates):
-        period = Rates(row[0], row[1], row[2], row[3], row[4], row[5])
+        period = Rates(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
         found = step(period, (infectious[k], susceptible[k]), 0.0, (0.0, 0.0))
         expected[k], excess[k] = found.expected, found.excess
     return expected, excess

@@ -17,6 +17,7 @@ from epilatent.models.counts.sir.path import (
     SPREAD,
     SQRT_INFECTIOUS,
     SUSCEPTIBLE,
+    Periods,
     pull_back,
     push_forward,
 )
@@ -40,14 +41,14 @@ class Metric(NamedTuple):
     """The globals' precision with the noises integrated out, without the process's prior."""
 
 
-def new_metric(slopes: Floats, slots: Ints, chain: Floats, prior: Floats) -> Metric:
+def new_metric(slopes: Floats, periods: Periods, chain: Floats, prior: Floats) -> Metric:
     """Build the metric from the steps' slopes.
 
     ``chain`` holds the slopes of the log parameters in each global, and ``prior`` each global's
     prior curvature.
     """
     blocks = _riccati(slopes)
-    direct, coupling = _cross_curvature(slopes, slots, blocks, chain)
+    direct, coupling = _cross_curvature(slopes, periods.slots, periods.after, blocks, chain)
     curvature = direct @ chain.T - coupling @ coupling.T
     eigenvalues, axes = np.linalg.eigh(curvature)  # rounding may leave some below zero
     return Metric(blocks, coupling, (axes * np.maximum(eigenvalues, 0)) @ axes.T + np.diag(prior))
@@ -103,15 +104,15 @@ def _riccati(slopes: Floats) -> Floats:
 
 @compiled
 def _cross_curvature(
-    slopes: Floats, slots: Ints, blocks: Floats, chain: Floats
+    slopes: Floats, slots: Ints, after: Floats, blocks: Floats, chain: Floats
 ) -> tuple[Floats, Floats]:
     """Return each global's cross curvature with the log parameters and the standardised noises."""
     direct, coupling = np.empty(chain.shape), np.empty((len(chain), 2 * slots.size))
     changes = np.empty((OUTPUTS, slots.size))
     for j in range(len(chain)):
-        push_forward(slopes, slots, chain[j], changes)
+        push_forward(slopes, slots, after, chain[j], changes)
         changes[LOG_DENSITY, :] = 0.0
-        pull_back(slopes, slots, changes, direct[j], coupling[j])
+        pull_back(slopes, slots, after, changes, direct[j], coupling[j])
         _colour_noises_transposed(blocks, coupling[j])
     return direct, coupling
 

@@ -6,7 +6,7 @@ values at the slots, which add to the log of ``pair_rate``.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,24 +17,61 @@ from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
 from epilatent.gp import exact
 from epilatent.gp.covariances import PERIODIC, SQUARED_EXPONENTIAL, Covariance
+from epilatent.models.common.changes import Changes
 from epilatent.models.counts.data import Series
 from epilatent.numerics.jit import Floats, Ints, Values
 
 FORMS = ("constant", "seasonal", "seasonal-gp", "periodic-gp", "drifting-gp", "gp")
 REPEATING = ("seasonal", "seasonal-gp", "periodic-gp")
 _MOST_SLOTS = 2000
+_PEAK_SHARE, _MOST_PARTS = 0.05, 8
+
+
+def parts_of_a_period(table: Series) -> int:
+    """Return how finely to cut the periods between counts of prevalence.
+
+    The step holds the susceptibles constant, so no part should have much of a closed outbreak.
+    """
+    if not (table.prevalence and table.population and table.filled.any()):
+        return 1
+    return min(math.ceil(table.filled.max() / table.filled.sum() / _PEAK_SHARE), _MOST_PARTS)
 
 
 @dataclass(frozen=True)
 class Transmission:
-    series: Series
+    table: Series
+    parts: int
+    """The model's periods in each of the table's."""
     form: str
     season: float
+    changes: Changes
     infectious: Period
     imports: bool
     overdispersion: bool
     chosen: Mapping[str, Distribution]
     """The priors that the user has given."""
+
+    @cached_property
+    def series(self) -> Series:
+        """The model's periods. A count of prevalence is that at the end of one."""
+        table, parts = self.table, self.parts
+        if not table.prevalence:
+            return table
+        ends = np.r_[table.edges[0] - table.lengths[0], table.edges[:-1]]
+        cases = np.full(len(table) * parts, np.nan)
+        cases[self.counted] = table.cases
+        return replace(
+            table,
+            edges=np.interp(np.arange(len(cases) + 1) / parts, np.arange(len(ends)), ends),
+            cases=cases,
+            births=np.r_[table.births[0], table.births[:-1]].repeat(parts) / parts,
+            monthly=table.monthly and parts == 1,
+        )
+
+    @property
+    def counted(self) -> slice:
+        """The model's period for each of the table's counts."""
+        return slice(self.parts - 1, None, self.parts)
 
     def check(self) -> None:
         series = self.series
@@ -102,10 +139,19 @@ class Transmission:
         )
 
     @cached_property
+    def _typical(self) -> dict[str, float]:
+        return {p.name: float(p.default.quantile(0.5)) for p in self._period_parameters}
+
+    @cached_property
+    def new_cases(self) -> Floats:
+        """The cases of each period, or a rough guess at them from counts of prevalence."""
+        series, mean = self.series, self.infectious.moments(self._typical)[0]
+        return series.filled * series.lengths / mean if series.prevalence else series.filled
+
+    @cached_property
     def guesses(self) -> dict[str, float]:
         """Rough values from the data, which centre the default priors and start the search."""
-        series, cases = self.series, self.series.filled
-        typical = {p.name: float(p.default.quantile(0.5)) for p in self._period_parameters}
+        series, cases, typical = self.series, self.new_cases, self._typical
         mean = self.infectious.moments(typical)[0]
         supply = 0.8 * series.population if series.population else series.births.sum()
         reporting = float(np.clip(cases.sum() / supply or 0.5, 1e-5, 0.9))
@@ -122,8 +168,16 @@ class Transmission:
         }
 
     @property
+    def _typical_period(self) -> float:
+        """Counts of prevalence rise and fall over a few infectious periods."""
+        table = self.table
+        if not (table.prevalence and table.population and table.filled.any()):
+            return table.length
+        return float(table.filled @ table.lengths / table.filled.max() / 3)
+
+    @property
     def _period_parameters(self) -> list[Parameter]:
-        return self.infectious.parameters(self.series.length)
+        return self.infectious.parameters(self._typical_period)
 
     def parameters(self) -> list[Parameter]:
         series, guesses = self.series, self.guesses
@@ -141,7 +195,7 @@ class Transmission:
         most = (np.nansum(series.cases) or math.inf) / math.e**2
         found.append(around("initial_infectious", 2, min(guesses["initial_infectious"], most)))
         found += [around(name, 2, guesses["pair_rate"]) for name in dict.fromkeys(self.rate_names)]
-        found += self._period_parameters
+        found += [*self.changes.parameters(), *self._period_parameters]
         if self.imports:
             found.append(around("import_rate", 2, 0.5 / series.length))
         if self.overdispersion:

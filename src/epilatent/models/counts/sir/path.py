@@ -1,7 +1,7 @@
 """The whole path as a function of its noises, its likelihood, and their linearisation.
 
 ``log_parameters`` holds the logs of all that a path depends on besides its noises: the first state,
-the rates that every period shares, and then each slot's pair rate.
+the rates that every period shares, each slot's pair rate, and then the ratio at each change.
 """
 
 import math
@@ -31,6 +31,9 @@ class Periods(NamedTuple):
     cases: Floats
     seen: Floats
     slots: Ints
+    after: Floats
+    """The share of each period that follows each change, as (period, change)."""
+    prevalence: float
     varying: Ints
     """The inputs that are not fixed."""
     closed: bool
@@ -63,6 +66,7 @@ def _step(periods: Periods, x: Floats, k: int) -> law.Step:
         periods.births[k],
         x[REPORTING, k],
         x[OVERDISPERSION, k],
+        periods.prevalence,
     )
     state, noises = (
         (x[SQRT_INFECTIOUS, k] ** 2, x[SUSCEPTIBLE, k]),
@@ -90,6 +94,7 @@ def _take_steps(periods: Periods, x: Floats, out: Floats) -> None:
 def fill_path(periods: Periods, log_parameters: Floats, noises: Floats, path: Path) -> float:
     """Fill in the path, and return its log-likelihood."""
     x, size, values = path.inputs, periods.cases.size, np.exp(log_parameters)
+    changes = periods.after.shape[1]
     x[SQRT_INFECTIOUS, 0] = math.sqrt(values[FIRST_INFECTIOUS])
     x[SUSCEPTIBLE, 0] = values[FIRST_SUSCEPTIBLE] - periods.closed * values[FIRST_INFECTIOUS]
     if not x[SUSCEPTIBLE, 0] > 0.0:
@@ -99,6 +104,8 @@ def fill_path(periods: Periods, log_parameters: Floats, noises: Floats, path: Pa
             x[shared, k] = values[shared]
         x[REPORTING, k] = values[REPORTING] if periods.seen[k] else _MISSING_REPORTING
         x[PAIR, k] = values[RATES + periods.slots[k]]
+        for j in range(changes):
+            x[PAIR, k] *= 1.0 + periods.after[k, j] * (values[values.size - changes + j] - 1.0)
         x[NOISE, k], x[OTHER_NOISE, k] = noises[2 * k], noises[2 * k + 1]
         step = _step(periods, x, k)
         x[SQRT_INFECTIOUS, k + 1], x[SUSCEPTIBLE, k + 1] = (
@@ -111,12 +118,17 @@ def fill_path(periods: Periods, log_parameters: Floats, noises: Floats, path: Pa
     return total if total < np.inf else -np.inf
 
 
+@compiled(reorder=True, allocates=False, inline=True, internal=True)
+def _unseen(periods: Periods, infections: float, k: int) -> float:
+    return infections if periods.prevalence else infections - periods.cases[k]
+
+
 @compiled(reorder=True, allocates=False)
 def _outcome(periods: Periods, x: Floats, k: int, noise: int, value: float) -> float:
     """Return the log of the quantity that a noise drives, which is linear in the noise's value."""
     x[noise, k] = value
     step = _step(periods, x, k)
-    return log(step.infections - periods.cases[k] if noise == NOISE else step.infectious)
+    return log(_unseen(periods, step.infections, k) if noise == NOISE else step.infectious)
 
 
 @compiled(reorder=True, allocates=False)
@@ -130,7 +142,7 @@ def solve_for_noises(periods: Periods, x: Floats, infections: Floats) -> float:
     for k in range(periods.cases.size):
         for noise in (NOISE, OTHER_NOISE):
             aim = (
-                infections[k] - periods.cases[k]
+                _unseen(periods, infections[k], k)
                 if noise == NOISE
                 else x[SQRT_INFECTIOUS, k + 1] ** 2
             )
@@ -185,12 +197,19 @@ def linearise(periods: Periods, path: Path) -> None:
 
 @compiled(reorder=True, allocates=False)
 def pull_back(
-    slopes: Floats, slots: Ints, weights: Floats, parameter_gradient: Floats, noise_gradient: Floats
+    slopes: Floats,
+    slots: Ints,
+    by_ratios: Floats,
+    weights: Floats,
+    parameter_gradient: Floats,
+    noise_gradient: Floats,
 ) -> None:
     """Compute the gradient of a weighted sum of the outputs, by reverse-mode differentiation.
 
-    ``weights`` is indexed by (output, period).
+    ``weights`` is indexed by (output, period). ``by_ratios`` holds the slope of each period's log
+    rate in each log ratio.
     """
+    changes = by_ratios.shape[1]
     parameter_gradient[:] = 0.0
     root = susceptible = 0.0
     for k in range(slots.size - 1, -1, -1):
@@ -206,6 +225,8 @@ def pull_back(
                 noise_gradient[2 * k + source - NOISE] = total
             elif source > SUSCEPTIBLE:
                 parameter_gradient[RATES + slots[k] if source == PAIR else source] += total
+                for j in range(changes if source == PAIR else 0):
+                    parameter_gradient[j - changes] += total * by_ratios[k, j]
             elif source == SQRT_INFECTIOUS:
                 root = total
             else:
@@ -214,10 +235,16 @@ def pull_back(
 
 
 @compiled(reorder=True, allocates=False)
-def push_forward(slopes: Floats, slots: Ints, log_parameters: Floats, out: Floats) -> None:
+def push_forward(
+    slopes: Floats, slots: Ints, by_ratios: Floats, log_parameters: Floats, out: Floats
+) -> None:
     """Compute the outputs' change for a small change in the log parameters (forward mode)."""
     root, susceptible = log_parameters[FIRST_INFECTIOUS], log_parameters[FIRST_SUSCEPTIBLE]
+    changes = by_ratios.shape[1]
     for k in range(slots.size):
+        log_rate = log_parameters[RATES + slots[k]]
+        for j in range(changes):
+            log_rate += by_ratios[k, j] * log_parameters[j - changes]
         for target in range(OUTPUTS):
             total = (
                 slopes[SQRT_INFECTIOUS, target, k] * root
@@ -225,5 +252,5 @@ def push_forward(slopes: Floats, slots: Ints, log_parameters: Floats, out: Float
             )
             for source in range(REPORTING, RATES):
                 total += slopes[source, target, k] * log_parameters[source]
-            out[target, k] = total + slopes[PAIR, target, k] * log_parameters[RATES + slots[k]]
+            out[target, k] = total + slopes[PAIR, target, k] * log_rate
         root, susceptible = out[SQRT_INFECTIOUS, k], out[SUSCEPTIBLE, k]

@@ -15,7 +15,7 @@ def plots(series: Series, curves: dict[str, Curve]) -> dict[str, Plot]:
         axes = figure.add_subplot()
         band(axes, curves["cases"], "expected from the period's start, with 95%")
         axes.plot(curves["cases"].x, series.cases, ".", color=OBSERVED, ms=3, label="reported")
-        axes.set(xlabel=series.axis.label, ylabel="cases in the period", ylim=(0, None))
+        axes.set(xlabel=series.axis.label, ylabel=series.label, ylim=(0, None))
         axes.legend()
 
     def season(figure: "SubFigure") -> None:

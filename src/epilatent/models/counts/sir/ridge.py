@@ -26,7 +26,9 @@ class Ridge:
         self.walked = np.r_[self.block, self.susceptibles]
         self._rates = priors.block(dict.fromkeys(transmission.rate_names))
         self._first, self._people = priors.block(["initial_infectious"]), series.population
-        self._born, self._seen = (x.cumsum() - x / 2 for x in (series.births, series.filled))
+        self._born, self._seen = (
+            x.cumsum() - x / 2 for x in (series.births, transmission.new_cases)
+        )
 
     def offset(self, globals_: Floats) -> Floats:
         """Return how far the other globals must move to keep the cases, up to a constant."""
@@ -49,9 +51,10 @@ class Ridge:
         first = np.exp(target.log_parameters_at(fixed, moved)[0][paths.FIRST_SUSCEPTIBLE])
         typical = x[paths.SUSCEPTIBLE].mean()
         x[paths.SUSCEPTIBLE] += first - x[paths.SUSCEPTIBLE, 0]
+        rates = target.log_parameters_at(fixed, moved)[0]
         moved[self._rates] += np.log(typical / x[paths.SUSCEPTIBLE].mean())
-        rates = target.log_parameters_at(fixed, moved)[0][paths.RATES :]
-        x[paths.PAIR, :-1] = np.exp(rates)[periods.slots]
+        at = paths.RATES + periods.slots
+        x[paths.PAIR, :-1] *= np.exp(target.log_parameters_at(fixed, moved)[0][at] - rates[at])
         after = paths.solve_for_noises(periods, x, path.infections)
         moved[fixed.free + fixed.process_size :] = x[paths.NOISE :, :-1].T.ravel()
         return before - after

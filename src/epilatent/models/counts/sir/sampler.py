@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.distributions import parameters
-from epilatent.distributions.parameters import Priors, stem
+from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc.moves import random_walk
 from epilatent.mcmc.moves.counters import Move
@@ -102,13 +102,7 @@ class CountsSampler(Sampler[Chain]):
             self._mode, self._unrestricted_gaussian, self._gaussian = self._find_mode()
 
     def _guess(self, priors: Priors) -> Floats:
-        values = np.empty(len(priors.names))
-        for at, (name, law) in enumerate(priors.laws.items()):
-            usual = priors.parameters[name].default.quantile(0.5)
-            values[at] = self._transmission.guesses.get(stem(name), usual)
-            if not 1e-6 < law.cdf(values[at]) < 0.999:
-                values[at] = law.quantile(0.5)
-        return priors.unconstrain(values)
+        return priors.typical(**self._transmission.guesses)
 
     def _find_mode(self) -> tuple[Floats, GaussianApproximation, GaussianApproximation]:
         """Find the mode at typical hyperparameters, by the Gauss-Newton method.
@@ -172,7 +166,7 @@ class CountsSampler(Sampler[Chain]):
                 parameters.pull_back(table, values, np.zeros(len(values)), end)
             prior[j] = max((ends[1, j] - ends[0, j]) / (2 * _DIFFERENCE_STEP), 0.2)
         chain[held] = 0.0
-        metric = new_metric(slopes, fixed.periods.slots, chain, prior)
+        metric = new_metric(slopes, fixed.periods, chain, prior)
         gradient = gradient.copy()
         noncentred_update_transposed(metric, gradient)
         linear_term = gradient[: self._count] + metric.curvature @ without_offset
@@ -232,7 +226,7 @@ class CountsSampler(Sampler[Chain]):
                 self._sweep(state, adapt)
                 log_parameters, values, _ = target.log_parameters_at(self._fixed, state.position)
                 hypers = self._hypers.at(state.hyper_state.point)[0].values()
-                ratio = np.exp(np.ptp(log_parameters[paths.RATES :]))
+                ratio = np.exp(np.ptp(log_parameters[paths.RATES :][: self._transmission.size]))
                 row[:] = (*values, *hypers, ratio)[: len(row)]
         return rows
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epilatent.errors import InputError
+from epilatent.models.counts.data import with_counts
 from epilatent.models.counts.sir import law
 from epilatent.models.counts.sir.parameters import Transmission
 from epilatent.numerics import random
@@ -23,7 +24,12 @@ def period_rates(transmission: Transmission, values: Values, pair_rates: Floats)
     series = transmission.series
     mean = transmission.infectious.moments(values)[0]
     rates = pair_rates, 1 / mean, values.get("import_rate", 0.0)
-    others = series.births, values["reporting"], values.get("overdispersion", 0.0)
+    others = (
+        series.births,
+        values["reporting"],
+        values.get("overdispersion", 0.0),
+        series.prevalence,
+    )
     columns = np.broadcast_arrays(*(rate * series.lengths for rate in rates), *others)
     return np.stack(columns, axis=1, dtype=float)
 
@@ -33,10 +39,15 @@ def fresh_rates(transmission: Transmission, values: Values, rng: np.random.Gener
     levels, slots = [values[name] for name in transmission.rate_names], transmission.slots
     factor = transmission.factor(values)
     process = factor @ rng.normal(size=len(factor)) if len(factor) else np.zeros(len(levels))
-    return np.exp(process[slots]) * [
-        levels[slot](time) if callable(levels[slot]) else levels[slot]
-        for slot, time in zip(slots, transmission.series.middles, strict=True)
-    ]
+    factors = transmission.changes.factors(transmission.series.edges, values)
+    return (
+        factors
+        * np.exp(process[slots])
+        * [
+            levels[slot](time) if callable(levels[slot]) else levels[slot]
+            for slot, time in zip(slots, transmission.series.middles, strict=True)
+        ]
+    )
 
 
 def first_state(transmission: Transmission, values: Values) -> tuple[float, float]:
@@ -53,17 +64,13 @@ def simulate_table(
     cases, infections, susceptibles = run(
         period_rates(transmission, values, pair_rates), first, rng
     ).T
-    frame = table.frame()
-    if series.axis.dates and table.context.numbered:  # under 'time', a week may look like a month
-        frame["time"] = series.axis.shown(series.edges[series.rows])
-    unknown = table["cases"].empty if table.has("cases") else np.zeros(len(table), dtype=bool)
-    frame["cases"] = pd.array(
-        np.where(unknown & ~unknown.all(), np.nan, cases[series.rows]), "Int64"
-    )
-    frame["true_infections"] = infections[series.rows]
-    frame["true_susceptible"] = susceptibles[series.rows]
-    frame["true_pair_rate"] = pair_rates[series.rows]
-    frame.attrs["truth"] = {"peak_to_trough": pair_rates.max() / max(pair_rates.min(), 1e-300)}
+    counted, rows = transmission.counted, series.rows
+    frame = with_counts(table, transmission.table, cases[counted])
+    frame["true_infections"] = infections.reshape(-1, transmission.parts).sum(axis=1)[rows]
+    frame["true_susceptible"] = susceptibles[counted][rows]
+    frame["true_pair_rate"] = pair_rates[counted][rows]
+    smooth = pair_rates / transmission.changes.factors(series.edges, values)
+    frame.attrs["truth"] = {"peak_to_trough": smooth.max() / max(smooth.min(), 1e-300)}
     return frame
 
 
@@ -82,7 +89,9 @@ def run(
         period, state = law.Rates(*fields), (float(state[0]), float(state[1]))
         if exact:
             infectious, susceptible, infections = jump(period, state, True, stream)
-            cases = rng.binomial(int(infections), _draw_reporting(period, rng))
+            cases = rng.binomial(
+                int(infectious if period.prevalence else infections), _draw_reporting(period, rng)
+            )
         else:
             cases = draw_cases(*law.step(period, state, 0.0, (0.0, 0.0))[-2:], rng)
             noises = rng.normal(), rng.normal()

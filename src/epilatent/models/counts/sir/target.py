@@ -52,7 +52,7 @@ def new_fixed_data(transmission: Transmission, priors: Priors) -> FixedData:
     series, period = transmission.series, transmission.infectious
     removal = period.label(period.free[0]) if period.free else ""
     names = ["initial_infectious", "initial_susceptible", "reporting", "overdispersion", removal]
-    names += ["import_rate", *transmission.rate_names]
+    names += ["import_rate", *transmission.rate_names, *transmission.changes.names()]
     sources = np.array([priors.names.index(n) if n in priors.names else -1 for n in names])
     powers, offsets = np.ones(len(names)), np.where(sources < 0, -np.inf, 0.0)
     powers[paths.REMOVAL] = -1.0 if period.free == ["mean"] else 1.0
@@ -68,6 +68,8 @@ def new_fixed_data(transmission: Transmission, priors: Priors) -> FixedData:
         np.nan_to_num(series.cases),
         seen.astype(float),
         transmission.slots,
+        transmission.changes.shares(series.edges),
+        float(series.prevalence),
         np.setdiff1d(np.arange(paths.INPUTS), fixed),
         transmission.knows_susceptible,
     )
@@ -106,7 +108,14 @@ def log_density(fixed: FixedData, position: Floats, path: Path, gradient: Floats
     paths.linearise(periods, path)
     weights, log_gradient = np.zeros((paths.OUTPUTS, periods.cases.size)), np.zeros(values.size)
     weights[paths.LOG_DENSITY, :] = 1.0
-    paths.pull_back(path.slopes, periods.slots, weights, log_parameters, gradient[count:])
+    by_ratios = periods.after.copy()
+    for j in range(by_ratios.shape[1]):
+        ratio = math.exp(log_parameters[j - by_ratios.shape[1]])
+        for k in range(len(by_ratios)):
+            by_ratios[k, j] *= ratio / (1.0 + periods.after[k, j] * (ratio - 1.0))
+    paths.pull_back(
+        path.slopes, periods.slots, by_ratios, weights, log_parameters, gradient[count:]
+    )
     for j, source in enumerate(fixed.sources):
         if source >= 0:
             log_gradient[source] += fixed.powers[j] * log_parameters[j]

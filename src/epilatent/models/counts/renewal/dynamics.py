@@ -1,0 +1,182 @@
+"""The renewal model's parts, as the family asks for them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epilatent.distributions.parameters import Parameter, Priors
+from epilatent.errors import InputError, plural, typed
+from epilatent.mcmc.sampler import Sampler
+from epilatent.models.common import hooks
+from epilatent.models.counts.dynamics import Dynamics
+from epilatent.models.counts.renewal.checks import checks
+from epilatent.models.counts.renewal.findings import findings
+from epilatent.models.counts.renewal.forecast import forecaster
+from epilatent.models.counts.renewal.parameters import Renewal
+from epilatent.models.counts.renewal.plots import plots
+from epilatent.models.counts.renewal.sampler import RenewalSampler
+from epilatent.models.counts.renewal.simulate import simulate_table
+from epilatent.models.counts.renewal.steps import MOST_STEPS
+from epilatent.numerics.jit import Values
+from epilatent.results.canvas import Plot
+from epilatent.results.posterior import Findings, Posterior
+from epilatent.tables import vocabulary
+from epilatent.tables.table import Table
+
+_LEAST_GENERATIONS, _FEW_GENERATIONS = 1.25, 2.5
+_FEWEST_COUNTS, _FEWEST_CASES, _FEW_CASES = 3, 2, 20
+_UNITS = ((vocabulary.WEEK, "weeks", 7, 2.0), (vocabulary.MONTH, "months", 30.4, 1.0))
+"""A numbered period's header, its days, and a generation that would be long in its unit."""
+
+
+@dataclass(frozen=True)
+class RenewalDynamics(Dynamics):
+    renewal: Renewal
+    has_unused_period: bool
+
+    @property
+    def _span(self) -> float:
+        """The time from the first case to the end of the last count."""
+        series = self.renewal.series
+        first = int(((series.cases > 0) | (series.imported > 0)).argmax())
+        return float(series.edges[self.renewal.fitted[-1] + 1] - series.edges[first])
+
+    def check(self) -> None:
+        renewal, series = self.renewal, self.renewal.series
+        if renewal.steps.count > MOST_STEPS:
+            raise InputError(
+                f"This generation time needs {renewal.steps.count:,} steps of "
+                f"{renewal.steps.length:.3g}, and the most is {MOST_STEPS:,}. Check its unit, or "
+                "fit a part of the series."
+            )
+        for period in (*renewal.delays, renewal.truncation):
+            if period and renewal.mean_of(period) > series.lengths.sum():
+                raise InputError(
+                    f"The {period.name} {period} is longer than the whole series, which spans "
+                    f"{series.lengths.sum():g}. Check its unit and its arguments."
+                )
+        if renewal.weekday and not (series.lengths.min() < 7 and (series.lengths % 1 == 0).all()):
+            raise InputError(
+                f"--weekday needs counts by the day, and the periods of {series.source} are "
+                f"{series.length:g} long. Drop it."
+            )
+        if series.read:
+            self._check_length()
+
+    def _check_length(self) -> None:
+        renewal, series = self.renewal, self.renewal.series
+        counts, generation = len(renewal.fitted), renewal.mean_of(renewal.generation)
+        if np.nansum(series.cases) + series.imported.sum() < _FEWEST_CASES:
+            raise InputError(
+                f"{series.source} has one case, which is too few to say anything of Rt."
+            )
+        if counts < _FEWEST_COUNTS or self._span < _LEAST_GENERATIONS * generation:
+            span = self._span if counts else 0
+            raise InputError(
+                f"{series.source} is too short to say anything of Rt. It has "
+                f"{plural(counts, 'count')}, which span {span:g} from the first case, and a "
+                f"generation takes {generation:.3g}. Give at least {_FEWEST_COUNTS} counts over "
+                "more than a generation, and check that --generation is in the table's unit."
+            )
+
+    def describe(self) -> str:
+        own = self.renewal
+        rate = "an Rt that varies" if own.varies else "a constant rate"
+        all_reported = own.series.population and not own.has_reporting
+        parts = [
+            f"renewal, at {rate}{own.changes}",
+            f"generation time {own.generation}",
+            *([f"delay {period}" for period in own.delays] or ["no delay"]),
+            *[f"the counts are of those ill, for {own.illness}"] * bool(own.illness),
+            *[f"truncation {own.truncation}"] * bool(own.truncation),
+            *["weekday effects"] * own.weekday,
+            *["imports"] * own.imports,
+            *["every infection is reported, by default"] * bool(all_reported),
+            f"steps of {own.steps.length:.3g}",
+        ]
+        return "; ".join(parts)
+
+    def warnings(self) -> list[str]:
+        unused = (
+            "--infectious is not used, since --generation says when cases spread. It is for "
+            "--observed prevalence."
+        )
+        found = [*self._unit_doubts(), *self._scarcity(), *self._last_count_doubts()]
+        return [unused, *found] if self.has_unused_period else found
+
+    def _unit_doubts(self) -> Iterator[str]:
+        series, mean = self.renewal.series, self.renewal.mean_of(self.renewal.generation)
+        if series.in_days and mean < 1:
+            yield f"The generation time has a mean of {mean:.2g} days. Check that it is in days."
+        for words, unit, days, long in () if series.in_days else _UNITS:
+            if words.occurs_in(series.time_header) and mean >= long:
+                yield (
+                    f"The times count {unit}, so the generation time has a mean of {mean:.3g} "
+                    f"{unit}. If you meant days, divide each law's lengths by {days:g}, or give "
+                    "the times as dates."
+                )
+
+    def _scarcity(self) -> Iterator[str]:
+        series, generations = (
+            self.renewal.series,
+            self._span / self.renewal.mean_of(self.renewal.generation),
+        )
+        cases = np.nansum(series.cases) + series.imported.sum()
+        if generations < _FEW_GENERATIONS:
+            yield (
+                f"The series spans only {generations:.2g} generations from its first case. So Rt "
+                "rests on the assumption that infections grew steadily before it."
+            )
+        elif cases < _FEW_CASES:
+            yield (
+                f"With only {plural(cases, 'case')}, the prior on R0 matters, and so does the "
+                "approximation that infections are continuous. Take the interval as rough."
+            )
+
+    def _last_count_doubts(self) -> Iterator[str]:
+        """A last count that is still coming in would read as a sudden fall in Rt."""
+        renewal, series = self.renewal, self.renewal.series
+        rates = (series.cases / series.lengths)[renewal.fitted]
+        earlier = rates[-15:-1] if series.length < 7 else rates[-3:-1]
+        last, at = series.cases[renewal.fitted[-1]], renewal.fitted[-1]
+        expected = earlier.min() * min(earlier[-1] / max(earlier[-2], 1e-9), 1) * series.lengths[at]
+        if not (renewal.truncation or series.prevalence) and last < expected / 2 and expected >= 20:
+            yield (
+                f"The last count, {last:,.0f} at {series.axis.text(series.edges[at])}, is far "
+                "below those before it. If it is incomplete, the present Rt is too low. Leave it "
+                "empty, or give the time that cases take to arrive, as in "
+                f"{typed('truncation', 'Gamma(mean=2, sd=1)')}."
+            )
+
+    def parameters(self) -> list[Parameter]:
+        return self.renewal.parameters()
+
+    def derived(self, values: Values) -> dict[str, Any]:
+        own = self.renewal
+        found = {name: x for period in own.periods for name, x in period.derived(values).items()}
+        if not (own.varies or callable(values["R0"])):
+            found |= own.changes.after(values["R0"], values)
+        if own.weekday:
+            found |= dict(zip(own.weekday_names, own.weekday_effects(values), strict=True))
+        return found
+
+    def sampler(self, priors: Priors) -> Sampler[Any]:
+        return RenewalSampler(self.renewal, priors)
+
+    def findings(self, posterior: Posterior) -> Findings:
+        return findings(self.renewal, posterior)
+
+    def plots(self, found: Findings) -> dict[str, Plot]:
+        return plots(self.renewal, found)
+
+    def simulate(self, table: Table, values: Values, rng: np.random.Generator) -> pd.DataFrame:
+        return simulate_table(self.renewal, table, values, rng)
+
+    def checks(self) -> hooks.Checks:
+        return checks(self.renewal)
+
+    def forecaster(self, horizon: float | str) -> hooks.Forecaster:
+        return forecaster(self.renewal, horizon)

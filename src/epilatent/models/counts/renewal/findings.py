@@ -1,0 +1,233 @@
+"""The curves, the present state in words, and warnings where the fit should not be believed."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from epilatent.errors import plural
+from epilatent.mcmc.diagnostics import diagnose
+from epilatent.mcmc.sampler import Arrays
+from epilatent.models.counts.depletion import unseen_epidemic
+from epilatent.models.counts.renewal.parameters import Renewal
+from epilatent.models.counts.renewal.path import MOST_SAME_STEP
+from epilatent.models.counts.renewal.residuals import LET_IT_VARY, residual_tests
+from epilatent.models.counts.renewal.simulate import draw_counts, expected_counts
+from epilatent.numerics.jit import Floats
+from epilatent.results.posterior import INTERVAL, Curve, Findings, Posterior
+from epilatent.results.record import rounded
+
+_DRAWS = 1000
+_REPORTED = 0.5
+"""Rt is extrapolated where less than this share of a period's cases-to-be has been counted."""
+_MISFIT = 0.002
+"""The p-value below which the fit itself warns that a constant rate does not suit."""
+_FEW_CASES = 5
+_RHAT, _FEWEST_SNAPSHOTS = 1.1, 60
+
+
+def findings(renewal: Renewal, posterior: Posterior) -> Findings:
+    series, (values, latent) = renewal.series, posterior.with_latent()
+    effective = _effective(latent)
+    reproduction = renewal.steps.averages(effective, series.edges)
+    paths = {
+        "Rt": reproduction,
+        "infections": renewal.all_steps.totals(latent["infections"], series.edges),
+        **_by_draw(renewal, posterior),
+    }
+    if series.population:
+        shares = renewal.steps.averages(latent["susceptible"][:, :-1], series.edges)
+        paths["susceptible"] = series.population * shares
+    times = series.axis.shown(series.edges[:-1])
+    unknown = unreported_periods(renewal)
+    claims = {"Rt is now above 1": float((posterior.draws["Rt_now"] > 1).mean())}
+    return Findings(
+        curves={name: Curve.of(times, draws) for name, draws in paths.items()},
+        probabilities=claims | renewal.changes.claims(posterior),
+        warnings=[
+            *_misfit(renewal, posterior),
+            *_depletion(renewal, values, latent),
+            *_strain(renewal, latent, effective),
+            *_unmixed(renewal, posterior),
+        ],
+        statements=list(_statements(renewal, posterior, reproduction, unknown)),
+        extrapolated=dict.fromkeys(("Rt", "infections", "growth_rate"), unknown),
+    )
+
+
+def _effective(latent: Arrays) -> Floats:
+    """Return each step's Rt, with the susceptibles at its middle."""
+    shares = latent["susceptible"]
+    return latent["reproduction"] * np.sqrt(shares[..., 1:] * shares[..., :-1])
+
+
+def _by_draw(renewal: Renewal, posterior: Posterior) -> dict[str, Floats]:
+    """Return the curves that depend on each draw's own laws."""
+    series, steps, rng = renewal.series, renewal.steps, np.random.default_rng(0)
+    found: dict[str, list[Floats]] = {"cases": [], "growth_rate": []}
+    for values, state in posterior.states(_DRAWS):
+        kernels, infections = renewal.kernels(values), state["infections"]
+        means = expected_counts(renewal, values, kernels, infections, renewal.as_seen(values))
+        found["cases"].append(draw_counts(means, values["dispersion"], rng))
+        found["growth_rate"].append(_growth_rates(_effective(state), kernels.generation))
+        if renewal.truncation:
+            whole = expected_counts(renewal, values, kernels, infections, renewal.all_pieces)
+            seen, shape = np.nan_to_num(series.cases), 1 / max(values["dispersion"], 1e-9)
+            known = ~np.isnan(series.cases)  # a count shows how far its period is from its mean
+            level = rng.gamma(shape + seen, 1 / (shape + known * means))
+            late = rng.poisson(level * np.maximum(whole - known * means, 0))
+            found.setdefault("nowcast", []).append(seen + late)
+    curves = {name: np.array(draws) for name, draws in found.items()}
+    curves["growth_rate"] = steps.averages(curves["growth_rate"], series.edges) / steps.length
+    return curves
+
+
+def _growth_rates(effective: Floats, generation: Floats) -> Floats:
+    """Return the growth in a step that each Rt implies, by the Euler-Lotka equation."""
+    lags = np.arange(len(generation))
+    rates = np.sinh(np.linspace(-1, 1, 101) * 3) / (lags @ generation)
+    exponents = np.minimum(-np.outer(rates, lags), 600)
+    return np.interp(np.log(effective + 1e-300), -np.log(np.exp(exponents) @ generation), rates)
+
+
+def unreported_periods(renewal: Renewal) -> int:
+    """Count the last periods, of whose infections the table holds under half of what it will."""
+    kernels, steps = renewal.kernels(renewal.typical), renewal.steps
+    known = renewal.as_seen(renewal.typical)
+    if renewal.series.prevalence:  # a case is counted if its illness begins before the last count
+        counted = steps.edges[1:] <= renewal.series.edges[renewal.fitted[-1]] + 1e-9
+    else:
+        last = known.period <= renewal.fitted[-1]
+        counted = np.bincount(known.step[last], known.share[last], steps.count)
+        counted[: known.step.min()] = 1
+    shares = np.correlate(np.r_[counted, np.zeros(len(kernels.delay) - 1)], kernels.delay)
+    enough = np.flatnonzero(steps.averages(shares, renewal.series.edges) >= _REPORTED - 1e-9)
+    return len(renewal.series) - 1 - int(enough.max(initial=-1))
+
+
+def _statements(
+    renewal: Renewal, posterior: Posterior, reproduction: Floats, unknown: int
+) -> Iterator[str]:
+    series, present = renewal.series, posterior.draws["Rt_now"]
+    times = [series.axis.text(time) for time in series.edges[:-1]]
+    chance = (present > 1).mean()
+    above = "below 1%" if chance < 0.01 else "above 99%" if chance > 0.99 else f"{chance:.0%}"
+    yield (
+        f"At the end of the series ({times[-1]}), Rt is {_interval(present)}. The chance that it "
+        f"is above 1 is {above}."
+    )
+    yield _doubling(posterior.draws["growth_rate_now"], "days" if series.in_days else "time units")
+    if 0 < unknown < len(series):
+        basis = "is extrapolated" if renewal.varies else "is assumed not to have changed"
+        yield (
+            f"The data cannot yet speak of the last {plural(unknown, 'period')}, from "
+            f"{times[-unknown]}: most of their infections are still to be reported, so there Rt "
+            f"{basis}. At {times[-unknown - 1]} it was {_interval(reproduction[:, -unknown - 1])}."
+        )
+    since = series.edges[-1] - 2 * renewal.mean_of(renewal.generation)
+    recent = np.nansum(series.cases[series.edges[1:] > since])
+    if renewal.varies and recent < _FEW_CASES:
+        yield (
+            f"The last two generations have {plural(recent, 'case')}, so the present Rt rests "
+            "mostly on its earlier values."
+        )
+    if not renewal.delays and (renewal.varies or len(renewal.changes)):
+        yield (
+            "With no --delay, each case is taken to be infected at its time in the table. So "
+            "changes in Rt are dated late, by the time from infection to then."
+        )
+
+
+def _interval(draws: Floats) -> str:
+    lower, median, upper = np.quantile(draws, [INTERVAL[0], 0.5, INTERVAL[1]])
+    shown = (rounded(x, (upper - lower) / 2) for x in (median, lower, upper))
+    return "{} (95% interval {} to {})".format(*shown)
+
+
+def _doubling(growth: Floats, unit: str) -> str:
+    def pace(rate: float) -> str:
+        return "doubling" if rate > 0 else "halving"
+
+    def length(rate: float) -> str:
+        time = math.log(2) / max(abs(rate), 1e-9)
+        return f"{time:,.0f}" if time >= 10 else f"{time:.2g}"
+
+    lower, median, upper = np.quantile(growth, [INTERVAL[0], 0.5, INTERVAL[1]])
+    if lower < 0 < upper:
+        return (
+            f"Infections may be halving as fast as every {length(lower)} {unit}, or doubling as "
+            f"fast as every {length(upper)}. The median is {pace(median)} every {length(median)}."
+        )
+    fastest, slowest = map(length, sorted((lower, upper), key=abs, reverse=True))
+    return (
+        f"Infections are {pace(median)} every {length(median)} {unit} (95% interval {fastest} to "
+        f"{slowest})."
+    )
+
+
+def _misfit(renewal: Renewal, posterior: Posterior) -> Iterator[str]:
+    if renewal.varies:
+        return
+    tests = residual_tests(renewal)
+    for name in ("rate over time", "autocorrelation"):
+        tested = tests[name].test(list(posterior.states(tests[name].draws)))
+        if tested and tested.p_value < _MISFIT:
+            steady = "steady between the changes" if len(renewal.changes) else "constant"
+            yield (
+                f"A rate that is {steady} does not suit this curve: {tested.detail}. So R0 is an "
+                f"average over different times, and the present Rt and forecasts are wrong. "
+                f"{LET_IT_VARY}"
+            )
+            return
+
+
+def _depletion(renewal: Renewal, values: dict[str, Floats], latent: Arrays) -> list[str]:
+    if not (renewal.series.population and "reporting" in values):
+        return []
+    return unseen_epidemic(
+        renewal.series,
+        renewal.chosen,
+        "give --rate gp and no --population" if renewal.varies else "give --rate gp",
+        reporting=float(np.median(values["reporting"])),
+        infections=float(np.median(latent["infections"][:, renewal.history :].sum(axis=1))),
+        susceptible=float(np.median(latent["susceptible"][:, 0])) * renewal.series.population,
+    )
+
+
+def _strain(renewal: Renewal, latent: Arrays, effective: Floats) -> Iterator[str]:
+    series, kernels = renewal.series, renewal.kernels(renewal.typical)
+    if np.median(effective, axis=0).max() * kernels.generation[0] > MOST_SAME_STEP:
+        yield (
+            "Rt is so high that cases would infect one another within a step, so it is "
+            "overestimated. Check the unit of --generation."
+        )
+    cases = renewal.fitted[series.cases[renewal.fitted] > 0]
+    silences = series.edges[cases[1:]] - series.edges[cases[:-1] + 1]
+    missing = np.diff(np.isnan(series.cases).cumsum()[cases]) > 0
+    delays = [period.at(renewal.typical) for period in renewal.delays]
+    longest = renewal.generation.at(renewal.typical).quantile(0.999)
+    longest += sum(float(law.quantile(0.99)) - law.moments()[0] for law in delays)
+    for at in np.flatnonzero((silences > longest) & ~missing)[: not renewal.imports]:
+        if not series.imported[cases[at] : cases[at + 1] + 1].any():
+            yield (
+                f"Cases return at {series.axis.text(series.edges[cases[at + 1]])}, after a gap of "
+                f"{silences[at]:g} that one generation can hardly span. The fit explains that by "
+                "unseen spread, which inflates Rt. If the infection came back from outside, give "
+                "--imports. If many cases go unreported, give a --prior on reporting."
+            )
+
+
+def _unmixed(renewal: Renewal, posterior: Posterior) -> Iterator[str]:
+    """The runner judges only the summary, and chains may yet differ on the time of a jump."""
+    draws = posterior.latent["reproduction"]
+    if not renewal.varies or draws.shape[1] < _FEWEST_SNAPSHOTS:
+        return
+    means = draws.mean(axis=1)
+    apart = means.var(axis=0) / (draws.var(axis=1).mean(axis=0) + 1e-300)
+    at = int(apart.argmax())
+    if diagnose(draws[..., at]).rhat > _RHAT:
+        time = renewal.series.axis.text(renewal.steps.edges[at] // 1)
+        yield (
+            f"The chains disagree on Rt near {time}, so its band is unreliable there. If it "
+            "changed at a known time, give --change-at. Otherwise give a higher --ess."
+        )
