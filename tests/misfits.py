@@ -11,6 +11,7 @@ import pandas as pd
 
 import epilatent as ep
 from tests.families import STUDIES, around, grid, size
+from tests.models.counts import branching
 
 MISFITS = {}
 
@@ -405,3 +406,45 @@ def counts_with_a_wrong_rate(rng):
     model, table = controlled(rng)
     priors = {"reporting": 1, "pair_rate": 0.8 / 5e6, "initial_infectious": around(5)}
     return replace(model, priors=priors), table
+
+
+DATES = pd.date_range("2024-01-01", periods=90)
+_STEADY = replace(branching.MODEL, rate="constant")
+
+
+def steady_curve(rng):
+    """Ninety days of about 100 cases, at R = 1."""
+    model = replace(_STEADY, weekday=False)
+    truth = {"R0": 1, "initial_incidence": 100, "dispersion": 0.01}
+    return model, simulated(model, pd.DataFrame({"date": DATES}), truth, rng)
+
+
+@caught_by("rate over time", "autocorrelation")
+def renewal_through_a_lockdown(rng):
+    return _STEADY, branching.outbreak("lockdown", 90, rng).table
+
+
+@caught_by("weekday")
+def renewal_with_weekends(rng):
+    return replace(branching.MODEL, weekday=False), branching.outbreak("waves", 90, rng).table
+
+
+@caught_by("outlier", "peak")
+def renewal_with_a_backlog(rng):
+    """One day has four times its cases."""
+    model, table = steady_curve(rng)
+    return model, table.assign(cases=table["cases"] * np.where(table.index == 50, 4, 1))
+
+
+@caught_by("zeros")
+def renewal_with_days_of_no_report(rng):
+    model, table = steady_curve(rng)
+    return model, table.assign(cases=table["cases"] * ~table.index.isin([20, 44, 61]))
+
+
+@caught_by("last counts")
+def renewal_with_incomplete_days(rng):
+    """The last three days have 85%, 65% and 35% of their cases so far."""
+    model, table = steady_curve(rng)
+    seen = rng.binomial(table["cases"].to_numpy(int), np.r_[np.ones(87), 0.85, 0.65, 0.35])
+    return replace(model, rate="gp"), table.assign(cases=seen)

@@ -28,6 +28,13 @@ VARIANTS = {
     "ongoing": ("spatial", replace(SPATIAL, end=None, ongoing_at=6), None),
     "continuous": ("spatial", replace(SPATIAL, end=None, ongoing_at=6, time="continuous"), None),
     "removals, gp": ("removals", ep.Removals(population=80, rate="gp"), None),
+    "renewal": (
+        "counts",
+        ep.Counts(
+            generation=ep.Gamma(shape=4), rate="gp", priors={"generation_mean": "Uniform(30, 50)"}
+        ),
+        None,
+    ),
     "counts, gp": ("counts", ep.Counts(rate="gp"), None),
 }
 PUBLISHED = {

@@ -11,12 +11,15 @@ from scipy.stats import binom
 import epilatent as ep
 from epilatent.results.trust import prior_doubts
 from tests.families import STUDIES, Study, around, grid, quick_fit
-from tests.misfits import MISFITS, people
+from tests.misfits import DATES, MISFITS, people
+from tests.models.counts.branching import MODEL
 from tests.support import REPLICATES, SEED
 
 NOT_ABOUT_THE_MODEL = ("Not converged", "The data say little", "The susceptibles change")
 """These are true of a short run, a small outbreak or long periods, whatever the model."""
 _HOMES = np.repeat(np.arange(150), [2, 3, 4, 5, 6] * 30)
+_RENEWAL, _DATES = replace(MODEL, weekday=False), pd.DataFrame({"date": DATES[:70]})
+_SEEDED = {"initial_incidence": around(15, 1), "dispersion": around(0.03, 1)}
 
 RIGHT_MODELS = STUDIES | {
     "households, through a case": Study(
@@ -49,6 +52,20 @@ RIGHT_MODELS = STUDIES | {
         ),
         pd.DataFrame({"time": np.arange(70)}),
         least=20,
+    ),
+    "renewal": Study(
+        replace(_RENEWAL, rate="constant", priors=_SEEDED | {"R0": around(1.1, 0.15)}),
+        _DATES,
+        least=100,
+    ),
+    "renewal, gp": Study(
+        replace(
+            _RENEWAL,
+            priors=_SEEDED
+            | {"R0": around(1.1, 0.15), "volatility": around(0.05), "length_scale": around(5)},
+        ),
+        _DATES,
+        least=100,
     ),
 }
 

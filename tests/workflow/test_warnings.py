@@ -29,6 +29,7 @@ def test_a_curve_that_control_ended_gets_the_attack_rate_that_the_fit_implies(rn
         100 * implied, abs=4
     )
     assert "--rate gp" in warning
+    assert "--generation" in warning
     assert fit.probabilities["over half of the population was infected"] > 0.9
     expected = replace(model, priors={"reporting": ep.Beta(a=2, b=200)})
     assert not said(quick_fit(expected, table), "running out")

@@ -82,12 +82,12 @@ class Distribution(ABC):
         ]
         return f"{type(self).__name__}({', '.join(words)})"
 
-    def described(self) -> str:
+    def described(self, remark: str = "") -> str:
         """The law with its mean and central 95%, in which an argument on the wrong scale shows."""
         if not self.complete or self.moments()[1] == 0:
-            return self.spelled(4)
+            return self.spelled(4) + remark
         mean, lower, upper = (_number(x, 3) for x in (self.moments()[0], *self.quantile(_CENTRAL)))
-        return f"{self.spelled(4)} [mean {mean}, 95% from {lower} to {upper}]"
+        return f"{self.spelled(4)}{remark} [mean {mean}, 95% from {lower} to {upper}]"
 
     def __repr__(self) -> str:
         return self.spelled()

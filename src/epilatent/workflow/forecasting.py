@@ -71,9 +71,9 @@ def _band(x: Any, counts: Floats) -> Curve:
     )
 
 
-def _summary(totals: Floats) -> dict[str, float]:
+def _summary(totals: Floats, with_median: bool = False) -> dict[str, float]:
     found = dict(zip(Curve._fields[1:], map(float, _band(None, totals)[1:]), strict=True))
-    return found | {"median": float(np.median(totals))}
+    return found | {"median": float(np.median(totals))} if with_median else found
 
 
 class Forecast:
@@ -93,8 +93,8 @@ class Forecast:
         self.draws = np.array([outcome.cases for outcome in outcomes])
         """The cases, as (draw, bin)."""
         self._curves = {"cases": _band(x, self.draws)}
-        self._medians = {"cases": np.median(self.draws, axis=0)}
-        self.total = _summary(self.draws.sum(axis=1))
+        self._counts = {"cases": self.draws}
+        self.total = _summary(self.draws.sum(axis=1), forecaster.skewed)
         self.over = float(np.mean([outcome.over for outcome in outcomes]))
         """The chance that nobody is infected at the horizon."""
         self.averted: dict[str, float] | None = None
@@ -113,26 +113,30 @@ class Forecast:
         if baseline:
             before = np.array([outcome.cases for outcome in baseline])
             self._curves["baseline"] = _band(x, before)
-            self._medians["baseline"] = np.median(before, axis=0)
-            self.averted = _summary((before - self.draws).sum(axis=1))
+            self._counts["baseline"] = before
+            self.averted = _summary((before - self.draws).sum(axis=1), forecaster.skewed)
             if self.hosts is not None:
                 self.hosts["baseline_risk"] = _risks(baseline)
 
     @property
     def curves(self) -> dict[str, pd.DataFrame]:
         return {
-            name: pd.DataFrame(curve._asdict()).assign(median=self._medians[name])
+            name: pd.DataFrame(curve._asdict() | self._median(name))
             for name, curve in self._curves.items()
         }
 
+    def _median(self, name: str) -> dict[str, Floats]:
+        """Return a curve's column ``median``, which it has only if the mean would mislead."""
+        return {"median": np.median(self._counts[name], axis=0)} if self._forecaster.skewed else {}
+
     def _shown(self, name: str) -> Curve:
-        """Return a curve, with the median as its centre if the mean would mislead."""
+        """Return a curve, with its median as the centre if it has one."""
         curve = self._curves[name]
-        return curve._replace(mean=self._medians[name]) if self._forecaster.skewed else curve
+        return curve._replace(mean=self._median(name).get("median", curve.mean))
 
     def to_dict(self) -> dict[str, Any]:
         curves = {
-            name: plain_curve(curve) | {"median": self._medians[name].tolist()}
+            name: plain_curve(curve) | {k: x.tolist() for k, x in self._median(name).items()}
             for name, curve in self._curves.items()
         }
         hosts = None if self.hosts is None else self.hosts.to_dict("records")
@@ -167,7 +171,7 @@ class Forecast:
 
         def amount(found: Mapping[str, float]) -> str:
             interval = "95% interval {lower:,.0f} to {upper:,.0f}".format_map(found)
-            if forecaster.skewed:
+            if "median" in found:
                 return f"{found['median']:,.0f} (median; {interval})"
             return f"{found['mean']:,.1f} ({interval})"
 

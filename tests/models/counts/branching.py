@@ -14,6 +14,7 @@ GENERATION, DELAY = ep.Gamma(mean=5, sd=2.5), ep.LogNormal(mean=6, sd=3)
 WEEKEND = 0.5
 """The chance that a report which is due on a Saturday or Sunday waits for Monday or Tuesday."""
 START = pd.Timestamp("2024-01-01")  # a Monday
+MODEL = ep.Counts(generation=GENERATION, delay=DELAY, weekday=True, rate="gp")
 SHAPES = ("lockdown", "waves", "ramp", "walk", "constant")
 _BEFORE = 30
 """The days of spread before the table begins."""
@@ -55,17 +56,22 @@ def infection_times(Rt, seeds, end, rng, most=2_000_000, superspreading=0.0):
     return None if len(parents) else np.concatenate(found)
 
 
+def reports(times, days, rng, delayed=True):
+    """The daily table. Without a delay, weekends have no effect either."""
+    reported = np.floor(times + delayed * DELAY.sample(rng, len(times))).astype(int)
+    reported += 2 * (delayed & (reported % 7 >= 5) & (rng.random(len(times)) < WEEKEND))
+    cases = np.bincount(reported[(reported >= 0) & (reported < days)], minlength=days)
+    return pd.DataFrame({"date": pd.date_range(START, periods=days), "cases": cases})
+
+
 def outbreak(shape, days, rng, least=200):
-    """Draw until there are ``least`` cases, and some in the last month."""
+    """Draw until there are ``least`` cases, and some from 30 to 14 days before the end."""
     while True:
         Rt = reproduction(shape, days, rng)
         seeds = rng.uniform(0, 5, int(np.exp(rng.uniform(1, 5)))) - _BEFORE
         times = infection_times(Rt, seeds, days, rng)
         if times is None:
             continue
-        reported = np.floor(times + DELAY.sample(rng, len(times))).astype(int)
-        reported += 2 * ((reported % 7 >= 5) & (rng.random(len(times)) < WEEKEND))
-        cases = np.bincount(reported[(reported >= 0) & (reported < days)], minlength=days)
-        if cases.sum() >= least and cases[-30:-14].any():
-            table = pd.DataFrame({"date": pd.date_range(START, periods=days), "cases": cases})
+        table = reports(times, days, rng)
+        if table["cases"].sum() >= least and table["cases"][-30:-14].any():
             return Outbreak(table, Rt(np.arange(days) + 0.5))

@@ -59,3 +59,19 @@ def test_the_step_agrees_with_the_jump_process(infectious, imports, overdispersi
     assert np.corrcoef(modelled) == pytest.approx(np.corrcoef(exact), abs=error)
     for one, other in zip(exact, modelled.round(), strict=True):
         assert ks_2samp(one, other, method="asymp").statistic < 0.03
+
+
+@pytest.mark.parametrize(("infectious", "reporting"), [(20, 0.55), (1000, 0.55), (300, 1.0)])
+def test_a_step_to_a_count_of_prevalence_agrees_with_the_jump_process(infectious, reporting, rng):
+    period = law.Rates(1.2e-9, 1.0, 0.0, 0.0, reporting, 0.0, prevalence=1.0)
+    state, stream = (float(infectious), 1e9), random.new_stream(rng)
+    left, _, infections = np.transpose([jump(period, state, True, stream) for _ in range(DRAWS)])
+    exact = np.array([rng.binomial(left.astype(int), reporting), infections, left])
+    expected, excess = law.step(period, state, 0.0, (0.0, 0.0))[-2:]
+    counts = draw_cases(np.full(DRAWS, expected), excess, rng)
+    steps = [law.step(period, state, float(c), tuple(rng.normal(size=2))) for c in counts]
+    modelled = np.array([counts, [s.infections for s in steps], [s.infectious for s in steps]])
+    error = SIGMAS * (2 / DRAWS) ** 0.5
+    assert (np.abs(exact.mean(axis=1) - modelled.mean(axis=1)) < error * exact.std(axis=1)).all()
+    assert modelled.std(axis=1) == pytest.approx(exact.std(axis=1), rel=error)
+    assert np.corrcoef(modelled) == pytest.approx(np.corrcoef(exact), abs=error)

@@ -45,6 +45,23 @@ SETTINGS = {
         },
     ),
     "jump process": city(500),
+    "changes": city(50_000, change_at=[100, 210], priors={"rate_ratio": around(1, 0.05)}),
+    "prevalence": (
+        ep.Counts(
+            population=20_000,
+            infectious=ep.Exponential(),
+            observed="prevalence",
+            change_at=15,
+            priors={
+                "reporting": ep.Beta(a=20, b=20),
+                "initial_infectious": around(100, 0.3),
+                "pair_rate": around(3.5e-5),
+                "rate_ratio": around(0.7, 0.2),
+                "infectious_mean": around(2),
+            },
+        ),
+        pd.DataFrame({"time": np.arange(25)}),
+    ),
     "closed": (
         ep.Counts(
             population=200_000,
@@ -88,12 +105,16 @@ def test_trading_susceptibles_for_the_rate_keeps_the_path_and_knows_its_jacobian
     assert np.linalg.slogdet(slopes)[1] == pytest.approx(log_jacobian, abs=1e-5)
 
 
-def test_the_gradient_agrees_with_differences(rng):
-    model, design = SETTINGS["everything"]
+@pytest.mark.parametrize("setting", ["everything", "changes", "prevalence"])
+def test_the_gradient_agrees_with_differences(setting, rng):
+    model, design = SETTINGS[setting]
     values = model.priors_for(model.read_design(read_table(design))).sample(rng)
     series = model.read(read_table(ep.simulate(model, design, values, seed=SEED)))
     sampler = model.sampler(series, model.priors_for(series), "exact", 0)
-    position, scratch = sampler.start(rng).position, path.new_path(len(series))
+    position, scratch = (
+        sampler.start(rng).position,
+        path.new_path(len(sampler._fixed.periods.cases)),
+    )
 
     def log_density(position, gradient=None):
         return target.log_density(
@@ -117,6 +138,31 @@ def test_london(tmp_path):
     assert lowest.month in (8, 9)  # the summer holidays
     fit.save(tmp_path / "fit.nc")
     assert len(ep.load(tmp_path / "fit.nc").plot().subfigs) == 4
+
+
+def test_the_boarding_school():
+    model = ep.Counts(observed="prevalence", population=763, infectious=ep.Exponential())
+    fit = ep.fit(model, public("boarding_school.csv"), ess=200, seed=SEED)
+    assert fit.converged
+    assert not fit.warnings
+    assert 2.7 < fit.summary().loc["R0", "lower"] < 3.8  # a deterministic fit gives 2.7 to 3.8
+    assert len(fit.curves["cases"]) == len(fit.curves["Rt"]) == 14
+    assert fit.curves["infections"]["mean"].sum() == pytest.approx(740, abs=25)
+    assert "days of illness" in str(forecast := fit.forecast(3))
+    assert forecast.curves["cases"]["mean"].is_monotonic_decreasing
+
+
+def test_a_change_is_recovered_and_carried_into_the_forecast():
+    model = ep.Counts(
+        population=10**6, infectious="Exponential(mean=4)", change_at=20.5, priors={"reporting": 1}
+    )
+    truth = {"pair_rate": 5e-7, "rate_ratio": 0.4, "initial_infectious": 50}
+    table = ep.simulate(model, pd.DataFrame({"time": np.arange(50)}), truth, seed=SEED)
+    fit = ep.fit(model, table[:40], ess=100, seed=SEED)
+    after = fit.summary().loc["R0_after"]
+    assert after["mean"] == pytest.approx(0.8, abs=4 * after["sd"])
+    assert fit.probabilities["transmission fell at the change"] == 1
+    assert fit.forecast(10).total["mean"] == pytest.approx(table["cases"][40:].sum(), rel=0.15)
 
 
 def test_a_small_town_needs_imports():
@@ -150,7 +196,7 @@ def test_periods_are_read_from_the_times():
         ({"time": [0, *range(9)]}, "given twice"),
         ({"time": [*range(9), 10**7]}, "longest gap is from 8"),
         ({"model": ep.Counts(rate="seasonal")}, "at least one season"),
-        ({"births": 0}, "--population"),
+        ({"births": 0}, "--population.*--generation"),
         ({"births": 0, "model": ep.Counts(population=20)}, "more than --population"),
     ],
 )

@@ -139,11 +139,14 @@ class RenewalDynamics(Dynamics):
     def _last_count_doubts(self) -> Iterator[str]:
         """A last count that is still coming in would read as a sudden fall in Rt."""
         renewal, series = self.renewal, self.renewal.series
-        rates = (series.cases / series.lengths)[renewal.fitted]
-        earlier = rates[-15:-1] if series.length < 7 else rates[-3:-1]
-        last, at = series.cases[renewal.fitted[-1]], renewal.fitted[-1]
-        expected = earlier.min() * min(earlier[-1] / max(earlier[-2], 1e-9), 1) * series.lengths[at]
-        if not (renewal.truncation or series.prevalence) and last < expected / 2 and expected >= 20:
+        # Days are compared a week at a time, and the last few may all be incomplete.
+        size, recent = (7, 4) if series.length < 7 and series.in_days else (1, 1)
+        earlier = (series.cases / series.lengths)[renewal.fitted][:-recent][-2 * size :]
+        if renewal.truncation or series.prevalence or len(earlier) < 2 * size:
+            return
+        at, trend = renewal.fitted[-1], earlier[size:].sum() / (earlier[:size].sum() + 1e-9)
+        last, expected = series.cases[at], earlier[size:].min() * min(trend, 1) * series.lengths[at]
+        if last < expected / 2 and expected >= _FEW_CASES:
             yield (
                 f"The last count, {last:,.0f} at {series.axis.text(series.edges[at])}, is far "
                 "below those before it. If it is incomplete, the present Rt is too low. Leave it "

@@ -38,9 +38,14 @@ class SirDynamics(Dynamics):
 
     def describe(self) -> str:
         own = self.transmission
+        period = (
+            own.infectious.law.described(" by default")
+            if self.period_is_default
+            else own.infectious
+        )
         parts = [
             f"{own.form} rate{f' with a season of {own.season:g}' * own.seasonal}{own.changes}",
-            f"infectious period {own.infectious}" + " by default" * self.period_is_default,
+            f"infectious period {period}",
             *["the counts are of the infectious"] * own.table.prevalence,
             *["imports"] * own.imports,
             *["overdispersed reporting"] * own.overdispersion,
