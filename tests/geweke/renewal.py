@@ -15,9 +15,8 @@ from tests.models.counts.placing import place
 DAYS, LEAD, GENERATION = 10, 2, 3.0
 STEPS = LEAD + DAYS
 PROCESS_MOVES = (
-    "process_centred",
-    "process_noncentred",
-    "process_independence",
+    "volatility_centred",
+    "volatility_noncentred",
     "factors",
     "jump_shifts",
     "jump_births",
@@ -61,8 +60,8 @@ class Renewal(Case):
         for n in range(min(count, self.replicates)):
             own = {name: column[n] for name, column in values.items()}
             if self.model.rate == "gp":
-                sds, memories = plain.process_scales(own, factors[n], GENERATION)
-                process[n] = plain.process_from(sds * rng.normal(size=STEPS), memories)
+                sds = plain.step_sds(own, factors[n], GENERATION)
+                process[n] = np.cumsum(sds * rng.normal(size=STEPS))
             means = self.twin(own).means(own, process[n], noises[n])
             cases[n] = rng.poisson(
                 means * rng.gamma(1 / own["dispersion"], own["dispersion"], DAYS)
@@ -77,7 +76,7 @@ class Renewal(Case):
     def read(self, sampler, state):
         path = state.inner.path
         return {
-            "process": path.process[2:].copy(),
+            "process": path.process[1:].copy(),
             "noises": path.noises.copy(),
             "factors": state.inner.factors.copy(),
         }
@@ -128,7 +127,7 @@ CASES = {
         idle=PROCESS_MOVES,
     ),
     "renewal-gp": Renewal(
-        model=model({"volatility": around(0.2, 0.5), "length_scale": around(2, 0.7)}, rate="gp"),
+        model=model({"volatility": around(0.2, 0.5)}, rate="gp"),
         sampler=RenewalSampler,
         replicates=3000,
         warmup=100,

@@ -61,8 +61,7 @@ RIGHT_MODELS = STUDIES | {
     "renewal, gp": Study(
         replace(
             _RENEWAL,
-            priors=_SEEDED
-            | {"R0": around(1.1, 0.15), "volatility": around(0.05), "length_scale": around(5)},
+            priors=_SEEDED | {"R0": around(1.1, 0.15), "volatility": around(0.05)},
         ),
         _DATES,
         least=100,

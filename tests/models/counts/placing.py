@@ -15,8 +15,8 @@ def place(sampler, state, values, process, noises, factors):
     inner.factors[:] = factors[: own.varying_steps]
     state.law_point = point_of(own.laws, values)
     state.weights = own.weights(state.law_point)
-    walk = own.process_at(inner.process_point, inner.factors)
-    target = own.target(state.linear, state.reference, inner.dispersion_point, walk)
+    sds = own.sds_at(inner.process_point, inner.factors)
+    target = own.target(state.linear, state.reference, inner.dispersion_point, sds)
     # Under this metric, the coordinates are the unknowns themselves.
     for gains, scales in (
         target.metric[:2],

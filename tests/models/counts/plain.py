@@ -17,19 +17,9 @@ def gamma_in_days(shape, scale, lags):
     return np.diff(np.r_[0, np.diff(integral), 1])
 
 
-def process_scales(values, factors, generation):
-    """Each innovation's sd, and the share of each change that the next step repeats."""
-    usual = np.exp(-1 / values["length_scale"])
-    memories = usual / (1 + (factors / 30) ** 2)
-    lasting = 1 / (generation / (values["volatility"] ** 2 * factors) + 1)
-    return np.sqrt(lasting) / (1 + memories / (1 - usual)), memories
-
-
-def process_from(innovations, memories):
-    changes = []
-    for t, innovation in enumerate(innovations):
-        changes.append(innovation + (memories[t - 1] * changes[-1] if t else 0))
-    return np.cumsum(changes)
+def step_sds(values, factors, generation):
+    """The sd of log Rt's change on each day."""
+    return (generation / (values["volatility"] ** 2 * factors) + 1) ** -0.5
 
 
 @dataclass

@@ -38,7 +38,7 @@ def renewal(priors, **options):
     return ep.Counts(priors=shared | priors, **{"generation": GENERATION} | options)
 
 
-SMOOTH = {"volatility": around(0.08, 0.5), "length_scale": around(5, 0.7)}
+SMOOTH = {"volatility": around(0.08, 0.5)}
 SETTINGS = {
     "constant": (renewal({}, delay=branching.DELAY), dates(30)),
     "gp": (

@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 import epilatent as ep
 from epilatent.distributions.censoring import in_steps
 from epilatent.models.counts.renewal import jumps, path
-from epilatent.models.counts.renewal.process import Smoothness, draw_factor
+from epilatent.models.counts.renewal.process import draw_factor
 from epilatent.models.counts.renewal.target import Workspace, log_density, standardise
 from epilatent.numerics import random
 from epilatent.workflow.inputs import prepare
@@ -25,7 +25,6 @@ VALUES = {
     "initial_incidence": 6.0,
     "dispersion": 0.07,
     "volatility": 0.2,
-    "length_scale": 3.0,
 }
 EVERYTHING = VALUES | {
     "reporting": 0.4,
@@ -150,9 +149,9 @@ def test_the_density_is_that_of_the_plain_twin(setting, rng):
     noises, factors = rng.normal(size=steps), 3 / rng.chisquare(3, steps)
     factors[8], process, expected = 200, np.zeros(steps), -0.5 * noises @ noises
     if model.rate == "gp":
-        sds, memories = plain.process_scales(values, factors, 4.5)
+        sds = plain.step_sds(values, factors, 4.5)
         normals = rng.normal(size=steps) / 2
-        process = plain.process_from(sds * normals, memories)
+        process = np.cumsum(sds * normals)
         expected -= 0.5 * normals @ normals
     means = as_counted(twin.means(values, process, noises))
     found = place(sampler, state, values, process, noises, factors)
@@ -169,8 +168,8 @@ def test_the_density_is_that_of_the_plain_twin(setting, rng):
 
 def workspace_of(sampler, state):
     own, inner = sampler._posterior, state.inner
-    process = own.process_at(inner.process_point, inner.factors)
-    target = own.target(state.linear, state.reference, inner.dispersion_point, process)
+    sds = own.sds_at(inner.process_point, inner.factors)
+    target = own.target(state.linear, state.reference, inner.dispersion_point, sds)
     return Workspace(target, inner.path)
 
 
@@ -250,7 +249,7 @@ def walk_over_jumps(stream, sweeps):
                 log_ratio = jumps.birth_or_death(new, chances, stream)
             elif move == 2:
                 other = 3.0 - variance
-                log_ratio = jumps.rescale(Smoothness(variance, 0.0), Smoothness(other, 0.0), new)
+                log_ratio = jumps.rescale(variance, other, new)
             else:
                 new[random.below(stream, 4)] = draw_factor(stream)
             if random.accepts(stream, log_ratio + tilt(new, other) - tilt(factors, variance)):

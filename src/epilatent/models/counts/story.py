@@ -26,10 +26,7 @@ SIR = Story(
 
 
 def renewal(varies: bool) -> Story:
-    walk = (
-        " The logarithm of Rt was a random walk with a fading trend, whose innovations had heavy "
-        "tails."
-    )
+    walk = " The logarithm of Rt was a random walk with Student t steps."
     return Story(
         "Infections followed a renewal equation (Fraser 2007; Cori et al. 2013), with log-normal "
         "noise that had the variance of a Poisson count. They were reported after any delays, as "

@@ -83,9 +83,9 @@ def _wander(
     """Return the factor by which the process moves Rt from its present value, in each step."""
     if not renewal.varies:
         return np.ones(steps)
-    changes = process.draw_changes(renewal.smoothness(values), steps, state["trend"][0], rng)
+    walk = process.draw_walk(renewal.step_variance(values), steps, rng)
     highest = max(state["reproduction"].max() / state["reproduction"][-1], _MOST_RISE)
-    return np.exp(np.minimum(changes.cumsum(), math.log(highest)))
+    return np.exp(np.minimum(walk, math.log(highest)))
 
 
 def _notes(renewal: Renewal) -> list[str]:

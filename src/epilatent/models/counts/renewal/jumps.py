@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from epilatent.models.counts.renewal.process import Smoothness, draw_factor, log_prior_of
+from epilatent.models.counts.renewal.process import draw_factor, log_prior_of
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
@@ -21,9 +21,9 @@ _MEAN_EXCESS = 1.5
 
 
 @compiled(allocates=False, internal=True)
-def rescale(old: Smoothness, new: Smoothness, factors: Floats) -> float:
-    """Scale each factor's excess, so that a jump keeps its variance under a new volatility."""
-    ratio, total = old.variance / new.variance, 0.0
+def rescale(old: float, new: float, factors: Floats) -> float:
+    """Scale each factor's excess, so that a jump keeps its variance as the usual one changes."""
+    ratio, total = old / new, 0.0
     for t in range(factors.size):
         if factors[t] > _LARGE:
             factor = _LARGE + (factors[t] - _LARGE) * ratio

@@ -61,7 +61,7 @@ def linearise(
         steps,
         ring,
     )
-    infections[steps, PROCESS + steps % 3] = kept * step.by_reproduction
+    infections[steps, PROCESS + steps % 2] = kept * step.by_reproduction
     infections[1:, LOG_SUSCEPTIBLE] = (kept * (step.by_susceptible - 1) + 1)[1:]
 
     susceptible[:, : POINT + count] += lost[:, None] * infections[:, : POINT + count]

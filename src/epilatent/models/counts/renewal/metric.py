@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.models.counts.renewal.process import Process, innovation
 from epilatent.numerics import padded
 from epilatent.numerics.jit import Floats, Ints, compiled, span
 
-ONE, LOG_SUSCEPTIBLE, PROCESS, POINT = 0, 1, 2, 5
-"""The places in a state. After the parameters come the log infections, in a ring."""
+ONE, LOG_SUSCEPTIBLE, PROCESS, POINT = 0, 1, 2, 4
+"""The places in a state. The process has a ring of two, and the log infections the last."""
 OF_PROCESS, OF_NOISE = range(2)
 
 
@@ -132,15 +131,14 @@ def _add_count(
 
 
 @compiled(fuse=True, allocates=False, internal=True)
-def _add_innovation(cost: Floats, process: Process, values: Floats, t: int) -> None:
-    """Add the square of the process's innovation at step t, over its variance."""
-    memory, precision = process.memories[t], 1.0 / process.sds[t] ** 2
-    slopes, here = (1.0, -1.0 - memory, memory), innovation(memory, values, t)
-    for lag in range(3):
-        place = PROCESS + (t + 3 - lag) % 3
-        cost[place, ONE] += precision * slopes[lag] * here
-        for other in range(3):
-            cost[place, PROCESS + (t + 3 - other) % 3] += precision * slopes[lag] * slopes[other]
+def _add_change(cost: Floats, t: int, change: float, precision: float) -> None:
+    """Add the square of the process's change in step t, which at the reference is ``change``."""
+    new, old = PROCESS + t % 2, PROCESS + (t + 1) % 2
+    cost[new, new] += precision
+    cost[old, old] += precision
+    cost[PROCESS + 1, PROCESS] -= precision
+    cost[new, ONE] += precision * change
+    cost[old, ONE] -= precision * change
 
 
 @compiled(fuse=True, allocates=False, internal=True)
@@ -149,7 +147,7 @@ def _riccati(
     reference: Reference,
     counts: Floats,
     dispersion: float,
-    process: Process,
+    sds: Floats,
     metric: Metric,
     cost: Floats,
     work: Work,
@@ -172,10 +170,10 @@ def _riccati(
         metric.scales[t, OF_NOISE] = scale = _substitute(
             cost, place, slopes, sd, noise, gains, work
         )
-        if process.sds.size:
-            _add_innovation(cost, process, reference.process, t)
-            least, gains = 1.0 / process.sds[t] ** 2, metric.gains[t, OF_PROCESS]
-            metric.scales[t, OF_PROCESS] = _integrate_out(cost, PROCESS + t % 3, least, gains, work)
+        if sds.size:
+            least, gains = 1.0 / sds[t] ** 2, metric.gains[t, OF_PROCESS]
+            _add_change(cost, t, reference.process[t + 1] - reference.process[t], least)
+            metric.scales[t, OF_PROCESS] = _integrate_out(cost, PROCESS + t % 2, least, gains, work)
             scale *= metric.scales[t, OF_PROCESS]
         log_scales += math.log(scale)
 
@@ -190,7 +188,7 @@ def _riccati(
 
 @compiled
 def new_metric(
-    linear: Linearisation, reference: Reference, counts: Floats, dispersion: float, process: Process
+    linear: Linearisation, reference: Reference, counts: Floats, dispersion: float, sds: Floats
 ) -> tuple[Metric, float]:
     """Return the metric, and the log Jacobian from its standardised coordinates to the unknowns."""
     (steps, size), free = linear.infections.shape, linear.prior_slopes.size
@@ -199,4 +197,4 @@ def new_metric(
     )
     cost = np.zeros((size, size))
     work = Work(np.empty(size), np.empty(size), np.empty(size), np.zeros(size))
-    return metric, _riccati(linear, reference, counts, dispersion, process, metric, cost, work)
+    return metric, _riccati(linear, reference, counts, dispersion, sds, metric, cost, work)

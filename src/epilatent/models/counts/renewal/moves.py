@@ -10,27 +10,24 @@ from epilatent.mcmc.moves.counters import accepts, count_many
 from epilatent.mcmc.moves.hamiltonian import Leapfrog, hmc_step
 from epilatent.mcmc.moves.independence import IndependenceProposal
 from epilatent.mcmc.moves.random_walk import RandomWalk
-from epilatent.models.counts.renewal import jumps
+from epilatent.models.counts.renewal import jumps, process
 from epilatent.models.counts.renewal import path as paths
-from epilatent.models.counts.renewal import process as processes
 from epilatent.models.counts.renewal.metric import Linearisation, Reference, new_metric
 from epilatent.models.counts.renewal.path import FixedData, Path, Weights
-from epilatent.models.counts.renewal.process import Process, Smoothness
 from epilatent.models.counts.renewal.target import Target, Workspace, log_density, standardise
 from epilatent.numerics.arrays import copy
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
-INDEPENDENCE, SHIFT, BIRTH_OR_DEATH, FACTORS, WALK = range(5)
-"""The moves of the process's prior. All but the walk, which has its own, index the counters."""
-_NONCENTRED = (INDEPENDENCE, BIRTH_OR_DEATH, SHIFT, WALK)
+INDEPENDENCE, BIRTH_OR_DEATH, SHIFT, FACTORS, COUNTERS = range(5)
+"""The counters of the process's moves. Those before ``FACTORS`` are the non-centred ones."""
 _CENTRED_STEPS = 4
 
 
 class Hyperpriors(NamedTuple):
     dispersion: Floats
     process: Floats
-    """Those of the volatility and the length scale, or none where the rate is constant."""
+    """That of the volatility, or none where the rate is constant."""
 
 
 class State(NamedTuple):
@@ -43,7 +40,6 @@ class State(NamedTuple):
     leapfrog: Leapfrog
     dispersion_walk: RandomWalk
     centred_walk: RandomWalk
-    noncentred_walk: RandomWalk
     independence: IndependenceProposal
     birth_chances: Floats
     counters: Floats
@@ -66,26 +62,26 @@ def dispersion_density(counts: Floats, means: Floats, priors: Floats, point: Flo
 
 
 @compiled(internal=True)
-def _smoothness_at(fixed: FixedData, priors: Floats, point: Floats) -> tuple[Smoothness, float]:
-    """Return the process's parameters for one step, and their log prior."""
-    values = np.ones(2)
+def _variance_at(fixed: FixedData, priors: Floats, point: Floats) -> tuple[float, float]:
+    """Return the variance of a usual step of the process, and the volatility's log prior."""
+    values = np.ones(1)
     log_prior = constrain(priors, point, values)
-    return processes.smoothness_of(values[0], values[1] / fixed.step, fixed.generation), log_prior
+    return values[0] ** 2 / fixed.generation, log_prior
 
 
 @compiled
-def process_of(
+def sds_at(
     fixed: FixedData, priors: Floats, point: Floats, factors: Floats
-) -> tuple[Process, float]:
-    """Return the process, and its parameters' log prior plus its density's log normaliser."""
-    smoothness, log_prior = _smoothness_at(fixed, priors, point)
-    process = processes.process_at(smoothness, factors)
-    return process, log_prior + processes.log_normaliser(process)
+) -> tuple[Floats, float]:
+    """Return the process's sds, and the volatility's log prior plus the process's normaliser."""
+    variance, log_prior = _variance_at(fixed, priors, point)
+    sds = process.step_sds(variance, factors)
+    return sds, log_prior + process.log_normaliser(sds)
 
 
 @compiled(internal=True)
 def _rescale(fixed: FixedData, priors: Floats, old: Floats, new: Floats, factors: Floats) -> float:
-    before, after = _smoothness_at(fixed, priors, old)[0], _smoothness_at(fixed, priors, new)[0]
+    before, after = _variance_at(fixed, priors, old)[0], _variance_at(fixed, priors, new)[0]
     return jumps.rescale(before, after, factors)
 
 
@@ -103,22 +99,22 @@ def _update_dispersion(counts: Floats, priors: Floats, state: State, adapt: bool
 
 @compiled(internal=True)
 def _centred_update(fixed: FixedData, priors: Floats, state: State, adapt: bool) -> None:
-    """Update the process's parameters, and then its factors, given its values."""
+    """Update the volatility, and then the factors, given the process's values."""
     walk, point, values = state.centred_walk, state.process_point, state.path.process
-    process, current = process_of(fixed, priors, point, state.factors)
-    current += processes.log_kernel(process, values)
-    for _ in range(_CENTRED_STEPS * (point.size > 0)):
+    sds, current = sds_at(fixed, priors, point, state.factors)
+    current += process.log_kernel(sds, values)
+    for _ in range(_CENTRED_STEPS * point.size):
         proposal, factors = random_walk.propose(walk, point, state.stream), state.factors.copy()
         log_ratio = _rescale(fixed, priors, point, proposal, factors)
-        new, proposed = process_of(fixed, priors, proposal, factors)
-        proposed += processes.log_kernel(new, values)
+        sds, proposed = sds_at(fixed, priors, proposal, factors)
+        proposed += process.log_kernel(sds, values)
         if random_walk.accept_and_adapt(walk, log_ratio + proposed - current, adapt, state.stream):
-            process, current = new, proposed
+            current = proposed
             copy(proposal, point)
             copy(factors, state.factors)
-    smoothness = _smoothness_at(fixed, priors, point)[0]
-    accepted = processes.update_factors(smoothness, process, values, state.factors, state.stream)
-    count_many(state.counters[FACTORS], 2 * state.factors.size, accepted)
+    variance = _variance_at(fixed, priors, point)[0]
+    accepted = process.update_factors(variance, values, state.factors, state.stream)
+    count_many(state.counters[FACTORS], state.factors.size, accepted)
 
 
 @compiled(internal=True)
@@ -133,10 +129,7 @@ def _propose(
         return point, factors, jumps.birth_or_death(factors, state.birth_chances, stream)
     if not point.size:
         return point, factors, -np.inf
-    if move == WALK:
-        new, hastings = random_walk.propose(state.noncentred_walk, point, stream), 0.0
-    else:
-        new, hastings = independence.propose(state.independence, point, stream)
+    new, hastings = independence.propose(state.independence, point, stream)
     return new, factors, hastings + _rescale(fixed, priors, point, new, factors)
 
 
@@ -151,7 +144,7 @@ def sweep(
 ) -> tuple[Target, Floats, float]:
     """Update all but the laws. Returns the target, the path's coordinates in it, and its density.
 
-    The process's parameters and jumps also have non-centred moves. Those keep the standardised
+    The volatility and the jumps also have non-centred moves. Those keep the standardised
     coordinates while the metric changes, so they move nearly as if the path were integrated out.
     """
     (linear, reference, held), path, stream = approximation, state.path, state.stream
@@ -161,36 +154,30 @@ def sweep(
         _centred_update(fixed, priors.process, state, adapt)
 
     dispersion, total = dispersion_at(priors.dispersion, state.dispersion_point)
-    process, current = process_of(fixed, priors.process, state.process_point, state.factors)
-    metric, log_jacobian = new_metric(linear, reference, fixed.counts, dispersion, process)
-    target = Target(fixed, weights, dispersion, process, reference, metric, held)
+    sds, current = sds_at(fixed, priors.process, state.process_point, state.factors)
+    metric, log_jacobian = new_metric(linear, reference, fixed.counts, dispersion, sds)
+    target = Target(fixed, weights, dispersion, sds, reference, metric, held)
     standard, no_gradient = standardise(target, path), np.empty(0)
     for _ in range(1 if varies else 2):
         hmc_step(log_density, Workspace(target, path), standard, state.leapfrog, adapt, stream)
     current += log_jacobian + log_density(Workspace(target, path), standard, no_gradient)
 
-    for turn in range(len(_NONCENTRED) * varies):
-        move = _NONCENTRED[turn]
+    for move in range(FACTORS if varies else 0):
         point, factors, log_ratio = _propose(fixed, priors.process, state, move)
         if log_ratio == -np.inf:
             continue
-        process, proposed = process_of(fixed, priors.process, point, factors)
-        metric, log_jacobian = new_metric(linear, reference, fixed.counts, dispersion, process)
-        new = Target(fixed, weights, dispersion, process, reference, metric, held)
+        sds, proposed = sds_at(fixed, priors.process, point, factors)
+        metric, log_jacobian = new_metric(linear, reference, fixed.counts, dispersion, sds)
+        new = Target(fixed, weights, dispersion, sds, reference, metric, held)
         proposed += log_jacobian + log_density(Workspace(new, path), standard, no_gradient)
-        log_ratio += proposed - current
-        if (
-            random_walk.accept_and_adapt(state.noncentred_walk, log_ratio, adapt, stream)
-            if move == WALK
-            else accepts(state.counters[move], log_ratio, stream)
-        ):
+        if accepts(state.counters[move], log_ratio + proposed - current, stream):
             target, current = new, proposed
             copy(point, state.process_point)
             copy(factors, state.factors)
 
     total += log_density(Workspace(target, path), standard, no_gradient)
-    total += process_of(fixed, priors.process, state.process_point, state.factors)[1]
+    total += sds_at(fixed, priors.process, state.process_point, state.factors)[1]
     total += paths.log_normaliser(fixed.counts, dispersion)
     for factor in state.factors:
-        total += processes.log_prior_of(factor)
+        total += process.log_prior_of(factor)
     return target, standard, total

@@ -17,7 +17,6 @@ from epilatent.errors import InputError, typed
 from epilatent.models.common.changes import Changes
 from epilatent.models.counts.data import Series
 from epilatent.models.counts.renewal import path as paths
-from epilatent.models.counts.renewal.process import Smoothness, smoothness_of
 from epilatent.models.counts.renewal.steps import Pieces, Steps, step_length
 from epilatent.numerics.jit import Floats, Ints, Values
 from epilatent.numerics.padded import padded, padded_size
@@ -239,13 +238,13 @@ class Renewal:
         effects = np.array(np.broadcast_arrays(*(values[name] for name in self.weekday_names)))
         return effects / effects.mean(axis=0)
 
-    def smoothness(self, values: Values) -> Smoothness:
-        step, generation = self.steps.length, self.mean_of(self.generation)
-        return smoothness_of(values["volatility"], values["length_scale"] / step, generation / step)
+    def step_variance(self, values: Values) -> float:
+        """Return the variance of a usual step of log Rt."""
+        return float(values["volatility"] ** 2 * self.steps.length / self.mean_of(self.generation))
 
     @property
     def process_names(self) -> list[str]:
-        return ["volatility", "length_scale"] * self.varies
+        return ["volatility"] * self.varies
 
     @property
     def law_names(self) -> tuple[str, ...]:
@@ -305,10 +304,7 @@ class Renewal:
         spread = LogNormal(median=0.02, sigma=2)
         found.append(Parameter("dispersion", spread, may_be_zero=True, nuisance=True))
         if self.varies:
-            found += [
-                Parameter("volatility", LogNormal(median=0.1, sigma=1), nuisance=True),
-                Parameter("length_scale", LogNormal(median=generation, sigma=1), nuisance=True),
-            ]
+            found.append(Parameter("volatility", LogNormal(median=0.1, sigma=1), nuisance=True))
         return found + list(self._law_priors.parameters.values())
 
     def fixed_data(self, priors: Priors) -> paths.FixedData:

@@ -84,7 +84,7 @@ class Path(NamedTuple):
     values: Floats
     parameters: Floats
     process: Floats
-    """log Rt less its value under a constant rate, after two zeros."""
+    """log Rt less its value under a constant rate, after a 0."""
     noises: Floats
     infections: Floats
     log_infections: Floats
@@ -106,7 +106,7 @@ def new_path(fixed: FixedData, free: int) -> Path:
         point=np.zeros(free),
         values=np.zeros(len(fixed.priors)),
         parameters=fixed.defaults.copy(),
-        process=np.zeros(size + 2),
+        process=np.zeros(size + 1),
         noises=np.zeros(size),
         infections=np.zeros(fixed.history + size),
         log_infections=np.zeros(size),
@@ -189,7 +189,7 @@ def take_step(fixed: FixedData, weights: Weights, path: Path, t: int) -> float:
     infectiousness += weights.imported[t]
     runs_down = fixed.population < np.inf
     susceptible = exp(path.log_susceptible[t]) if runs_down else 1.0
-    reproduction = path.reproduction[t] * exp(path.process[t + 2])
+    reproduction = path.reproduction[t] * exp(path.process[t + 1])
     same_step = reproduction * susceptible * weights.same_step
     gain = 1.0 / (1.0 - min(same_step, MOST_SAME_STEP))
     by_gain = gain - 1.0 if same_step < MOST_SAME_STEP else 0.0

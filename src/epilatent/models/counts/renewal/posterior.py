@@ -12,7 +12,6 @@ from epilatent.models.counts.renewal.linearise import linearise
 from epilatent.models.counts.renewal.metric import ONE, POINT, Linearisation, Reference, new_metric
 from epilatent.models.counts.renewal.parameters import Renewal
 from epilatent.models.counts.renewal.path import Path, Weights, new_path
-from epilatent.models.counts.renewal.process import Process
 from epilatent.models.counts.renewal.target import Target, Workspace, log_density
 from epilatent.numerics.jit import Floats
 from epilatent.numerics.padded import padded_size
@@ -64,22 +63,22 @@ class RenewalPosterior:
     def linearise(self, reference: Reference, obeys: bool = True) -> Linearisation:
         return linearise(self.fixed, self.weights, reference, self.free, self._state_size, obeys)
 
-    def process_at(self, point: Floats, factors: Floats) -> Process:
-        return moves.process_of(self.fixed, self.process.table, point, factors)[0]
+    def sds_at(self, point: Floats, factors: Floats) -> Floats:
+        return moves.sds_at(self.fixed, self.process.table, point, factors)[0]
 
     def target(
         self,
         linear: Linearisation,
         reference: Reference,
         dispersion_point: Floats,
-        process: Process,
+        sds: Floats,
     ) -> Target:
         """Return the target under the reference's own laws."""
         law_point = reference.point[self.free :]
         dispersion = moves.dispersion_at(self.dispersion.table, dispersion_point)[0]
-        metric = new_metric(linear, reference, self.fixed.counts, dispersion, process)[0]
+        metric = new_metric(linear, reference, self.fixed.counts, dispersion, sds)[0]
         weights, held = self.weights(law_point), self.held(reference, law_point)
-        return Target(self.fixed, weights, dispersion, process, reference, metric, held)
+        return Target(self.fixed, weights, dispersion, sds, reference, metric, held)
 
     def find_mode(self) -> tuple[Reference, Floats]:
         """Return the mode under typical laws and a loose process, with the dispersion's point.
@@ -88,11 +87,9 @@ class RenewalPosterior:
         """
         reference, path = self._smoothed(), new_path(self.fixed, self.free)
         law_point, point = reference.point[self.free :], self.dispersion.typical(dispersion=0.1)
-        process = self.process_at(self.process.typical(), np.full(self.varying_steps, FIRST_FACTOR))
+        sds = self.sds_at(self.process.typical(), np.full(self.varying_steps, FIRST_FACTOR))
         for iteration in range(_NEWTON_STEPS):
-            target = self.target(
-                self.linearise(reference, iteration > 0), reference, point, process
-            )
+            target = self.target(self.linearise(reference, iteration > 0), reference, point, sds)
             found = np.array([self._stepped(target, path, share) for share in _STEP_SHARES])
             if not np.isfinite(found.max()):
                 raise InputError(
@@ -144,7 +141,7 @@ class RenewalPosterior:
             left = np.maximum(left, 0.05 * people) / series.population
         return Reference(
             point=np.r_[point, self.laws.typical()],
-            process=np.zeros(steps.count + 2),
+            process=np.zeros(steps.count + 1),
             noises=np.zeros(steps.count),
             infections=np.r_[np.zeros(fixed.history), rough],
             log_infections=np.log(rough),

@@ -76,10 +76,9 @@ class RenewalSampler(Sampler[Chain]):
             leapfrog=new_leapfrog(np.full(own.size, _TRAJECTORY_SCALE)),
             dispersion_walk=random_walk.new_walk(np.arange(len(dispersion_point))),
             centred_walk=random_walk.new_walk(block),
-            noncentred_walk=random_walk.new_walk(block),
             independence=IndependenceProposal.of(block, own.process.typical(), np.eye(len(block))),
             birth_chances=_birth_chances(mode),
-            counters=new_counters(moves.WALK),
+            counters=new_counters(moves.COUNTERS),
         )
         state = Chain(
             inner,
@@ -91,8 +90,8 @@ class RenewalSampler(Sampler[Chain]):
             sums=Reference(*map(np.zeros_like, mode)),
         )
         self.restore(state)
-        process = own.process_at(process_point, inner.factors)
-        workspace = Workspace(own.target(state.linear, mode, dispersion_point, process), inner.path)
+        sds = own.sds_at(process_point, inner.factors)
+        workspace = Workspace(own.target(state.linear, mode, dispersion_point, sds), inner.path)
         standard = rng.normal(size=own.size) * np.where(np.arange(own.size) < own.free, 1.5, 1)
         workspace.target.held[ONE] = 0.0  # so that coordinates of 0 give the mode itself
         floor = log_density(workspace, 0 * standard, NO_GRADIENT) - 2 * own.size - 20
@@ -169,16 +168,19 @@ class RenewalSampler(Sampler[Chain]):
         state.log_density += current - before
 
     def moves(self, state: Chain) -> dict[str, Move]:
-        inner, counters, smoothness = state.inner, state.inner.counters, "how fast Rt varies"
+        inner, counters = state.inner, state.inner.counters
         return {
             "hamiltonian": Move(inner.leapfrog.counter, "the infections and Rt", hamiltonian=True),
             "dispersion": Move(inner.dispersion_walk.counter, "the dispersion"),
-            "process_centred": Move(inner.centred_walk.counter, smoothness),
-            "process_noncentred": Move(inner.noncentred_walk.counter, smoothness),
-            "process_independence": Move(counters[moves.INDEPENDENCE], smoothness, True),
+            "volatility_centred": Move(inner.centred_walk.counter, "the volatility"),
+            "volatility_noncentred": Move(counters[moves.INDEPENDENCE], "the volatility"),
             "factors": Move(counters[moves.FACTORS], "the sizes of Rt's changes"),
-            "jump_shifts": Move(counters[moves.SHIFT], "the time of a jump in Rt", True),
-            "jump_births": Move(counters[moves.BIRTH_OR_DEATH], "the jumps in Rt", True),
+            "jump_shifts": Move(
+                counters[moves.SHIFT], "the time of a jump in Rt", may_never_accept=True
+            ),
+            "jump_births": Move(
+                counters[moves.BIRTH_OR_DEATH], "the jumps in Rt", may_never_accept=True
+            ),
             "laws": Move(state.law_walk.counter, "the generation time or a delay"),
             "laws_independence": Move(
                 state.law_counter, "the generation time or a delay", may_never_accept=True
@@ -197,30 +199,21 @@ class RenewalSampler(Sampler[Chain]):
             priors.unconstrain(window[..., [self.names.index(name) for name in priors.names]])
             for priors in (own.process, own.laws)
         )
+        volatility_proposal, law_proposal = _fitted(process), _fitted(laws)
         for state in states:
             state.reference, state.linear = reference, linear
             state.sums, state.summed = Reference(*map(np.zeros_like, reference)), 0
             state.inner.leapfrog.tries[:] = 0
             state.inner.birth_chances[:] = _birth_chances(reference)
-            if random_walk.has_explored(process):
-                covariance = random_walk.covariance_within(process)
-                random_walk.reshape(state.inner.noncentred_walk, covariance)
-                random_walk.reshape(state.inner.centred_walk, covariance)
-                state.inner = state.inner._replace(
-                    independence=IndependenceProposal.of(
-                        state.inner.centred_walk.block, process.mean(axis=(0, 1)), 1.1 * covariance
-                    )
-                )
-            if random_walk.has_explored(laws):
-                covariance = random_walk.covariance_within(laws)
-                random_walk.reshape(state.law_walk, covariance)
-                state.law_proposal = IndependenceProposal.of(
-                    state.law_walk.block, laws.mean(axis=(0, 1)), 1.2 * covariance
-                )
+            if volatility_proposal:
+                state.inner = state.inner._replace(independence=volatility_proposal)
+            if law_proposal:
+                state.law_proposal = law_proposal
+                random_walk.reshape(state.law_walk, random_walk.covariance_within(laws))
 
     def snapshot(self, state: Chain) -> Arrays:
         """``reproduction`` leaves out the susceptibles, and ``expected`` the step's noise."""
-        own, inner, path = self._posterior, state.inner, state.inner.path
+        own, path = self._posterior, state.inner.path
         infections = path.infections / path.parameters[REPORTING]
         found = {
             "infections": infections,
@@ -228,8 +221,7 @@ class RenewalSampler(Sampler[Chain]):
             "susceptible": np.exp(path.log_susceptible),
         }
         if own.renewal.varies:
-            memory = own.process_at(inner.process_point, inner.factors).memories[-1]
-            return found | {"trend": memory * np.diff(path.process[-2:])}
+            return found
         sds = Step(*path.steps.T).by_noise
         surprises = np.exp(sds * path.noises - sds**2 / 2)
         return found | {"expected": infections[own.fixed.history :] / surprises}
@@ -237,5 +229,14 @@ class RenewalSampler(Sampler[Chain]):
 
 def _birth_chances(reference: Reference) -> Floats:
     """Half of the jumps are proposed where log Rt changes fastest, and half anywhere."""
-    changes = np.abs(np.diff(reference.process[1:])) + 1e-12
+    changes = np.abs(np.diff(reference.process)) + 1e-12
     return 0.5 * changes / changes.sum() + 0.5 / len(changes)
+
+
+def _fitted(points: Floats) -> IndependenceProposal | None:
+    """Fit a proposal to (chain, step, coordinate). It is widened, most in one dimension."""
+    if not random_walk.has_explored(points):
+        return None
+    pooled, size = points.reshape(1, -1, points.shape[2]), points.shape[2]
+    covariance = (1 + 1.5 / size**2) * random_walk.covariance_within(pooled)
+    return IndependenceProposal.of(np.arange(size), pooled[0].mean(axis=0), covariance)

@@ -122,8 +122,7 @@ def from_the_start(
     path, weights = paths.new_path(fixed, 0), renewal.weights(values)
     paths.begin(fixed, weights, path)
     if renewal.varies:
-        changes = process.draw_changes(renewal.smoothness(values), steps.count, 0.0, rng)
-        shape = shape * np.exp(changes.cumsum())
+        shape = shape * np.exp(process.draw_walk(renewal.step_variance(values), steps.count, rng))
     spread = spread_at(renewal, values, kernels, path.reproduction * shape, weights.imported)
     spread = spread._replace(susceptible=math.exp(path.log_susceptible[0]))
     history = path.infections[: fixed.history] / values.get("reporting", 1.0)

@@ -23,7 +23,6 @@ from epilatent.models.counts.renewal.metric import (
     ring_place,
 )
 from epilatent.models.counts.renewal.path import FixedData, Path, Weights
-from epilatent.models.counts.renewal.process import Process, innovation
 from epilatent.numerics import padded
 from epilatent.numerics.elementary import log, risk
 from epilatent.numerics.jit import Floats, compiled
@@ -33,7 +32,8 @@ class Target(NamedTuple):
     fixed: FixedData
     weights: Weights
     dispersion: float
-    process: Process
+    sds: Floats
+    """Those of the process's steps. It is empty where the rate is constant."""
     reference: Reference
     metric: Metric
     held: Floats
@@ -50,7 +50,7 @@ class Workspace(NamedTuple):
 @compiled(fuse=True, allocates=False, internal=True)
 def _fill_path(target: Target, standard: Floats, path: Path, state: Floats) -> float:
     """Fill in the path, and return the log density of its parameters, noises and process."""
-    fixed, weights, _, process, reference, metric, _ = target
+    fixed, weights, _, sds, reference, metric, _ = target
     free, steps, size = path.point.size, path.noises.size, state.size
     for j in range(free):
         mean = padded.dot(state, metric.point_gains, j * size)
@@ -59,12 +59,12 @@ def _fill_path(target: Target, standard: Floats, path: Path, state: Floats) -> f
     total = parameters.constrain(fixed.priors, path.point, path.values)
     paths.begin(fixed, weights, path)
     for t in range(steps):
-        if process.sds.size:
+        if sds.size:
             deviation = padded.dot(state, metric.gains, (2 * t + OF_PROCESS) * size)
             deviation += metric.scales[t, OF_PROCESS] * standard[free + steps + t]
-            state[PROCESS + t % 3] = deviation
-            path.process[t + 2] = reference.process[t + 2] + deviation
-            total -= 0.5 * (innovation(process.memories[t], path.process, t) / process.sds[t]) ** 2
+            state[PROCESS + t % 2] = deviation
+            path.process[t + 1] = reference.process[t + 1] + deviation
+            total -= 0.5 * ((path.process[t + 1] - path.process[t]) / sds[t]) ** 2
         deviation = padded.dot(state, metric.gains, (2 * t + OF_NOISE) * size)
         deviation += metric.scales[t, OF_NOISE] * standard[free + t]
         path.noises[t] = noise = reference.noises[t] + deviation
@@ -86,11 +86,11 @@ def _pull_back(target: Target, path: Path, gradient: Floats) -> None:
 
     Each ``to_`` variable holds the log density's slope in the quantity that it names.
     """
-    fixed, weights, dispersion, process, reference, metric, held = target
+    fixed, weights, dispersion, sds, reference, metric, held = target
     free, steps, size, history = path.point.size, path.noises.size, held.size, fixed.history
     room = history + steps + max(weights.delay.size, weights.generation.size) + 1
     to_reports, to_infectiousness = np.zeros(room), np.zeros(room)
-    to_state, to_process = np.zeros(size), np.zeros(steps + 2)
+    to_state = np.zeros(size)
     to_logs, values = np.zeros(path.parameters.size), path.parameters
 
     for k in range(path.reports.size):
@@ -100,7 +100,7 @@ def _pull_back(target: Target, path: Path, gradient: Floats) -> None:
         to_reports[history + fixed.piece_step[k]] += to_mean * weights.pieces[k] * values[weekday]
         to_logs[weekday] += to_mean * path.reports[k]
 
-    to_susceptible = 0.0
+    to_susceptible = later_pull = 0.0
     for t in range(steps - 1, -1, -1):
         step, at, place = paths.stored_step(path, t), history + t, ring_place(reference, size, t)
         to_infections = padded.dot(weights.delay, to_reports, at)
@@ -128,12 +128,11 @@ def _pull_back(target: Target, path: Path, gradient: Floats) -> None:
         to_noise = to_hazard * step.by_noise - path.noises[t]
         gradient[free + t] = to_noise * metric.scales[t, OF_NOISE]
         padded.add_multiple(to_state, to_noise, metric.gains, (2 * t + OF_NOISE) * size)
-        if process.sds.size:
-            pull = innovation(process.memories[t], path.process, t) / process.sds[t] ** 2
-            to_process[t + 1] += (1.0 + process.memories[t]) * pull
-            to_process[t] -= process.memories[t] * pull
-            to_own = to_process[t + 2] - pull + to_reproduction + to_state[PROCESS + t % 3]
-            to_state[PROCESS + t % 3] = 0.0
+        if sds.size:
+            pull = (path.process[t + 1] - path.process[t]) / sds[t] ** 2
+            to_own = later_pull - pull + to_reproduction + to_state[PROCESS + t % 2]
+            later_pull = pull
+            to_state[PROCESS + t % 2] = 0.0
             gradient[free + steps + t] = to_own * metric.scales[t, OF_PROCESS]
             padded.add_multiple(to_state, to_own, metric.gains, (2 * t + OF_PROCESS) * size)
 
@@ -182,15 +181,15 @@ def standardise(target: Target, path: Path) -> Floats:
     """Return the coordinates that give this path."""
     reference, metric, state = target.reference, target.metric, target.held.copy()
     free, steps, size = path.point.size, path.noises.size, state.size
-    standard = np.empty(free + steps + target.process.sds.size)
+    standard = np.empty(free + steps + target.sds.size)
     for j in range(free):
         mean = padded.dot(state, metric.point_gains, j * size)
         state[POINT + j] = path.point[j] - reference.point[j]
         standard[j] = (state[POINT + j] - mean) / metric.point_scales[j]
     for t in range(steps):
-        if target.process.sds.size:
+        if target.sds.size:
             mean = padded.dot(state, metric.gains, (2 * t + OF_PROCESS) * size)
-            state[PROCESS + t % 3] = deviation = path.process[t + 2] - reference.process[t + 2]
+            state[PROCESS + t % 2] = deviation = path.process[t + 1] - reference.process[t + 1]
             standard[free + steps + t] = (deviation - mean) / metric.scales[t, OF_PROCESS]
         mean = reference.noises[t] + padded.dot(state, metric.gains, (2 * t + OF_NOISE) * size)
         standard[free + t] = (path.noises[t] - mean) / metric.scales[t, OF_NOISE]
