@@ -40,6 +40,7 @@ nav:
       - snapshots.md
       - engine.md
       - counts.md
+      - renewal.md
       - theory.md
   - Reference:
       - python.md

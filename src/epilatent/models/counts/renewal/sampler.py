@@ -211,6 +211,12 @@ class RenewalSampler(Sampler[Chain]):
                 state.law_proposal = law_proposal
                 random_walk.reshape(state.law_walk, random_walk.covariance_within(laws))
 
+    def notes(self, states: Sequence[Chain]) -> list[str]:
+        return [
+            "The likelihood is approximate: each step's infections have the mean and variance of a "
+            "Poisson count. Superspreading would make the true intervals wider."
+        ]
+
     def snapshot(self, state: Chain) -> Arrays:
         """``reproduction`` leaves out the susceptibles, and ``expected`` the step's noise."""
         own, path = self._posterior, state.inner.path
