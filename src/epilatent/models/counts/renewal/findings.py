@@ -9,9 +9,9 @@ from epilatent.errors import plural
 from epilatent.mcmc.diagnostics import diagnose
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.counts.depletion import unseen_epidemic
+from epilatent.models.counts.renewal.evidence import rate_over_time
 from epilatent.models.counts.renewal.parameters import Renewal
 from epilatent.models.counts.renewal.path import MOST_SAME_STEP
-from epilatent.models.counts.renewal.residuals import LET_IT_VARY, residual_tests
 from epilatent.models.counts.renewal.simulate import draw_counts, expected_counts
 from epilatent.numerics.jit import Floats
 from epilatent.results.posterior import INTERVAL, Curve, Findings, Posterior
@@ -20,7 +20,7 @@ from epilatent.results.record import rounded
 _DRAWS = 1000
 _REPORTED = 0.5
 """Rt is extrapolated where less than this share of a period's cases-to-be has been counted."""
-_MISFIT = 0.002
+_MISFIT = 0.01
 """The p-value below which the fit itself warns that a constant rate does not suit."""
 _FEW_CASES = 5
 _RHAT, _FEWEST_SNAPSHOTS = 1.1, 60
@@ -45,7 +45,7 @@ def findings(renewal: Renewal, posterior: Posterior) -> Findings:
         curves={name: Curve.of(times, draws) for name, draws in paths.items()},
         probabilities=claims | renewal.changes.claims(posterior),
         warnings=[
-            *_misfit(renewal, posterior),
+            *_misfit(renewal),
             *_depletion(renewal, values, latent),
             *_strain(renewal, latent, effective),
             *_unmixed(renewal, posterior),
@@ -116,6 +116,9 @@ def _statements(
         f"At the end of the series ({times[-1]}), Rt is {_interval(present)}. The chance that it "
         f"is above 1 is {above}."
     )
+    if not renewal.varies:
+        since = series.axis.text(max([series.edges[0], *renewal.changes.times]))
+        yield f"That assumes that the rate of spread has not changed since {since}."
     yield _doubling(posterior.draws["growth_rate_now"], "days" if series.in_days else "time units")
     if 0 < unknown < len(series):
         basis = "is extrapolated" if renewal.varies else "is assumed not to have changed"
@@ -124,8 +127,7 @@ def _statements(
             f"{times[-unknown]}: most of their infections are still to be reported, so there Rt "
             f"{basis}. At {times[-unknown - 1]} it was {_interval(reproduction[:, -unknown - 1])}."
         )
-    since = series.edges[-1] - 2 * renewal.mean_of(renewal.generation)
-    recent = np.nansum(series.cases[series.edges[1:] > since])
+    recent = np.nansum(series.cases[renewal.recent])
     if renewal.varies and recent < _FEW_CASES:
         yield (
             f"The last two generations have {plural(recent, 'case')}, so the present Rt rests "
@@ -165,20 +167,14 @@ def _doubling(growth: Floats, unit: str) -> str:
     )
 
 
-def _misfit(renewal: Renewal, posterior: Posterior) -> Iterator[str]:
-    if renewal.varies:
-        return
-    tests = residual_tests(renewal)
-    for name in ("rate over time", "autocorrelation"):
-        tested = tests[name].test(list(posterior.states(tests[name].draws)))
-        if tested and tested.p_value < _MISFIT:
-            steady = "steady between the changes" if len(renewal.changes) else "constant"
-            yield (
-                f"A rate that is {steady} does not suit this curve: {tested.detail}. So R0 is an "
-                f"average over different times, and the present Rt and forecasts are wrong. "
-                f"{LET_IT_VARY}"
-            )
-            return
+def _misfit(renewal: Renewal) -> Iterator[str]:
+    if not renewal.varies and (tested := rate_over_time(renewal)).p_value < _MISFIT:
+        steady = "steady between the changes" if len(renewal.changes) else "constant"
+        yield (
+            f"A rate that is {steady} does not suit this curve: {tested.detail}. So R0 is an "
+            "average over different times, and the present Rt and any forecast are wrong. "
+            f"{tested.remedy}"
+        )
 
 
 def _depletion(renewal: Renewal, values: dict[str, Floats], latent: Arrays) -> list[str]:

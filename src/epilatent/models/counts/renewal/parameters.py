@@ -18,14 +18,15 @@ from epilatent.models.common.changes import Changes
 from epilatent.models.counts.data import Series
 from epilatent.models.counts.renewal import path as paths
 from epilatent.models.counts.renewal.steps import Pieces, Steps, step_length
-from epilatent.numerics.jit import Floats, Ints, Values
+from epilatent.numerics.jit import Bools, Floats, Ints, Values
 from epilatent.numerics.padded import padded, padded_size
 
 _DAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
 """From 1970-01-01, which is day 0."""
 _NEGLECTED = 1e-4
 """The tail of a law that is moved to its last lag."""
-MOST_LAGS = 1000
+_MOST_LAGS = 1000
+VOLATILITY = Parameter("volatility", LogNormal(median=0.1, sigma=1), nuisance=True)
 
 
 class Kernels(NamedTuple):
@@ -100,7 +101,7 @@ class Renewal:
         later = [period for period in (*self.delays, self.illness) if period]
         tails = [self._longest(period) - self.mean_of(period) for period in later]
         lengths = self._longest(self.generation), self.mean_of(*later) + math.hypot(*tails)
-        first, second = (min(math.ceil(x / self.steps.length) + 1, MOST_LAGS) for x in lengths)
+        first, second = (min(math.ceil(x / self.steps.length) + 1, _MOST_LAGS) for x in lengths)
         return first, second
 
     # The steps
@@ -193,11 +194,16 @@ class Renewal:
         )
         return np.where(whole > 0, seen / np.maximum(whole, 1e-300), 1.0)
 
+    @property
+    def recent(self) -> Bools:
+        """Whether each period reaches into the last two generations."""
+        edges = self.series.edges
+        return edges[1:] > edges[-1] - 2 * self.mean_of(self.generation)
+
     @cached_property
     def recent_imports(self) -> float:
-        """The imported cases in a unit of time, over the last two generations."""
-        series = self.series
-        recent = series.edges[1:] > series.edges[-1] - 2 * self.mean_of(self.generation)
+        """The imported cases of those periods, in a unit of time."""
+        series, recent = self.series, self.recent
         return float(series.imported[recent].sum() / series.lengths[recent].sum())
 
     def imported_infectiousness(self, kernels: Kernels, steps: Steps) -> Floats:
@@ -304,7 +310,7 @@ class Renewal:
         spread = LogNormal(median=0.02, sigma=2)
         found.append(Parameter("dispersion", spread, may_be_zero=True, nuisance=True))
         if self.varies:
-            found.append(Parameter("volatility", LogNormal(median=0.1, sigma=1), nuisance=True))
+            found.append(VOLATILITY)
         return found + list(self._law_priors.parameters.values())
 
     def fixed_data(self, priors: Priors) -> paths.FixedData:

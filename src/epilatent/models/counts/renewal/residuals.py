@@ -1,4 +1,4 @@
-"""Tests of the counts against their fitted means, and of the infections against a steady rate."""
+"""Tests of the counts against their fitted means."""
 
 import math
 from collections.abc import Callable
@@ -9,9 +9,9 @@ from scipy.special import betainc, chdtrc, ndtr
 from epilatent.errors import typed
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.hooks import Draws, Residuals, Tested
-from epilatent.models.common.rate_over_time import Incidence, rate_over_time
+from epilatent.models.counts.renewal.evidence import rate_over_time
 from epilatent.models.counts.renewal.parameters import Renewal
-from epilatent.models.counts.renewal.path import LEAST_DISPERSION, LEAST_MEAN, MOST_SAME_STEP
+from epilatent.models.counts.renewal.path import LEAST_DISPERSION, LEAST_MEAN
 from epilatent.models.counts.renewal.simulate import expected_counts
 from epilatent.numerics.jit import Floats, Values
 
@@ -52,10 +52,8 @@ def residual_tests(renewal: Renewal) -> dict[str, Residuals]:
     if series.in_days and series.length == 1 and not renewal.weekday:
         tests["weekday"] = of_means(_weekday, "the counts by day of the week")
     if not renewal.varies:
-        remedy = "Give --rate gp, or --change-at {0} if it changed at once."
-        tests |= rate_over_time(
-            lambda *draw: _incidence(renewal, *draw), series.axis, _DRAWS, remedy
-        )
+        phrase = "the rate of spread over time"
+        tests["rate over time"] = Residuals(phrase, lambda _: rate_over_time(renewal), 1)
     return tests
 
 
@@ -140,18 +138,4 @@ def _weekday(renewal: Renewal, means: Floats, dispersions: Floats) -> Tested | N
         f"{f'{name}s' if name.isalpha() else f'days {name}, {low + 7} and so on'} have "
         f"{ratios[low]:.0%} of the cases expected",
         "Give --weekday.",
-    )
-
-
-def _incidence(renewal: Renewal, values: Values, state: Arrays) -> Incidence:
-    """Offspring within a step add to its variance, so each step counts for that much less."""
-    same_step = (
-        state["reproduction"] * state["susceptible"][:-1] * renewal.kernels(values).generation[0]
-    )
-    weights = (1 - np.minimum(same_step, MOST_SAME_STEP)) ** 2
-    infections = state["infections"][renewal.history :]
-    return Incidence(
-        renewal.steps.edges[1:],
-        (weights * infections).cumsum(),
-        (weights * state["expected"]).cumsum(),
     )

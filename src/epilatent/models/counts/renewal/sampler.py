@@ -15,7 +15,7 @@ from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.models.counts.renewal import moves
 from epilatent.models.counts.renewal.metric import ONE, Linearisation, Reference
 from epilatent.models.counts.renewal.parameters import Renewal
-from epilatent.models.counts.renewal.path import REPORTING, Step, Weights, growth_rate, new_path
+from epilatent.models.counts.renewal.path import REPORTING, Weights, growth_rate, new_path
 from epilatent.models.counts.renewal.posterior import (
     FIRST_FACTOR,
     NO_GRADIENT,
@@ -218,19 +218,13 @@ class RenewalSampler(Sampler[Chain]):
         ]
 
     def snapshot(self, state: Chain) -> Arrays:
-        """``reproduction`` leaves out the susceptibles, and ``expected`` the step's noise."""
-        own, path = self._posterior, state.inner.path
-        infections = path.infections / path.parameters[REPORTING]
-        found = {
-            "infections": infections,
+        """``reproduction`` is Rt as it would be if all were susceptible."""
+        path = state.inner.path
+        return {
+            "infections": path.infections / path.parameters[REPORTING],
             "reproduction": path.reproduction.copy(),
             "susceptible": np.exp(path.log_susceptible),
         }
-        if own.renewal.varies:
-            return found
-        sds = Step(*path.steps.T).by_noise
-        surprises = np.exp(sds * path.noises - sds**2 / 2)
-        return found | {"expected": infections[own.fixed.history :] / surprises}
 
 
 def _birth_chances(reference: Reference) -> Floats:
