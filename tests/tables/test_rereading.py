@@ -97,10 +97,10 @@ ROSTER = {"day": [0, 2, 3, 3, 5, 6, 8, 9, 9, 12, *[None] * 9], "ill": [1] * 10 +
 )
 def test_the_earlier_part_of_a_table_is_read_as_the_whole_was(model, table):
     model, table, whole = prepare(model, pd.DataFrame(table), None)
-    folds = model.backtest_folds(table, whole)
+    folds = model.backtest_folds(whole)
     assert len(folds) > 2
     for fold in folds:
-        part = fold.model.read(fold.table)
+        part = fold.data
         if model.family == "counts":
             assert part.population == whole.population
             assert np.array_equal(part.edges, whole.edges[: len(part) + 1])

@@ -197,12 +197,10 @@ def test_a_sequential_score_prefers_the_true_population():
 @pytest.mark.parametrize("family", ["removals", "counts"])
 def test_the_spans_of_a_sequential_score_cover_the_later_cases_once(family):
     table, fit = example(family)
-    folds, later = fit.model.backtest_folds(fit._record.table, fit._data), 0
+    folds, later = fit.model.backtest_folds(fit._data), 0
     for fold in folds:
-        later += np.nansum(
-            fold.cases(fold.model.forecaster(fold.model.read(fold.table), fold.horizon).edges)
-        )
-    first = len(folds[0].table)
+        later += np.nansum(fold.cases(fold.model.forecaster(fold.data, fold.horizon).edges))
+    first = len(folds[0].data.times if family == "removals" else folds[0].data)
     assert later == (len(table) - first if family == "removals" else table["cases"][first:].sum())
 
 

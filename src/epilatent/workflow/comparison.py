@@ -16,6 +16,7 @@ from epilatent.models.common.hooks import BacktestFold, Evidence, Scenario, Unit
 from epilatent.numerics.jit import Floats
 from epilatent.results.posterior import Posterior
 from epilatent.results.record import headed
+from epilatent.tables.table import Table
 from epilatent.workflow.result import Fit
 from epilatent.workflow.sampling import Job, sample
 
@@ -112,8 +113,8 @@ def _score(fit: Fit, seed: int) -> tuple[str, Score]:
     with np.errstate(all="ignore"):  # proposals from the far tails overflow, and count for nothing
         if units := model.units(data, posterior):
             return "PSIS-LOO", leave_one_out(units, float(posterior.summary["ess"].min()))
-        if folds := model.backtest_folds(fit._record.table, data):
-            return "sequential predictive score", sequential(folds, rng)
+        if folds := model.backtest_folds(data):
+            return "sequential predictive score", sequential(fit._record.table, folds, rng)
         return "log marginal likelihood", marginal(model.evidence(data, posterior), posterior, rng)
 
 
@@ -160,14 +161,14 @@ def marginal(evidence: Evidence, posterior: Posterior, rng: np.random.Generator)
     return Score(total, error, [rough] * (error > 1))
 
 
-def sequential(folds: Sequence[BacktestFold], rng: np.random.Generator) -> Score:
+def sequential(table: Table, folds: Sequence[BacktestFold], rng: np.random.Generator) -> Score:
     """Refit up to each time, and score the forecast of log(1 + cases) by minus its CRPS."""
     parts, variance, unfinished = [], 0.0, 0
     for fold in folds:
-        data = fold.model.read(fold.table)
+        data = fold.data
         settings = Settings(int(rng.integers(2**32)), ess=_REFIT_ESS)
         priors = fold.model.priors_for(data)
-        run = sample(Job(fold.model, fold.table, data, priors, fold.model.methods[0], settings)).run
+        run = sample(Job(fold.model, table, data, priors, fold.model.methods[0], settings)).run
         forecaster, unfinished = (
             fold.model.forecaster(data, fold.horizon),
             unfinished + bool(run.stopped),

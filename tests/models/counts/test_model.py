@@ -163,6 +163,8 @@ def test_a_change_is_recovered_and_carried_into_the_forecast():
     assert after["mean"] == pytest.approx(0.8, abs=4 * after["sd"])
     assert fit.probabilities["transmission fell at the change"] == 1
     assert fit.forecast(10).total["mean"] == pytest.approx(table["cases"][40:].sum(), rel=0.15)
+    as_now = fit.forecast(10, set={"pair_rate": 2e-7}).total["mean"]
+    assert as_now == pytest.approx(table["cases"][40:].sum(), rel=0.15)
 
 
 def test_a_small_town_needs_imports():

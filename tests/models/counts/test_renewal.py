@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import epilatent as ep
+from epilatent.workflow.inputs import prepare
 from tests.families import around
 from tests.models.counts import branching
 from tests.support import REPLICATES, SEED, first_quick, is_calibrated, public
@@ -269,3 +270,39 @@ def test_a_forecast_of_covid_from_the_end_of_march():
     )
     total = fitted(model, pd.read_csv(public("covid_daily.csv"))[:39]).forecast(28).total
     assert total["lower"] < 97_675 < total["upper"]
+
+
+def test_a_fold_is_the_start_of_the_series_with_its_own_periods_and_truncation():
+    table = dates(70).assign(cases=lambda x: np.where(x["date"].dt.day_of_week == 0, 300, 100))
+    model = ep.Counts(generation=GENERATION, covers="since-last", truncation=ep.Exponential(mean=1))
+    model, _, data = prepare(model, table[table["date"].dt.day_of_week < 5], None)
+    whole = model._dynamics(data).renewal.typical_completeness
+    for fold in model.backtest_folds(data):
+        part = fold.model._dynamics(fold.data).renewal
+        assert np.nanmax(fold.data.cases / fold.data.lengths) == 100
+        assert part.typical_completeness == pytest.approx(whole[: len(fold.data)])
+
+
+def test_setting_R0_leaves_the_immune_as_they_are():
+    model = ep.Counts(generation=GENERATION, population=20_000, change_at="2024-01-25")
+    truth = {"R0": 2, "rate_ratio": 0.8, "initial_incidence": 10}
+    fit = fitted(model, ep.simulate(model, dates(40), truth, seed=SEED))
+    same = fit.forecast(14, set={"R0": fit.summary().loc["R0_after", "median"]})
+    assert same.total["median"] == pytest.approx(fit.forecast(14).total["median"], rel=0.1)
+    assert fit.forecast(14, set={"Rt": 1.6}).total["median"] > 2 * same.total["median"]
+
+
+def test_imported_cases_that_are_still_to_come_in_are_allowed_for():
+    law = ep.Gamma(mean=4, sd=3)
+    seen = law.cdf(39.5 - np.arange(40))
+    table = dates(40).assign(local=np.round(200 * seen), imported=np.round(800 * seen))
+    forecast = fitted(ep.Counts(generation=GENERATION, truncation=law), table).forecast(10)
+    assert forecast.total["median"] == pytest.approx(2000, rel=0.05)
+
+
+def test_a_disease_that_does_not_spread():
+    model = ep.Counts(generation=GENERATION, imports=True, priors={"R0": 0})
+    table = ep.simulate(model, dates(60), {"initial_incidence": 1, "import_rate": 5}, seed=SEED)
+    fit = fitted(model, table)
+    assert fit.summary().loc["import_rate", "mean"] == pytest.approx(5, abs=1.5)
+    assert fit.forecast(10).total["median"] == pytest.approx(50, abs=15)

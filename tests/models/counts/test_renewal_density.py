@@ -41,9 +41,10 @@ def curve(**columns):
     return pd.DataFrame({"date": pd.date_range(MONDAY, periods=DAYS), "cases": CASES} | columns)
 
 
-def imported_by_infection(imported, delay):
+def imported_by_infection(imported, delay, complete):
     """Later imports come at the mean of the last two generations, which are nine days."""
-    reported = np.r_[imported, np.full(len(delay), imported[-9:].mean())]
+    rate = imported[-9:].sum() / complete[-9:].sum()
+    reported = np.r_[imported + rate * (1 - complete), np.full(len(delay), rate)]
     found = {}
     for day, count in enumerate(reported):
         for lag, chance in enumerate(delay):
@@ -74,6 +75,8 @@ IMPORTED = np.r_[3.0, 0, 1, 0, 2, np.zeros(DAYS - 7), 1, 0]
 
 def everything(lags):
     delay = plain.gamma_in_days(5, 1, lags[1])
+    law = stats.gamma(2, scale=0.8)
+    complete = np.array([integrate.quad(law.cdf, k, k + 1)[0] for k in range(DAYS)])[::-1]
     changes = {"rate_ratio[2024-01-10]": 9, "rate_ratio[2024-01-20T12:00:00]": 19.5}
     twin = plain.Plain(
         plain.gamma_in_days(3, 4.2 / 3, lags[0]),
@@ -83,10 +86,8 @@ def everything(lags):
         DAYS,
         5000,
         changes,
-        imported_by_infection(IMPORTED, delay),
+        imported_by_infection(IMPORTED, delay, complete),
     )
-    law = stats.gamma(2, scale=0.8)
-    complete = [integrate.quad(law.cdf, k, k + 1)[0] for k in range(DAYS)][::-1]
     return twin, lambda means: means * complete
 
 

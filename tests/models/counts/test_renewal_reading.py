@@ -11,7 +11,7 @@ from epilatent.workflow.inputs import prepare
 GENERATION = ep.Gamma(mean=5, sd=2.5)
 DATES = pd.date_range("2024-01-01", periods=42)
 DAILY = pd.DataFrame({"date": DATES, "cases": np.round(50 * 1.02 ** np.arange(42) + [9, -9] * 21)})
-UNEVEN = np.array([0, 2, 5, 7, 11, 14, 16, 21, 23, 26, 30, 33, 36, 39])
+UNEVEN = np.array([0, 2, 5, 7, 11, 14, 16, 21, 24, 27, 30, 33, 36, 39])
 
 
 def read(table, columns=None, **options):
@@ -51,11 +51,11 @@ def test_uneven_rows_may_each_cover_the_time_to_the_next():
 
 def test_or_the_time_since_the_last():
     totals = DAILY.assign(cases=DAILY["cases"].cumsum())
-    working_days = totals[DATES.day_of_week < 5]
-    pooled = working_days.assign(cases=np.diff(working_days["cases"], prepend=0))
-    assert_sums_of_the_days(read(pooled), 30)
+    working_days = totals[DATES.day_of_week < 5][5:]  # from a Monday, which holds a weekend
+    pooled = working_days.assign(cases=np.diff(working_days["cases"], prepend=totals["cases"][4]))
+    assert_sums_of_the_days(read(pooled), 25)
     assert warned(pooled, "--covers since-last")
-    assert_sums_of_the_days(read(working_days, cumulative=True), 30)
+    assert_sums_of_the_days(read(working_days, cumulative=True), 24)
     assert_sums_of_the_days(read(totals.iloc[UNEVEN], cumulative=True), 13)
 
 
@@ -103,6 +103,7 @@ def test_prevalence_is_found_by_its_header_and_is_not_taken_for_new_cases():
         (DAILY[:10], {}, "only 2 generations"),
         (DAILY.assign(cases=[1, 0, 0] * 14), {}, "only 14 cases"),
         (DAILY.assign(cases=np.r_[DAILY["cases"][:-1], 20]), {}, "--truncation"),
+        (DAILY, {"truncation": "Exponential(mean=5)"}, "is only 9.4% of what it will be"),
         (DAILY, {"infectious": "Exponential(mean=5)"}, "--infectious is not used"),
         (DAILY, {"generation": "Gamma(mean=0.8, sd=0.3)"}, "Check that it is in days"),
         (pd.DataFrame({"week": range(1, 43), "cases": DAILY["cases"]}), {}, "5 weeks"),
@@ -125,6 +126,9 @@ def test_doubtful_input_gets_a_warning(table, options, words):
         (DAILY.assign(cases=np.r_[1, np.zeros(41)]), {}, "one case"),
         (DAILY, {"generation": "Gamma(sd=2)"}, "--prior .generation_mean="),
         (DAILY, {"delay": "LogNormal(meanlog=5.2, sdlog=0.5)"}, "mean 205.*longer than the whole"),
+        (DAILY, {"truncation": 3}, "is only 0% of what it will be"),
+        (DAILY, {"observed": "prevalence", "infectious": "Exponential(mean=300)"}, "1,000 steps"),
+        (DAILY, {"change_at": "2024-02-11T12:00"}, "in the last step"),
         (DAILY[::7], {"weekday": True}, "needs counts by the day"),
         (DAILY, {"change_at": "2025-01-01"}, "not between 2024-01-01 and 2024-02-12"),
         (DAILY, {"change_at": ["2024-01-09", "2024-01-09"]}, "given twice"),

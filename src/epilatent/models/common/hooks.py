@@ -152,7 +152,7 @@ class BacktestFold(NamedTuple):
     """The analysis as it would have been earlier, and what then happened."""
 
     model: Any
-    table: Table
+    data: Any
     horizon: float
     cases: Callable[[Floats], Floats]
     """Returns the observed cases between each two edges of a forecast."""

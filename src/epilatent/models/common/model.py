@@ -170,7 +170,7 @@ class Model(ABC, Generic[Data]):
         """Return the data's independent units, if it has any, for leave-one-out comparison."""
         return None
 
-    def backtest_folds(self, table: Table, data: Data) -> list[hooks.BacktestFold]:
+    def backtest_folds(self, data: Data) -> list[hooks.BacktestFold]:
         """Folds for rolling-origin validation, which ``compare`` uses if there are no units."""
         return []
 

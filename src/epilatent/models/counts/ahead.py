@@ -7,14 +7,11 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from epilatent.errors import InputError
 from epilatent.models.common import hooks
 from epilatent.models.counts.data import Series
 from epilatent.numerics.jit import Floats
-from epilatent.tables.reading import read_table
-from epilatent.tables.table import Table
 
 _SPANS, _MOST_PERIODS = 8, 2000
 
@@ -61,32 +58,21 @@ def backtest_folds(
 ) -> Iterator[hooks.BacktestFold]:
     """Yield equally spaced folds through the second half of the series, from its first case.
 
-    ``until`` gives the model of the counts up to a time. ``completeness`` is the share of each
+    ``until`` gives the model with the changes before a time. ``completeness`` is the share of each
     period's cases that it expects the table to hold.
     """
     first = int((series.cases > 0).argmax())
     middle = max((first + len(series)) // 2, 3)
     for cut, end in pairwise(np.unique(np.linspace(middle, len(series), _SPANS + 1).astype(int))):
         within = (cut <= np.arange(len(series))) & (np.arange(len(series)) < end)
-        table, start = _first_periods(series, cut), series.edges[cut]
+        start = series.edges[cut]
         yield hooks.BacktestFold(
             until(start - series.lengths[cut - 1]),
-            table,
+            series.before(cut),
             series.edges[end] - start,
             partial(_rebinned, series, np.where(within, series.cases, np.nan), False),
             partial(_rebinned, series, completeness, True),
         )
-
-
-def _first_periods(series: Series, count: int) -> Table:
-    """Return a plain curve, since some rows of the user's table may not show where they end."""
-    columns = {
-        "day" if series.in_days else "time": series.axis.shown(series.edges[:-1]),
-        "cases": series.cases,
-        **({"births": series.births} if series.births.any() else {}),
-        **({"imported": series.imported} if series.imported.any() else {}),
-    }
-    return read_table(pd.DataFrame(columns)[:count], {"time": next(iter(columns))})
 
 
 def _rebinned(series: Series, values: Floats, is_level: bool, edges: Floats) -> Floats:

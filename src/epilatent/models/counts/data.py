@@ -1,6 +1,6 @@
 """Counts on an unbroken run of periods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -63,9 +63,22 @@ class Series:
     warnings: tuple[str, ...] = ()
     read: Cases | None = None
     """How each row was read. A design has none."""
+    later: float = 0.0
+    """How long after the last period's end the table was drawn up."""
 
     def __len__(self) -> int:
         return len(self.cases)
+
+    def before(self, count: int) -> "Series":
+        """Return the first so many periods."""
+        return replace(
+            self,
+            edges=self.edges[: count + 1],
+            cases=self.cases[:count],
+            births=self.births[:count],
+            imported=self.imported[:count],
+            later=self.later + self.edges[-1] - self.edges[count],
+        )
 
     @property
     def in_days(self) -> bool:

@@ -116,7 +116,7 @@ class Counts(Model[Series]):
     )
     imports: bool = option(False, switch, "Estimate import_rate, of infections from outside.")
     overdispersion: bool = option(
-        False, switch, "In the SIR model, let the share reported vary between periods."
+        False, switch, "Let the share reported vary, as it always does with --generation."
     )
     cumulative: bool = running_totals.option()
 
@@ -167,7 +167,8 @@ class Counts(Model[Series]):
         return Reading(self.population, self.cumulative, prevalence, renewal, self.covers)
 
     def _changes(self, data: Series) -> Changes:
-        return Changes.read(self.change_at, data.axis, data.edges[0], data.edges[-1])
+        last = data.edges[-2 if data.prevalence else -1]
+        return Changes.read(self.change_at, data.axis, data.edges[0], last)
 
     def _dynamics(self, data: Series) -> Dynamics:
         if self.generation is None:
@@ -263,23 +264,14 @@ class Counts(Model[Series]):
     def observations(self, data: Series) -> Mapping[str, Any]:
         return {"the periods": data.edges, "the cases": data.cases, "--observed": self.observed}
 
-    def backtest_folds(self, table: Table, data: Series) -> list[hooks.BacktestFold]:
+    def backtest_folds(self, data: Series) -> list[hooks.BacktestFold]:
         def until(end: float) -> "Counts":
-            """The model of the counts up to a time. Those are complete by now."""
             moments, priors = self._changes(data).before(end, self.priors)
-            return replace(
-                self,
-                population=data.population,
-                change_at=moments,
-                priors={n: law for n, law in priors.items() if not n.startswith("truncation_")},
-                truncation=None,
-                cumulative=False,
-                covers="until-next" if data.uneven and not data.prevalence else None,
-            )
+            return replace(self, change_at=moments, priors=priors)
 
         shares = np.ones(len(data))
         if self.generation:
-            shares = self._renewal(data, self.generation).typical_completeness()
+            shares = self._renewal(data, self.generation).typical_completeness
         return list(backtest_folds(until, data, shares))
 
     def forecaster(self, data: Series, horizon: float | str) -> hooks.Forecaster:

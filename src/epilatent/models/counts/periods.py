@@ -94,20 +94,29 @@ def any_periods(
     )
     rows = grid.times.searchsorted(times)
     if covers == UNTIL_NEXT:
-        unmeasured = None if _are_alike(gaps[-3:]) else len(gaps)
-        return Periods(
-            np.r_[grid.times, grid.times[-1] + gaps[-1]], rows, False, covers, unmeasured
-        )
+        length = _end_length(gaps[::-1], in_days)
+        edges = np.r_[grid.times, grid.times[-1] + (length or gaps[-1])]
+        return Periods(edges, rows, False, covers, None if length else len(gaps))
     ends = grid.times + in_days
     if on_grid and (axis.period or not in_days):  # each time stands for a whole period
         regular = regular_periods(table, times, axis)
         ends = regular.edges[np.sort(regular.rows) + 1]
-    unmeasured = None if _are_alike(gaps[:3]) else 0
-    return Periods(np.r_[ends[0] - gaps[0], ends], rows, False, covers, unmeasured)
+    length = _end_length(gaps, in_days)
+    return Periods(
+        np.r_[ends[0] - (length or gaps[0]), ends], rows, False, covers, None if length else 0
+    )
 
 
-def _are_alike(gaps: Floats) -> bool:
-    return bool(np.ptp(gaps) <= 0.1 * gaps.min())
+def _end_length(gaps: Floats, in_days: bool) -> float | None:
+    """Return the length of the period at one end, if the gaps from that end show it.
+
+    They do if the same day has one length in the next two weeks, or if five gaps are alike. Working
+    days have only four alike.
+    """
+    weeks = gaps[np.isin(gaps.cumsum(), (7, 14))]
+    if in_days and len(weeks) == 2 and weeks[0] == weeks[1]:
+        return float(weeks[0])
+    return float(gaps[0]) if np.ptp(gaps[:5]) <= 0.1 * gaps[0] else None
 
 
 def _likeliest_reading(gaps: Floats, counts: Floats, on_grid: bool) -> str:

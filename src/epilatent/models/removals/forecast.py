@@ -118,4 +118,4 @@ def backtest_folds(model: Any, data: Detections) -> Iterator[BacktestFold]:
             },
         )
         seen = data.table.take(np.unique(data.rows[data.times <= cut]))
-        yield BacktestFold(earlier, seen, length, cases)
+        yield BacktestFold(earlier, earlier.read(seen), length, cases)

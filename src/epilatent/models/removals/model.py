@@ -210,7 +210,7 @@ class Removals(Model[Detections]):
         window = data.origin, data.end, data.resolution, data.ongoing
         return {"the times": data.times, "the window or the resolution": window}
 
-    def backtest_folds(self, table: Table, data: Detections) -> list[hooks.BacktestFold]:
+    def backtest_folds(self, data: Detections) -> list[hooks.BacktestFold]:
         return list(backtest_folds(self, data))
 
     def forecaster(self, data: Detections, horizon: float | str) -> hooks.Forecaster:

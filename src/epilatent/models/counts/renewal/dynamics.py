@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from epilatent.distributions.parameters import Parameter, Priors
-from epilatent.errors import InputError, plural, typed
+from epilatent.errors import InputError, listing, plural, typed
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import hooks
 from epilatent.models.counts.dynamics import Dynamics
 from epilatent.models.counts.renewal.checks import checks
 from epilatent.models.counts.renewal.findings import findings
 from epilatent.models.counts.renewal.forecast import forecaster
-from epilatent.models.counts.renewal.parameters import Renewal
+from epilatent.models.counts.renewal.parameters import MOST_LAGS, Renewal
 from epilatent.models.counts.renewal.plots import plots
 from epilatent.models.counts.renewal.sampler import RenewalSampler
 from epilatent.models.counts.renewal.simulate import simulate_table
@@ -28,6 +28,8 @@ from epilatent.tables.table import Table
 
 _LEAST_GENERATIONS, _FEW_GENERATIONS = 1.25, 2.5
 _FEWEST_COUNTS, _FEWEST_CASES, _FEW_CASES = 3, 2, 20
+_DOUBTFUL_RISE, _ABSURD_RISE = 5, 100
+"""A count that truncation would raise to so many times the largest is warned of, or refused."""
 _UNITS = ((vocabulary.WEEK, "weeks", 7, 2.0), (vocabulary.MONTH, "months", 30.4, 1.0))
 """A numbered period's header, its days, and a generation that would be long in its unit."""
 
@@ -63,8 +65,48 @@ class RenewalDynamics(Dynamics):
                 f"--weekday needs counts by the day, and the periods of {series.source} are "
                 f"{series.length:g} long. Drop it."
             )
+        for time in renewal.changes.times[renewal.changes.times > renewal.steps.edges[-2] + 1e-9]:
+            raise InputError(
+                f"--change-at {series.axis.text(time)} is in the last step, so the data cannot "
+                "show its effect. Drop it, and give forecast a --scale."
+            )
+        self._check_lags()
         if series.read:
             self._check_length()
+            self._check_truncation()
+
+    def _check_lags(self) -> None:
+        renewal = self.renewal
+        later = [period for period in (*renewal.delays, renewal.illness) if period]
+        for periods in ([renewal.generation], later):
+            reach = sum(float(period.at(renewal.typical).quantile(0.99)) for period in periods)
+            if reach > MOST_LAGS * renewal.steps.length:
+                raise InputError(
+                    f"{listing(periods)} may last {reach:.3g}, which is over {MOST_LAGS:,} steps "
+                    f"of {renewal.steps.length:.3g}. Check the arguments, and their unit."
+                )
+
+    def _completed(self) -> tuple[int, float]:
+        """Return the period that would grow most once complete, over the largest count so far."""
+        counts, shares = np.nan_to_num(self.renewal.series.cases), self.renewal.typical_completeness
+        surely = np.where(shares > 1e-6, np.maximum(counts - 2, 0), counts)
+        ratios = surely / np.maximum(shares, 1e-12) / max(counts.max(), 1)
+        return int(ratios.argmax()), float(ratios.max())
+
+    def _truncation_doubt(self, at: int) -> str:
+        renewal, series = self.renewal, self.renewal.series
+        return (
+            f"Under --truncation, the count of {series.cases[at]:,.0f} at "
+            f"{series.axis.text(series.edges[at])} is only "
+            f"{100 * renewal.typical_completeness[at]:.2g}% of what it will be. That option is the "
+            "time from a case's own date until it reaches the table. The time from infection to "
+            "that date is --delay."
+        )
+
+    def _check_truncation(self) -> None:
+        at, ratio = self._completed()
+        if ratio > _ABSURD_RISE:
+            raise InputError(self._truncation_doubt(at))
 
     def _check_length(self) -> None:
         renewal, series = self.renewal, self.renewal.series
@@ -105,6 +147,9 @@ class RenewalDynamics(Dynamics):
             "--observed prevalence."
         )
         found = [*self._unit_doubts(), *self._scarcity(), *self._last_count_doubts()]
+        at, ratio = self._completed()
+        if ratio > _DOUBTFUL_RISE:
+            found.append(self._truncation_doubt(at))
         return [unused, *found] if self.has_unused_period else found
 
     def _unit_doubts(self) -> Iterator[str]:

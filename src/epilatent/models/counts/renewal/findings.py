@@ -11,7 +11,7 @@ from epilatent.mcmc.sampler import Arrays
 from epilatent.models.counts.depletion import unseen_epidemic
 from epilatent.models.counts.renewal.evidence import rate_over_time
 from epilatent.models.counts.renewal.parameters import Renewal
-from epilatent.models.counts.renewal.path import MOST_SAME_STEP
+from epilatent.models.counts.renewal.path import LEAST_DISPERSION, MOST_SAME_STEP
 from epilatent.models.counts.renewal.simulate import draw_counts, expected_counts
 from epilatent.numerics.jit import Floats
 from epilatent.results.posterior import INTERVAL, Curve, Findings, Posterior
@@ -32,7 +32,9 @@ def findings(renewal: Renewal, posterior: Posterior) -> Findings:
     reproduction = renewal.steps.averages(effective, series.edges)
     paths = {
         "Rt": reproduction,
-        "infections": renewal.all_steps.totals(latent["infections"], series.edges),
+        "infections": renewal.steps.totals(
+            latent["infections"][:, renewal.history :], series.edges
+        ),
         **_by_draw(renewal, posterior),
     }
     if series.population:
@@ -47,7 +49,8 @@ def findings(renewal: Renewal, posterior: Posterior) -> Findings:
         warnings=[
             *_misfit(renewal),
             *_depletion(renewal, values, latent),
-            *_strain(renewal, latent, effective),
+            *_strain(renewal, effective),
+            *_returns(renewal),
             *_unmixed(renewal, posterior),
         ],
         statements=list(_statements(renewal, posterior, reproduction, unknown)),
@@ -72,10 +75,13 @@ def _by_draw(renewal: Renewal, posterior: Posterior) -> dict[str, Floats]:
         found["growth_rate"].append(_growth_rates(_effective(state), kernels.generation))
         if renewal.truncation:
             whole = expected_counts(renewal, values, kernels, infections, renewal.all_pieces)
-            seen, shape = np.nan_to_num(series.cases), 1 / max(values["dispersion"], 1e-9)
+            seen, shape = (
+                np.nan_to_num(series.cases),
+                1 / max(values["dispersion"], LEAST_DISPERSION),
+            )
             known = ~np.isnan(series.cases)  # a count shows how far its period is from its mean
             level = rng.gamma(shape + seen, 1 / (shape + known * means))
-            late = rng.poisson(level * np.maximum(whole - known * means, 0))
+            late = draw_counts(level * np.maximum(whole - known * means, 0), 0.0, rng)
             found.setdefault("nowcast", []).append(seen + late)
     curves = {name: np.array(draws) for name, draws in found.items()}
     curves["growth_rate"] = steps.averages(curves["growth_rate"], series.edges) / steps.length
@@ -190,20 +196,29 @@ def _depletion(renewal: Renewal, values: dict[str, Floats], latent: Arrays) -> l
     )
 
 
-def _strain(renewal: Renewal, latent: Arrays, effective: Floats) -> Iterator[str]:
-    series, kernels = renewal.series, renewal.kernels(renewal.typical)
-    if np.median(effective, axis=0).max() * kernels.generation[0] > MOST_SAME_STEP:
+def _strain(renewal: Renewal, effective: Floats) -> Iterator[str]:
+    if (
+        np.median(effective, axis=0).max() * renewal.kernels(renewal.typical).generation[0]
+        > MOST_SAME_STEP
+    ):
         yield (
             "Rt is so high that cases would infect one another within a step, so it is "
             "overestimated. Check the unit of --generation."
         )
+
+
+def _returns(renewal: Renewal) -> Iterator[str]:
+    """Warn of the first gap between cases that no one infection can span."""
+    if renewal.imports:
+        return
+    series = renewal.series
     cases = renewal.fitted[series.cases[renewal.fitted] > 0]
     silences = series.edges[cases[1:]] - series.edges[cases[:-1] + 1]
     missing = np.diff(np.isnan(series.cases).cumsum()[cases]) > 0
     delays = [period.at(renewal.typical) for period in renewal.delays]
     longest = renewal.generation.at(renewal.typical).quantile(0.999)
     longest += sum(float(law.quantile(0.99)) - law.moments()[0] for law in delays)
-    for at in np.flatnonzero((silences > longest) & ~missing)[: not renewal.imports]:
+    for at in np.flatnonzero((silences > longest) & ~missing):
         if not series.imported[cases[at] : cases[at + 1] + 1].any():
             yield (
                 f"Cases return at {series.axis.text(series.edges[cases[at + 1]])}, after a gap of "
@@ -211,6 +226,7 @@ def _strain(renewal: Renewal, latent: Arrays, effective: Floats) -> Iterator[str
                 "unseen spread, which inflates Rt. If the infection came back from outside, give "
                 "--imports. If many cases go unreported, give a --prior on reporting."
             )
+            return
 
 
 def _unmixed(renewal: Renewal, posterior: Posterior) -> Iterator[str]:

@@ -33,20 +33,14 @@ def forecaster(renewal: Renewal, horizon: float | str) -> Forecaster:
     pieces = renewal.pieces(steps, edges)
 
     def run(values: Values, state: Arrays, scenario: Scenario, seed: int) -> Outcome:
-        rng, changed, kernels = (
-            np.random.default_rng(seed),
-            scenario.values,
-            renewal.kernels(values),
-        )
-        reproduction, susceptible = state["reproduction"][-1], state["susceptible"][-1]
-        wander = _wander(renewal, values, state, count, rng)
-        level = reproduction * changed["R0"] / values["R0"]
-        rates = level * (np.ones(count) if {"R0", "Rt"} & {*scenario.replaced} else wander)
+        rng, changed = np.random.default_rng(seed), scenario.values
+        kernels, susceptible = renewal.kernels(values), state["susceptible"][-1]
+        rates = _future_rates(renewal, values, state, scenario, count, rng)
         imported = renewal.imported_infectiousness(kernels, steps)[past:]
-        spread = spread_at(renewal, changed, kernels, rates, imported)._replace(
-            imported=imported / values.get("reporting", 1.0),
-            susceptible=float(susceptible * (1 - scenario.vaccinate)),
-        )
+        # A change in reporting changes the counts to come, and not what the past ones stood for.
+        as_reported = {**changed, "reporting": values.get("reporting", 1.0)}
+        spread = spread_at(renewal, as_reported, kernels, rates, imported)
+        spread = spread._replace(susceptible=float(susceptible * (1 - scenario.vaccinate)))
         infections, effective = continued(state["infections"], spread, rng)
         reporting = {"reporting": min(changed.get("reporting", 1.0), 1.0)}
         means = expected_counts(renewal, {**changed, **reporting}, kernels, infections, pieces)
@@ -61,7 +55,6 @@ def forecaster(renewal: Renewal, horizon: float | str) -> Forecaster:
         return Outcome(draw_counts(means, values["dispersion"], rng), over, doses=doses)
 
     names = {parameter.name for parameter in renewal.parameters()} & {"import_rate", "reporting"}
-    changes = renewal.varies or len(renewal.changes)
     found = Forecaster(
         axis=series.axis,
         edges=edges,
@@ -71,21 +64,31 @@ def forecaster(renewal: Renewal, horizon: float | str) -> Forecaster:
         measures=["vaccinate"] if series.population else [],
         counted="local cases" if series.imported.any() else "reported cases",
         notes=_notes(renewal),
-        present={"Rt": "Rt_now"} | ({"R0": "Rt_now"} if changes else {}),
+        present={"Rt": "Rt_now"},
         skewed=True,
     )
     return labelled(series, found)
 
 
-def _wander(
-    renewal: Renewal, values: Values, state: Arrays, steps: int, rng: np.random.Generator
+def _future_rates(
+    renewal: Renewal,
+    values: Values,
+    state: Arrays,
+    scenario: Scenario,
+    steps: int,
+    rng: np.random.Generator,
 ) -> Floats:
-    """Return the factor by which the process moves Rt from its present value, in each step."""
-    if not renewal.varies:
-        return np.ones(steps)
-    walk = process.draw_walk(renewal.step_variance(values), steps, rng)
-    highest = max(state["reproduction"].max() / state["reproduction"][-1], _MOST_RISE)
-    return np.exp(np.minimum(walk, math.log(highest)))
+    """Return each step's Rt, as it would be if all were susceptible."""
+    past, walk = state["reproduction"], np.zeros(steps)
+    if renewal.varies:  # it is drawn for every scenario, so that they share their random numbers
+        highest = max(past.max() / (past[-1] + 1e-300), _MOST_RISE)
+        walk = np.minimum(
+            process.draw_walk(renewal.step_variance(values), steps, rng), math.log(highest)
+        )
+    if "R0" in scenario.replaced:
+        return np.full(steps, float(scenario.values["R0"]))
+    level = past[-1] * scenario.values["R0"] / (values["R0"] or 1.0)
+    return level * np.exp(walk * ("Rt" not in scenario.replaced))
 
 
 def _notes(renewal: Renewal) -> list[str]:

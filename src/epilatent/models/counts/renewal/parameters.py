@@ -25,7 +25,7 @@ _DAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wedne
 """From 1970-01-01, which is day 0."""
 _NEGLECTED = 1e-4
 """The tail of a law that is moved to its last lag."""
-_MOST_LAGS = 1000
+MOST_LAGS = 1000
 VOLATILITY = Parameter("volatility", LogNormal(median=0.1, sigma=1), nuisance=True)
 
 
@@ -101,7 +101,7 @@ class Renewal:
         later = [period for period in (*self.delays, self.illness) if period]
         tails = [self._longest(period) - self.mean_of(period) for period in later]
         lengths = self._longest(self.generation), self.mean_of(*later) + math.hypot(*tails)
-        first, second = (min(math.ceil(x / self.steps.length) + 1, _MOST_LAGS) for x in lengths)
+        first, second = (min(math.ceil(x / self.steps.length) + 1, MOST_LAGS) for x in lengths)
         return first, second
 
     # The steps
@@ -114,7 +114,7 @@ class Renewal:
         if self.imports or series.read is None or not len(cases):
             return 0
         start = series.edges[cases[0]] - self.mean_of(self.generation)
-        return int(series.edges.searchsorted(start - 1e-9))
+        return min(int(series.edges.searchsorted(start - 1e-9)), max(int(cases[0]) - 1, 0))
 
     @cached_property
     def steps(self) -> Steps:
@@ -129,12 +129,6 @@ class Renewal:
     def history(self) -> int:
         """The steps before the first that is random."""
         return padded_size(max(self.lags) + 1) + 1
-
-    @property
-    def all_steps(self) -> Steps:
-        """The history, and then the steps that are random."""
-        origin, length = self.steps.origin, self.steps.length
-        return Steps(origin - self.history * length, length, self.history + self.steps.count)
 
     @cached_property
     def fitted(self) -> Ints:
@@ -175,7 +169,7 @@ class Renewal:
 
     def completeness(self, values: Values, pieces: Pieces) -> Floats:
         """Return the share of each piece's cases that had reached the table when it ended."""
-        result, end = np.ones(len(pieces.start)), self.series.edges[-1]
+        result, end = np.ones(len(pieces.start)), self.series.edges[-1] + self.series.later
         if self.truncation:
             law = self.truncation.at(values)
             late = pieces.end > end - law.quantile(1 - _NEGLECTED)
@@ -187,6 +181,7 @@ class Renewal:
         pieces = self.all_pieces
         return pieces._replace(share=pieces.share * self.completeness(values, pieces))
 
+    @cached_property
     def typical_completeness(self) -> Floats:
         """Return the share of each period's cases that the table holds, under typical laws."""
         whole, seen = (
@@ -204,7 +199,10 @@ class Renewal:
     def recent_imports(self) -> float:
         """The imported cases of those periods, in a unit of time."""
         series, recent = self.series, self.recent
-        return float(series.imported[recent].sum() / series.lengths[recent].sum())
+        return float(
+            series.imported[recent].sum()
+            / (series.lengths * self.typical_completeness)[recent].sum().clip(1e-9)
+        )
 
     def imported_infectiousness(self, kernels: Kernels, steps: Steps) -> Floats:
         """Each imported case was infected a delay before its report. Later ones come as of late."""
@@ -212,7 +210,8 @@ class Renewal:
         if not series.imported.any():
             return np.zeros(steps.count)
         times = steps.origin + steps.length * np.arange(-history, steps.count + len(delay))
-        totals = np.interp(times, series.edges, np.r_[0, series.imported.cumsum()])
+        late = self.recent_imports * series.lengths * (1 - self.typical_completeness)
+        totals = np.interp(times, series.edges, np.r_[0, np.cumsum(series.imported + late)])
         totals += self.recent_imports * np.maximum(times - series.edges[-1], 0)
         infected = np.correlate(np.diff(totals), delay)
         return np.convolve(infected, generation)[history : history + steps.count]

@@ -21,6 +21,8 @@ MOST_SAME_STEP = 0.8
 LEAST_DISPERSION = 1e-9
 LEAST_MEAN = 1e-8
 """This is added to each mean, so that an outbreak that has died out can still give a case."""
+_LEAST_REPRODUCTION = 0.01
+"""Any lower Rt is given the growth rate of this one, since that of 0 is infinite."""
 _NEWTON_STEPS = 50
 
 
@@ -126,7 +128,7 @@ def growth_rate(reproduction: float, weights: Weights) -> tuple[float, float]:
     Returns r for one step, and its slope in log R.
     """
     same_step = reproduction * weights.same_step
-    gain = reproduction / (1.0 - min(same_step, MOST_SAME_STEP))
+    gain = 1.0 / (1.0 - min(same_step, MOST_SAME_STEP))
     rate, mean_lag = 0.0, 1.0
     for _ in range(_NEWTON_STEPS):
         factor, discount, total, lags = math.exp(-rate), 1.0, 0.0, 0.0
@@ -135,11 +137,12 @@ def growth_rate(reproduction: float, weights: Weights) -> tuple[float, float]:
             total += weights.generation[k] * discount
             lags += weights.generation[k] * discount * (k + 1)
         mean_lag = lags / total
-        change = math.log(gain * total) / mean_lag
+        change = math.log(max(reproduction, _LEAST_REPRODUCTION) * gain * total) / mean_lag
         rate += change
         if not abs(change) > 1e-10:
             break
-    return rate, (gain / reproduction if same_step < MOST_SAME_STEP else 1.0) / mean_lag
+    slope = (gain if same_step < MOST_SAME_STEP else 1.0) / mean_lag
+    return rate, slope if reproduction > _LEAST_REPRODUCTION else 0.0
 
 
 @compiled(fuse=True, allocates=False, inline=True, internal=True)

@@ -114,9 +114,9 @@ def _last_counts(renewal: Renewal, means: Floats, dispersions: Floats) -> Tested
     )
     example = typed("truncation", "Gamma(mean=2, sd=1)")
     return Tested(
-        float(ndtr(score)),
+        float(2 * ndtr(-abs(score)) if renewal.truncation else ndtr(score)),
         f"the last three add up to {seen:,.0f}, where {expected:,.1f} is expected",
-        "Lengthen --truncation."
+        f"{'Shorten' if score > 0 else 'Lengthen'} --truncation."
         if renewal.truncation
         else f"If they are incomplete, give the time that cases take to arrive, as in {example}.",
     )

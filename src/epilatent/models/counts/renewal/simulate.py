@@ -115,7 +115,8 @@ def from_the_start(
     if callable(values["R0"]):
         times = steps.edges[:-1] + steps.length / 2 - renewal.series.edges[0]
         shape = np.array([values["R0"](time) for time in times], dtype=float)
-        given["R0"], shape = shape[0], shape / shape[0]
+        given["R0"] = max(shape[0], 1e-9)
+        shape /= given["R0"]
     fixed, kernels = renewal.fixed_data(Priors([], {})), renewal.kernels(values)
     defaults = zip(renewal.path_names, fixed.defaults, strict=True)
     fixed = fixed._replace(defaults=np.array([given.get(*each) for each in defaults], dtype=float))

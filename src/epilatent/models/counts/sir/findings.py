@@ -22,14 +22,16 @@ def findings(transmission: Transmission, posterior: Posterior) -> Findings:
     paths = {
         "pair_rate": rates,
         "Rt": rates * (susceptible[:, 1:] + susceptible[:, :-1]) / 2 * np.c_[mean],
-        "susceptible": susceptible[:, :-1],
+        "susceptible": susceptible[:, 1:] if series.prevalence else susceptible[:, :-1],
         "infections": infections,
         "cases": _predictions(transmission, values, latent),
     }
-    paths = {name: draws[:, transmission.counted] for name, draws in paths.items()}
-    paths["infections"] = infections.reshape(len(infections), -1, transmission.parts).sum(axis=2)
-    times = series.axis.shown(transmission.table.edges[:-1])
-    curves = {name: Curve.of(times, draws) for name, draws in paths.items()}
+    times, parts = series.axis.shown(transmission.table.edges[:-1]), transmission.parts
+    curves = {name: Curve.of(times, x[:, transmission.counted]) for name, x in paths.items()}
+    curves["infections"] = Curve.of(
+        series.axis.shown(series.edges[:-1:parts]),
+        infections.reshape(len(infections), -1, parts).sum(axis=2),
+    )
     if transmission.seasonal:
         curves["season"] = _season(transmission, rates)
     warnings = [

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import betainc
 
+from epilatent.distributions.parameters import stem
 from epilatent.gp import exact
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
@@ -34,7 +35,8 @@ def forecaster(transmission: Transmission, horizon: float | str) -> Forecaster:
         rng, changed = np.random.default_rng(seed), scenario.values
         levels = np.array([changed[name] for name in whole.rate_names])
         pair_rates = (levels * np.exp(_process(whole, values, state, rng)))[whole.slots]
-        pair_rates *= whole.changes.factors(whole.series.edges, values)
+        if "pair_rate" not in map(stem, scenario.replaced):
+            pair_rates *= whole.changes.factors(whole.series.edges, values)
         now = state["infectious"][-1], state["susceptible"][-1] * (1 - scenario.vaccinate)
         cases = np.empty(count * whole.parts)
         for k, row in enumerate(period_rates(whole, changed, pair_rates)[size:].tolist()):

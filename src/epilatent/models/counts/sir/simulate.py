@@ -66,7 +66,10 @@ def simulate_table(
     ).T
     counted, rows = transmission.counted, series.rows
     frame = with_counts(table, transmission.table, cases[counted])
-    frame["true_infections"] = infections.reshape(-1, transmission.parts).sum(axis=1)[rows]
+    by_period = infections.reshape(-1, transmission.parts).sum(axis=1)
+    if series.prevalence:  # the model's periods end where the table's begin
+        by_period, susceptibles = np.r_[by_period[1:], np.nan], np.r_[susceptibles[1:], np.nan]
+    frame["true_infections"] = by_period[rows]
     frame["true_susceptible"] = susceptibles[counted][rows]
     frame["true_pair_rate"] = pair_rates[counted][rows]
     smooth = pair_rates / transmission.changes.factors(series.edges, values)
