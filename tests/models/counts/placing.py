@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epilatent.models.counts.renewal.metric import Reference
+from epilatent.models.counts.renewal.metric import Reference, Ridge
 from epilatent.models.counts.renewal.target import Workspace, log_density
 from tests.geweke.harness import point_of
 
@@ -20,10 +20,11 @@ def place(sampler, state, values, process, noises, factors):
     # Under this metric, the coordinates are the unknowns themselves.
     for gains, scales in (
         target.metric[:2],
-        target.metric[2:],
+        target.metric[2:4],
     ):
         gains[:], scales[:] = 0, 1
     zeros = Reference(*map(np.zeros_like, state.reference))
-    target = target._replace(weights=state.weights, reference=zeros)
+    metric = target.metric._replace(ridge=Ridge(0, 1.0))
+    target = target._replace(weights=state.weights, reference=zeros, metric=metric)
     unknowns = np.r_[point_of(own.path, values), noises, process[: own.varying_steps]]
     return log_density(Workspace(target, inner.path), unknowns, np.empty(0))

@@ -202,6 +202,16 @@ def test_imported_cases_infect_others_and_were_not_infected_here(rng):
     assert R0["sd"] < 0.03
 
 
+def test_unmarked_imports_are_told_from_local_spread_as_far_as_they_can_be(rng):
+    arrivals = rng.uniform(-30, 80, 550)
+    times = branching.infection_times(lambda t: np.full(np.shape(t), 0.6), arrivals, 80, rng)
+    model = ep.Counts(generation=GENERATION, imports=True)
+    fit = fitted(model, branching.reports(times, 80, rng, False), max_time=60)
+    assert not said(fit, "diverged")
+    level = fit.draws["import_rate"] / (1 - fit.draws["R0"])
+    assert np.median(level) == pytest.approx(12.5, rel=0.3)
+
+
 def test_truncation_keeps_incomplete_days_from_reading_as_a_fall(rng):
     law = ep.Gamma(mean=3, sd=2)
     days = np.arange(50).repeat(rng.poisson(400, 50))

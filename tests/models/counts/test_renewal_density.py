@@ -132,11 +132,18 @@ SETTINGS = {
         everything,
     ),
 }
+WORKING_DAYS = {
+    covers: (
+        ep.Counts(generation=GENERATION, weekday=True, covers=covers),
+        curve()[np.arange(DAYS) % 7 < 5],
+    )
+    for covers in ("one-period", "since-last")
+}
 TWO_DELAYS = ("prevalence", "everything")
 
 
 def chain(setting, rng):
-    model, _, data = prepare(*SETTINGS[setting][:2], None)
+    model, _, data = prepare(*(SETTINGS | WORKING_DAYS)[setting][:2], None)
     sampler = model.sampler(data, model.priors_for(data), "exact", 0)
     return sampler, sampler.start(rng), data
 
@@ -174,7 +181,7 @@ def workspace_of(sampler, state):
     return Workspace(target, inner.path)
 
 
-@pytest.mark.parametrize("setting", SETTINGS)
+@pytest.mark.parametrize("setting", [*SETTINGS, *WORKING_DAYS])
 def test_the_gradient_agrees_with_differences(setting, rng):
     sampler, state, _ = chain(setting, rng)
     workspace, standard = workspace_of(sampler, state), rng.normal(size=sampler._posterior.size)

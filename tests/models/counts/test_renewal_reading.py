@@ -11,6 +11,7 @@ from epilatent.workflow.inputs import prepare
 GENERATION = ep.Gamma(mean=5, sd=2.5)
 DATES = pd.date_range("2024-01-01", periods=42)
 DAILY = pd.DataFrame({"date": DATES, "cases": np.round(50 * 1.02 ** np.arange(42) + [9, -9] * 21)})
+PEOPLE = pd.DataFrame({"onset": DATES[::2].repeat(2)})
 UNEVEN = np.array([0, 2, 5, 7, 11, 14, 16, 21, 24, 27, 30, 33, 36, 39])
 
 
@@ -66,6 +67,35 @@ def test_or_one_period_with_the_others_unknown():
     assert not warned(table, "", covers="one-period")
 
 
+def test_empty_cells_whose_cases_came_later_are_joined_to_the_next_count():
+    totals = DAILY["cases"].cumsum().mask(DAILY.index.isin([12, 13, 38, 39, 40]))
+    table = DAILY.assign(cases=totals.dropna().diff().fillna(totals[0]))
+    assert np.isnan(read(table).cases).sum() == 5
+    assert warned(table, "large enough to hold their cases")
+    assert_sums_of_the_days(read(table, covers="since-last"), 37)
+    assert_sums_of_the_days(read(DAILY.assign(cases=totals), cumulative=True), 37)
+    assert not warned(DAILY.assign(cases=DAILY["cases"].mask(totals.isna())), "")
+
+
+def test_weekly_totals_reach_to_the_end_of_their_own_days():
+    totals = DAILY.assign(cases=DAILY["cases"].cumsum())[6::7]
+    assert_sums_of_the_days(read(totals, cumulative=True), 6)
+
+
+def test_only_the_weekdays_that_are_counted_apart_have_effects():
+    def effects(**options):
+        model = ep.Counts(generation=GENERATION, weekday=True, **options)
+        model, _, data = prepare(model, DAILY[DATES.day_of_week < 5], None)
+        return [name[8:-1] for name in model.priors_for(data).names if "weekday" in name]
+
+    later = ["Tuesday", "Wednesday", "Thursday", "Friday"]
+    assert effects(covers="one-period") == ["Monday", *later]
+    assert effects(covers="since-last") == ["Monday+Saturday+Sunday", *later]
+    closed = DAILY.assign(cases=DAILY["cases"] * (DATES.day_of_week != 2))
+    assert warned(closed, "The count is 0")
+    assert not warned(closed, "", weekday=True)
+
+
 def test_daily_counts_that_become_weekly_are_not_read_as_a_surge():
     starts = np.r_[0:14, 14:42:7]
     table = DAILY.iloc[starts].assign(cases=np.add.reduceat(DAILY["cases"].to_numpy(), starts))
@@ -104,6 +134,14 @@ def test_prevalence_is_found_by_its_header_and_is_not_taken_for_new_cases():
         (DAILY.assign(cases=[1, 0, 0] * 14), {}, "only 14 cases"),
         (DAILY.assign(cases=np.r_[DAILY["cases"][:-1], 20]), {}, "--truncation"),
         (DAILY, {"truncation": "Exponential(mean=5)"}, "is only 9.4% of what it will be"),
+        (DAILY.assign(cases=[*[25, 29, 22] * 13, 0, 0, 0]), {}, "--truncation"),
+        (DAILY[::7].assign(cases=[100, 140, 200, 280, 400, 320]), {}, "--truncation"),
+        (DAILY.assign(cases=[*[25, 29, 22] * 13, 24, 26, 170]), {}, "170 at 2024-02-11 is far"),
+        (DAILY.assign(cases=[*[25, 29] * 10, 170, *[22] * 21]), {}, "batch of late reports"),
+        (DAILY.assign(cases=[1, None, 2, 1, None, None] * 7), {}, "write 0"),
+        (DAILY.assign(travel_related=[0, 2, 1] * 14), {}, "--column imported=travel_related"),
+        (PEOPLE.assign(origin=["local", "imported"] * 21), {}, "imported=origin:imported"),
+        (DAILY.rename(columns={"cases": "in_hospital"}), {}, "--observed prevalence"),
         (DAILY, {"infectious": "Exponential(mean=5)"}, "--infectious is not used"),
         (DAILY, {"generation": "Gamma(mean=0.8, sd=0.3)"}, "Check that it is in days"),
         (pd.DataFrame({"week": range(1, 43), "cases": DAILY["cases"]}), {}, "5 weeks"),

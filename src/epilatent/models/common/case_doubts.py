@@ -10,6 +10,7 @@ from epilatent.models.common.cases import Cases
 from epilatent.numerics.jit import Bools
 from epilatent.tables import spare, vocabulary
 from epilatent.tables.column import Column
+from epilatent.tables.headers import words
 from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis
@@ -17,6 +18,7 @@ from epilatent.tables.vocabulary import Vocabulary
 
 _CASE_EVENTS = Vocabulary(vocabulary.ONSET, vocabulary.INFECTION, vocabulary.REPORT)
 _NOT_CASES = Vocabulary(vocabulary.OTHER_SERIES, vocabulary.TOTAL_LABEL, vocabulary.RUNNING)
+_WARDS = Vocabulary("hospital icu isolation quarantine treatment")
 _MOST_LABELS = 6
 
 
@@ -43,7 +45,8 @@ def case_doubts(table: Table, cases: Cases, of_prevalence: bool = False) -> Iter
 
 
 def _prevalence_doubts(counts: Column) -> Iterator[str]:
-    if vocabulary.PREVALENCE.occurs_in(counts.header):
+    inside = "in" in words(counts.header) and _WARDS.occurs_in(counts.header)
+    if inside or vocabulary.PREVALENCE.occurs_in(counts.header):
         family = "" if counts.role == "cases" else "the family counts, with "
         yield (
             f"The counts in '{counts.header}' are read as new cases. If they are the numbers who "

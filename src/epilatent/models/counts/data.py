@@ -17,6 +17,7 @@ from epilatent.models.counts.periods import (
     Periods,
     any_periods,
     periods_of_line_list,
+    pooled,
     reading_doubt,
     regular_periods,
     skipped_periods,
@@ -27,7 +28,9 @@ from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis, read_times
 
 _NAMES: dict[float, str] = {1: "daily", 7: "weekly", 14: "fortnightly"}
-_ILL = vocabulary.Vocabulary(*vocabulary.PREVALENCE - {"convalescent"}, "ill sick infectious")
+_ILL = vocabulary.Vocabulary(
+    *vocabulary.PREVALENCE - {"convalescent"}, "ill sick infectious hospital icu"
+)
 RECOMMENDATION = 'give its generation time, as in --generation "Gamma(mean=5, sd=2)"'
 
 
@@ -40,6 +43,7 @@ class Reading(NamedTuple):
     renewal: bool
     """The renewal model takes uneven periods and imported cases, and needs no births."""
     covers: str | None
+    weekday: bool
 
 
 @dataclass(frozen=True)
@@ -211,7 +215,7 @@ def read_series(table: Table, reading: Reading) -> Series:
         rows=found.rows,
         time_header=table["time"].header,
         prevalence=reading.prevalence,
-        uneven=found.covers != ONE_PERIOD,
+        uneven=found.uneven,
         warnings=(*filter(None, [totals_doubt]), *warnings, *filled),
         read=read,
     )
@@ -226,13 +230,11 @@ def read_design(table: Table, reading: Reading) -> Series:
     axis, times = read_times({"time": table["time"]})
     given = table["cases"].numbers(optional=True) if table.has("cases") else times["time"] * np.nan
     found = _periods(table, times["time"], axis, given, reading)
-    cases = np.full(len(found.edges) - 1, np.nan)
-    cases[found.rows] = given
     return Series(
         source=table.source,
         axis=axis,
         edges=found.edges,
-        cases=cases,
+        cases=_known_counts(found, given),
         births=_births(table, reading.population, reading.renewal, found)[0],
         imported=_imported(table, found, None, reading),
         population=reading.population,
@@ -240,7 +242,7 @@ def read_design(table: Table, reading: Reading) -> Series:
         rows=found.rows,
         time_header=table["time"].header,
         prevalence=reading.prevalence,
-        uneven=found.covers != ONE_PERIOD,
+        uneven=found.uneven,
     )
 
 
@@ -269,7 +271,8 @@ def _periods(
         found = any_periods(table, times, axis, counts, UNTIL_NEXT, in_days)
         return found._replace(unmeasured=None)
     covers = SINCE_LAST if reading.cumulative else reading.covers
-    return any_periods(table, times, axis, counts, covers, in_days)
+    found = any_periods(table, times, axis, counts, covers, in_days)
+    return pooled(found, _added_up(found, counts)) if covers == SINCE_LAST else found
 
 
 def _curve(table: Table, read: Cases, reading: Reading) -> tuple[Periods, Floats, list[str]]:
@@ -280,9 +283,8 @@ def _curve(table: Table, read: Cases, reading: Reading) -> tuple[Periods, Floats
         "another column, name the column, as in --never HEADER={}.",
     )
     found = _periods(table, read.times, read.axis, read.counts, reading)
-    cases = _added_up(found, read.counts)
+    cases = _known_counts(found, read.counts)
     skipped = np.setdiff1d(np.arange(len(cases)), found.rows)
-    cases[skipped] = np.nan
     guessed = reading.renewal and not (reading.covers or reading.cumulative or reading.prevalence)
     warnings = [] if reading.covers else skipped_periods(read.axis, found.edges[skipped], guessed)
     if guessed and found.covers != ONE_PERIOD:
@@ -297,6 +299,13 @@ def _unmeasured_doubt(cases: Floats, at: int, cumulative: bool) -> str:
         f"is left out. To use it, add a row {side} it, with "
         f"{'the total then' if cumulative else 'an empty count'}."
     )
+
+
+def _known_counts(found: Periods, counts: Floats) -> Floats:
+    """Return each period's count, from the one row that has it, or else NaN."""
+    cases, known = np.full(len(found.edges) - 1, np.nan), ~np.isnan(counts)
+    cases[found.rows[known]] = counts[known]
+    return cases
 
 
 def _added_up(found: Periods, counts: Floats) -> Floats:
@@ -333,10 +342,10 @@ def _imported(table: Table, found: Periods, read: Cases | None, reading: Reading
 def _forget_pooled_counts(cases: Floats) -> list[str]:
     """A rise in a running total may hold the cases of several periods. Mark those as unknown."""
     warnings = []
-    pooled = np.flatnonzero(np.isnan(cases[:-1]) & (cases[1:] > 0)) + 1
-    if len(pooled):
+    rises = np.flatnonzero(np.isnan(cases[:-1]) & (cases[1:] > 0)) + 1
+    if len(rises):
         warnings.append(
-            f"{plural(cases[pooled].sum(), 'case')} came while the running total was unknown, so "
+            f"{plural(cases[rises].sum(), 'case')} came while the running total was unknown, so "
             "the periods that they fell in are taken to have no count."
         )
     if running_totals.starts_late(cases):
@@ -345,7 +354,7 @@ def _forget_pooled_counts(cases: Floats) -> list[str]:
             "so the first period is taken to have no count."
         )
         cases[0] = np.nan
-    cases[pooled] = np.nan
+    cases[rises] = np.nan
     return warnings
 
 

@@ -37,9 +37,10 @@ def unseen_epidemic(
     ):
         cause = "by running out of susceptibles" if exhausts else "by very low reporting"
         whom = "population" if series.population else "susceptibles and births"
+        attack = float(f"{100 * infections / people:.2g}")
         return [
             f"The model explains this curve {cause}. It has {infections:,.0f} infections, an "
-            f"attack rate of {100 * infections / people:.2g}% of the {whom}, and only 1 in "
+            f"attack rate of {attack:g}% of the {whom}, and only 1 in "
             f"{1 / reporting:,.0f} of them reported. Unless you believe that, do not use these "
             f"results. If control or behaviour changed the spread, {remedy}. If you know the "
             "share that was reported, give it, as in --prior reporting=0.8."

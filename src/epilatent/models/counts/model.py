@@ -103,7 +103,7 @@ class Counts(Model[Series]):
     infectious: Distribution = option(
         _MEASLES,
         distribution,
-        "The SIR model's infectious period. With --generation, how long a prevalent case is ill.",
+        "The SIR model's infectious period. With --generation, the time ill, with no default.",
     )
     season: float | None = option(
         None,
@@ -164,7 +164,9 @@ class Counts(Model[Series]):
     @property
     def _reading(self) -> Reading:
         prevalence, renewal = self.observed == "prevalence", self.generation is not None
-        return Reading(self.population, self.cumulative, prevalence, renewal, self.covers)
+        return Reading(
+            self.population, self.cumulative, prevalence, renewal, self.covers, self.weekday
+        )
 
     def _changes(self, data: Series) -> Changes:
         last = data.edges[-2 if data.prevalence else -1]

@@ -7,7 +7,7 @@ import numpy as np
 from epilatent.errors import InputError, listing, plural, typed
 from epilatent.models.common.cases import Cases
 from epilatent.numerics.jit import Bools, Floats, Ints
-from epilatent.tables import periods, spare
+from epilatent.tables import periods, spare, vocabulary
 from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis
@@ -15,7 +15,7 @@ from epilatent.tables.times import TimeAxis
 MOST_PERIODS = 50_000
 ONE_PERIOD, UNTIL_NEXT, SINCE_LAST = COVERS = "one-period", "until-next", "since-last"
 _SLACK = 0.2  # of a period, by which a time may be off its place
-_DECISIVE = 3.0
+DECISIVE = 3.0
 """The gain in log-likelihood for which the counts overrule the usual reading of a gap."""
 
 
@@ -28,6 +28,10 @@ class Periods(NamedTuple):
     covers: str = ONE_PERIOD
     unmeasured: int | None = None
     """A period whose length the table does not show."""
+
+    @property
+    def uneven(self) -> bool:
+        return self.covers != ONE_PERIOD and bool(np.ptp(np.diff(self.edges)))
 
 
 class _Grid(NamedTuple):
@@ -84,7 +88,9 @@ def any_periods(
     """Where the rows are unevenly spaced, each may cover all the time up to its neighbour."""
     grid = _grid(table, times, axis)
     on_grid, gaps = not grid.uneven.any(), np.diff(grid.times)
-    if on_grid and grid.places[-1] < len(times):
+    header = table["time"].header
+    are_periods = not in_days or grid.monthly or axis.calendar or vocabulary.WEEK.occurs_in(header)
+    if on_grid and grid.places[-1] < len(times) and (covers != SINCE_LAST or are_periods):
         return regular_periods(table, times, axis)
     covers = covers or _likeliest_reading(gaps, counts[times.argsort()], on_grid)
     if covers == ONE_PERIOD:
@@ -98,13 +104,29 @@ def any_periods(
         edges = np.r_[grid.times, grid.times[-1] + (length or gaps[-1])]
         return Periods(edges, rows, False, covers, None if length else len(gaps))
     ends = grid.times + in_days
-    if on_grid and (axis.period or not in_days):  # each time stands for a whole period
+    if on_grid and are_periods:  # each time stands for a whole period
         regular = regular_periods(table, times, axis)
         ends = regular.edges[np.sort(regular.rows) + 1]
     length = _end_length(gaps, in_days)
     return Periods(
         np.r_[ends[0] - (length or gaps[0]), ends], rows, False, covers, None if length else 0
     )
+
+
+def pooled(found: Periods, cases: Floats) -> Periods:
+    """Join each period that has no count to the next that has one, after the first count."""
+    known = np.flatnonzero(~np.isnan(cases))
+    numbers = np.arange(len(cases))
+    joined = (
+        np.isnan(cases)
+        & (numbers > known.min(initial=len(cases)))
+        & (numbers < known.max(initial=0))
+    )
+    if not joined.any():
+        return found
+    places = numbers - (joined.cumsum() - joined)
+    edges = found.edges[np.r_[True, ~joined]]
+    return Periods(edges, places[found.rows], False, SINCE_LAST, found.unmeasured)
 
 
 def _end_length(gaps: Floats, in_days: bool) -> float | None:
@@ -119,17 +141,22 @@ def _end_length(gaps: Floats, in_days: bool) -> float | None:
     return float(gaps[0]) if np.ptp(gaps[:5]) <= 0.1 * gaps[0] else None
 
 
+def smoothness(counts: Floats, lengths: Floats) -> float:
+    """Return a log-likelihood of the changes in the log of the cases for a unit of time.
+
+    Each is Student t with 3 degrees of freedom, and varies by about a third beyond Poisson noise.
+    """
+    counts = counts + 0.5
+    variances = 0.1 + 1 / counts[1:] + 1 / counts[:-1]
+    return -2 * float(np.nansum(np.log1p(np.diff(np.log(counts / lengths)) ** 2 / (3 * variances))))
+
+
 def _likeliest_reading(gaps: Floats, counts: Floats, on_grid: bool) -> str:
     """Choose the reading under which the cases for a unit of time vary most smoothly."""
     lengths = {ONE_PERIOD: np.ones(len(gaps) - 1)} if on_grid else {}
     lengths |= {UNTIL_NEXT: gaps[1:], SINCE_LAST: gaps[:-1]}
-    inner = counts[1:-1] + 0.5
-    variances = 0.1 + 1 / inner[1:] + 1 / inner[:-1]
-    scores = {  # those of Student's t with 3 degrees of freedom
-        name: -2 * np.nansum(np.log1p(np.diff(np.log(inner / own)) ** 2 / (3 * variances)))
-        for name, own in lengths.items()
-    }
-    scores[next(iter(scores))] += _DECISIVE
+    scores = {name: smoothness(counts[1:-1], own) for name, own in lengths.items()}
+    scores[next(iter(scores))] += DECISIVE
     return max(scores, key=scores.__getitem__)
 
 

@@ -116,21 +116,25 @@ def _statements(
 ) -> Iterator[str]:
     series, present = renewal.series, posterior.draws["Rt_now"]
     times = [series.axis.text(time) for time in series.edges[:-1]]
+    end = times[-1] if series.prevalence else series.axis.text(series.edges[-1] - series.in_days)
     chance = (present > 1).mean()
     above = "below 1%" if chance < 0.01 else "above 99%" if chance > 0.99 else f"{chance:.0%}"
     yield (
-        f"At the end of the series ({times[-1]}), Rt is {_interval(present)}. The chance that it "
-        f"is above 1 is {above}."
+        f"At the end of the series ({end}), Rt is {_interval(present)}. The chance that it is "
+        f"above 1 is {above}."
     )
     if not renewal.varies:
         since = series.axis.text(max([series.edges[0], *renewal.changes.times]))
         yield f"That assumes that the rate of spread has not changed since {since}."
     yield _doubling(posterior.draws["growth_rate_now"], "days" if series.in_days else "time units")
+    if renewal.imports or renewal.recent_imports:
+        yield "That is the pace of local spread alone. Infections from outside come on top of it."
     if 0 < unknown < len(series):
+        periods = f"{unknown:,} periods" if unknown > 1 else "period"
         basis = "is extrapolated" if renewal.varies else "is assumed not to have changed"
         yield (
-            f"The data cannot yet speak of the last {plural(unknown, 'period')}, from "
-            f"{times[-unknown]}: most of their infections are still to be reported, so there Rt "
+            f"The data cannot yet speak of the last {periods}, from {times[-unknown]}: most of "
+            "the infections then are not in the table, so there Rt "
             f"{basis}. At {times[-unknown - 1]} it was {_interval(reproduction[:, -unknown - 1])}."
         )
     recent = np.nansum(series.cases[renewal.recent])
@@ -175,11 +179,14 @@ def _doubling(growth: Floats, unit: str) -> str:
 
 def _misfit(renewal: Renewal) -> Iterator[str]:
     if not renewal.varies and (tested := rate_over_time(renewal)).p_value < _MISFIT:
+        unreported = ""
+        if renewal.series.population and not renewal.has_reporting:
+            unreported = " If many infections go unreported, give a --prior on reporting."
         steady = "steady between the changes" if len(renewal.changes) else "constant"
         yield (
             f"A rate that is {steady} does not suit this curve: {tested.detail}. So R0 is an "
             "average over different times, and the present Rt and any forecast are wrong. "
-            f"{tested.remedy}"
+            f"{tested.remedy}{unreported}"
         )
 
 
@@ -222,7 +229,8 @@ def _returns(renewal: Renewal) -> Iterator[str]:
         if not series.imported[cases[at] : cases[at + 1] + 1].any():
             yield (
                 f"Cases return at {series.axis.text(series.edges[cases[at + 1]])}, after a gap of "
-                f"{silences[at]:g} that one generation can hardly span. The fit explains that by "
+                f"{silences[at]:g}{' days' * series.in_days} that one generation can hardly span. "
+                "The fit explains that by "
                 "unseen spread, which inflates Rt. If the infection came back from outside, give "
                 "--imports. If many cases go unreported, give a --prior on reporting."
             )

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epilatent.distributions import parameters
+from epilatent.distributions.density import FIXED
 from epilatent.models.counts.renewal import path as paths
 from epilatent.models.counts.renewal.metric import (
     LOG_SUSCEPTIBLE,
@@ -14,6 +15,7 @@ from epilatent.models.counts.renewal.metric import (
     PROCESS,
     Linearisation,
     Reference,
+    Ridge,
 )
 from epilatent.models.counts.renewal.path import FixedData, Path, Step, Weights
 from epilatent.numerics.jit import Floats, Ints
@@ -87,7 +89,20 @@ def linearise(
         path.means,
         last_steps,
         *_prior_slopes(fixed.priors, reference.point[:free]),
+        _ridge(fixed, path),
     )
+
+
+def _ridge(fixed: FixedData, path: Path) -> Ridge:
+    is_free = fixed.priors[:, 0] != FIXED
+    reproduction, imports = fixed.sources[[paths.R0, paths.IMPORTS]]
+    if imports < 0 or not (is_free[reproduction] and is_free[imports]):
+        return Ridge(0, 1.0)
+    step = Step(*path.steps.T)
+    local, imported = (
+        step.infections @ np.abs(x) for x in (step.by_infectiousness, step.by_imports)
+    )
+    return Ridge(int(is_free[:imports].sum()), float(local / (local + imported + 1e-300)))
 
 
 def _stepped(fixed: FixedData, weights: Weights, reference: Reference, point: Floats) -> Path:

@@ -29,6 +29,14 @@ class Reference(NamedTuple):
     log_susceptible: Floats
 
 
+class Ridge(NamedTuple):
+    """R0, which is the first coordinate, trades off against the import rate."""
+
+    imports_at: int
+    """The import rate's coordinate, or 0 unless both are free."""
+    local_share: float
+
+
 class Linearisation(NamedTuple):
     """Slopes in the state, each in a row."""
 
@@ -46,6 +54,7 @@ class Linearisation(NamedTuple):
     prior_slopes: Floats
     prior_curvatures: Floats
     """Of the parameters that Hamiltonian moves change. Any others are held fixed."""
+    ridge: Ridge
 
 
 class Metric(NamedTuple):
@@ -56,6 +65,7 @@ class Metric(NamedTuple):
     gains: Floats
     """As (step, process or noise, state)."""
     scales: Floats
+    ridge: Ridge
 
 
 class Work(NamedTuple):
@@ -193,7 +203,11 @@ def new_metric(
     """Return the metric, and the log Jacobian from its standardised coordinates to the unknowns."""
     (steps, size), free = linear.infections.shape, linear.prior_slopes.size
     metric = Metric(
-        np.empty((free, size)), np.empty(free), np.empty((steps, 2, size)), np.empty((steps, 2))
+        np.empty((free, size)),
+        np.empty(free),
+        np.empty((steps, 2, size)),
+        np.empty((steps, 2)),
+        linear.ridge,
     )
     cost = np.zeros((size, size))
     work = Work(np.empty(size), np.empty(size), np.empty(size), np.zeros(size))

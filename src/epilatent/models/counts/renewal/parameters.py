@@ -135,6 +135,13 @@ class Renewal:
         """The periods whose counts are fitted."""
         return self.first + np.flatnonzero(~np.isnan(self.series.cases[self.first :]))
 
+    @property
+    def span(self) -> float:
+        """The time from the first case to the end of the last count."""
+        series = self.series
+        first = int(((series.cases > 0) | (series.imported > 0)).argmax())
+        return float(series.edges[self.fitted.max(initial=first - 1) + 1] - series.edges[first])
+
     def pieces(self, steps: Steps, edges: Floats) -> Pieces:
         return steps.pieces(edges, self.series.prevalence, self.weekday)
 
@@ -231,17 +238,35 @@ class Renewal:
 
     # The parameters
 
-    @property
+    @cached_property
     def weekday_names(self) -> list[str]:
-        """By the day's number modulo 7."""
-        return [f"weekday[{day}]" for day in (_DAYS if self.series.axis.dates else range(7))]
+        """Each day's parameter, by the day's number modulo 7, or an empty name for none.
+
+        Days that are always counted together share one, and a day that is never counted has none.
+        """
+        if not self.weekday:
+            return [""] * 7
+        pieces = self.fitted_pieces if len(self.fitted) else self.all_pieces
+        periods = [frozenset(pieces.period[pieces.weekday == day].tolist()) for day in range(7)]
+        order = np.roll(np.arange(7), 3 * self.series.axis.dates).tolist()  # from Monday
+        groups = (
+            "+".join(self.day_name(day) for day in order if periods[day] == own) for own in periods
+        )
+        return [f"weekday[{days}]" * bool(own) for days, own in zip(groups, periods, strict=True)]
+
+    def day_name(self, day: int) -> str:
+        return _DAYS[day] if self.series.axis.dates else str(day)
 
     def weekday_effects(self, values: Values) -> Floats:
-        """Return the seven, scaled to a mean of 1, on the first axis."""
+        """Return the seven, on the first axis. Those that have parameters get a mean of 1."""
         if not self.weekday:
             return np.ones(7)
-        effects = np.array(np.broadcast_arrays(*(values[name] for name in self.weekday_names)))
-        return effects / effects.mean(axis=0)
+        effects = np.array(
+            np.broadcast_arrays(*(values.get(x, 1.0) for x in self.weekday_names)), float
+        )
+        named = np.array(self.weekday_names) != ""
+        effects[named] /= effects[named].mean(axis=0)
+        return effects
 
     def step_variance(self, values: Values) -> float:
         """Return the variance of a usual step of log Rt."""
@@ -301,11 +326,11 @@ class Renewal:
             found.append(Parameter("initial_susceptible", Uniform(0, people), upper=people))
         if self.imports:
             found.append(Parameter("import_rate", LogNormal(median=1 / generation, sigma=2)))
-        if self.weekday:
-            found += [
-                Parameter(name, Gamma(shape=2, mean=1), may_be_zero=True, nuisance=True)
-                for name in np.roll(self.weekday_names, 3 * series.axis.dates).tolist()
-            ]
+        found += [
+            Parameter(name, Gamma(shape=2, mean=1), may_be_zero=True, nuisance=True)
+            for name in dict.fromkeys(np.roll(self.weekday_names, 3 * series.axis.dates).tolist())
+            if name
+        ]
         spread = LogNormal(median=0.02, sigma=2)
         found.append(Parameter("dispersion", spread, may_be_zero=True, nuisance=True))
         if self.varies:

@@ -158,14 +158,16 @@ def history_lag(fixed: FixedData, rate: float, at: int) -> float:
 @compiled(fuse=True, allocates=False)
 def begin(fixed: FixedData, weights: Weights, path: Path) -> tuple[float, float]:
     """Fill in the parameters from the values, and then the history. Returns ``growth_rate``."""
-    parameters, weekdays = path.parameters, 0.0
+    parameters, days, effects = path.parameters, 0.0, 0.0
     for j in range(parameters.size):
         source = fixed.sources[j]
         parameters[j] = path.values[source] if source >= 0 else fixed.defaults[j]
     for j in range(WEEKDAYS, RATIOS):
-        weekdays += parameters[j]
+        if fixed.sources[j] >= 0:
+            days, effects = days + 1.0, effects + parameters[j]
     for j in range(WEEKDAYS, RATIOS):
-        parameters[j] *= 7.0 / weekdays
+        if fixed.sources[j] >= 0:
+            parameters[j] *= days / effects
     share = parameters[SUSCEPTIBLE] / fixed.population if fixed.population < np.inf else 1.0
     path.log_susceptible[0] = math.log(share)
     rate, slope = growth_rate(parameters[R0] * share, weights)

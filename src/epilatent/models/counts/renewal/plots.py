@@ -16,8 +16,17 @@ _NOWCAST = "#e09f3e"
 
 
 def plots(renewal: Renewal, found: Findings) -> dict[str, Plot]:
-    series, curves = renewal.series, found.curves
+    series, curves = renewal.series, dict(found.curves)
     times, unknown = curves["Rt"].x, found.extrapolated["Rt"]
+    # Uneven periods are drawn for a unit of time, or a long one would look like a surge.
+    lengths, per = np.ones(len(series)), "in the period"
+    if series.uneven:
+        lengths, per = series.lengths, "a day" if series.in_days else "in a unit of time"
+    counted = np.ones(len(series)) if series.prevalence else lengths
+    for name in curves.keys() & {"cases", "nowcast", "infections"}:
+        divisor = lengths if name == "infections" else counted
+        curves[name] = Curve(times, *(part / divisor for part in curves[name][1:]))
+    reported, imported = series.cases / counted, series.imported / lengths
 
     def by_infection(axes: "Axes", name: str, label: str) -> None:
         """Draw a curve by the time of infection, and shade its last stretch."""
@@ -33,16 +42,16 @@ def plots(renewal: Renewal, found: Findings) -> dict[str, Plot]:
         cases, infections, reproduction = figure.subplots(3, 1, sharex=True)
         band(cases, curves["cases"], "fitted")
         if "nowcast" in curves:
-            late = np.flatnonzero(curves["nowcast"].upper > np.nan_to_num(series.cases, nan=np.inf))
+            late = np.flatnonzero(curves["nowcast"].upper > np.nan_to_num(reported, nan=np.inf))
             first = max(int(late.min(initial=len(times))) - 1, 0)
             band(cases, Curve(*(x[first:] for x in curves["nowcast"])), "once complete", _NOWCAST)
-        cases.plot(times, series.cases, ".", color=OBSERVED, ms=3, label="reported")
+        cases.plot(times, reported, ".", color=OBSERVED, ms=3, label="reported")
         if series.imported.any():
             some = series.imported > 0
-            cases.plot(times[some], series.imported[some], "+", color="k", ms=4, label="imported")
-        cases.set(ylabel=series.label, ylim=(0, None))
+            cases.plot(times[some], imported[some], "+", color="k", ms=4, label="imported")
+        cases.set(ylabel=series.label if series.prevalence else f"cases {per}", ylim=(0, None))
         cases.legend()
-        by_infection(infections, "infections", "infections in the period")
+        by_infection(infections, "infections", f"infections {per}")
         infections.set_ylim(0, _top(curves["infections"]))
         by_infection(reproduction, "Rt", "Rt")
         reproduction.axhline(1, color=MUTED, linewidth=1, zorder=0)

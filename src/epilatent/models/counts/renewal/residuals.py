@@ -132,7 +132,7 @@ def _weekday(renewal: Renewal, means: Floats, dispersions: Floats) -> Tested | N
     scores, information = (np.bincount(days, x, 7) for x in (terms, (means / spread).mean(axis=0)))
     ratios = np.bincount(days, counts, 7) / (np.bincount(days, means.mean(axis=0), 7) + 1e-12)
     low = int(np.argmin(np.where(information > 0, ratios, np.inf)))
-    name = renewal.weekday_names[low].removeprefix("weekday[")[:-1]
+    name = renewal.day_name(low)
     return Tested(
         float(chdtrc(6, (scores**2 / (information + 1e-12)).sum())),
         f"{f'{name}s' if name.isalpha() else f'days {name}, {low + 7} and so on'} have "

@@ -47,6 +47,19 @@ class Workspace(NamedTuple):
     path: Path
 
 
+@compiled(allocates=False, internal=True)
+def _bend(target: Target, point: Floats) -> tuple[float, float]:
+    """Return the shift in both log R0 and log import_rate that straightens their ridge.
+
+    The counts fix the sum of local and imported infections, which the metric takes to be linear in
+    those logs. The shift depends only on their gap, so its Jacobian is 1. Also returns its slope.
+    """
+    (at, local), centre = target.metric.ridge, target.reference.point
+    gap = (point[0] - centre[0]) - (point[at] - centre[at])
+    imported = (1.0 - local) * math.exp(-gap)
+    return -math.log(local + imported) - (1.0 - local) * gap, local - local / (local + imported)
+
+
 @compiled(fuse=True, allocates=False, internal=True)
 def _fill_path(target: Target, standard: Floats, path: Path, state: Floats) -> float:
     """Fill in the path, and return the log density of its parameters, noises and process."""
@@ -56,6 +69,10 @@ def _fill_path(target: Target, standard: Floats, path: Path, state: Floats) -> f
         mean = padded.dot(state, metric.point_gains, j * size)
         state[POINT + j] = deviation = mean + metric.point_scales[j] * standard[j]
         path.point[j] = reference.point[j] + deviation
+    if metric.ridge.imports_at:
+        shift = _bend(target, path.point)[0]
+        path.point[0] += shift
+        path.point[metric.ridge.imports_at] += shift
     total = parameters.constrain(fixed.priors, path.point, path.values)
     paths.begin(fixed, weights, path)
     for t in range(steps):
@@ -146,14 +163,19 @@ def _pull_back(target: Target, path: Path, gradient: Floats) -> None:
     to_logs[paths.R0] += to_rate * slope
     to_logs[paths.SUSCEPTIBLE] = to_susceptible + to_rate * slope
 
-    to_level, to_values = 0.0, np.zeros(path.values.size)
+    to_level, days, to_values = 0.0, 0.0, np.zeros(path.values.size)
     for j in range(paths.WEEKDAYS, paths.RATIOS):
-        to_level += to_logs[j]
+        to_level, days = to_level + to_logs[j], days + (fixed.sources[j] >= 0)
     for j, source in enumerate(fixed.sources):
         if source >= 0:
             is_weekday = paths.WEEKDAYS <= j < paths.RATIOS
-            to_values[source] = to_logs[j] - is_weekday * to_level * values[j] / 7.0
+            to_values[source] += to_logs[j] - (to_level * values[j] / days if is_weekday else 0.0)
     parameters.pull_back(fixed.priors, path.values, to_values, gradient)
+    imports_at = metric.ridge.imports_at
+    if imports_at:
+        to_gap = (gradient[0] + gradient[imports_at]) * _bend(target, path.point)[1]
+        gradient[0] += to_gap
+        gradient[imports_at] -= to_gap
     for j in range(free - 1, -1, -1):
         to_own = gradient[j] + to_state[POINT + j]
         gradient[j] = to_own * metric.point_scales[j]
@@ -185,6 +207,8 @@ def standardise(target: Target, path: Path) -> Floats:
     for j in range(free):
         mean = padded.dot(state, metric.point_gains, j * size)
         state[POINT + j] = path.point[j] - reference.point[j]
+        if metric.ridge.imports_at and (j == 0 or j == metric.ridge.imports_at):
+            state[POINT + j] -= _bend(target, path.point)[0]
         standard[j] = (state[POINT + j] - mean) / metric.point_scales[j]
     for t in range(steps):
         if target.sds.size:
