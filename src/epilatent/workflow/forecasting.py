@@ -23,6 +23,9 @@ from epilatent.tables.times import moment
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
+_WIDEST_LINEAR = 30
+"""A band that reaches this many times its centre is drawn on a log scale, or it would hide it."""
+
 
 @dataclass(frozen=True)
 class WhatIf:
@@ -157,6 +160,10 @@ class Forecast:
             if "baseline" in self._curves:
                 band(axes, self._shown("baseline"), "baseline", OBSERVED)
             band(axes, self._shown("cases"), "scenario" if self.averted else "forecast", FITTED)
+            shown = [self._shown(name) for name in self._curves]
+            highest = max(curve.upper.max() for curve in shown)
+            if highest > _WIDEST_LINEAR * max(1, *(curve.mean.max() for curve in shown)):
+                axes.set_yscale("symlog", linthresh=1)
             axes.set(
                 xlabel=self._forecaster.axis.label, ylabel=self._forecaster.counted, ylim=(0, None)
             )
@@ -177,6 +184,8 @@ class Forecast:
 
         first, last = (forecaster.axis.text(time) for time in forecaster.edges[[0, -1]])
         total = f"{amount(self.total)} {counted or forecaster.counted}"
+        if forecaster.labelled_by_start and forecaster.axis.dates:
+            last = f"the start of {last}"
         lines = [headed("Forecast", f"{total} from {first} to {last}")]
         lines += [headed("Averted", amount(self.averted))] if self.averted else []
         if self.culled:

@@ -165,6 +165,13 @@ def test_forecasts_and_their_scenarios():
     weeks = fit.forecast(70, set={"Rt": 1}, draws=200).draws.reshape(200, 10, 7).sum(axis=2)
     assert np.median(weeks[:, 9] / weeks[:, 4]) == pytest.approx(1, abs=0.06)
     assert fit.forecast(60, scale={"Rt": 0}, draws=50).over == 1
+    assert "from 2024-03-11 to the start of 2024-03-25" in " ".join(str(forecast).split())
+
+
+def test_a_band_that_would_hide_its_median_is_drawn_on_a_log_scale():
+    fit = lockdown()[2]
+    assert fit.forecast(7).plot().axes[0].get_yscale() == "linear"
+    assert fit.forecast(200, scale={"Rt": 1.4}).plot().axes[0].get_yscale() == "symlog"
 
 
 def test_a_constant_rate_that_does_not_suit_is_warned_of_and_loses_a_comparison():
