@@ -304,9 +304,13 @@ def test_setting_R0_leaves_the_immune_as_they_are():
     model = ep.Counts(generation=GENERATION, population=20_000, change_at="2024-01-25")
     truth = {"R0": 2, "rate_ratio": 0.8, "initial_incidence": 10}
     fit = fitted(model, ep.simulate(model, dates(40), truth, seed=SEED))
-    same = fit.forecast(14, set={"R0": fit.summary().loc["R0_after", "median"]})
+    medians = fit.summary()["median"]
+    same = fit.forecast(14, set={"R0": medians["R0_after"]})
     assert same.total["median"] == pytest.approx(fit.forecast(14).total["median"], rel=0.1)
-    assert fit.forecast(14, set={"Rt": 1.6}).total["median"] > 2 * same.total["median"]
+    susceptible = medians["Rt_now"] / medians["R0_after"]
+    set_Rt, set_R0 = (fit.forecast(14, set=x).total for x in ({"Rt": 2}, {"R0": 2 / susceptible}))
+    assert set_Rt["median"] == pytest.approx(set_R0["median"], rel=0.1)
+    assert set_Rt["lower"] > same.total["upper"]
 
 
 def test_imported_cases_that_are_still_to_come_in_are_allowed_for():
