@@ -95,8 +95,7 @@ class Forecast:
         )
         self.draws = np.array([outcome.cases for outcome in outcomes])
         """The cases, as (draw, bin)."""
-        self._curves = {"cases": _band(x, self.draws)}
-        self._counts = {"cases": self.draws}
+        counts = {"cases": self.draws}
         self.total = _summary(self.draws.sum(axis=1), forecaster.skewed)
         self.over = float(np.mean([outcome.over for outcome in outcomes]))
         """The chance that nobody is infected at the horizon."""
@@ -114,34 +113,32 @@ class Forecast:
         if forecaster.hosts is not None:
             self.hosts = pd.DataFrame({"id": forecaster.hosts, "risk": _risks(outcomes)})
         if baseline:
-            before = np.array([outcome.cases for outcome in baseline])
-            self._curves["baseline"] = _band(x, before)
-            self._counts["baseline"] = before
+            counts["baseline"] = before = np.array([outcome.cases for outcome in baseline])
             self.averted = _summary((before - self.draws).sum(axis=1), forecaster.skewed)
             if self.hosts is not None:
                 self.hosts["baseline_risk"] = _risks(baseline)
+        self._curves = {name: _band(x, own) for name, own in counts.items()}
+        self._medians = {
+            name: np.median(own, axis=0) for name, own in counts.items() if forecaster.skewed
+        }
+        """A curve has one only where its mean would mislead."""
 
     @property
     def curves(self) -> dict[str, pd.DataFrame]:
-        return {
-            name: pd.DataFrame(curve._asdict() | self._median(name))
-            for name, curve in self._curves.items()
-        }
-
-    def _median(self, name: str) -> dict[str, Floats]:
-        """Return a curve's column ``median``, which it has only if the mean would mislead."""
-        return {"median": np.median(self._counts[name], axis=0)} if self._forecaster.skewed else {}
+        frames = {name: pd.DataFrame(curve._asdict()) for name, curve in self._curves.items()}
+        for name, median in self._medians.items():
+            frames[name]["median"] = median
+        return frames
 
     def _shown(self, name: str) -> Curve:
         """Return a curve, with its median as the centre if it has one."""
         curve = self._curves[name]
-        return curve._replace(mean=self._median(name).get("median", curve.mean))
+        return curve._replace(mean=self._medians.get(name, curve.mean))
 
     def to_dict(self) -> dict[str, Any]:
-        curves = {
-            name: plain_curve(curve) | {k: x.tolist() for k, x in self._median(name).items()}
-            for name, curve in self._curves.items()
-        }
+        curves = {name: plain_curve(curve) for name, curve in self._curves.items()}
+        for name, median in self._medians.items():
+            curves[name]["median"] = median.tolist()
         hosts = None if self.hosts is None else self.hosts.to_dict("records")
         found: dict[str, Any] = {
             "total": self.total,
