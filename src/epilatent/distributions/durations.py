@@ -16,6 +16,7 @@ from epilatent.distributions.density import (
     UNIFORM,
     WEIBULL,
     encode,
+    log_density,
 )
 from epilatent.distributions.periods import Period
 from epilatent.numerics import random
@@ -129,6 +130,14 @@ def _draw_rarer(law: Law, atoms: Floats, stream: Stream) -> float:
 def has_density(duration: Duration) -> bool:
     """Whether the lengths have a density that depends on parameters."""
     return duration.powers.size > 0 and duration.law.kind != FIXED
+
+
+@compiled(reorder=True, allocates=False, internal=True)
+def log_kernel(law: Law, length: float) -> float:
+    """Return the log density of a length, but for a term that depends on the law alone."""
+    if law.kind == GAMMA and length > 0.0:
+        return -law.b * length + (0.0 if law.a == 1.0 else (law.a - 1.0) * math.log(length))
+    return log_density(law.kind, law.a, law.b, length)
 
 
 @compiled(reorder=True, allocates=False, inline=True)

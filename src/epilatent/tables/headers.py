@@ -21,6 +21,7 @@ _OUTCOMES = {
     "count": "frequency freq households n_households number_of_households",
 }
 _ONSET = "date day onset date_of_onset onset_date report_date date_of_report"
+_IMPORTED = "imported_cases imports import new_imported cases_imported"
 _SYNONYMS = {
     "households": _OUTCOMES
     | {
@@ -37,6 +38,9 @@ _SYNONYMS = {
     "removals": {
         "time": f"{_ONSET} detected detection_date date_of_detection removed removal_time",
         "count": "cases n_cases number_of_cases new_cases frequency freq",
+        "removed": "removal removal_date date_of_removal date_removed removal_time isolated "
+        "isolation isolation_date date_of_isolation date_isolated",
+        "imported": _IMPORTED,
     },
     "spatial": _PLACES
     | {
@@ -59,7 +63,7 @@ _SYNONYMS = {
         "cases": "count counts new_cases n_cases number_of_cases reported_cases incidence "
         "notifications",
         "births": "birth n_births number_of_births live_births",
-        "imported": "imported_cases imports import new_imported cases_imported",
+        "imported": _IMPORTED,
     },
 }
 

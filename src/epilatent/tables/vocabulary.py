@@ -111,6 +111,10 @@ TRAIT = Vocabulary(
     "vaccine vaccination score grade zip postcode phone tel occupation population pop "
     "rooms bedrooms income x y lon lat longitude latitude"
 )
+TRAVEL = Vocabulary(
+    "import imports imported importation importations travel traveller travellers traveler "
+    "travelers travelled traveled abroad overseas foreign introduced importado importados"
+)
 
 # Outcomes
 RESULT = Vocabulary("result results pcr resultado resultat ergebnis befund uitslag esito")

@@ -36,7 +36,7 @@ from epilatent.workflow.sampling import Job, choose_method, sample
 
 _DEGREE, _MOST_REFUSALS, _SAVE_SECONDS = 4, 300, 2
 _ADDED_OPTIONS = {
-    "removals": "cumulative",
+    "removals": "cumulative detected_at presymptomatic imports within",
     "spatial": "step removed_only",
     "counts": "cumulative generation delay change_at weekday truncation observed covers",
 }
@@ -130,7 +130,8 @@ def calibrate(
     kept in the JSON file ``out`` as they finish, and the same call goes on from there.
     """
     replicates = options.read("replicates", options.number(1, 10**6, whole=True), replicates)
-    model, table, _ = prepare(model, design, columns, design=True)
+    model, table, read = prepare(model, design, columns, design=True)
+    model.refuse_calibration(read)
     method, kept = choose_method(model, method), _kept(Path(out)) if out else {}
     seed = kept.get("seed", new_seed()) if seed is None else seed
     settings = Settings(seed, 1 if draws else 2, ess, draws, max_time, threads=1)

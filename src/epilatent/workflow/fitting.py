@@ -25,7 +25,7 @@ from epilatent.results.writing import keep_copy, rehearse
 from epilatent.tables.reading import Source
 from epilatent.workflow.checking.attack_rates import TABLE, attack_rates
 from epilatent.workflow.inputs import cautions, description, prepare
-from epilatent.workflow.progress import progress_bar
+from epilatent.workflow.progress import announce, progress_bar
 from epilatent.workflow.result import Fit
 from epilatent.workflow.sampling import Job, Sampled, choose_method, sample
 
@@ -69,6 +69,8 @@ def fit(
     settings = Settings(new_seed() if seed is None else seed, chains, ess, draws, max_time, threads)
     model, table, read = prepare(model, data, columns)
     job = Job(model, table, read, model.priors_for(read), choose_method(model, method), settings)
+    for warning in model.warnings(read) if progress else ():
+        announce(f"Warning: {warning}")
     return _run(job, executor, out, checkpoint, progress)
 
 

@@ -29,6 +29,12 @@ def progress_bar(wanted: bool) -> Iterator[Callable[[Progress], None]]:
         yield show
 
 
+def announce(text: str) -> None:
+    """Say something on standard error that should not wait for the result."""
+    if sys.stderr:
+        print(text, file=sys.stderr, flush=True)
+
+
 def detail(state: Progress) -> str:
     seconds = round(state.seconds_left)
     left = f"{seconds // 60}:{seconds % 60:02d} left"

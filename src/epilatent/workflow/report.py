@@ -67,7 +67,7 @@ def page(
                 if name not in ("joint", "trace")
             ],
             trace=_picture(plots["trace"]),
-            story=model.story,
+            story=model.story_for(data),
             references=[*model.story.references, _DIAGNOSTICS],
             chains=chains,
             draws=draws,

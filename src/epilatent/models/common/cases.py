@@ -1,6 +1,7 @@
 """Cases over time, from a line list, an epidemic curve, or a list of everyone at risk."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Cases:
 
     axis: TimeAxis
     times: Floats
-    """The start of the row's period; NaN for a row that has no cases to count."""
+    """The start of the row's period; NaN for the healthy, and for cases with no date."""
     counts: Floats
     """The new cases; NaN where that is unknown."""
     healthy: Floats
@@ -38,6 +39,15 @@ class Cases:
     """Why the counts may be running totals."""
     lists_everyone: bool
     """Whether the table has people with no time, as a class list has, not just negative tests."""
+
+
+class Untimed(NamedTuple):
+    """How a family reads the rows that have no time, and no other mark of being healthy."""
+
+    may_be_cases: bool = False
+    """Whether it can impute a case's time."""
+    is_everyone: bool = False
+    """Whether an option has said that the table lists everyone."""
 
 
 def identify_cases(table: Table, role: str, others: tuple[str, ...]) -> None:
@@ -108,9 +118,10 @@ def read_cases(
     table: Table,
     role: str,
     cumulative: bool,
-    population: int | None,
+    population: float | None,
     groups: Ints | None = None,
     times_are_starts: bool = False,
+    untimed: Untimed = Untimed(),
 ) -> Cases:
     """``role`` is that of a curve's counts. Each of the ``groups`` has its own running total.
 
@@ -122,9 +133,11 @@ def read_cases(
         raise table.missing(role, f"--cumulative needs it. Name it with --column {role}=HEADER.")
     if "id" in table.roles:
         table.name_rows("person", table["id"].cells)
-    healthy = _healthy(table, time, column is not None, population)
-    axis, read = read_times({"time": time}, blanks_expected=bool(healthy.any()))
+    healthy, undated = _without_times(table, time, column, population, untimed)
+    axis, read = read_times({"time": time}, blanks_expected=bool((healthy | undated).any()))
     times = _period_starts(time, axis, np.where(healthy, np.nan, read["time"]), times_are_starts)
+    if cumulative:
+        time.reject(undated, "a running total needs a time. Fill it in, or remove the row.")
     counts = np.ones(len(table)) if column is None else _counts(column, role, cumulative)
     if "id" in table.roles:
         counts *= _once_for_each_person(table, times)
@@ -135,9 +148,9 @@ def read_cases(
         counts = running_totals.new_cases(column, counts, times, groups, axis.dates)
     elif column is not None:
         doubt = running_totals.doubt(column, counts, times, groups, axis.dates)
-    untimed = bool(np.isnan(read["time"]).any())
+    lists_everyone = bool((np.isnan(read["time"]) & healthy).any())
     well = np.where(healthy, counts, 0)
-    return Cases(axis, times, np.where(healthy, 0, counts), well, column, doubt, untimed)
+    return Cases(axis, times, np.where(healthy, 0, counts), well, column, doubt, lists_everyone)
 
 
 def _series(table: Table, times: Floats, groups: Ints, cumulative: bool) -> Ints:
@@ -154,19 +167,35 @@ def _series(table: Table, times: Floats, groups: Ints, cumulative: bool) -> Ints
     return key_of([groups, *strata])
 
 
-def _healthy(table: Table, time: Column, counted: bool, population: int | None) -> Bools:
-    """The rows of people who were never cases. A case's row must have a time."""
+def _without_times(
+    table: Table, time: Column, counts: Column | None, population: float | None, untimed: Untimed
+) -> tuple[Bools, Bools]:
+    """Return the rows of people who were never cases, and those of cases that have no time."""
     healthy, marked = says_never(time), np.zeros(len(table), dtype=bool)
+    counted = counts is not None
     if "case" in table.roles:
         results = table["case"].flags()
         marked = results == 1
         healthy = (healthy & ~marked) | (results == 0)
     blank = time.empty & ~time.unknown & ~healthy & ~marked
-    if blank.any() and population == len(table) and not counted:
+    if blank.any() and (untimed.is_everyone or (population == len(table) and not counted)):
         table.note("the table has a row for everyone, so those with no time stayed healthy")
         healthy |= blank
     undated = (time.empty | says_never(time)) & ~healthy
-    if undated.any():
+    in_doubt = undated & ~marked & ~time.unknown
+    if (
+        undated.any()
+        and untimed.may_be_cases
+        and _may_be_cases(counts, in_doubt, population, healthy)
+    ):
+        if in_doubt.any():
+            table.warn(
+                f"The time is empty in {plural(in_doubt.sum(), 'row')} "
+                f"({listing(table.rows[in_doubt])}), which are read as cases with no date. If they "
+                f"were never ill, give {time.code('never', 'blank')}. If they were cases, "
+                f"{time.code('missing', 'blank')} says so."
+            )
+    elif undated.any():
         remedy = "Fill in each, even roughly, since a case that is left out counts as an escape."
         if not (counted or marked[undated].any()):
             code = time.cells[undated & time.unknown][:1].tolist() or ["blank"]
@@ -174,6 +203,8 @@ def _healthy(table: Table, time: Column, counted: bool, population: int | None) 
                 f"If these people were never ill, give {time.code('never', code[0])}. If they are "
                 "cases, fill in each time, even roughly."
             )
+            if untimed.may_be_cases:
+                remedy = f"{remedy[:-1]}, or give {time.code('missing', code[0])}."
         raise RowError(
             f"{table.source}, column '{time.header}': the time is empty in "
             f"{plural(undated.sum(), 'row')} ({listing(table.rows[undated], 20)}). {remedy}",
@@ -186,7 +217,20 @@ def _healthy(table: Table, time: Column, counted: bool, population: int | None) 
             "healthy, because of --never. If that code is meant for another column, name the "
             "column, as in --never HEADER=CODE."
         )
-    return healthy
+    return healthy, undated
+
+
+def _may_be_cases(
+    counts: Column | None, in_doubt: Bools, population: float | None, healthy: Bools
+) -> bool:
+    """Whether rows with an empty time are likelier cases than the healthy, or a curve's total."""
+    if not in_doubt.any():
+        return True
+    if counts is not None:
+        numbers = np.nan_to_num(counts.values)
+        return bool(numbers[in_doubt].sum() < numbers[~in_doubt & ~healthy].sum() / 2)
+    is_few = in_doubt.sum() < (~healthy).sum() / 2
+    return bool(is_few and (population is not None or healthy.any()))
 
 
 def _counts(column: Column, role: str, cumulative: bool) -> Floats:

@@ -158,6 +158,13 @@ class Model(ABC, Generic[Data]):
             return "give it in bands, as labels, since its effect is not a steady one"
         return f"give {typed('susceptibility', header)}"
 
+    def refuse_calibration(self, design: Data) -> None:
+        """Raise an ``InputError`` if a simulated table would not hold all that its fit needs."""
+
+    def story_for(self, data: Data) -> hooks.Story:
+        """The words of the report, where the options change them."""
+        return self.story
+
     def headlines(self, data: Data, found: Findings) -> Mapping[str, str]:
         """The quantities with which a report leads, and their meanings."""
         return self.story.meanings

@@ -8,7 +8,7 @@ from epilatent.errors import listing, typed
 from epilatent.models.common.case_doubts import case_doubts, uncounted_periods
 from epilatent.models.counts.data import Reading, Series
 from epilatent.models.counts.periods import DECISIVE, SINCE_LAST, smoothness
-from epilatent.tables import spare
+from epilatent.tables import spare, vocabulary
 from epilatent.tables.column import Column
 from epilatent.tables.table import Table
 from epilatent.tables.vocabulary import Vocabulary
@@ -17,10 +17,6 @@ _MANY = 10
 """A true count of 0 hardly comes between two of this size."""
 _NOTABLE_SHARE = 0.02
 _LOCAL = Vocabulary("local locals locally domestic autochthonous indigenous community")
-_IMPORTED = Vocabulary(
-    "import imports imported importation importations travel traveller travellers traveler "
-    "travelers travelled traveled abroad overseas foreign introduced importado importados"
-)
 _MOST_LABELS = 8
 _NEW_CASES = Vocabulary("new incidence incident onset onsets notifications")
 
@@ -64,10 +60,10 @@ def _imported_twice(series: Series, cases: str, imported: str) -> Iterator[str]:
 
 def _unmarked_imports(table: Table) -> Iterator[str]:
     for column in spare.columns(table):
-        labels = [x for x in column.distinct[1][:_MOST_LABELS] if _IMPORTED.occurs_in(x)]
+        labels = [x for x in column.distinct[1][:_MOST_LABELS] if vocabulary.TRAVEL.occurs_in(x)]
         if len(labels) == 1 and len(column.distinct[1]) <= _MOST_LABELS:
             role = f"imported={column.header}:{labels[0]}"
-        elif _IMPORTED.occurs_in(column.header) and (
+        elif vocabulary.TRAVEL.occurs_in(column.header) and (
             column.is_yes_or_no or spare.holds_numbers(column)
         ):
             role = f"imported={column.header}"

@@ -11,29 +11,32 @@ from epilatent.models.common import hooks
 from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, affordable, tenths
 from epilatent.models.common.rate_over_time import Incidence, rate_over_time
 from epilatent.models.removals.data import Detections
+from epilatent.models.removals.draws import case_times, expected_infections
+from epilatent.models.removals.event_times import INFECTED
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.simulate import detections, fresh_rate, imputed_rate
-from epilatent.numerics.jit import Bools, Floats, Values
+from epilatent.numerics.jit import Bools, Floats, Ints, Values
 from epilatent.results.posterior import Posterior
 
 _DRAWS = 200
+_FEWEST_REMOVALS = 10
 
 
 def _most_cases(data: Detections) -> int:
-    return 10 * len(data.times) + 100
+    return 10 * data.count + 100
 
 
 def _statistics(epidemic: Epidemic) -> dict[str, Statistic]:
     data = epidemic.data
-    remedies = []
-    if not data.ongoing:
-        remedies.append("--ongoing-at if the outbreak had not ended")
-    if not epidemic.covariance:
-        remedies.append("--change-at or --rate gp if control changed the spread")
-    if not epidemic.latent:
-        remedies.append("--latent if cases are not infectious at once")
-    remedies.append("another law for --infectious")
-    remedy = f"Try {', or '.join(remedies)}."
+    remedies = {
+        "--ongoing-at if the outbreak had not ended": not data.ongoing,
+        "--change-at or --rate gp if control changed the spread": not epidemic.covariance,
+        "--latent if cases are not infectious at once": not epidemic.latent,
+        "--detected-at onset if they spread after their times": not data.at_onset,
+        "another law for --infectious": True,
+    }
+    remedy = f"Try {', or '.join(text for text, applies in remedies.items() if applies)}."
+    waves = "try" if epidemic.imports else "give --imports if the infection came in again, or try"
     statistics = {
         "cases": Statistic(
             "the number of cases", remedy=f"Check --population. {remedy}", ceiling=_most_cases(data)
@@ -42,94 +45,111 @@ def _statistics(epidemic: Epidemic) -> dict[str, Statistic]:
         "epidemic curve": Statistic("the shape of the epidemic curve", TENTHS, remedy=remedy),
         "lull": Statistic(
             "the longest lull among the middle 80% of cases, as a share of their span",
-            remedy="If the infection came in twice, fit each wave alone; or else try --rate gp.",
+            remedy=f"Fit each wave alone, or {waves} --rate gp.",
         ),
     }
+    if epidemic.imports:  # they go on for as long as the table does
+        del statistics["duration"]
     if len(data.labels) > 1:
         statistics["attack rates by type"] = Statistic(
             "the attack rates by type",
             [f"the share of cases of the type {label}" for label in data.labels],
             remedy="Check each type's number in --population, and any --prior on its rate.",
         )
+    for column in data.strata.columns:
+        statistics[f"clustering by {column}"] = Statistic(
+            f"the share of the pairs of cases that have the same '{column}'",
+            remedy=f"Widen any --prior on within[{column}]. Or else the groups differ in risk.",
+        )
+    if np.isfinite(data.removed[: len(data.times)]).sum() >= _FEWEST_REMOVALS:
+        law = "Give --infectious another law, such as 'Gamma()', whose mean and spread are free."
+        statistics["time to removal"] = Statistic("the mean time from onset to removal", remedy=law)
+        statistics["spread of removals"] = Statistic(
+            "the sd of the time from onset to removal, over its mean", remedy=law
+        )
     return statistics
+
+
+def _measure(data: Detections, times: Floats, strata: Ints, lengths: Floats) -> dict[str, Any]:
+    """``times`` are those of the dated cases, and ``lengths`` run from onsets to known removals."""
+    middle = times[len(times) // 10 : len(times) - len(times) // 10]
+    types = np.bincount(data.strata.types[strata], minlength=len(data.sizes))
+    found = {
+        "cases": len(strata),
+        "duration": np.ptp(times),
+        "epidemic curve": tenths(times),
+        "lull": np.diff(middle).max() / (np.ptp(middle) or 1),
+        "attack rates by type": types / len(strata),
+    }
+    for column, groups in zip(data.strata.columns, data.strata.groups[strata].T, strict=True):
+        counts = np.bincount(groups[groups >= 0])
+        found[f"clustering by {column}"] = counts @ (counts - 1) / (len(strata) * (len(strata) - 1))
+    lengths = lengths[~np.isnan(lengths)]
+    mean, sd = (lengths.mean(), lengths.std()) if len(lengths) else (0.0, 0.0)
+    return found | {"time to removal": mean, "spread of removals": sd / (mean or 1)}
 
 
 def checks(epidemic: Epidemic) -> Checks:
     data = epidemic.data
-
-    def measure(times: Floats, types: Any) -> dict[str, Any]:
-        middle = times[len(times) // 10 : len(times) - len(times) // 10]
-        return {
-            "cases": len(times),
-            "duration": np.ptp(times),
-            "epidemic curve": tenths(times),
-            "lull": np.diff(middle).max() / (np.ptp(middle) or 1),
-            "attack rates by type": np.bincount(types, minlength=len(data.sizes)) / len(times),
-        }
+    lengths = data.removed[: len(data.times)] - data.times
 
     def replicate(values: Values, state: Arrays, rng: np.random.Generator) -> dict[str, Any] | None:
         rate = fresh_rate(epidemic, values, rng)
         if state and epidemic.covariance:
             rate = imputed_rate(epidemic, values, state)
         found = detections(epidemic, rate, values, rng, most=_most_cases(data))
-        if len(found.times) < max(len(data.times) / 2, 2):
+        seen = found.times < (data.end if epidemic.imports else np.inf)
+        dated = seen & (rng.random(len(seen)) >= data.undated / data.count)
+        if seen.sum() < data.count / 2 or dated.sum() < 2:
             return None
-        return measure(found.times, found.types)
+        share = values.get("removals_recorded", np.isfinite(lengths).mean())
+        known = dated & (rng.random(len(seen)) < share)
+        return _measure(
+            data, found.times[dated], found.strata[seen], (found.removed - found.times)[known]
+        )
 
-    observed = measure(data.times, data.types)
-    count = affordable(1.5e-4 * len(data.times) * (2 if epidemic.covariance else 1), 300)
-    result = Checks(_statistics(epidemic), lambda *_: observed, replicate, count, TOOK_OFF)
+    observed = _measure(data, data.times, data.case_strata, lengths)
+    seconds = 5e-6 * data.count * (1 + len(data.strata.sizes) / 50) + 5e-3 * bool(
+        epidemic.covariance
+    )
+    result = Checks(
+        _statistics(epidemic), lambda *_: observed, replicate, affordable(seconds, 300), TOOK_OFF
+    )
     if epidemic.covariance:
         return result
     remedy = "Give --change-at {0}, or the time when control began; or give --rate gp."
-    if data.change is not None:
-        remedy = "Move --change-at, or give --rate gp."
+    if data.ratios:
+        remedy = "Move --change-at, or add one at {0}; or give --rate gp."
+    if data.estimates_change:
+        remedy = "One change is not enough. Give --rate gp."
     tests = rate_over_time(partial(_incidence, epidemic), data.axis, _DRAWS, remedy)
     return result._replace(residuals=tests)
 
 
 def _incidence(epidemic: Epidemic, values: Values, state: Arrays) -> Incidence:
-    """Return the observed and the expected cumulative infections of one posterior draw.
-
-    The hazard is constant between events, so it is integrated exactly.
-    """
-    data, listed = epidemic.data, ~np.isnan(state["infected"])
-    infected, onset, removed, types = (
-        state[name][listed] for name in ("infected", "onset", "removed", "type")
-    )
-    end, change = data.end, np.inf if data.change is None else data.change
-    events = np.unique(np.clip(np.r_[infected, onset, removed, change, end], infected.min(), end))
-
-    def count_by_event(times: Floats) -> Floats:
-        return np.sort(times).searchsorted(events, "right").astype(float)
-
-    infectious, hazard = count_by_event(onset) - count_by_event(removed), np.zeros(len(events))
-    for k, name in enumerate(data.each(epidemic.level)):
-        pairs = (data.sizes[k] - count_by_event(infected[types == k])) * infectious
-        hazard += values[name] * (pairs if epidemic.mass_action else np.minimum(pairs, 1))
-    hazard *= np.where(events >= change, values.get("rate_ratio", 1.0), 1.0)
-    expected = np.r_[0, (hazard[:-1] * np.diff(events)).cumsum()]
-    return Incidence(data.origin + events, count_by_event(infected) - 1, expected)
+    """Return the observed and the expected cumulative infections of one posterior draw."""
+    events, expected = expected_infections(epidemic, values, state)
+    infections = np.sort(case_times(state)[:, INFECTED]).searchsorted(events, "right") - 1.0
+    return Incidence(epidemic.data.origin + events, infections, expected.sum(axis=1))
 
 
 def at_risk(data: Detections) -> hooks.AtRisk | None:
     """Return the people at risk, if the table lists everyone.
 
-    Under the model, people of one type are exchangeable, so a replicate permutes their outcomes.
+    Under the model, people of one stratum are exchangeable, so a replicate permutes their outcomes.
     """
     if data.cases is None or not data.cases.lists_everyone:
         return None
-    counts = np.nan_to_num([data.cases.counts, data.cases.healthy]).astype(np.int64)
-    rows = np.tile(np.arange(counts.shape[1]), 2).repeat(counts.ravel())
-    infected = np.arange(len(rows)) < counts[0].sum()
-    types = data.table["type"].category()[0][rows] if data.labels else np.zeros(len(rows))
-    groups = [np.flatnonzero(types == each) for each in np.unique(types)]
+    listed = np.nan_to_num(data.cases.counts + data.cases.healthy).astype(np.int64)
+    others = listed - np.bincount(data.rows, minlength=len(listed))
+    rows = np.r_[np.sort(data.rows), np.arange(len(listed)).repeat(others)]
+    infected, strata = np.arange(len(rows)) < data.count, data.strata.of_rows[rows]
+    order = strata.argsort(kind="stable")
 
     def replicates(_: Posterior, rng: np.random.Generator) -> Iterator[Bools]:
         while True:
             shuffled = infected.copy()
-            for group in groups:
-                shuffled[group] = rng.permutation(infected[group])
+            shuffled[order] = infected[np.lexsort((rng.random(len(rows)), strata))]
             yield shuffled
 
     return hooks.AtRisk(data.table, rows, infected, replicates)

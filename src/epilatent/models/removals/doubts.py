@@ -1,6 +1,7 @@
 """Warnings that a table of detections may mean something else."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +24,26 @@ _MANY_TIES = 10
 """So many removals at one exact moment make the fitted period far too short."""
 
 
-def doubts(table: Table, data: Detections, resolution_given: bool) -> Iterator[str]:
+class Given(NamedTuple):
+    """Which options the user gave."""
+
+    resolution: bool
+    detected_at: bool
+    imports: bool
+
+
+def doubts(table: Table, data: Detections, given: Given) -> Iterator[str]:
     cases, time = data.cases, table["time"]
     assert cases is not None
     if cases.totals_doubt:
         yield cases.totals_doubt
     yield from case_doubts(table, cases)
-    yield from _earlier_than_removal(time, cases, spare.columns(table))
-    if not resolution_given:
+    if data.at_onset:
+        yield from _later_than_onset(table, cases)
+    elif not given.detected_at:
+        yield from _earlier_than_removal(time, cases, spare.columns(table))
+    yield from _unread_imports(table, given.imports)
+    if not given.resolution:
         yield from _coarser_times(time, data, cases)
     if cases.column is not None:
         for flag, rows in uncounted_periods(table, cases):
@@ -39,12 +52,12 @@ def doubts(table: Table, data: Detections, resolution_given: bool) -> Iterator[s
                 "times with no cases. If nobody was counting then, the fit misses cases; the "
                 "family counts can leave such periods unknown."
             )
-    elif len(data.times) == data.sizes.sum() and (time.values == 0).sum() > 1:
+    elif data.count == data.people and (time.values == 0).sum() > 1:
         yield (
             f"Everyone is read as a case, with {(time.values == 0).sum():,} at the time 0. If 0 "
             "means that they were never ill, give --never=0."
         )
-    elif len(data.times) == data.sizes.sum() >= 10 and not spare.is_simulated(table):
+    elif data.count == data.people >= 10 and not spare.is_simulated(table):
         yield (
             "Every row is read as a case, and that is the whole population. If the table lists the "
             "healthy too, name the column that marks the cases, with --column case=HEADER:VALUE. "
@@ -68,37 +81,76 @@ def _earlier_than_removal(time: Column, cases: Cases, columns: Sequence[Column])
     start = (
         f"Each case is taken to infect nobody after its '{onset or time.header}'. If cases spread"
     )
+    otherwise = "If they did not, --detected-at removal says so."
     if later:
         yield (
-            f"{start} until their '{later.header}', which comes later, give "
-            f"{typed('column', f'time={later.header}')}."
+            f"{start} from then until their '{later.header}', give --detected-at onset "
+            f"{typed('column', f'removed={later.header}')}. {otherwise}"
         )
     elif onset:
+        yield f"{start} from then on, give --detected-at onset. {otherwise}"
+
+
+def _later_than_onset(table: Table, cases: Cases) -> Iterator[str]:
+    """Warn if the times seem not to be onsets, or if a column of removals is not read."""
+    header = table["time"].header
+    if cases.column is None and vocabulary.REMOVAL.occurs_in(header):
         yield (
-            f"{start} until later, add a column of when each was reported or isolated, and "
-            "name it with --column time=HEADER."
+            f"Each case is taken to start spreading at its '{header}'. If that is when it stopped, "
+            "drop --detected-at onset."
         )
+    columns = () if table.has("removed") else spare.columns(table)
+    for column in filter(lambda column: _ENDS_SPREAD.occurs_in(column.header), columns):
+        if _follows(column, cases, least_share=0.2):
+            yield (
+                f"Every removal is imputed, though '{column.header}' follows the onsets. If cases "
+                f"stopped spreading then, give {typed('column', f'removed={column.header}')}. If "
+                f"not, give {typed('ignore', column.header)}."
+            )
+            return
 
 
-def _follows(column: Column, cases: Cases) -> bool:
-    """Return whether the column gives nearly every case a time a little after its detection."""
+def _unread_imports(table: Table, imports: bool) -> Iterator[str]:
+    if imports and table.has("imported"):
+        return
+    for column in spare.columns(table):
+        if vocabulary.TRAVEL.occurs_in(column.header) and (column.answers == 1).any():
+            is_named = column.header in table.sources("imported")
+            flags = ["--imports"] * (not imports)
+            flags += [typed("column", f"imported={column.header}")] * (not is_named)
+            yield (
+                f"The column '{column.header}' is not read. If it marks cases that were infected "
+                f"elsewhere, give {' '.join(flags)}. If not, give {typed('ignore', column.header)}."
+            )
+
+
+def _follows(column: Column, cases: Cases, least_share: float = 0.8) -> bool:
+    """Return whether the column gives this share of the cases a time a little after theirs."""
     if cases.column is not None or _UNRELATED.occurs_in(column.header):
         return False
     if not (cases.axis.dates or _ENDS_SPREAD.occurs_in(column.header)):
         return False
     if (times := spare.times(column, cases.axis)) is None:
         return False
-    own = cases.times[cases.counts > 0]
-    lags = times[cases.counts > 0] - own
+    dated = (cases.counts > 0) & ~np.isnan(cases.times)
+    own = cases.times[dated]
+    lags = times[dated] - own
     moves_with_them = np.nanstd(lags) < np.std(own) if (lags >= 0).any() else False
-    return bool((lags >= 0).mean() >= 0.8 and (lags >= 1).mean() >= 0.5 and moves_with_them)
+    is_later = (lags >= 0).mean() >= least_share and (lags >= 1).mean() >= 0.6 * least_share
+    return bool(is_later and moves_with_them)
 
 
 def _coarser_times(time: Column, data: Detections, cases: Cases) -> Iterator[str]:
     """Warn of times that are taken as exact, though they seem to stand for days or weeks."""
-    if data.resolution:
-        return
     gaps = np.diff(np.unique(cases.times[~np.isnan(cases.times)]))
+    if data.resolution:
+        step = 1 if data.axis.dates else np.gcd.reduce(gaps.astype(np.int64))
+        if step > 1 and float(step) ** -len(gaps) < 0.003:
+            yield (
+                f"Each time in '{time.header}' is taken to stand for 1 unit, but they come in steps "
+                f"of {step}. If each stands for the period that it starts, give --resolution {step}."
+            )
+        return
     start = f"The times in '{time.header}' are taken as exact"
     if data.axis.period:
         yield f"{start}, but all have one time of day. If they are dates, give --resolution 1."

@@ -1,252 +1,304 @@
-"""Every case's event times, and the likelihood of the infections, at a cost linear in the cases.
+"""Every case's event times, by case and in time order.
 
-    L = prod over infections but the first of rate_k(t) X_k(t) Y(t)
-        x exp(-sum_k integral of rate_k X_k Y) x X_k at the first infection
-
-X_k counts the susceptibles of type k, and Y the infectious. With free incidence, X Y stands for 1
-wherever it is not 0. The running sums that give L are kept at each event, because they also
-approximate the change in log L when one case's times move.
+A case is infected, becomes infectious, falls ill and is removed. The latent, presymptomatic and
+infectious *stages* join those four events, and a stage that the model lacks has no length. A
+*stratum* is a set of people who share a type and all their groups.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilatent.distributions.parameters import log_prior_of
-from epilatent.models.removals.rates import Rates, cell_of, integral
-from epilatent.numerics.arrays import copy
 from epilatent.numerics.jit import Floats, Ints, compiled, span
 from epilatent.numerics.lanes import larger, smaller
 
-INFECTED, ONSET, REMOVED, TYPE = range(4)
-"""The columns of a case."""
-TIME, KIND, INFECTIOUS, CONTACTS, GAIN, LOSS, BY_TYPE = range(7)
-"""The columns of an event. Each type then has its X, and the integrated hazard on one of them.
+Record = Any
+"""A NumPy record, whose fields are attributes in compiled code."""
+Records = Any
+Times = tuple[float, float, float, float]
 
-KIND is the type that is infected, or else -ONSET or -REMOVED. Y (INFECTIOUS) and X are the counts
-just after the event. The others are running sums. CONTACTS is the expected number of contacts of
-one more infectious person. GAIN and LOSS approximate the change in the infections' log rates with
-one more or one fewer.
-"""
+INFECTED, INFECTIOUS, ONSET, REMOVED = range(4)
+"""The events of a case. Stage s runs from event s to event s + 1."""
+STAGES = 3
+NO_GROUP = -1
+
+CASE = np.dtype(
+    [
+        ("times", float, 4),
+        ("stratum", np.int32),
+        ("type", np.int32),
+        # Its hazard at the moment of infection is pair_rate x sources + other_hazard.
+        ("sources", float),  # the people who were infectious
+        ("pair_rate", float),
+        ("other_hazard", float),  # from its groups, and from outside
+    ]
+)
+EVENT = np.dtype(
+    [
+        ("time", float),
+        ("case", np.uint32),
+        ("kind", np.int32),
+        ("infectious", float),  # the number of people, just after the event
+    ]
+)
+SEEN = np.dtype(
+    [
+        ("lower", float, 4),  # the bounds on each event, which are equal if it is exact
+        ("upper", float, 4),
+        ("anchor", np.int64),  # the event from which its stages are drawn
+        ("has_both", bool),  # whether the table has both its onset and its removal
+        ("imported", bool),
+        ("pattern", np.int64),  # it says which of its events can be shifted together
+    ],
+    align=True,
+)
 CASES, EVENTS = range(2)
-LOG_DENSITY, LEAD, BUCKETS_PER_TIME, EXPECTED = range(4)
+LOG_DENSITY, LEAD, EXPECTED = range(3)
 """The entries of ``totals``.
 
-LOG_DENSITY is log L plus the log prior of the LEAD time, from the first infection to the first
-removal. From EXPECTED on, each type has its expected number of infections.
+LOG_DENSITY is the log-likelihood plus the log prior of the LEAD time, from the first infection to
+the first dated detection. From EXPECTED on, each route has its expected number of infections.
 """
-_ONLY_SOURCE = 6.0  # stands for the infinite loss when an infection's only source is removed
+_BUCKETED_SDS = 3.0
+"""The buckets span this many sds of the times, so that a few outliers do not crowd the rest."""
+
+
+class Groups(NamedTuple):
+    of_stratum: Ints
+    """Each stratum's group in each column. The groups of all columns are numbered together."""
+    sizes: Floats
+    starts: Ints
+    members: Ints
+    """The detected cases of group g are the entries from ``starts[g]`` up to the next start."""
 
 
 class FixedData(NamedTuple):
     """The data and the options that stay the same throughout a run."""
 
     sizes: Floats
-    detected: Floats
-    """Each detected case's earliest removal time. Detected cases come before undetected ones."""
-    resolution: float
-    end: float
+    """The people of each type. A branching process has 1, and no ``depletion``."""
+    depletion: float
+    """The susceptibles that an infection uses up."""
     mass_action: bool
     has_latent: bool
+    detection: int
+    """The event that the table's time stands for."""
+    seen: Records
+    """A record for each detected case, and a last one that describes every undetected case."""
+    dated: int
+    """The cases with a date come first, then the undated, and then the undetected."""
+    end: float
+    """The time after which infections are unknown. It is infinite if the outbreak is over."""
+    imports_end: float
+    import_share: float
+    """One person's share of the infections from outside."""
     lead_prior: Floats
-    floor: float
-    """The likelihood of an impossible event. It is 0, except in the search for a first state."""
+    """A row of the priors' table, or nothing if the lead time has no prior."""
+    stratum_types: Ints
+    escaped: Floats
+    """The people of each stratum who are not detected cases."""
+    groups: Groups
 
 
 class EventTimes(NamedTuple):
-    """The latent times, by case and in time order, with the likelihood's running sums."""
-
     counts: Ints
-    cases: Floats
-    events: Floats
-    """The events in time order, between a sentinel before them all and a sentinel at the end."""
-    buckets: Ints
-    """For each of many equal spans of time, the last event before it."""
+    cases: Records
+    mates: Floats
+    """For each case and column of groups, those in its group who were infectious at its infection."""
+    events: Records
+    """In time order, after a first row that holds the counts before any event."""
+    exposed: Floats
+    """Just after each event: each type's susceptibles, and then for each column of groups, the
+    pairs of a susceptible and an infectious person who share one."""
+    healthy: Floats
+    """The people of each stratum who were never infected."""
     totals: Floats
+    buckets: Ints
+    """Room for sorting."""
+    group_counts: Floats
+    """Room for each group's susceptibles, and for its infectious."""
 
 
-class Case(NamedTuple):
-    infected: float
-    onset: float
-    removed: float
-    type: float
-
-
-def new_event_times(capacity: int, types: int) -> EventTimes:
+def new_event_times(fixed: FixedData, capacity: int) -> EventTimes:
+    columns, rows = fixed.groups.of_stratum.shape[1], (2 + fixed.has_latent) * capacity + 2
+    routes = len(fixed.sizes) + columns
     return EventTimes(
         np.zeros(2, dtype=np.int64),
-        np.zeros((capacity, 4)),
-        np.zeros((3 * capacity + 2, BY_TYPE + 2 * types)),
-        np.zeros(3 * capacity + 3, dtype=np.int64),
-        np.zeros(EXPECTED + types),
+        np.zeros(capacity, CASE),
+        np.zeros((capacity, columns)),
+        np.zeros(rows, EVENT),
+        np.zeros((rows, routes)),
+        fixed.escaped.copy(),
+        np.zeros(EXPECTED + routes),
+        np.zeros(rows + 1, dtype=np.int64),
+        np.zeros((2, len(fixed.groups.sizes))),
     )
 
 
-@compiled(reorder=True, allocates=False, inline=True)
-def get_case(cases: Floats, i: int) -> Case:
-    return Case(cases[i, INFECTED], cases[i, ONSET], cases[i, REMOVED], cases[i, TYPE])
+@compiled(allocates=False, inline=True, internal=True)
+def detected_count(fixed: FixedData) -> int:
+    return int(fixed.seen.size - 1)
 
 
-@compiled(reorder=True, allocates=False, inline=True)
-def put_case(cases: Floats, i: int, case: Case) -> None:
-    cases[i, INFECTED], cases[i, ONSET], cases[i, REMOVED], cases[i, TYPE] = case
+@compiled(allocates=False, inline=True, internal=True)
+def seen_of(fixed: FixedData, i: int) -> Record:
+    return fixed.seen[min(np.int64(i), fixed.seen.size - 1)]
 
 
-@compiled(reorder=True, allocates=False, inline=True)
-def _bucket(event_times: EventTimes, first: float, time: float) -> int:
-    place = (time - first) * event_times.totals[BUCKETS_PER_TIME]
-    return np.uint64(smaller(larger(place, 0.0), event_times.counts[EVENTS] - 1.0))  # type: ignore[return-value]
+@compiled(allocates=False, inline=True, internal=True)
+def times_of(case: Record) -> Times:
+    return case.times[0], case.times[1], case.times[2], case.times[3]
 
 
-@compiled(reorder=True, allocates=False)
-def sort_events(fixed: FixedData, event_times: EventTimes) -> None:
-    """Sort the events by a counting sort into buckets, and an insertion sort within them.
+@compiled(allocates=False, inline=True, internal=True)
+def set_times(case: Record, times: Times) -> None:
+    case.times[0], case.times[1], case.times[2], case.times[3] = times
 
-    Ties keep their order.
-    """
-    cases, events, buckets, count = (
-        event_times.cases,
-        event_times.events,
-        event_times.buckets,
-        event_times.counts[CASES],
-    )
-    first, first_removal, size, end = np.inf, np.inf, 2, fixed.end
+
+@compiled(allocates=False, inline=True, internal=True)
+def add_case(fixed: FixedData, state: EventTimes, times: Times, stratum: int) -> None:
+    """Append a case. The events are left to the caller."""
+    case = state.cases[state.counts[CASES]]
+    case.stratum, case.type = stratum, fixed.stratum_types[stratum]
+    set_times(case, times)
+    state.counts[CASES] += 1
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def precedes(time: float, kind: int, case: int, other: tuple[float, int, int]) -> bool:
+    """The order of events. Ties go by the kind of event, and then by the case."""
+    if time != other[0]:
+        return time < other[0]
+    return bool(kind < other[1] or (kind == other[1] and np.int64(case) < np.int64(other[2])))
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def start_kind(fixed: FixedData) -> int:
+    """The listed event at which a case starts to spread. With no latent stage, it is infection."""
+    return INFECTIOUS if fixed.has_latent else INFECTED
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def step_in_infectious(fixed: FixedData, kind: int) -> float:
+    return (1.0 if kind == start_kind(fixed) else 0.0) - (1.0 if kind == REMOVED else 0.0)
+
+
+@compiled(allocates=False, internal=True)
+def rows_before(state: EventTimes, time: float, kind: int, case: int) -> int:
+    """Return the last row that precedes an event, by bisection."""
+    low, high = 0, state.counts[EVENTS]
+    while high - low > 1:
+        middle = (low + high) // 2
+        event = state.events[middle]
+        if precedes(event.time, event.kind, event.case, (time, kind, case)):
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@compiled(reorder=True, allocates=False, inline=True, internal=True)
+def bucket_of(scale: tuple[float, float, float], time: float) -> int:
+    origin, per_time, last = scale
+    return np.uint64(smaller(larger((time - origin) * per_time, 0.0), last))  # type: ignore[return-value]
+
+
+@compiled(reorder=True, allocates=False, internal=True)
+def bucket_scale(state: EventTimes) -> tuple[float, float, float]:
+    """Return the buckets' origin, their number in a unit of time, and the last of them."""
+    first, last, total, squares, count = np.inf, -np.inf, 0.0, 0.0, state.counts[CASES]
     for i in span(0, count):
-        first = smaller(first, cases[i, INFECTED])
-        first_removal = smaller(first_removal, cases[i, REMOVED])
-        size += 1 + (cases[i, REMOVED] <= end) + (fixed.has_latent and cases[i, ONSET] <= end)
-    event_times.counts[EVENTS], event_times.totals[LEAD] = size, first_removal - first
-    event_times.totals[BUCKETS_PER_TIME] = size / (end - first)
-    buckets[: size + 1] = 0
-    for stage in range(INFECTED, REMOVED + 1, 1 if fixed.has_latent else 2):
-        for i in span(0, count):
-            buckets[_bucket(event_times, first, cases[i, stage])] += cases[i, stage] <= end
-    for b in span(1, size):
-        buckets[b] += buckets[b - np.uint64(1)]
-    for stage in range(REMOVED, -1, -1 if fixed.has_latent else -2):
-        for i in range(count - 1, -1, -1):
-            time = cases[i, stage]
-            if time <= end:
-                b = _bucket(event_times, first, time)
-                row = np.uint64(buckets[b])
-                events[row, TIME], events[row, KIND] = time, -stage if stage else cases[i, TYPE]
-                buckets[b] -= 1
-    events[0, TIME], events[0, KIND] = first - (end - first), -REMOVED
-    events[size - 1, TIME], events[size - 1, KIND] = end, -REMOVED
-    _insertion_sort(events, size - 1)
+        infected, removed = state.cases[i].times[INFECTED], state.cases[i].times[REMOVED]
+        first, last = smaller(first, infected), larger(last, removed)
+        total, squares = total + infected + removed, squares + infected**2 + removed**2
+    mean = total / (2 * count)
+    reach = _BUCKETED_SDS * math.sqrt(max(squares / (2 * count) - mean**2, 0.0))
+    first, last = max(first, mean - reach), min(last, mean + reach)
+    return first, state.counts[EVENTS] / (last - first + 1e-300), state.counts[EVENTS] - 1.0
 
 
-@compiled(reorder=True, allocates=False, inline=True)
-def _insertion_sort(events: Floats, end: int) -> None:
-    for n in range(2, end):
-        time, kind, at = events[n, TIME], events[n, KIND], n
-        while at > 1 and events[at - 1, TIME] > time:
-            events[at, TIME], events[at, KIND] = events[at - 1, TIME], events[at - 1, KIND]
-            at -= 1
-        events[at, TIME], events[at, KIND] = time, kind
+@compiled(allocates=False)
+def sort_events(fixed: FixedData, state: EventTimes) -> None:
+    """List the events by a counting sort into buckets and an insertion sort, and count people."""
+    cases, events, buckets, count = state.cases, state.events, state.buckets, state.counts[CASES]
+    state.counts[EVENTS] = size = 1 + (2 + fixed.has_latent) * count
+    scale = bucket_scale(state)
+    for b in span(0, size):
+        buckets[b] = 0
+    for i in span(0, count):
+        buckets[bucket_of(scale, cases[i].times[INFECTED])] += 1
+        buckets[bucket_of(scale, cases[i].times[REMOVED])] += 1
+        if fixed.has_latent:
+            buckets[bucket_of(scale, cases[i].times[INFECTIOUS])] += 1
+    row = 1
+    for b in span(0, size):
+        row, buckets[b] = row + buckets[b], row
+    for kind in range(4):
+        for i in span(0, count if kind in (INFECTED, REMOVED, start_kind(fixed)) else 0):
+            time = cases[i].times[kind]
+            b = bucket_of(scale, time)
+            event = events[np.uint64(buckets[b])]
+            event.time, event.case, event.kind = time, i, kind
+            buckets[b] += 1
+    events[0].time = -np.inf
+    _insertion_sort(events, size)
+    count_people(fixed, state)
 
 
-@compiled(reorder=True, allocates=False, inline=True)
-def incidence_factor(fixed: FixedData, susceptible: float, infectious: float) -> float:
-    """Return what the rate multiplies: X Y under mass action, and otherwise min(X Y, 1)."""
-    pairs = susceptible * infectious
-    return pairs if fixed.mass_action else smaller(pairs, 1.0)
+@compiled(allocates=False, inline=True, internal=True)
+def _insertion_sort(events: Records, size: int) -> None:
+    """Ties keep their order."""
+    one = np.uint64(1)
+    for n in span(2, size):
+        time, case, kind, at = events[n].time, events[n].case, events[n].kind, n
+        while events[at - one].time > time:
+            event, earlier = events[at], events[at - one]
+            event.time, event.case, event.kind = earlier.time, earlier.case, earlier.kind
+            at -= one
+        events[at].time, events[at].case, events[at].kind = time, case, kind
 
 
-@compiled(reorder=True, allocates=False)
-def update_likelihood(fixed: FixedData, rates: Rates, event_times: EventTimes) -> None:
-    """Compute log L and the running sums, once the events are sorted.
-
-    At each infection, GAIN adds 1 / (Y + 1/2), which is about log((Y + 1) / Y), and LOSS adds 1 /
-    (Y - 1/2), which is about log(Y / (Y - 1)).
-    """
-    events, totals = event_times.events, event_times.totals
-    infectious = gain = loss = 0.0
-    onset, share = 0.0 if fixed.has_latent else 1.0, 1.0 if fixed.mass_action else 0.0
-    for n in span(1, event_times.counts[EVENTS]):
-        kind = events[n, KIND]
-        caused = 1.0 if (kind >= 0.0) & (infectious > 0.0) else 0.0
-        scale = caused * share / (infectious * infectious - 0.25)
-        gain += scale * (infectious - 0.5)
-        loss += scale * (infectious + 0.5) + (caused * _ONLY_SOURCE if infectious == 1.0 else 0.0)
-        infectious += onset if kind >= 0.0 else 3.0 + 2.0 * kind
-        events[n, INFECTIOUS], events[n, CONTACTS] = infectious, 0.0
-        events[n, GAIN], events[n, LOSS] = gain, loss
-    totals[LOG_DENSITY] = max(log_prior_of(fixed.lead_prior, totals[LEAD]), np.log(fixed.floor))
-    for k in range(fixed.sizes.size):
-        totals[LOG_DENSITY] += _log_likelihood_of_type(fixed, rates, event_times, k)
+@compiled(allocates=False, internal=True)
+def count_people(fixed: FixedData, state: EventTimes) -> None:
+    """Count the infectious and the exposed after each event, and each case's sources."""
+    events, cases, infectious = state.events, state.cases, 0.0
+    events[0].infectious, susceptible = 0.0, fixed.sizes[0]
+    state.exposed[0, 0] = susceptible
+    for n in span(1, state.counts[EVENTS]):
+        event = events[n]
+        susceptible -= fixed.depletion if event.kind == INFECTED else 0.0
+        infectious += step_in_infectious(fixed, event.kind)
+        event.infectious, state.exposed[n, 0] = infectious, susceptible
+    for k in range(fixed.sizes.size if fixed.sizes.size > 1 else 0):
+        state.exposed[0, k] = susceptible = fixed.sizes[k]
+        for n in span(1, state.counts[EVENTS]):
+            own = (events[n].kind == INFECTED) & (cases[events[n].case].type == k)
+            state.exposed[n, k] = susceptible = susceptible - (1.0 if own else 0.0)
+    for column in range(state.mates.shape[1]):
+        _count_in_groups(fixed, state, column)
 
 
-@compiled(reorder=True, allocates=False, inline=True)
-def _log_likelihood_of_type(
-    fixed: FixedData, rates: Rates, event_times: EventTimes, k: int
-) -> float:
-    """Return type k's terms of log L, and fill in its columns of the running sums."""
-    events, column, susceptible = event_times.events, np.uint64(BY_TYPE + 2 * k), fixed.sizes[k]
-    infectious = hazard = contacts = expected = log_product = 0.0
-    before, product = integral(rates, k, events[0, TIME]), 1.0
-    events[0, column] = susceptible
-    for n in span(1, event_times.counts[EVENTS]):
-        time, weight = events[n, TIME], incidence_factor(fixed, susceptible, infectious)
-        until = integral(rates, k, time)
-        rate_integral, before = until - before, until
-        expected += rate_integral * weight
-        hazard += rate_integral * infectious
-        contacts += rate_integral * susceptible
-        intensity = rates.values[k, cell_of(rates, time)] * larger(weight, fixed.floor)
-        own = events[n, KIND] == k
-        product *= (susceptible if n == 1 else intensity) if own else 1.0
-        if not 1e-100 < product < 1e100:
-            log_product, product = log_product + np.log(product), 1.0
-        susceptible, infectious = susceptible - (1.0 if own else 0.0), events[n, INFECTIOUS]
-        events[n, column], events[n, column + np.uint64(1)] = susceptible, hazard
-        events[n, CONTACTS] += contacts
-    event_times.totals[EXPECTED + k] = expected
-    return log_product + math.log(product) - expected
+@compiled(allocates=False, internal=True)
+def _count_in_groups(fixed: FixedData, state: EventTimes, column: int) -> None:
+    susceptible, infectious, pairs = state.group_counts[0], state.group_counts[1], 0.0
+    for group in range(susceptible.size):
+        susceptible[group], infectious[group] = fixed.groups.sizes[group], 0.0
+    for n in span(1, state.counts[EVENTS]):
+        event = state.events[n]
+        group = fixed.groups.of_stratum[state.cases[event.case].stratum, column]
+        if event.kind == INFECTED:
+            state.mates[event.case, column] = 0.0 if group == NO_GROUP else infectious[group]
+        if group != NO_GROUP:
+            pairs -= susceptible[group] * infectious[group]
+            susceptible[group] -= event.kind == INFECTED
+            infectious[group] += step_in_infectious(fixed, event.kind)
+            pairs += susceptible[group] * infectious[group]
+        state.exposed[n, fixed.sizes.size + column] = pairs
 
 
-@compiled(reorder=True, allocates=False, inline=True)
-def locate(event_times: EventTimes, time: float) -> tuple[int, float]:
-    """Return the last event before a time, and the time's fraction of the way to the next event."""
-    events, last = event_times.events, event_times.counts[EVENTS] - 2
-    row = event_times.buckets[_bucket(event_times, events[1, TIME], time)]
-    while row < last and events[row + 1, TIME] < time:
-        row += 1
-    return row, (time - events[row, TIME]) / (events[row + 1, TIME] - events[row, TIME] + 1e-300)
-
-
-@compiled(reorder=True, allocates=False)
-def count_by_cell(
-    fixed: FixedData, rates: Rates, event_times: EventTimes, infections: Floats, exposures: Floats
-) -> None:
-    """Count each type's infections in each cell of the rate, and integrate X Y over the cell."""
-    events, cells = event_times.events, rates.values.shape[1]
-    infections[:], exposures[:] = 0.0, 0.0
-    for k in range(fixed.sizes.size):
-        time = events[1, TIME]
-        cell = np.int64(cell_of(rates, time))
-        for n in range(2, event_times.counts[EVENTS]):
-            weight = incidence_factor(
-                fixed, events[n - 1, BY_TYPE + 2 * k], events[n - 1, INFECTIOUS]
-            )
-            last = np.int64(cell_of(rates, events[n, TIME])) if cells > 1 else 0
-            while cell < last:
-                edge = rates.start + (cell + 1) * rates.width
-                exposures[k, cell] += weight * (edge - time)
-                time, cell = edge, cell + 1
-            exposures[k, cell] += weight * (events[n, TIME] - time)
-            infections[k, cell] += events[n, KIND] == k
-            time = events[n, TIME]
-
-
-@compiled(reorder=True, allocates=False)
-def copy_event_times(source: EventTimes, target: EventTimes) -> None:
-    cases, events = source.counts[CASES], source.counts[EVENTS]
-    target.counts[CASES], target.counts[EVENTS] = cases, events
-    for i in span(0, cases):
-        put_case(target.cases, i, get_case(source.cases, i))
-    for n in span(0, events):
-        copy(source.events[n], target.events[n])
-    copy(source.buckets[:events], target.buckets)
-    copy(source.totals, target.totals)
+@compiled(allocates=False, internal=True)
+def copy_cases(source: EventTimes, target: EventTimes, count: int) -> None:
+    target.counts[CASES] = count
+    for i in span(0, count):
+        target.cases[i] = source.cases[i]

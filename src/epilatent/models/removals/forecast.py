@@ -7,17 +7,30 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
+from epilatent.distributions.parameters import stem
+from epilatent.errors import InputError
 from epilatent.gp import exact
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
 from epilatent.models.common.hooks import BacktestFold, Forecaster, Outcome, Scenario
 from epilatent.models.removals.data import Detections
+from epilatent.models.removals.draws import case_strata, case_times, unchanged_rates
+from epilatent.models.removals.event_times import ONSET, REMOVED
+from epilatent.models.removals.outbreaks import Rate, Start, run_outbreak
 from epilatent.models.removals.parameters import Epidemic
-from epilatent.models.removals.simulate import Rate, Start, fresh_rate, imputed_levels, run_outbreak
+from epilatent.models.removals.simulate import MOST_CASES, fresh_rate
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Values
 
 _SPANS, _MOST_POINTS = 8, 150
+_NOT_IN_SCENARIOS = (
+    "lead_time",
+    "length_scale",
+    "amplitude",
+    "time_to_change",
+    "imports_marked",
+    "removals_recorded",
+)
 
 
 def forecaster(epidemic: Epidemic, horizon: float | str) -> Forecaster:
@@ -29,35 +42,48 @@ def forecaster(epidemic: Epidemic, horizon: float | str) -> Forecaster:
         edges = hooks.edges_ahead(
             data.axis, edges[0], edges[-1] - edges[0] + data.resolution, data.resolution
         )
-    length = edges[-1] - edges[0]
+    length, most = edges[-1] - edges[0], MOST_CASES if data.is_infinite else np.inf
 
     def run(values: Values, state: Arrays, scenario: Scenario, seed: int) -> Outcome:
         rng, changed = np.random.default_rng(seed), scenario.values
+        if scenario.vaccinate and data.is_infinite:
+            raise InputError(
+                "An infinite population takes no count of doses. Use --scale contact_rate=SHARE."
+            )
         rate = _future_rate(epidemic, values, changed, state, length, rng)
-        cases = np.array([state[name] for name in ("onset", "removed", "type")])
-        onset, removed, types = cases[:, ~np.isnan(cases[0])]
-        healthy = data.sizes - np.bincount(types.astype(int), minlength=len(data.sizes))
-        campaign = rng.spawn(1)[0]
+        times, strata = case_times(state) - data.end, case_strata(state)
+        infected = np.bincount(strata, minlength=len(data.strata.sizes)) * (not data.is_infinite)
+        healthy, campaign = data.strata.sizes - infected, rng.spawn(1)[0]
         protected = healthy - campaign.binomial(healthy, 1 - scenario.vaccinate)
-        too_late = campaign.binomial(len(types) - len(data.times), scenario.vaccinate)
-        onset, removed = np.array([onset, removed])[:, len(data.times) :] - data.end
-        start = Start(healthy - protected, onset, removed, changed.get("rate_ratio", 1.0), length)
-        removals = np.r_[start.removed, run_outbreak(epidemic, rate, changed, rng, start)[:, 1]]
-        detected, over = hooks.counted_in(edges - edges[0], removals), (removals <= length).all()
-        return Outcome(detected, bool(over), doses=int(protected.sum() + too_late))
+        too_late = campaign.binomial(len(times) - data.count, scenario.vaccinate)
+        active = times[:, REMOVED] > 0
+        start = Start((healthy - protected).astype(float), times[active], strata[active], length)
+        new = run_outbreak(epidemic, rate, changed, rng, most, start)[:, :4]
+        if len(new) >= most:
+            raise InputError(
+                f"In some futures the outbreak passes {MOST_CASES:,} cases, and an infinite "
+                "population sets no limit. Give a shorter --horizon, or fit a finite --population."
+            )
+        coming = np.r_[times[data.count :], new][:, ONSET if data.at_onset else REMOVED]
+        over = (np.r_[times, new][:, REMOVED] <= length).all()
+        doses = int(protected.sum() + too_late)
+        return Outcome(hooks.counted_in(edges - edges[0], coming), bool(over), doses=doses)
 
-    unused = ("lead_time", "length_scale", "amplitude")
-    names = [p.name for p in epidemic.parameters() if not p.name.startswith(unused)]
-    alias = {"max_rate": "pair_rate" if epidemic.mass_action else "incidence_rate"}
+    names = [p.name for p in epidemic.parameters() if not p.name.startswith(_NOT_IN_SCENARIOS)]
     return Forecaster(
         data.axis,
         edges,
         run,
-        hooks.affordable(4e-5 * min(data.sizes.sum(), 5 * len(data.times))),
-        hooks.scenario_parameters(names, alias),
+        hooks.affordable(
+            2e-6 * (1 + len(data.strata.sizes) / 50) * min(data.people, 20 * data.count)
+        ),
+        hooks.scenario_parameters(names, {"max_rate": epidemic.rate_name}),
         ["vaccinate"],
-        "detections",
+        "onsets" if data.at_onset else "detections",
+        notes=["It counts every case to come, whether or not it will have a date."]
+        * bool(data.undated),
         labelled_by_start=bool(data.resolution),
+        skewed=data.is_infinite,
     )
 
 
@@ -76,8 +102,8 @@ def _future_rate(
     data, covariance = epidemic.data, epidemic.covariance
     if not covariance:
         return fresh_rate(epidemic, changed, rng)
-    times, levels = imputed_levels(epidemic, values, state)
-    stream, ahead, curves = random.new_stream(rng), np.linspace(0, length, 60), []
+    times, levels = unchanged_rates(epidemic, values, state)
+    stream, ahead, shapes = random.new_stream(rng), np.linspace(0, length, 60), []
     stems = "max_rate", "length_scale", "amplitude"
     for rates, top, scale, size in zip(levels, *map(data.each, stems), strict=True):
         process = logit(np.clip(rates / values[top], 1e-12, 1 - 1e-12)) / values[size]
@@ -86,12 +112,20 @@ def _future_rate(
         drawn = exact.draw_conditional(
             covariance, values[scale], (times[known], process[known]), data.end + ahead, stream
         )
-        curves.append(changed[top] * expit(values[size] * drawn))
-    return lambda since: np.transpose([np.interp(since, ahead, curve) for curve in curves])
+        shapes.append(expit(values[size] * drawn))
+    tops = np.array([changed[top] for top in data.each("max_rate")])
+    return Rate(
+        lambda since: tops * np.transpose([np.interp(since, ahead, shape) for shape in shapes]),
+        lambda since: np.interp(since, ahead, shapes[0]),
+        varies=True,
+    )
 
 
 def backtest_folds(model: Any, data: Detections) -> Iterator[BacktestFold]:
-    """Yield equally spaced folds, starting when a tenth of the cases had been detected."""
+    """Yield equally spaced folds, starting when a tenth of the cases had been detected.
+
+    Nobody knows in which fold an undated case belongs, so the folds leave those out.
+    """
     step, first = (
         data.resolution,
         data.times[min(max(len(data.times) // 10, 2), len(data.times) - 1)],
@@ -104,18 +138,19 @@ def backtest_folds(model: Any, data: Detections) -> Iterator[BacktestFold]:
 
     for cut, length in zip(cuts, np.diff(cuts), strict=False):
         now = data.origin + cut
+        changes, priors = data.changes.before(now, model.priors)
+        if data.estimates_change:
+            changes, priors = model.change_at, dict(model.priors)
         earlier = replace(
             model,
             ongoing_at=data.axis.option(now),
             resolution=step,
             population=data.population,
             cumulative=False,
-            change_at=model.change_at if data.change is not None and data.change < cut else None,
-            priors={
-                k: v
-                for k, v in model.priors.items()
-                if k != "rate_ratio" or (data.change or 0) < cut
-            },
+            change_at=changes,
+            priors={},
         )
-        seen = data.table.take(np.unique(data.rows[data.times <= cut]))
-        yield BacktestFold(earlier, earlier.read(seen), length, cases)
+        seen = earlier.read(data.table).only_dated()
+        stems = {stem(parameter.name) for parameter in earlier.parameters(seen)}
+        kept = {name: law for name, law in priors.items() if stem(name) in stems}
+        yield BacktestFold(replace(earlier, priors=kept), seen, length, cases)

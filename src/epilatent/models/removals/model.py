@@ -1,7 +1,7 @@
 """The model for detection times."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,40 +11,52 @@ from epilatent.distributions.laws import Distribution, Exponential
 from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.distributions.parse import distribution
 from epilatent.distributions.periods import Period
-from epilatent.errors import InputError, typed
+from epilatent.errors import InputError, listing, typed
 from epilatent.gp import covariances
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import hooks, running_totals
-from epilatent.models.common.cases import identify_cases, refuse_cumulative_design
+from epilatent.models.common.cases import refuse_cumulative_design
 from epilatent.models.common.model import Model
-from epilatent.models.common.options import choice, number, option
+from epilatent.models.common.options import choice, names, number, option, several, switch
 from epilatent.models.removals.checks import at_risk, checks
-from epilatent.models.removals.data import (
-    Detections,
-    Population,
-    population,
-    read_design,
-    read_detections,
-)
-from epilatent.models.removals.doubts import doubts
+from epilatent.models.removals.data import Detections
+from epilatent.models.removals.doubts import Given, doubts
 from epilatent.models.removals.findings import findings
 from epilatent.models.removals.forecast import backtest_folds, forecaster
+from epilatent.models.removals.gaps import long_gaps, refuse_impossible_removals
 from epilatent.models.removals.methods.thinning import ThinningSampler
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.plots import plots
+from epilatent.models.removals.population import population
+from epilatent.models.removals.reading import (
+    ESTIMATE,
+    Reading,
+    identify,
+    read_design,
+    read_detections,
+)
 from epilatent.models.removals.sampler import RemovalsSampler
 from epilatent.models.removals.simulate import simulate_table
-from epilatent.models.removals.story import STORY
+from epilatent.models.removals.story import STORY, story_of
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
+from epilatent.tables import vocabulary
 from epilatent.tables.table import Table
 from epilatent.tables.times import moment
 
 
+def _changes(value: Any) -> Any:
+    """No time, one, several, or 'estimate'."""
+    found = several(lambda each: each if each == ESTIMATE else moment(each))(value)
+    if ESTIMATE in found and len(found) > 1:
+        raise InputError("'estimate' finds the time of a single change. Give it alone.")
+    return found if len(found) > 1 else next(iter(found), None)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Removals(Model[Detections]):
-    """A closed population in which only removals are seen (Xu, Kypraios and O'Neill 2016).
+    """One outbreak, of which each case's removal or onset is seen (Xu, Kypraios and O'Neill 2016).
 
     Each infectious person infects each susceptible of type k at the rate pair_rate[k]. With
     ``rate="gp"`` that is max_rate * logistic(g(t)), where g is a Gaussian process.
@@ -54,16 +66,32 @@ class Removals(Model[Detections]):
     story = STORY
     methods = ("exact", "thinning")
     zero_unless_set = ("lead_time",)
-    may_vary = ("pair_rate", "incidence_rate")
+    may_vary = ("pair_rate", "contact_rate", "incidence_rate")
 
-    population: int | Mapping[str, int] | str | None = option(
-        None, population, "People at risk, with the first case: 120, or child=36,adult=193."
+    population: float | Mapping[str, int] | str | None = option(
+        None,
+        population,
+        "People at risk, with the first case: 120, or child=36,adult=193, or inf for a branching "
+        "process.",
+    )
+    detected_at: str | None = option(
+        None,
+        choice("removal", "onset"),
+        "What a case's time is: removal (the default), after which it infects nobody; or onset, "
+        "from which it spreads.",
     )
     infectious: Distribution = option(
-        Exponential(), distribution, "From the start of infectiousness to detection."
+        Exponential(), distribution, "From the start of infectiousness, or the onset, to removal."
     )
     latent: Distribution | None = option(
         None, distribution, "From infection to the start of infectiousness."
+    )
+    presymptomatic: Distribution | None = option(
+        None, distribution, "From the start of infectiousness to the onset, if that comes later."
+    )
+    imports: bool = option(False, switch, "People are also infected from outside, at import_rate.")
+    within: Sequence[str] = option(
+        (), names, "Columns, such as house,class: people who share a value have an extra pair rate."
     )
     rate: str = option("constant", choice("constant", "gp"), "constant, or gp to vary with time.")
     incidence: str = option(
@@ -82,8 +110,13 @@ class Removals(Model[Detections]):
         "The time after which a periodic covariance repeats. Default: 364.",
         timed=True,
     )
-    change_at: float | str | None = option(
-        None, moment, "The rate is multiplied by rate_ratio from this time on."
+    change_at: float | str | Sequence[float | str] | None = option(
+        None,
+        _changes,
+        "The rate is multiplied by a rate_ratio from this time on. It may be repeated. With "
+        "'estimate', the fit finds the time of one change.",
+        repeats=True,
+        timed=True,
     )
     resolution: float | None = option(
         None,
@@ -103,27 +136,65 @@ class Removals(Model[Detections]):
             raise InputError("--covariance belongs to --rate gp. Add that, or drop it.")
         if self.season and self.covariance != "periodic":
             raise InputError("--season belongs to --covariance periodic. Add that, or drop it.")
+        if self.presymptomatic and self.detected_at != "onset":
+            raise InputError(
+                "--presymptomatic belongs to --detected-at onset. Add that, or drop it."
+            )
+        if self.within and self.population == "inf":
+            raise InputError("--within needs a list of everyone, so --population cannot be inf.")
+        uses = {
+            "--imports": self.imports,
+            "--within": self.within,
+            "--population inf": self.population == "inf",
+        }
+        for flag in filter(uses.get, uses) if self.incidence == "free" else ():
+            raise InputError(
+                f"--incidence free has no pairs of people, which {flag} needs. Drop one of them."
+            )
+
+    @property
+    def _reading(self) -> Reading:
+        people, changes = self.population, self.change_at
+        return Reading(
+            people=float(people) if isinstance(people, str) else people,
+            resolution=self.resolution,
+            ongoing_at=self.ongoing_at,
+            change_at=[changes] if isinstance(changes, int | float | str) else changes or (),
+            cumulative=self.cumulative,
+            at_onset=self.detected_at == "onset",
+            imports=self.imports,
+            within=self.within,
+        )
+
+    @property
+    def gives_lengths(self) -> bool:
+        if self.change_at == ESTIMATE:  # which is text, and yet no date
+            return replace(self, change_at=None).gives_lengths
+        return super().gives_lengths
 
     def identify(self, table: Table) -> None:
-        identify_cases(table, "count", ("type",))
+        identify(table, self._reading)
 
     def read(self, table: Table) -> Detections:
-        return read_detections(table, self._people, self.resolution, self._moments, self.cumulative)
+        data = self._checked(read_detections(table, self._reading))
+        refuse_impossible_removals(self._epidemic(data))
+        return data
 
     def read_design(self, table: Table) -> Detections:
         refuse_cumulative_design(self.cumulative)
-        return read_design(table, self._people, self.resolution, self._moments)
+        return self._checked(read_design(table, self._reading))
 
-    @property
-    def _people(self) -> Population | None:
-        return None if self.population is None else population(self.population)
-
-    @property
-    def _moments(self) -> dict[str, float | str | None]:
-        return {"ongoing_at": self.ongoing_at, "change_at": self.change_at}
+    def _checked(self, data: Detections) -> Detections:
+        if self.within and self.rate == "gp" and len(data.labels) > 1:
+            raise InputError(
+                "With --rate gp each type's rate has its own course, and --within would not know "
+                "which to follow. Drop one of them, or the types."
+            )
+        return data
 
     def doubts(self, table: Table, data: Detections) -> Iterable[str]:
-        return doubts(table, data, resolution_given=self.resolution is not None)
+        given = Given(self.resolution is not None, self.detected_at is not None, self.imports)
+        return doubts(table, data, given)
 
     def in_short(self, data: Detections) -> str:
         return data.in_short()
@@ -133,40 +204,46 @@ class Removals(Model[Detections]):
         prefer = {*self.priors}
         if isinstance(self.infectious, Exponential) and "infectious_mean" not in prefer:
             prefer.add("removal_rate")
+        early = self.presymptomatic
         return Epidemic(
-            data,
-            Period("infectious", self.infectious, prefer),
-            Period("latent", self.latent, prefer) if self.latent else None,
-            covariances.Covariance.named(name, self.season or 364) if self.rate == "gp" else None,
-            self.incidence == "mass-action",
-            self.priors,
+            data=data,
+            latent=Period("latent", self.latent, prefer) if self.latent else None,
+            presymptomatic=Period("presymptomatic", early, prefer) if early else None,
+            infectious=Period("infectious", self.infectious, prefer),
+            covariance=covariances.Covariance.named(name, self.season or 364)
+            if self.rate == "gp"
+            else None,
+            mass_action=self.incidence == "mass-action",
+            imports=self.imports,
+            priors=self.priors,
         )
 
     def describe(self, data: Detections) -> dict[str, str]:
         rate = "a constant rate"
         if self.rate == "gp":
             rate = f"a Gaussian-process rate ({self.covariance or 'squared-exponential'})"
-        if data.change is not None:
-            rate += f" that steps at {data.axis.text(data.origin + data.change)}"
-        periods = (f"{period.name} period {period}" for period in self._epidemic(data).periods)
-        parts = [f"{self.incidence} incidence at {rate}", *periods]
+        rate += (
+            " that steps once, at an estimated time" if data.estimates_change else str(data.changes)
+        )
+        spread = "a branching process" if data.is_infinite else f"{self.incidence} incidence"
+        parts = [f"{spread} at {rate}"]
+        parts += [f"extra spread within {listing(self.within)}"] * bool(self.within)
+        parts += ["infection from outside"] * self.imports
+        parts += [f"{period.name} period {period}" for period in self._epidemic(data).periods]
         return {"Model": f"removals: {'; '.join(parts)}", **data.describe()}
 
     def warnings(self, data: Detections) -> list[str]:
-        """Warn of a gap between cases that the fixed periods can hardly span.
+        return long_gaps(self._epidemic(data))
 
-        One case's periods must span each gap, and the sampler seldom proposes such rare ones.
-        """
-        laws, gaps = [law for law in (self.latent, self.infectious) if law], np.diff(data.times)
-        if not gaps.size or not all(law.complete for law in laws):
-            return []
-        if gaps.max() - data.resolution <= sum(law.quantile(0.9999) for law in laws):
-            return []
-        return [
-            f"{data.table.place(data.rows[gaps.argmax() + 1])}: this case comes {gaps.max():g} "
-            "after the one before, which these periods can hardly span, so the chains may stick. "
-            "Check its time, or leave the infectious period's mean to be estimated."
-        ]
+    def refuse_calibration(self, design: Detections) -> None:
+        if self.imports and not design.ongoing:
+            raise InputError(
+                "A simulated table does not show when its imports stopped, so its fit would not "
+                "be of the same model. Give --ongoing-at, with the design's last time."
+            )
+
+    def story_for(self, data: Detections) -> hooks.Story:
+        return story_of(self._epidemic(data))
 
     def unit_notes(self, data: Detections) -> list[str]:
         return [data.axis.unit]
@@ -187,7 +264,7 @@ class Removals(Model[Detections]):
         return findings(self._epidemic(data), posterior)
 
     def plots(self, data: Detections, posterior: Posterior, found: Findings) -> dict[str, Plot]:
-        return plots(data, found.curves)
+        return plots(self._epidemic(data), posterior, found.curves)
 
     def simulate(
         self, table: Table, design: Detections, values: Values, rng: np.random.Generator
@@ -201,10 +278,12 @@ class Removals(Model[Detections]):
         return at_risk(data)
 
     def covariate_remedy(self, header: str) -> str:
-        return (
+        as_groups = f"give {typed('within', header)} if it holds groups that mix closely"
+        as_types = (
             f"give {typed('column', f'type={header}')} with its values in a few bands, and leave "
             "--population to be counted from the list"
         )
+        return f"{as_groups}; or {as_types}" if vocabulary.GROUP.occurs_in(header) else as_types
 
     def observations(self, data: Detections) -> dict[str, Any]:
         window = data.origin, data.end, data.resolution, data.ongoing

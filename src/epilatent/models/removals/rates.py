@@ -1,140 +1,160 @@
-"""The infection rate as a function of time: level x logistic(g(t)) x a step at the change.
+"""The rates of infection as functions of time.
 
-It is held on a grid of cells, and is constant within each. Given the infection times, its
-likelihood is then that of a Poisson count in each cell, however many the cases are.
+Type k's pair rate is level_k x logistic(g_k(t)) x the ratios of the changes so far. The first two
+factors are held on a grid of cells, and are constant within each. The changes divide time into
+*eras*. The extra rate within a group varies with time as the first type's rate does.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.distributions import parameters
 from epilatent.gp import basis as gp
-from epilatent.numerics.elementary import exp, log
+from epilatent.numerics.elementary import exp
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.lanes import larger, smaller
 
+BEGINS, FACTOR, OFFSET = range(3)
+"""The columns of an era. From OFFSET on, each type has the constant of its rate's integral."""
+IMPORTS, MARKED, RECORDED = range(3)
+"""The scalars: ``import_rate``, ``imports_marked`` and ``removals_recorded``."""
+ABSENT = -1
+"""The index of a parameter that the model lacks."""
+
 
 class Rates(NamedTuple):
-    """A piecewise constant rate. The first and the last cell extend to infinity."""
+    """The first and the last cell extend to infinity."""
 
     start: float
     width: float
     values: Floats
-    """The rates, indexed by (type, cell)."""
+    """The rates before any change, indexed by (type, cell)."""
     integrals: Floats
-    """The integral of the rate from ``start`` to the beginning of each cell."""
+    """The integral of those from ``start`` to the beginning of each cell."""
+    eras: Floats
+    within: Floats
+    """For each column of groups, its extra rate over the first type's rate."""
+    scalars: Floats
 
 
 class RateForm(NamedTuple):
-    """The indices of the parameters that shape each type's rate, and the process's basis."""
+    """The indices of the parameters that shape the rates, and the process's basis."""
 
     levels: Ints
+    """One for each *route*: the types, and then the columns of groups."""
     lengths: Ints
     """The length scales' indices. There are none without a Gaussian process."""
     amplitudes: Ints
-    ratio: int
-    changed: int
-    """The first cell to which the ratio applies. Without a change there is no such cell."""
+    ratios: Ints
+    changes: Floats
+    change_time: int
+    """The parameter that replaces the time of the only change."""
+    scalars: Ints
     basis: gp.Basis
 
 
-class PoissonRegression(NamedTuple):
-    """The conditional posterior of the rate, which is a Poisson regression on the cells.
-
-    A position holds the unconstrained parameters, and then each type's basis weights.
-    """
-
-    form: RateForm
-    priors: Floats
-    infections: Floats
-    exposures: Floats
-    """The integral of X Y over each cell, indexed by (type, cell)."""
+def new_rates(
+    start: float, width: float, types: int, cells: int, changes: int = 0, columns: int = 0
+) -> Rates:
+    eras = np.zeros((changes + 1, OFFSET + types))
+    eras[0, [BEGINS, FACTOR]] = -np.inf, 1.0
+    values, integrals = np.zeros((2, types, cells))
+    return Rates(
+        float(start), float(width), values, integrals, eras, np.zeros(columns), np.zeros(3)
+    )
 
 
-def new_rates(start: float, width: float, types: int, cells: int) -> Rates:
-    return Rates(float(start), float(width), *np.zeros((2, types, cells)))
-
-
-@compiled(reorder=True, allocates=False, inline=True)
+@compiled(reorder=True, allocates=False, inline=True, internal=True)
 def cell_of(rates: Rates, time: float) -> int:
     place = (time - rates.start) * (1.0 / rates.width)
     return np.uint64(smaller(larger(place, 0.0), rates.values.shape[1] - 1.0))  # type: ignore[return-value]
 
 
-@compiled(reorder=True, allocates=False, inline=True)
-def integral(rates: Rates, k: int, time: float) -> float:
-    """Return the integral of type k's rate from ``rates.start`` to a time."""
+@compiled(reorder=True, allocates=False, inline=True, internal=True)
+def era_of(rates: Rates, time: float) -> int:
+    era = len(rates.eras) - 1
+    while era > 0 and time < rates.eras[era, BEGINS]:
+        era -= 1
+    return np.uint64(era)  # type: ignore[return-value]
+
+
+@compiled(reorder=True, allocates=False, inline=True, internal=True)
+def is_constant(rates: Rates) -> bool:
+    return bool(rates.values.shape[1] == 1 and len(rates.eras) == 1)
+
+
+@compiled(reorder=True, allocates=False, inline=True, internal=True)
+def rate_at(rates: Rates, k: int, time: float) -> float:
+    if is_constant(rates):
+        return float(rates.values[k, 0])
+    return float(rates.values[k, cell_of(rates, time)] * rates.eras[era_of(rates, time), FACTOR])
+
+
+@compiled(reorder=True, allocates=False, inline=True, internal=True)
+def _integral_without_changes(rates: Rates, k: int, time: float) -> float:
     cell = cell_of(rates, time)
     within = time - rates.start - cell * rates.width
     return float(rates.integrals[k, cell] + rates.values[k, cell] * within)
 
 
+@compiled(reorder=True, allocates=False, inline=True, internal=True)
+def integral(rates: Rates, k: int, time: float) -> float:
+    """Return the integral of type k's rate up to a time, but for a constant."""
+    if is_constant(rates):
+        return float(rates.values[k, 0] * time)
+    era = era_of(rates, time)
+    smooth = _integral_without_changes(rates, k, time)
+    return float(rates.eras[era, FACTOR] * smooth + rates.eras[era, OFFSET + k])
+
+
 @compiled(reorder=True, allocates=False)
 def integrate(rates: Rates) -> None:
-    """Recompute the rate's cumulative integral at the start of each cell."""
+    """Recompute the integrals at the start of each cell, and the eras' constants."""
+    eras = rates.eras
     for k in range(len(rates.values)):
         total = 0.0
         for cell in range(rates.values.shape[1]):
             rates.integrals[k, cell] = total
             total += rates.width * rates.values[k, cell]
+        for era in range(1, len(eras)):
+            step = eras[era - 1, FACTOR] - eras[era, FACTOR]
+            smooth = _integral_without_changes(rates, k, eras[era, BEGINS])
+            eras[era, OFFSET + k] = eras[era - 1, OFFSET + k] + step * smooth
 
 
-@compiled(reorder=True)
-def _weights(form: RateForm, position: Floats, k: int) -> Floats:
+@compiled(reorder=True, internal=True)
+def weights_of(form: RateForm, position: Floats, k: int) -> Floats:
+    """A position holds the unconstrained parameters, and then each type's basis weights."""
     size = len(form.basis.waves)
     first = position.size - (form.lengths.size - k) * size
     return position[first : first + size]
 
 
-@compiled(reorder=True)
-def fill_rate(form: RateForm, values: Floats, position: Floats, k: int, out: Floats) -> None:
-    """Compute type k's rate in each cell: level x logistic(g), times the ratio after a change."""
-    level = values[form.levels[k]]
-    if form.lengths.size:
-        sds = gp.deviations(form.basis, values[form.lengths[k]])
-        gp.fill_values(
-            form.basis, sds, values[form.amplitudes[k]], _weights(form, position, k), out
-        )
-        for cell in range(out.size):
-            out[cell] = level / (1.0 + exp(-out[cell]))
-    else:
-        out[:] = level
-    for cell in range(form.changed, out.size):
-        out[cell] *= values[form.ratio]
+@compiled(reorder=True, internal=True)
+def fill_shape(form: RateForm, values: Floats, position: Floats, k: int, out: Floats) -> None:
+    """Compute logistic(g) for type k in each cell. Without a Gaussian process, it is 1."""
+    if not form.lengths.size:
+        out[0] = 1.0
+        return
+    sds = gp.deviations(form.basis, values[form.lengths[k]])
+    gp.fill_values(form.basis, sds, values[form.amplitudes[k]], weights_of(form, position, k), out)
+    for cell in range(out.size):
+        out[cell] = 1.0 / (1.0 + exp(-out[cell]))
 
 
-@compiled(reorder=True)
-def log_posterior(regression: PoissonRegression, position: Floats, gradient: Floats) -> float:
-    """Return the log posterior given the infection times, and fill in its gradient.
-
-    log prior - |weights|^2 / 2 + sum over cells of (infections log rate - exposure x rate)
-    """
-    form, priors, infections, exposures = regression
-    values, log_gradient = np.empty(len(priors)), np.zeros(len(priors))
-    total = parameters.constrain(priors, position, values)
-    rate, slopes = np.empty(infections.shape[1]), np.empty(infections.shape[1])
-    for k in range(form.levels.size):
-        fill_rate(form, values, position, k, rate)
-        residual_sum = 0.0
-        for cell in range(rate.size):
-            expected = exposures[k, cell] * rate[cell]
-            total += infections[k, cell] * log(rate[cell] + 1e-300) - expected
-            slopes[cell] = infections[k, cell] - expected
-            residual_sum += slopes[cell]
-        log_gradient[form.levels[k]] = residual_sum
-        for cell in range(form.changed, rate.size):
-            log_gradient[form.ratio] += slopes[cell]
-            rate[cell] /= values[form.ratio]
-        if form.lengths.size:
-            level, length, amplitude = values[form.levels[k]], form.lengths[k], form.amplitudes[k]
-            for cell in range(rate.size):
-                slopes[cell] *= 1.0 - rate[cell] / level
-            weights, out = _weights(form, position, k), _weights(form, gradient, k)
-            for j in range(weights.size):
-                total, out[j] = total - 0.5 * weights[j] ** 2, -weights[j]
-            log_gradient[length], log_gradient[amplitude] = gp.pull_back(
-                form.basis, values[length], values[amplitude], weights, slopes, out
-            )
-    parameters.pull_back(priors, values, log_gradient, gradient)
-    return total
+@compiled(reorder=True, internal=True)
+def fill_rates(form: RateForm, values: Floats, position: Floats, rates: Rates) -> None:
+    types = len(rates.values)
+    for k in range(types):
+        fill_shape(form, values, position, k, rates.values[k])
+        for cell in range(rates.values.shape[1]):
+            rates.values[k, cell] *= values[form.levels[k]]
+    for column in range(rates.within.size):
+        rates.within[column] = values[form.levels[types + column]] / values[form.levels[0]]
+    for change in range(form.ratios.size):
+        known = form.change_time == ABSENT
+        rates.eras[change + 1, BEGINS] = form.changes[change] if known else values[form.change_time]
+        rates.eras[change + 1, FACTOR] = rates.eras[change, FACTOR] * values[form.ratios[change]]
+    for at in range(form.scalars.size):
+        rates.scalars[at] = 0.0 if form.scalars[at] == ABSENT else values[form.scalars[at]]
+    integrate(rates)

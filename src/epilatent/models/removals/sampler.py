@@ -5,30 +5,43 @@ from collections.abc import Sequence
 import numpy as np
 
 from epilatent.distributions.density import FIXED
-from epilatent.distributions.durations import EMPIRICAL, duration, has_density
+from epilatent.distributions.durations import duration, has_density
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc.moves import random_walk
-from epilatent.mcmc.moves.counters import Move, counters_of, new_counter, new_stats
+from epilatent.mcmc.moves.counters import Move, counters_of, new_counters, new_stats
 from epilatent.mcmc.moves.hamiltonian import new_leapfrog
+from epilatent.mcmc.moves.random_walk import new_walk
 from epilatent.mcmc.sampler import FINEST, Arrays, InaccurateError, Sampler
-from epilatent.models.removals import sweep
-from epilatent.models.removals.event_times import CASES, EventTimes, FixedData, new_event_times
+from epilatent.models.removals import tuning
+from epilatent.models.removals.chain import (
+    BIRTHS,
+    FIXED_VALUE,
+    MANY_CASES,
+    ONE_CASE,
+    SWAPS,
+    Chain,
+    Parameters,
+    Point,
+)
+from epilatent.models.removals.event_times import CASES, new_event_times
 from epilatent.models.removals.grid import TOLERANCE, Grid
+from epilatent.models.removals.moves.many_cases import Subset, new_choices, new_sums
+from epilatent.models.removals.moves.regression import new_tallies
 from epilatent.models.removals.parameters import Epidemic
-from epilatent.models.removals.rates import Rates
-from epilatent.models.removals.redraw import new_choices
 from epilatent.models.removals.starting import find_start
+from epilatent.models.removals.summaries import SUMMARIES, summarise
+from epilatent.models.removals.sweep import Sweep
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats
 
 
-class RemovalsSampler(Sampler[sweep.Chain]):
+class RemovalsSampler(Sampler[Chain]):
     first_window = 100
     warmup_ess = 15
 
     def __init__(self, epidemic: Epidemic, priors: Priors, refinement: int) -> None:
-        if "lead_time" not in priors.free:
+        if epidemic.has_lead and "lead_time" not in priors.free:
             raise InputError(
                 "lead_time follows from the imputed times, and cannot be fixed. Give it a narrow "
                 "prior instead, such as Uniform(13, 15)."
@@ -36,123 +49,150 @@ class RemovalsSampler(Sampler[sweep.Chain]):
         data, self.epidemic, self._refinement = epidemic.data, epidemic, refinement
         self.priors = own = priors.without("lead_time")
         self.names = epidemic.recorded(priors)
-        self.columns = [[*own.names, *sweep.SUMMARIES].index(name) for name in self.names]
         self.grid = Grid.of(epidemic, own, refinement)
-        cases, people = len(data.times), int(data.sizes.sum())
-        self._capacity = min(people, cases + (10 * cases + 1000) * 8**refinement * data.ongoing)
-        self._cases = np.bincount(data.types, minlength=len(data.sizes))
-        fixed = FixedData(
-            data.sizes.astype(float),
-            data.times,
-            data.resolution,
-            data.end,
-            epidemic.mass_action,
-            epidemic.latent is not None,
-            priors.table[priors.names.index("lead_time")],
-            0.0,
-        )
-        levels = [own.free.index(n) if n in own.free else -1 for n in data.each(epidemic.level)]
-        self.target = sweep.Target(
-            fixed,
+        room = (10 * data.count + 1000) * 8**refinement * epidemic.may_be_undetected
+        self._capacity = int(min(data.people, data.count + room))
+        latent, presymptomatic, infectious = (duration(p, own.names) for p in epidemic.stages)
+        self.parameters = Parameters(
             self.grid.form,
-            (duration(epidemic.latent, own.names), duration(epidemic.infectious, own.names)),
+            (latent, presymptomatic, infectious),
             own.table,
-            np.array(levels),
-            (self._cases + 1) / (self._cases + 1).sum() * (self._capacity > cases),
+            np.array([own.free.index(n) if n in own.free else FIXED_VALUE for n in own.names]),
+        )
+        self.sweep = Sweep(epidemic, priors, self.parameters)
+        self.fixed = self.sweep.fixed
+        self._periods = own.block(
+            p.name for period in epidemic.periods for p in period.parameters()
         )
 
-    def start(self, rng: np.random.Generator) -> sweep.Chain:
+    def start(self, rng: np.random.Generator) -> Chain:
         epidemic, priors, form = self.epidemic, self.priors, self.grid.form
         weights = 0.5 * rng.normal(size=len(form.lengths) * len(form.basis.waves))
-        stages = zip((epidemic.latent, epidemic.infectious), self.target.stages, strict=True)
-        names = [
-            (p.name, has_density(d)) for period, d in stages if period for p in period.parameters()
+        smooth = [
+            parameter.name
+            for period, stage in zip(epidemic.stages, self.parameters.stages, strict=True)
+            if period and has_density(stage)
+            for parameter in period.parameters()
         ]
-        current, proposed = (new_event_times(self._capacity, len(self._cases)) for _ in range(2))
-        chain = sweep.Chain(
-            random.new_stream(rng),
-            np.r_[np.zeros(len(priors.free)), weights],
-            np.empty(len(priors.names)),
-            current,
-            self.grid.new_rates(),
-            proposed,
-            self.grid.new_rates(),
-            new_choices(self._capacity),
-            np.array([np.log(0.1), 0.0, self._cases.sum() / epidemic.data.span]),
-            centred_walk=random_walk.new_walk(
-                priors.block(name for name, smooth in names if smooth)
-            ),
-            noncentred_walk=random_walk.new_walk(priors.block(name for name, _ in names)),
-            leapfrog=new_leapfrog(np.r_[self._scales(), np.ones(len(weights))]),
-            times_counter=new_counter(),
+        current, proposed = (
+            Point(
+                np.r_[np.zeros(len(priors.free)), weights],
+                np.empty(len(priors.names)),
+                new_event_times(self.fixed, self._capacity),
+                self.grid.new_rates(),
+            )
+            for _ in range(2)
         )
-        find_start(epidemic, priors, self.target, chain, rng)
+        precisions, count, types = self._precisions(), epidemic.data.count, len(self.fixed.sizes)
+        births = tuning.LEAST_CANDIDATES * self.sweep.birth_shares
+        chain = Chain(
+            stream=random.new_stream(rng),
+            current=current,
+            proposed=proposed,
+            subset=Subset(np.zeros(count, dtype=bool), births, new_choices(self._capacity)),
+            sums=(new_sums(current.times, types), new_sums(current.times, types)),
+            chances=np.ones(count),
+            crowding=np.zeros(count),
+            counters=new_counters(4),
+            log_share=float(np.log(0.2)),
+            centred=new_walk(priors.block(smooth)),
+            noncentred=new_walk(self._periods),
+            partly_noncentred=new_walk(self._periods),
+            slopes=np.zeros((len(priors.free), len(priors.free))),
+            change=new_walk(priors.block(["time_to_change"])),
+            stretch=new_walk(priors.block([])),
+            tallies=new_tallies(current.rates),
+            leapfrog=new_leapfrog(np.r_[precisions.sum(axis=0) ** -0.5, np.ones(len(weights))]),
+            precisions=precisions,
+        )
+        find_start(epidemic, priors, self.sweep, chain, rng)
         return chain
 
-    def _scales(self) -> Floats:
-        """Return a rough posterior sd of each coordinate, given the infection times."""
-        data, priors = self.epidemic.data, self.priors
-        widths = (
-            np.diff(
-                priors.unconstrain(
-                    np.array(
-                        [[law.quantile(p) for law in priors.laws.values()] for p in (0.16, 0.84)]
-                    )
-                ),
-                axis=0,
-            )[0]
-            / 2
-        )
-        cases = dict.fromkeys(data.each("length_scale") + data.each("amplitude"), 0.0)
-        counts = self._cases * (self.epidemic.covariance is None)
-        cases |= dict(zip(data.each(self.epidemic.level), counts, strict=True))
-        if data.change is not None:
-            cases["rate_ratio"] = (data.times > data.change).sum() * (counts.sum() > 0)
-        return (widths**-2 + np.array([cases.get(name, np.inf) for name in priors.free])) ** -0.5
+    def _precisions(self) -> Floats:
+        """Each coordinate's precision under its prior, and a first guess at what the data add.
 
-    def advance(self, state: sweep.Chain, steps: int, adapt: bool) -> Floats:
+        It is infinite for those that the Hamiltonian move leaves alone.
+        """
+        priors, epidemic = self.priors, self.epidemic
+        ends = [[law.quantile(p) for law in priors.laws.values()] for p in (0.16, 0.84)]
+        precisions = np.zeros((2, len(priors.free)))
+        precisions[0] = (np.diff(priors.unconstrain(np.array(ends)), axis=0)[0] / 2) ** -2
+        precisions[0, np.r_[self._periods, priors.block(["time_to_change"])]] = np.inf
+        precisions[1] = 0 if epidemic.covariance else epidemic.data.count
+        return precisions
+
+    def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
         return self.advance_with_stats(state, steps, 1, adapt)[0]
 
     def advance_with_stats(
-        self, state: sweep.Chain, draws: int, thin: int, adapt: bool
+        self, state: Chain, draws: int, thin: int, adapt: bool
     ) -> tuple[Floats, Floats]:
-        rows = np.empty((draws, len(self.priors.names) + len(sweep.SUMMARIES)))
-        counters = counters_of(self.moves(state))
+        rows, counters = self.new_rows(draws), counters_of(self.moves(state))
         stats = new_stats(draws, counters)
-        sweep.advance(self.target, state, rows, stats, counters, thin, adapt)
-        return rows[:, self.columns], stats
+        for row, own in zip(rows, stats, strict=True):
+            for _ in range(thin):
+                self.sweep(state, adapt)
+            own[0] = self.sweep.call(summarise, self.fixed, self.parameters, state.current, row)
+            np.concatenate(counters, out=own[1:])
+        return self.named_columns(rows), stats
 
-    def moves(self, state: sweep.Chain) -> dict[str, Move]:
+    def new_rows(self, draws: int) -> Floats:
+        """Room for what ``summarise`` gives."""
+        return np.empty((draws, len(self.priors.names) + len(SUMMARIES) + len(self.fixed.sizes)))
+
+    def named_columns(self, rows: Floats) -> Floats:
+        found = dict(zip([*self.priors.names, *SUMMARIES], rows.T, strict=False))
+        if "R0" in self.names:
+            found["R0"] = self.epidemic.reproduction(found, list(rows.T[len(found) :]))
+        return np.column_stack([found[name] for name in self.names])
+
+    def moves(self, state: Chain) -> dict[str, Move]:
+        counters, periods = state.counters, "the periods' parameters"
         # Under periods that take few values, the data may allow each time only one.
-        rigid = all(stage.law.kind in (FIXED, EMPIRICAL) for stage in self.target.stages)
+        rigid = all(stage.law.kind <= FIXED for stage in self.parameters.stages)
+        with_times = f"{periods} together with the infection times"
         return {
-            "times": Move(state.times_counter, "the infection times", may_never_accept=rigid),
-            "periods_centred": Move(state.centred_walk.counter, "the periods' parameters"),
-            "periods_noncentred": Move(
-                state.noncentred_walk.counter,
-                "the periods' parameters together with the infection times",
+            "times": Move(counters[ONE_CASE], "the infection times", may_never_accept=rigid),
+            "many_times": Move(counters[MANY_CASES], "many times at once", may_never_accept=True),
+            "swaps": Move(counters[SWAPS], "two cases' times", may_never_accept=True),
+            "undetected": Move(counters[BIRTHS], "the undetected cases", may_never_accept=True),
+            "periods_centred": Move(state.centred.counter, periods),
+            "periods_noncentred": Move(state.noncentred.counter, with_times),
+            "periods_partly_noncentred": Move(
+                state.partly_noncentred.counter, with_times, may_never_accept=True
             ),
+            "stretch": Move(state.stretch.counter, "all the infections", may_never_accept=True),
+            "change": Move(state.change.counter, "the time of the change"),
             "hamiltonian": Move(state.leapfrog.counter, "the infection rate", hamiltonian=True),
         }
 
-    def tune(self, states: Sequence[sweep.Chain], window: Floats) -> None:
-        points = self.priors.unconstrain(window[:, window.shape[1] // 2 :])
+    def tune(self, states: Sequence[Chain], window: Floats) -> None:
+        columns = [self.names.index(name) for name in self.priors.names]
+        points = self.priors.unconstrain(window[:, window.shape[1] // 2 :, columns])
         for state in states:
-            state.tuning[sweep.TRIES] /= 4
+            state.share_tries /= 4
+            state.adapted_sweeps /= 4
             state.leapfrog.tries[0] /= 4
-            if random_walk.has_explored(points):
-                random_walk.reshape(state.noncentred_walk, random_walk.covariance_within(points))
+        if not (len(self._periods) and random_walk.has_explored(points)):
+            return
+        covariance, periods = random_walk.covariance_within(points), self._periods
+        followers = self.priors.block([*self.epidemic.data.ratios, "time_to_change", "import_rate"])
+        slopes = np.linalg.solve(covariance[np.ix_(periods, periods)], covariance[periods])
+        for state in states:
+            state.slopes[np.ix_(followers, periods)] = slopes.T[followers]
+            for walk in (state.noncentred, state.partly_noncentred):
+                random_walk.reshape(walk, covariance)
 
-    def verify(self, states: Sequence[sweep.Chain], draws: Floats) -> None:
+    def verify(self, states: Sequence[Chain], draws: Floats) -> None:
         data = self.epidemic.data
-        bounded = "undetected" in self.names and self._capacity < data.sizes.sum()
-        if bounded and draws[:, -1].max() > 0.8 * (self._capacity - len(data.times)):
+        bounded = "undetected" in self.names and self._capacity < data.people
+        if bounded and draws[:, -1].max() > 0.8 * (self._capacity - data.count):
             raise InaccurateError(
                 "The data allow hundreds of undetected cases for each one seen. Give a prior "
                 "that bounds the periods, or the rate."
             )
         some = draws[np.linspace(0, len(draws) - 1, 60).astype(int)]
-        leads = some[:, self.names.index("lead_time")]
+        leads = some[:, self.names.index("lead_time")] if self.epidemic.has_lead else np.zeros(60)
         error = max(
             (self.grid.error(some[:, at], leads) for at in self.grid.form.lengths), default=0
         )
@@ -166,14 +206,18 @@ class RemovalsSampler(Sampler[sweep.Chain]):
                 "longer, or use a smoother --covariance."
             )
 
-    def snapshot(self, state: sweep.Chain) -> Arrays:
-        return snapshot(state.current, state.rates)
-
-
-def snapshot(event_times: EventTimes, rates: Rates) -> Arrays:
-    cases = event_times.cases[: event_times.counts[CASES]].T.copy()
-    return {
-        **dict(zip(("infected", "onset", "removed", "type"), cases, strict=True)),
-        "rates": rates.values.flatten(),
-        "cells": np.array([rates.start, rates.width]),
-    }
+    def snapshot(self, state: Chain) -> Arrays:
+        """``onset`` is when a case starts to spread, as it is in fits from earlier versions."""
+        times, rates = state.current.times, state.current.rates
+        cases = times.cases[: times.counts[CASES]]
+        names = ("infected", "onset", "symptoms", "removed")
+        found = dict(zip(names, cases["times"].T.copy(), strict=True))
+        if not self.epidemic.presymptomatic:
+            del found["symptoms"]
+        if rates.within.size:
+            found["stratum"] = cases["stratum"].astype(float)
+        return found | {
+            "type": cases["type"].astype(float),
+            "unchanged_rates": rates.values.flatten(),
+            "cells": np.array([rates.start, rates.width]),
+        }

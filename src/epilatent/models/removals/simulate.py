@@ -1,8 +1,5 @@
-"""Outbreaks, event by event, under any rate."""
+"""Simulated tables."""
 
-import heapq
-from collections.abc import Callable, Iterator
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,96 +9,127 @@ from scipy.special import expit
 from epilatent.errors import InputError
 from epilatent.gp.covariances import draw_function
 from epilatent.mcmc.sampler import Arrays
+from epilatent.models.removals.draws import change_factors, rate_function
+from epilatent.models.removals.event_times import INFECTED, ONSET, REMOVED
+from epilatent.models.removals.outbreaks import IMPORTED, STRATUM, Rate, run_outbreak
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.numerics.jit import Floats, Ints, Values
 from epilatent.tables.table import Table
 
-Rate = Callable[[Floats], Floats]
-"""A function from times since the first infection to rates, indexed by (time, type)."""
-_STEPS_PER_PERIOD = 50  # a rate that varies is held still for this share of a mean period
-_BATCH = 256
-
-
-class Start(NamedTuple):
-    """An outbreak under way at time 0."""
-
-    healthy: Ints
-    onset: Floats
-    removed: Floats
-    ratio: float
-    end: float
+MOST_CASES = 1_000_000
+"""Those of an outbreak in an infinite population, which may grow without limit."""
 
 
 class Detected(NamedTuple):
+    """The detected cases in order, with times that are rounded as the table's are."""
+
     times: Floats
-    types: Ints
-    infected: Floats
-    """The infection times of the detected cases, and then of the others."""
-    truth: dict[str, Any]
+    removed: Floats
+    strata: Ints
+    cases: Floats
+    """The exact times of the detected cases, and then of the others."""
 
 
 def simulate_table(
     epidemic: Epidemic, table: Table, values: Values, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """Simulate a table whose first removal falls at the design's first time."""
+    """Simulate a table whose first detection falls at the design's first time."""
     data = epidemic.data
-    if min(data.change or 0.0, data.end) < 0:
+    if min([*epidemic.change_times(values), data.end]) < 0:
         raise InputError(
             f"A simulated outbreak is first detected at {data.axis.text(data.origin)}, the "
             "design's first time. Give a --change-at or --ongoing-at that is not before it."
         )
-    rate = fresh_rate(epidemic, values, rng, _multiplier(table))
-    times, types, infected, truth = detections(epidemic, rate, values, rng)
-    frame = pd.DataFrame({"time": data.shown(times)})
-    if data.labels:
-        frame["type"] = np.array(data.labels)[types]
-    frame["true_infected"] = data.shown(infected[: len(times)])
-    if epidemic.covariance:
-        first = infected.min()
-        length = (data.end if data.ongoing else times[-1] + data.resolution) - first
-        weights = data.sizes if epidemic.mass_action else np.ones(len(data.sizes))
-        moments = (np.arange(90) + 0.5) / 90 * length
-        after = first + moments >= (np.inf if data.change is None else data.change)
-        thirds = (
-            (rate(moments) @ weights * np.where(after, values.get("rate_ratio", 1), 1))
-            .reshape(3, -1)
-            .sum(axis=1)
+    if epidemic.imports and not data.ongoing and not data.times[-1]:
+        raise InputError(
+            "Imports go on until the design's last time, and it has only one. Add a later row, or "
+            "give --ongoing-at."
         )
-        mean = epidemic.infectious.moments(values)[0]
-        truth |= {"R0": rate(np.zeros(1))[0] @ weights * mean, "trend": thirds[2] / thirds[0]}
-    frame.attrs["truth"] = truth
+    rate = fresh_rate(epidemic, values, rng, _multiplier(table))
+    found = detections(epidemic, rate, values, rng, MOST_CASES if data.is_infinite else np.inf)
+    if data.is_infinite and len(found.cases) >= MOST_CASES:
+        raise InputError(
+            f"The outbreak passed {MOST_CASES:,} cases, and an infinite population sets no limit. "
+            "Give an earlier --ongoing-at, or a finite --population."
+        )
+    frame = _frame(epidemic, found, values, rng)
+    frame.attrs["truth"] = _truth(epidemic, found, rate, values)
     return frame
 
 
+def _frame(
+    epidemic: Epidemic, found: Detected, values: Values, rng: np.random.Generator
+) -> pd.DataFrame:
+    """As many cases lack a date or a removal, by chance, as in the design. The first has a date."""
+    data, count = epidemic.data, len(found.times)
+    is_undated = (rng.random(count) < data.undated / data.count) & (np.arange(count) > 0)
+    frame = pd.DataFrame({"time": data.shown(found.times)})
+    if is_undated.any():
+        frame["time"] = frame["time"].astype(object).mask(is_undated, "unknown")
+    if data.at_onset:
+        share = values.get("removals_recorded", np.isfinite(data.removed).mean())
+        frame["removed"] = data.shown(np.where(rng.random(count) < share, found.removed, np.nan))
+    if data.imported.any():
+        is_marked = rng.random(count) < values["imports_marked"]
+        frame["imported"] = (is_marked * found.cases[:count, IMPORTED]).astype(int)
+    frame["true_infected"] = data.shown(found.cases[:count, INFECTED])
+    strata, sizes = found.strata, data.strata.sizes
+    if data.strata.columns:  # the healthy are listed too
+        healthy = np.arange(len(sizes)).repeat(sizes - np.bincount(strata, minlength=len(sizes)))
+        strata, frame = np.r_[strata, healthy], frame.reindex(range(sizes.sum()))
+        frame["time"] = frame["time"].astype(object).mask(frame.index >= count, "never")
+    if data.labels:
+        frame.insert(1, "type", np.array(data.labels)[data.strata.types[strata]])
+    examples = np.zeros(len(sizes), dtype=np.int64)
+    examples[data.strata.of_rows] = np.arange(len(data.table))
+    for at, column in enumerate(data.strata.columns):
+        labels = data.table[column].cells[examples]
+        frame[column] = np.where(data.strata.groups[:, at] >= 0, labels, "")[strata]
+    return frame
+
+
+def _truth(epidemic: Epidemic, found: Detected, rate: Rate, values: Values) -> dict[str, Any]:
+    """The true values of what a fit reports of the latent state."""
+    data, infected = epidemic.data, found.cases[:, INFECTED]
+    first, end = infected.min(), data.end if data.ongoing else found.times[-1] + data.resolution
+    truth = {
+        "lead_time": found.cases[0, ONSET if data.at_onset else REMOVED] - first,
+        "undetected": (infected <= end).sum() - len(found.times),
+    }
+    if epidemic.covariance:
+        weights = data.sizes if epidemic.mass_action else np.ones(len(data.sizes))
+        since = (np.arange(90) + 0.5) / 90 * (end - first)
+        rates = rate.of_types(since) @ weights * change_factors(epidemic, values, first + since)
+        thirds = rates.reshape(3, -1).sum(axis=1)
+        truth["R0"] = epidemic.reproduction(values, list(rate.of_types(np.zeros(1))[0]))
+        truth["trend"] = thirds[2] / thirds[0]
+    return truth
+
+
 def detections(
-    epidemic: Epidemic, rate: Rate, values: Values, rng: np.random.Generator, most: float = np.inf
+    epidemic: Epidemic, rate: Rate, values: Values, rng: np.random.Generator, most: float
 ) -> Detected:
-    """Simulate a new outbreak, which is cut short if it passes ``most`` cases."""
-    data = epidemic.data
+    """Simulate a new outbreak, which is cut short at ``most`` cases."""
+    data, detection = epidemic.data, ONSET if epidemic.data.at_onset else REMOVED
     offset, end = data.resolution * rng.random(), data.end if data.ongoing else np.inf
-    cases = run_outbreak(epidemic, rate, values, rng, None, offset, most)
-    infected, removed, types = cases[cases[:, 1].argsort()].T
-    lead = removed[0]
-    infected, removed = infected - lead + offset, removed - lead + offset
-    times = removed[removed <= end]
+    cases = run_outbreak(epidemic, rate, values, rng, most, offset=offset)
+    cases = cases[cases[:, detection].argsort()]
+    cases[:, :STRATUM] = cases[:, :STRATUM] - cases[0, detection] + offset
+    seen = cases[cases[:, detection] <= end]
+    times = np.array(
+        [seen[:, detection], np.where(seen[:, REMOVED] <= end, seen[:, REMOVED], np.nan)]
+    )
     times -= times % data.resolution if data.resolution else 0
-    truth = {"lead_time": lead, "undetected": (infected <= end).sum() - len(times)}
-    return Detected(times, types[: len(times)].astype(np.int64), infected, truth)
-
-
-def imputed_levels(epidemic: Epidemic, values: Values, state: Arrays) -> tuple[Floats, Floats]:
-    """Return each cell's midpoint, and a saved draw's rates by (type, cell) without rate_ratio."""
-    data, (start, width) = epidemic.data, state["cells"]
-    levels = state["rates"].reshape(len(data.sizes), -1)
-    times = start + width * (np.arange(levels.shape[1]) + 0.5)
-    changed = times > (np.inf if data.change is None else data.change)
-    return times, levels / np.where(changed, values.get("rate_ratio", 1) or 1, 1)
+    return Detected(times[0], times[1], seen[:, STRATUM].astype(np.int64), cases)
 
 
 def imputed_rate(epidemic: Epidemic, values: Values, state: Arrays) -> Rate:
-    times, levels = imputed_levels(epidemic, values, state)
-    times -= np.nanmin(state["infected"])
-    return lambda since: np.transpose([np.interp(since, times, own) for own in levels])
+    """Return a saved draw's rate, as a function of the time since its first infection."""
+    rates, first = rate_function(epidemic, values, state), np.nanmin(state["infected"])
+    level = values[epidemic.data.each(epidemic.level)[0]]
+    return Rate(
+        lambda since: rates(first + since), lambda since: rates(first + since)[:, 0] / level, True
+    )
 
 
 def _multiplier(table: Table) -> Floats | None:
@@ -126,86 +154,19 @@ def fresh_rate(
         if epidemic.covariance
     ]
 
-    def rate(times: Floats) -> Floats:
+    def shape(times: Floats, k: int = 0) -> Floats:
+        result = np.ones(len(times)) if knots is None else np.interp(times, *knots)
+        return result * expit(processes[k][0] * processes[k][1](times)) if processes else result
+
+    def of_types(times: Floats) -> Floats:
         result = np.empty((len(times), len(names)))
         for k, name in enumerate(names):
             level = values[name]
             result[:, k] = [level(time) for time in times] if callable(level) else level
             if not (np.isfinite(result[:, k]) & (result[:, k] >= 0)).all():
                 raise InputError(f"The function for {name} must give finite rates, 0 or more.")
-        for k, (amplitude, process) in enumerate(processes):
-            result[:, k] *= expit(amplitude * process(times))
-        return result if knots is None else result * np.interp(times, *knots)[:, None]
+            result[:, k] *= shape(times, k)
+        return result
 
-    return rate
-
-
-def _cells(rate: Rate, step: float) -> Iterator[tuple[float, Floats]]:
-    """Yield each step's end, and the rates at its midpoint. Steps of equal rates are joined."""
-    for batch in count():
-        ends = step * (batch * _BATCH + np.arange(1, _BATCH + 1))
-        rates = rate(ends - step / 2)
-        last = np.r_[np.diff(rates, axis=0).any(axis=1), True]
-        yield from zip(ends[last].tolist(), rates[last], strict=True)
-
-
-def run_outbreak(
-    epidemic: Epidemic,
-    rate: Rate,
-    values: Values,
-    rng: np.random.Generator,
-    start: Start | None,
-    offset: float = 0.0,
-    most: float = np.inf,
-) -> Floats:
-    """Simulate each new case's infection time, removal time and type.
-
-    With no ``start``, the first infection is at time 0. The nth case takes the same random numbers
-    at any rate, so that a scenario and its baseline have common random numbers.
-    """
-    data, laws = epidemic.data, [period.at(values) for period in epidemic.periods]
-    lengths = (
-        row
-        for _ in count()
-        for row in np.transpose([law.sample(rng, _BATCH) for law in laws]).tolist()
-    )
-    cells = _cells(rate, laws[-1].moments()[0] / _STEPS_PER_PERIOD)
-    healthy, cases, events = data.sizes.astype(float), [], []  # type: ignore[var-annotated]
-    time, infectious, ratio, end = 0.0, 0, 1.0, np.inf
-
-    def infect(weights: Floats) -> None:
-        k, own = int(weights.cumsum().searchsorted(rng.random() * weights.sum())), next(lengths)
-        healthy[k] -= 1
-        cases.append((time, time + sum(own), k))
-        heapq.heappush(events, (time + sum(own[:-1]), 1))
-        heapq.heappush(events, (time + sum(own), -1))
-
-    if start:
-        healthy[:], ratio, end = start.healthy, start.ratio, start.end
-        events += sorted(
-            [(t, 1) for t in np.maximum(start.onset, 0)] + [(t, -1) for t in start.removed]
-        )
-    else:
-        infect(healthy)
-    (edge, rates), threshold, change, detected = next(cells), rng.exponential(), np.inf, bool(start)
-    while events and time < end and len(cases) < most:
-        pairs = healthy * infectious
-        weights = ratio * rates * (pairs if epidemic.mass_action else np.minimum(pairs, 1))
-        total, until = weights.sum(), min(edge, events[0][0], change)
-        if total * (until - time) > threshold:
-            time, threshold = time + threshold / total, rng.exponential()
-            infect(weights)
-            continue
-        time, threshold = until, threshold - total * (until - time)
-        if time == events[0][0]:
-            step = heapq.heappop(events)[1]
-            infectious += step
-            if step < 0 and not detected:  # the options' times count from the first detection
-                detected, zero = True, time - offset
-                change = np.inf if data.change is None else max(zero + data.change, time)
-                end = zero + data.end if data.ongoing else np.inf
-        elif time == change:
-            ratio, change = values["rate_ratio"], np.inf
-        else:
-            edge, rates = next(cells)
-    return np.array(cases).reshape(-1, 3)
+    varies = bool(processes) or knots is not None or any(callable(values[n]) for n in names)
+    return Rate(of_types, shape if data.strata.columns else np.ones_like, varies)

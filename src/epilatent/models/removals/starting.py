@@ -1,93 +1,191 @@
-"""A first state in which every infection has a source."""
+"""A first state that the periods make likely, and in which every infection has a source."""
+
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
+from epilatent.distributions.density import FIXED
+from epilatent.distributions.durations import log_kernel
+from epilatent.distributions.laws import Distribution, Fixed
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.models.removals import sweep
+from epilatent.mcmc.moves.counters import new_counter
+from epilatent.models.removals.chain import FIXED_VALUE, Chain, Parameters, Point, set_parameters
 from epilatent.models.removals.event_times import (
     CASES,
-    EVENTS,
     EXPECTED,
     INFECTED,
     INFECTIOUS,
-    KIND,
     LOG_DENSITY,
-    TIME,
+    ONSET,
+    REMOVED,
+    STAGES,
+    FixedData,
     sort_events,
 )
+from epilatent.models.removals.gaps import no_source
+from epilatent.models.removals.likelihood import update_likelihood
+from epilatent.models.removals.moves.one_case import move_each
+from epilatent.models.removals.moves.periods import log_density_of_periods
+from epilatent.models.removals.moves.proposals import Laws
 from epilatent.models.removals.parameters import Epidemic
-from epilatent.numerics.jit import Ints
+from epilatent.models.removals.sweep import Sweep
+from epilatent.numerics.jit import Floats, Ints
 
-_ATTEMPTS, _LAST_RESORTS = 28, 4
-_FLOOR = 1e-40
+_ATTEMPTS, _ROUNDS, _PASSES = 24, 6, 20
+"""Each attempt has new parameters. Each of its rounds bridges the gaps, and then moves the cases."""
+_MOST_BRIDGES = 500
+_MOST_MOVED = 500
+"""A pass moves about this many cases, and every one that has no source."""
 
 
 def find_start(
-    epidemic: Epidemic,
-    priors: Priors,
-    target: sweep.Target,
-    chain: sweep.Chain,
-    rng: np.random.Generator,
+    epidemic: Epidemic, priors: Priors, sweep: Sweep, chain: Chain, rng: np.random.Generator
 ) -> None:
-    """Search for event times of positive likelihood.
+    """Draw the times from the periods' laws, and then mend them until they are possible.
 
-    Each attempt draws longer periods, and updates the times under a likelihood that only penalises
-    an infection with no source. As a last resort, the last case is infectious throughout, which
-    bridges any gap.
+    A gap is bridged by the one change that the laws find likeliest. What that cannot mend is left to
+    moves of single cases, which never add an infection with no source. Later attempts have longer
+    periods, where those are estimated.
     """
-    data, penalised = epidemic.data, target._replace(fixed=target.fixed._replace(floor=_FLOOR))
+    data, point, fixed, parameters = epidemic.data, chain.current, sweep.fixed, sweep.parameters
+    cases, point.times.counts[CASES] = point.times.cases[: data.count], data.count
+    cases["stratum"], cases["type"] = data.case_strata, data.types
     for attempt in range(_ATTEMPTS):
-        chain.position[: len(priors.free)] = priors.dispersed(rng)
-        stretch = 1.5 ** (attempt // 2) if attempt % 2 else 1.0
-        chain.position[priors.block(["infectious_mean"])] += np.log(stretch)
-        chain.position[priors.block(["latent_mean"])] -= np.log(stretch) / 2
-        laws = [period.at(priors.at(chain.position)[0]) for period in epidemic.periods]
-        lengths = [law.sample(rng, len(data.times)) for law in laws]
-        unbounded = laws[-1].support == (0, np.inf)
-        if not unbounded or "infectious_mean" in priors.free:
-            stretch = 1.0
-        removed = data.times + data.resolution * rng.random(len(data.times))
-        onset = removed - stretch * lengths[-1]
-        infected = onset - (lengths[0] if epidemic.latent else 0.0)
-        if unbounded and attempt >= _ATTEMPTS - _LAST_RESORTS:
-            last = removed.argmax()
-            shift = onset[last] - infected.min() + lengths[-1][last] * rng.random()
-            onset[last], infected[last] = onset[last] - shift, infected[last] - shift
-        chain.current.cases[: len(removed)] = np.c_[infected, onset, removed, data.types]
-        chain.current.counts[CASES] = len(removed)
-        sort_events(target.fixed, chain.current)
-        _match_levels(penalised, chain, np.bincount(data.types, minlength=len(data.sizes)))
-        for _ in range(10):
-            sweep.refresh(target, chain)
-            if np.isfinite(chain.current.totals[LOG_DENSITY] + priors.at(chain.position)[1]):
-                chain.tuning[sweep.TRIES] = 0
+        point.position[: len(priors.free)] = priors.dispersed(rng)
+        stretch = (attempt // 2) * np.log(1.5) * (attempt % 2)
+        point.position[priors.block(["infectious_mean", "presymptomatic_mean"])] += stretch
+        point.position[priors.block(["latent_mean"])] -= stretch / 2
+        values, log_prior = priors.at(point.position)
+        laws = [period and period.at(values) for period in epidemic.stages]
+        cases["times"] = _drawn_times(fixed, laws, rng)
+        set_parameters(parameters, point.position, point.values, point.rates)
+        proposals = sweep.proposals(chain)
+        for _ in range(_ROUNDS if log_prior > -np.inf else 0):
+            _bridge_gaps(fixed, proposals.laws, point, rng)
+            _match_levels(fixed, parameters, point)
+            log_density = log_density_of_periods(parameters.stages, point.values, point.times)
+            log_density += point.times.totals[LOG_DENSITY] + priors.at(point.position)[1]
+            if np.isfinite(log_density):
                 return
-            sweep.refresh(penalised, chain)
-            sweep.move_times(penalised, chain, 50, True)
-    raise _impossible(epidemic, chain)
-
-
-def _match_levels(target: sweep.Target, chain: sweep.Chain, cases: Ints) -> None:
-    """Scale each type's rate so that its expected number of infections matches its cases."""
-    sweep.refresh(target, chain)
-    shifts = np.log((cases + 0.5) / (chain.current.totals[EXPECTED:] + 0.5))
-    free = target.levels >= 0
-    chain.position[target.levels[free]] += shifts[free]
-
-
-def _impossible(epidemic: Epidemic, chain: sweep.Chain) -> InputError:
-    data, events = epidemic.data, chain.current.events[1 : chain.current.counts[EVENTS]]
-    without_source = events[1:][(events[1:, KIND] >= 0) & (events[:-1, INFECTIOUS] == 0), TIME]
-    for i in np.flatnonzero(
-        np.isin(chain.current.cases[: len(data.times), INFECTED], without_source[:1])
-    )[-1:]:
-        return InputError(
-            f"{data.table.place(data.rows[i])}: under these periods, no earlier case could have "
-            "been infectious when this one was infected. Check its time, or allow the periods to "
-            "be longer or to vary, as with --infectious 'Gamma()'."
-        )
-    return InputError(
+            chances = np.full(data.count, _MOST_MOVED / data.count)
+            chances[np.r_[_without_source(point), point.times.events["case"][1], 0]] = 1.0
+            for _ in range(_PASSES):
+                move_each(
+                    fixed, point.rates, proposals, point.times, chances, new_counter(), chain.stream
+                )
+    _recount(fixed, point)
+    for i in _without_source(point)[:1]:
+        raise no_source(epidemic, int(i))
+    raise InputError(
         "No infection times could be found that these priors allow. Widen the prior on lead_time "
         "or on rate_ratio."
     )
+
+
+def _drawn_times(
+    fixed: FixedData, laws: list[Distribution | None], rng: np.random.Generator
+) -> Floats:
+    """An undated case starts just before the date of another, which is chosen at random."""
+    seen = fixed.seen[:-1]
+    lower, upper, count = seen["lower"].copy(), seen["upper"].copy(), len(seen)
+    lengths = np.transpose([law.sample(rng, count) if law else np.zeros(count) for law in laws])
+    both, (shortest, longest) = seen["has_both"], (laws[-1] or Fixed(0)).support
+    lengths[both, -1] = rng.uniform(
+        np.maximum(lower[both, REMOVED] - upper[both, ONSET], shortest),
+        np.minimum(upper[both, REMOVED] - lower[both, ONSET], longest),
+    )
+    earliest, latest = (ends[np.arange(count), seen["anchor"]] for ends in (lower, upper))
+    undated = np.isinf(earliest)
+    latest[undated] = rng.choice(earliest[: fixed.dated], undated.sum())
+    earliest[undated] = latest[undated] - 0.1 * lengths[undated, -1]
+    earliest[both] = np.maximum(earliest[both], lower[both, REMOVED] - lengths[both, -1])
+    latest[both] = np.minimum(latest[both], upper[both, REMOVED] - lengths[both, -1])
+    anchors = earliest + rng.random(count) * (latest - earliest)
+    offsets = np.c_[np.zeros(count), lengths.cumsum(axis=1)]
+    offsets -= offsets[np.arange(count), seen["anchor"], None]
+    anchors = np.clip(anchors, *(ends[np.arange(count), seen["anchor"]] for ends in (lower, upper)))
+    return np.asarray(np.clip(anchors[:, None] + offsets, lower, upper))
+
+
+def _recount(fixed: FixedData, point: Point) -> None:
+    sort_events(fixed, point.times)
+    update_likelihood(fixed, point.rates, point.times)
+
+
+def _without_source(point: Point) -> Ints:
+    """The cases, but for the first, that nothing could have infected. The earliest come first."""
+    cases = point.times.cases[: point.times.counts[CASES]]
+    found = np.flatnonzero(cases["pair_rate"] * cases["sources"] + cases["other_hazard"] == 0)
+    found = found[found != point.times.events["case"][1]]
+    return found[cases["times"][found, INFECTED].argsort()]
+
+
+def _bridge_gaps(fixed: FixedData, laws: Laws, point: Point, rng: np.random.Generator) -> None:
+    times, hopeless = point.times.cases["times"][: point.times.counts[CASES]], set()
+    for _ in range(min(2 * len(times) + 10, _MOST_BRIDGES)):
+        _recount(fixed, point)
+        i = next((i for i in _without_source(point) if i not in hopeless), None)
+        if i is None:
+            return
+        scored = [
+            (_log_ratio(laws, times[j], stage, events, shift), j, events, shift)
+            for j, stage, events, shift in _bridges(fixed, times, i, rng)
+        ]
+        log_ratio, j, events, shift = max(
+            scored, key=lambda x: x[0], default=(-np.inf, i, slice(0), 0.0)
+        )
+        if log_ratio > -np.inf:
+            times[j, events] += shift
+        else:
+            hopeless.add(i)
+    _recount(fixed, point)
+
+
+def _bridges(
+    fixed: FixedData, times: Floats, i: int, rng: np.random.Generator
+) -> Iterator[tuple[int, int, slice, float]]:
+    """Yield ways to give case i a source: a case, the stage that changes, its events and their shift.
+
+    Case i's infection may move to the source before it or after it, or either source may reach it.
+    """
+    infected, seen = times[i, INFECTED], fixed.seen
+    others = np.arange(len(times)) != i
+    margins = 0.1 * rng.uniform(0.1, 1) * (times[:, REMOVED] - times[:, INFECTIOUS])
+    targets = []
+    if (ended := others & (times[:, REMOVED] < infected)).any():
+        j = int(np.where(ended, times[:, REMOVED], -np.inf).argmax())
+        targets.append(times[j, REMOVED] - margins[j])
+    if (unseen := ended & (seen["anchor"][:-1] == ONSET) & ~seen["has_both"][:-1]).any():
+        j = int(np.where(unseen, times[:, REMOVED], -np.inf).argmax())
+        yield j, STAGES - 1, slice(REMOVED, None), infected + margins[j] - times[j, REMOVED]
+    if (waiting := others & (times[:, INFECTIOUS] >= infected)).any():
+        j = int(np.where(waiting, times[:, INFECTIOUS], np.inf).argmin())
+        room = times[i, seen["anchor"][i]] - times[j, INFECTIOUS]
+        targets.append(times[j, INFECTIOUS] + min(margins[j], abs(room) / 2))
+        for stage in range(INFECTIOUS, seen["anchor"][j]):
+            yield j, stage, slice(stage + 1), infected - margins[j] - times[j, INFECTIOUS]
+    for target, stage in product(targets, range(seen["anchor"][i])):
+        yield i, stage, slice(stage + 1), target - infected
+
+
+def _log_ratio(laws: Laws, times: Floats, stage: int, events: slice, shift: float) -> float:
+    """The change in the log density of a stage, if these events of a case are shifted."""
+    if laws[stage].kind <= FIXED:
+        return -np.inf
+    length = times[stage + 1] - times[stage]
+    shifted = length + (shift if events.start else -shift)
+    return log_kernel(laws[stage], shifted) - log_kernel(laws[stage], length)
+
+
+def _match_levels(fixed: FixedData, parameters: Parameters, point: Point) -> None:
+    """Scale each route's rate so that it is expected to explain its share of the cases."""
+    types, columns = len(fixed.sizes), len(point.rates.within)
+    cases = np.bincount(point.times.cases["type"][: point.times.counts[CASES]], minlength=types)
+    shares = np.r_[cases, np.full(columns, cases.sum())] / (1 + columns)
+    shifts = np.log((shares + 0.5) / (point.times.totals[EXPECTED:] + 0.5))
+    coordinates = parameters.coordinates[parameters.form.levels]
+    point.position[coordinates[coordinates != FIXED_VALUE]] += shifts[coordinates != FIXED_VALUE]
+    set_parameters(parameters, point.position, point.values, point.rates)
+    update_likelihood(fixed, point.rates, point.times)

@@ -1,238 +1,172 @@
-"""One chain's state, and the sweep that moves all of it, in compiled code."""
+"""The sweep that moves all of a chain's state, and its adaptation in warm-up."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.distributions.durations import law_at
-from epilatent.distributions.parameters import constrain
-from epilatent.mcmc.moves import random_walk
-from epilatent.mcmc.moves.counters import count, write_stats
-from epilatent.mcmc.moves.hamiltonian import Leapfrog, hmc_step
-from epilatent.models.removals import periods, redraw
-from epilatent.models.removals.event_times import (
-    CASES,
-    EXPECTED,
-    LEAD,
-    LOG_DENSITY,
-    TIME,
-    EventTimes,
-    FixedData,
-    copy_event_times,
-    count_by_cell,
-    sort_events,
-    update_likelihood,
+from epilatent.distributions.density import FIXED, GAMMA
+from epilatent.distributions.parameters import Priors
+from epilatent.mcmc.moves import counters
+from epilatent.mcmc.moves.random_walk import RandomWalk
+from epilatent.models.removals import tuning
+from epilatent.models.removals.chain import (
+    BIRTHS,
+    MANY_CASES,
+    ONE_CASE,
+    SWAPS,
+    Chain,
+    Parameters,
+    set_parameters,
 )
-from epilatent.models.removals.rates import (
-    PoissonRegression,
-    RateForm,
-    Rates,
-    cell_of,
-    fill_rate,
-    integral,
-    integrate,
-    log_posterior,
-)
-from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, Ints, compiled
-from epilatent.numerics.random import Stream
-
-SHARE, TRIES, INCIDENCE = range(3)
-SUMMARIES = ("lead_time", "R0", "trend", "undetected")
-_ACCEPTANCE = 0.4
+from epilatent.models.removals.event_times import CASES, sort_events
+from epilatent.models.removals.fixed_data import birth_shares, fixed_data, shiftable_runs
+from epilatent.models.removals.likelihood import update_likelihood
+from epilatent.models.removals.moves import joint, many_cases, one_case, periods, regression
+from epilatent.models.removals.moves.proposals import Proposals, laws_at
+from epilatent.models.removals.parameters import Epidemic
+from epilatent.models.removals.rates import ABSENT, IMPORTS
+from epilatent.numerics.jit import Bools, DirectCalls
 
 
-class Target(NamedTuple):
-    """The posterior that a chain samples, in the form that compiled code takes."""
+class Sweep:
+    """It holds all that chains share. A move is compiled only if the model has a use for it."""
 
-    fixed: FixedData
-    form: RateForm
-    stages: periods.Stages
-    priors: Floats
-    levels: Ints
-    """Each type's level as a coordinate of the point, or -1 if it is fixed."""
-    birth_shares: Floats
-    """Each type's share of the birth candidates. All are 0 if no case can be undetected."""
-
-
-class Chain(NamedTuple):
-    stream: Stream
-    position: Floats
-    values: Floats
-    current: EventTimes
-    rates: Rates
-    proposed: EventTimes
-    proposed_rates: Rates
-    choices: Floats
-    tuning: Floats
-    """The log SHARE of cases in a proposal, the adaptation's TRIES, and the INCIDENCE of births."""
-    centred_walk: random_walk.RandomWalk
-    noncentred_walk: random_walk.RandomWalk
-    leapfrog: Leapfrog
-    times_counter: Floats
-
-
-@compiled
-def refresh(target: Target, chain: Chain) -> None:
-    """Recompute the parameters' values, the rates and the likelihood from the position."""
-    constrain(target.priors, chain.position, chain.values)
-    for k in range(target.levels.size):
-        fill_rate(target.form, chain.values, chain.position, k, chain.rates.values[k])
-    integrate(chain.rates)
-    update_likelihood(target.fixed, chain.rates, chain.current)
-
-
-@compiled
-def move_times(target: Target, chain: Chain, moves: int, adapt: bool) -> None:
-    """Make ``moves`` joint updates of the event times, and adapt the share of cases in each."""
-    stream, tuning = chain.stream, chain.tuning
-    latent, infectious = (
-        law_at(target.stages[0], chain.values),
-        law_at(target.stages[1], chain.values),
-    )
-    birth_intensities = target.birth_shares * tuning[INCIDENCE]
-    context = redraw.ProposalContext(
-        target.fixed, chain.rates, target.stages, latent, infectious, birth_intensities
-    )
-    least = -math.log(target.fixed.detected.size)
-    for _ in range(moves):
-        share = math.exp(min(tuning[SHARE] + 0.5 - 1.5 * random.uniform(stream), 0.0))
-        log_ratio = redraw.propose(
-            context, chain.current, chain.proposed, chain.choices, share, stream
+    def __init__(self, epidemic: Epidemic, priors: Priors, parameters: Parameters) -> None:
+        self.fixed, self.parameters = fixed_data(epidemic, priors), parameters
+        self.birth_shares = birth_shares(epidemic, self.fixed)
+        self.runs, self.call, data = shiftable_runs(epidemic), DirectCalls(), epidemic.data
+        self._span, self._everyone = float(data.span), np.ones(data.count, dtype=bool)
+        self._has_births, self._has_groups = epidemic.may_be_undetected, bool(data.strata.columns)
+        is_smooth = [stage.law.kind > FIXED for stage in parameters.stages]
+        # Exponential lengths have the same density however they are shared out.
+        self._swaps = any(
+            smooth
+            and (stage.law.dispersion != 1 or stage.powers[1].any() or stage.law.kind != GAMMA)
+            for smooth, stage in zip(is_smooth, parameters.stages, strict=True)
         )
-        accepted = random.accepts(stream, log_ratio)
-        if not math.isnan(log_ratio):
-            count(chain.times_counter, accepted)
-        if accepted:
-            copy_event_times(chain.proposed, chain.current)
-        if adapt and not math.isnan(log_ratio):
-            tuning[TRIES] += 1.0
-            change = (accepted - _ACCEPTANCE) / math.sqrt(tuning[TRIES] + 10.0)
-            tuning[SHARE] = min(max(tuning[SHARE] + change, least), 0.0)
-    if adapt:
-        undetected = chain.current.counts[CASES] - target.fixed.detected.size
-        incidence = (undetected + 2.0) / (latent.mean + infectious.mean)
-        tuning[INCIDENCE] += (incidence - tuning[INCIDENCE]) / math.sqrt(tuning[TRIES] + 1.0)
+        is_exhausted = data.count > tuning.EXHAUSTED * data.people
+        self._stretched = [s for s in range(self.fixed.detection) if is_smooth[s] and is_exhausted]
 
+    def __call__(self, chain: Chain, adapt: bool) -> None:
+        if adapt:
+            self._adapt_to_crowding(chain)
+        proposals = self.proposals(chain)
+        self._move_cases_singly(chain, proposals)
+        if chain.subset.crowded.any() or (self._has_births and not self._has_groups):
+            self._move_cases_together(chain, proposals, adapt)
+        if chain.noncentred.block.size:
+            self._move_periods(chain, adapt)
+        for stage in self._stretched:
+            self._joint_move(chain, joint.stretch_infections, stage, chain.stretch, False)
+        for _ in range(tuning.CHANGE_MOVES * chain.change.block.size):
+            self._joint_move(chain, joint.move_change, chain.tallies.exposures, chain.change, False)
+        self._move_rates(chain, adapt)
 
-@compiled(inline_source=True)
-def _move_periods_noncentred(target: Target, chain: Chain, adapt: bool) -> None:
-    """Update the periods' parameters together with the durations (the non-centred step).
+    def proposals(self, chain: Chain) -> Proposals:
+        stages = self.parameters.stages
+        laws = self.call(laws_at, stages, chain.current.values)
+        return Proposals(stages, laws, self.runs, self._span)
 
-    The rates are rescaled too, so that the expected number of infections stays as it was.
-    """
-    fixed, current, proposed, rates = (
-        target.fixed,
-        chain.current,
-        chain.proposed,
-        chain.proposed_rates,
-    )
-    proposal = random_walk.propose(chain.noncentred_walk, chain.position, chain.stream)
-    values, log_ratio = np.empty(chain.values.size), -np.inf
-    if constrain(target.priors, proposal, values) > -np.inf:
-        log_ratio = periods.noncentred_update(
-            fixed, target.stages, chain.values, values, current, proposed
-        )
-    if math.isfinite(log_ratio):
-        sort_events(fixed, proposed)
-        update_likelihood(fixed, chain.rates, proposed)
-        for k in range(target.levels.size):
-            before, after = current.totals[EXPECTED + k], proposed.totals[EXPECTED + k]
-            if target.levels[k] >= 0 and min(before, after) > 0.0:
-                proposal[target.levels[k]] += math.log(before / after)
-        log_ratio -= constrain(target.priors, chain.position, values)
-        log_ratio += constrain(target.priors, proposal, values)
-        for k, level in enumerate(target.form.levels):
-            for cell in range(rates.values.shape[1]):
-                rates.values[k, cell] = (
-                    chain.rates.values[k, cell] * values[level] / chain.values[level]
-                )
-        integrate(rates)
-        update_likelihood(fixed, rates, proposed)
-        log_ratio += proposed.totals[LOG_DENSITY] - current.totals[LOG_DENSITY]
-    if random_walk.accept_and_adapt(
-        chain.noncentred_walk, log_ratio if log_ratio < np.inf else -np.inf, adapt, chain.stream
-    ):
-        copy_event_times(proposed, current)
-        for k in range(proposal.size):
-            chain.position[k] = proposal[k]
-        refresh(target, chain)
+    def refresh(self, chain: Chain, sort: bool = True) -> None:
+        """Recompute all that follows from the position and the cases' times."""
+        position, values, times, rates = chain.current
+        if sort:
+            self.call(sort_events, self.fixed, times)
+        self.call(set_parameters, self.parameters, position, values, rates)
+        self.call(update_likelihood, self.fixed, rates, times)
 
+    def _move_cases_singly(self, chain: Chain, proposals: Proposals) -> None:
+        call, fixed, (_, _, times, rates) = self.call, self.fixed, chain.current
+        given, counts, stream = (fixed, rates, proposals, times), chain.counters, chain.stream
+        call(one_case.move_each, *given, chain.chances, counts[ONE_CASE], stream)
+        if self._has_births:
+            births = chain.subset.births
+            tries = tuning.TRIES_PER_CANDIDATE * births.sum()
+            tries = int(tries if self._has_groups else min(tries, tuning.MOST_SINGLE_BIRTHS))
+            call(one_case.births_and_deaths, *given, births, tries, counts[BIRTHS], stream)
+        if self._swaps:
+            call(one_case.swap_stages, *given, counts[SWAPS], stream)
+        if self._swaps or self._has_groups:
+            call(sort_events, fixed, times)
+        call(update_likelihood, fixed, rates, times)
 
-@compiled
-def move_rates(target: Target, chain: Chain, adapt: bool) -> None:
-    """Update the infection rate given the event times, by Hamiltonian Monte Carlo."""
-    infections, exposures = chain.proposed_rates.values, chain.proposed_rates.integrals
-    count_by_cell(target.fixed, chain.rates, chain.current, infections, exposures)
-    regression = PoissonRegression(target.form, target.priors, infections, exposures)
-    hmc_step(log_posterior, regression, chain.position, chain.leapfrog, adapt, chain.stream)
-    refresh(target, chain)
+    def _move_cases_together(self, chain: Chain, proposals: Proposals, adapt: bool) -> None:
+        """In warm-up, it adapts the share of the cases in each proposal."""
+        call, fixed, rates = self.call, self.fixed, chain.current.rates
+        call(many_cases.update_sums, fixed, rates, chain.current.times, chain.sums[0])
+        for _ in range(tuning.JOINT_MOVES):
+            states, share = (chain.current.times, chain.proposed.times), math.exp(chain.log_share)
+            given = fixed, rates, proposals, chain.subset, states, chain.sums
+            log_ratio = call(many_cases.propose, *given, share, chain.stream)
+            if math.isnan(log_ratio):
+                continue
+            accepted = counters.accepts(chain.counters[MANY_CASES], log_ratio, chain.stream)
+            if accepted:
+                chain.current = chain.current._replace(times=states[1])
+                chain.proposed = chain.proposed._replace(times=states[0])
+                chain.sums = chain.sums[1], chain.sums[0]
+            if adapt:
+                chain.share_tries += 1
+                step = (accepted - tuning.JOINT_ACCEPTANCE) / math.sqrt(chain.share_tries + 10)
+                chain.log_share = min(max(chain.log_share + step, -math.log(len(fixed.seen))), 0.5)
 
-
-@compiled(reorder=True, allocates=False)
-def summarise(
-    fixed: FixedData, rates: Rates, event_times: EventTimes, mean: float, out: Floats
-) -> None:
-    """Fill in the SUMMARIES, given the mean infectious period."""
-    first, end = event_times.events[1, TIME], fixed.end
-    third, start, early, late = (end - first) / 3.0, 0.0, 0.0, 0.0
-    for k in range(fixed.sizes.size):
-        size = fixed.sizes[k] if fixed.mass_action else 1.0
-        start += size * rates.values[k, cell_of(rates, first)]
-        early += size * (integral(rates, k, first + third) - integral(rates, k, first))
-        late += size * (integral(rates, k, end) - integral(rates, k, end - third))
-    out[0], out[1], out[2] = event_times.totals[LEAD], start * mean, late / early
-    out[3] = event_times.counts[CASES] - fixed.detected.size
-
-
-@compiled(inline_source=True)
-def _log_density(target: Target, chain: Chain) -> float:
-    """Return the joint log density of the position and all times, from the stored sums."""
-    total = (
-        constrain(target.priors, chain.position, chain.values) + chain.current.totals[LOG_DENSITY]
-    )
-    weights = target.form.lengths.size * len(target.form.basis.waves)
-    for k in range(chain.position.size - weights, chain.position.size):
-        total -= 0.5 * chain.position[k] ** 2
-    return float(total + periods.log_density_of_periods(target.stages, chain.values, chain.current))
-
-
-@compiled
-def advance(
-    target: Target,
-    chain: Chain,
-    rows: Floats,
-    stats: Floats,
-    counters: tuple[Floats, ...],
-    thin: int,
-    adapt: bool,
-) -> None:
-    """After every ``thin`` sweeps, fill a row with the values and the SUMMARIES, and a stats row.
-
-    The periods' parameters mix slowest, so their updates alternate with short runs of the times'
-    update.
-    """
-    for step in range(len(rows) * thin):
-        for _ in range(2):
-            move_times(target, chain, 2, adapt)
-            periods.centred_update(
-                target.stages,
-                target.priors,
-                chain.current,
-                chain.position,
-                chain.centred_walk,
-                adapt,
-                chain.stream,
+    def _move_periods(self, chain: Chain, adapt: bool) -> None:
+        (position, values, times, _), (_, stages, priors, _) = chain.current, self.parameters
+        given = stages, priors, times, position, values
+        self.call(periods.centred_update, *given, chain.centred, adapt, chain.stream)
+        # The few cases at an outbreak's ends would veto most steps, so some moves leave them be.
+        turns: list[tuple[RandomWalk, Bools]] = [(chain.noncentred, self._everyone)]
+        turns *= tuning.NONCENTRED_MOVES
+        if chain.subset.crowded.mean() > 0.5:
+            turns[1:] = [(chain.partly_noncentred, chain.subset.crowded)] * (len(turns) - 1)
+        for walk, takes_part in turns:
+            self._joint_move(
+                chain, joint.rescale_periods, (walk, chain.slopes, takes_part), walk, adapt
             )
-            constrain(target.priors, chain.position, chain.values)
-            if chain.noncentred_walk.block.size:
-                _move_periods_noncentred(target, chain, adapt)
-        move_rates(target, chain, adapt)
-        if (step + 1) % thin:
-            continue
-        row = rows[step // thin]
-        write_stats(stats[step // thin], _log_density(target, chain), counters)
-        constrain(target.priors, chain.position, row)
-        mean = law_at(target.stages[1], chain.values).mean
-        summarise(target.fixed, chain.rates, chain.current, mean, row[chain.values.size :])
+
+    def _joint_move(
+        self, chain: Chain, propose: object, argument: object, walk: RandomWalk, adapt: bool
+    ) -> None:
+        given = self.fixed, self.parameters, chain.current, chain.proposed
+        log_ratio = self.call(propose, *given, argument, chain.stream)
+        if self.call(joint.is_accepted, *given, log_ratio, walk, adapt, chain.stream):
+            chain.current, chain.proposed = chain.proposed, chain.current
+
+    def _move_rates(self, chain: Chain, adapt: bool) -> None:
+        position, _, times, rates = chain.current
+        self.call(regression.tally, self.fixed, rates, times, chain.tallies, chain.stream)
+        if adapt:
+            self._adapt_scales(chain)
+        target = regression.PoissonRegression(
+            self.parameters.form, self.parameters.priors, chain.tallies
+        )
+        self.call(regression.update_rates, target, position, chain.leapfrog, adapt, chain.stream)
+        self.refresh(chain, sort=False)
+
+    def _adapt_to_crowding(self, chain: Chain) -> None:
+        """Decide which cases move together, and how many birth candidates each stratum gets."""
+        chain.adapted_sweeps += 1
+        weight, times, count = chain.adapted_sweeps**-0.5, chain.current.times, len(chain.chances)
+        crowded, births, _ = chain.subset
+        chain.crowding += weight * (times.cases["sources"][:count] - chain.crowding)
+        crowded[:] = chain.crowding > (np.inf if self._has_groups else tuning.CROWD)
+        effort = tuning.SINGLE_EFFORT * math.exp(-0.5 * min(chain.log_share, 0))
+        chain.chances[:] = np.where(crowded, effort / (chain.crowding + 1), 1)
+        found = np.bincount(
+            times.cases["stratum"][count : times.counts[CASES]], minlength=len(births)
+        )
+        wanted = tuning.CANDIDATES_PER_CASE * found + tuning.LEAST_CANDIDATES * self.birth_shares
+        births += weight * (wanted - births)
+
+    def _adapt_scales(self, chain: Chain) -> None:
+        """A rate that explains n infections has a log with an sd of about 1 / sqrt(n)."""
+        form, (infections, _, scalars) = self.parameters.form, chain.tallies
+        found = np.zeros(len(self.parameters.priors) + 1)  # the last is for those that are ABSENT
+        if not form.lengths.size:
+            found[form.levels] = infections.sum(axis=(1, 2))
+            found[form.ratios] = infections.sum(axis=(0, 2))[1:]
+        found[form.scalars] = scalars.prod(axis=1) / (scalars.sum(axis=1) + 1)
+        found[form.scalars[IMPORTS]] = scalars[IMPORTS, 0]
+        free = found[:ABSENT][self.parameters.coordinates >= 0]
+        chain.precisions[1] += tuning.SCALE_MEMORY * (free - chain.precisions[1])
+        chain.leapfrog.scales[: len(free)] = chain.precisions.sum(axis=0) ** -0.5

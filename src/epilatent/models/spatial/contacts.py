@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epilatent.errors import InputError, listing
+from epilatent.models.common.groups import group_codes
 from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.tables.reading import read_table
 
@@ -60,11 +61,9 @@ def _matrix(hosts: Hosts, sources: Any, targets: Any, weights: Any) -> Any:
 
 
 def _groups(hosts: Hosts, name: str) -> Any:
-    codes, _ = hosts.table[name].category(optional=True)
+    codes = group_codes(hosts.table, name, "hosts")
     members = np.flatnonzero(codes >= 0)
     sizes = np.bincount(codes[members])
-    if sizes.max(initial=0) < 2:
-        raise InputError(f"No two hosts share a value of '{name}'. Remove it from --within.")
     if (sizes**2.0).sum() > MOST_LINKS:
         raise InputError(
             f"The groups of '{name}' hold {(sizes**2.0).sum():,.0f} pairs of hosts, and the limit "

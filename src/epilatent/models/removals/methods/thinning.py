@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, log_expit
 
-from epilatent.distributions.durations import law_at
 from epilatent.distributions.laws import Fixed
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
@@ -19,13 +18,17 @@ from epilatent.gp import exact
 from epilatent.mcmc.moves import random_walk
 from epilatent.mcmc.moves.counters import Move, count_many
 from epilatent.mcmc.sampler import Arrays, Sampler
-from epilatent.models.removals import event_times, periods, redraw, sweep
-from epilatent.models.removals.event_times import EventTimes, FixedData
+from epilatent.models.removals import chain, event_times
+from epilatent.models.removals.event_times import INFECTED, EventTimes, FixedData
+from epilatent.models.removals.likelihood import pairs_after, update_likelihood
+from epilatent.models.removals.moves import periods
+from epilatent.models.removals.moves.proposals import Proposals, Stages, laws_at, propose_times
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.rates import Rates, integrate, new_rates
-from epilatent.models.removals.sampler import RemovalsSampler, snapshot
+from epilatent.models.removals.sampler import RemovalsSampler
+from epilatent.models.removals.summaries import summarise
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats, compiled
+from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 _MOST_POINTS = 4000
@@ -35,7 +38,7 @@ _SLICES = 6
 
 @dataclass
 class Chain:
-    base: sweep.Chain
+    base: chain.Chain
     """The default sampler's state. Its rates hold the curve as it was last drawn."""
     envelope: Rates
     """The constant rate ``max_rate`` of each type, which bounds the true rate."""
@@ -50,15 +53,24 @@ class Chain:
 class ThinningSampler(Sampler[Chain]):
     def __init__(self, epidemic: Epidemic, priors: Priors, refinement: int) -> None:
         data = epidemic.data
-        if not epidemic.covariance or data.ongoing or data.change is not None:
+        beyond_the_paper = {
+            "--ongoing-at": data.ongoing,
+            "--change-at": data.ratios,
+            "--detected-at onset": data.at_onset,
+            "--imports": epidemic.imports,
+            "--within": data.strata.columns,
+            "--population inf": data.is_infinite,
+            "cases with no date": data.undated,
+        }
+        problems = [f"does not cover {name}" for name, used in beyond_the_paper.items() if used]
+        for problem in problems if epidemic.covariance else ["needs --rate gp"]:
             raise InputError(
-                "The method thinning needs --rate gp, and covers neither --ongoing-at nor "
-                "--change-at. Leave out --method to use the default."
+                f"The method thinning {problem}. Leave out --method to use the default."
             )
         self._base = RemovalsSampler(epidemic, priors, refinement)
         self._priors, self._target, self.names = (
             self._base.priors,
-            self._base.target,
+            self._base.parameters,
             self._base.names,
         )
         if any(period.free and isinstance(period.law, Fixed) for period in epidemic.periods):
@@ -69,7 +81,7 @@ class ThinningSampler(Sampler[Chain]):
 
     def start(self, rng: np.random.Generator) -> Chain:
         base, data, block = self._base.start(rng), self._data, self._priors.block
-        times = [base.current.cases[members, event_times.INFECTED] for members in self._members]
+        times = [base.current.times.cases["times"][members, INFECTED] for members in self._members]
         shapes = zip(data.each("length_scale"), data.each("amplitude"), strict=True)
         return Chain(
             base,
@@ -82,16 +94,17 @@ class ThinningSampler(Sampler[Chain]):
 
     def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
         base, target = state.base, self._target
-        rows = np.empty((steps, len(base.values) + len(sweep.SUMMARIES)))
+        rows = self._base.new_rows(steps)
         for row in rows:
             for _ in range(_ROUNDS):
                 self._move_events(state)
                 periods.centred_update(
                     target.stages,
                     target.priors,
-                    base.current,
-                    base.position,
-                    base.centred_walk,
+                    base.current.times,
+                    base.current.position,
+                    base.current.values,
+                    base.centred,
                     adapt,
                     base.stream,
                 )
@@ -99,7 +112,7 @@ class ThinningSampler(Sampler[Chain]):
                 for k in range(len(self._members)):
                     self._move_process(state, k, adapt)
             self._record(state, row)
-        return rows[:, self._base.columns]
+        return self._base.named_columns(rows)
 
     def moves(self, state: Chain) -> dict[str, Move]:
         shared = self._base.moves(state.base)
@@ -116,10 +129,10 @@ class ThinningSampler(Sampler[Chain]):
 
     def log_density(self, state: Chain) -> float:
         """Return the log density given g. The density of g would need another factorisation."""
-        base, (fixed, form, stages, *_) = state.base, self._target
-        values, total = self._values(base.position)
+        base, fixed, (form, stages, *_) = state.base, self._base.fixed, self._target
+        values, total = self._values(base.current.position)
         state.envelope.values[:, 0] = values[form.levels]
-        event_times.update_likelihood(fixed, state.envelope, base.current)
+        update_likelihood(fixed, state.envelope, base.current.times)
         failed = []
         for k, members in enumerate(self._members):
             times = state.times[k][len(members) :]
@@ -127,8 +140,8 @@ class ThinningSampler(Sampler[Chain]):
             scales = values[form.amplitudes[k]] * self._signs(state, k)
             total += len(times) * np.log(values[form.levels[k]])
             total += _log_logistic_sum(state.process[k], scales)
-        total += _log_density(fixed, base.current, np.empty(0), np.vstack(failed))
-        return total + periods.log_density_of_periods(stages, values, base.current)
+        total += _log_density(fixed, base.current.times, np.empty(0), np.vstack(failed))
+        return total + periods.log_density_of_periods(stages, values, base.current.times)
 
     def _values(self, point: Floats) -> tuple[Floats, float]:
         values, log_priors = self._priors.constrain(point[None])
@@ -142,21 +155,20 @@ class ThinningSampler(Sampler[Chain]):
 
     def _move_events(self, state: Chain) -> None:
         """Redraw the failed contacts (Rao and Teh 2011), then propose new times for each case."""
-        base, fixed, form = state.base, self._target.fixed, self._target.form
-        values, _ = self._values(base.position)
+        base, fixed, form = state.base, self._base.fixed, self._target.form
+        values, _ = self._values(base.current.position)
         state.envelope.values[:, 0] = values[form.levels]
-        event_times.update_likelihood(fixed, state.envelope, base.current)
-        latent, infectious = (law_at(stage, values) for stage in self._target.stages)
-        context = redraw.ProposalContext(
-            fixed, state.envelope, self._target.stages, latent, infectious, np.zeros(1)
+        update_likelihood(fixed, state.envelope, base.current.times)
+        base.current.values[:] = values
+        proposed_cases = _propose_cases(
+            fixed, self._target.stages, self._base.sweep.runs, base.current, base.stream
         )
-        proposed_cases = _propose_cases(context, base.current, base.stream)
         process, failed = np.empty((2, len(proposed_cases))), []
         for k, members in enumerate(self._members):
-            _check_size(base.current.totals[event_times.EXPECTED + k])
-            contacts = _contacts(fixed, state.envelope, base.current, k, base.stream)
+            _check_size(base.current.times.totals[event_times.EXPECTED + k])
+            contacts = _contacts(fixed, state.envelope, base.current.times, k, base.stream)
             found = self._draw_conditional(
-                state, values, k, np.r_[proposed_cases[members, event_times.INFECTED], contacts]
+                state, values, k, np.r_[proposed_cases[members, INFECTED], contacts]
             )
             process[:, members] = state.process[k][: len(members)], found[: len(members)]
             found = found[len(members) :]
@@ -166,33 +178,32 @@ class ThinningSampler(Sampler[Chain]):
             failed.append(np.c_[contacts[fails], np.full(fails.sum(), k), found[fails]])
         chances = log_expit(values[form.amplitudes[self._data.types]] * process)
         moved = _update_cases(
-            context,
-            (base.current, base.proposed),
+            fixed,
+            state.envelope,
+            base.current.times,
             proposed_cases,
             chances,
             np.vstack(failed),
             base.stream,
         )
-        count_many(base.times_counter, len(moved), int(moved.sum()))
+        count_many(base.counters[chain.ONE_CASE], len(moved), int(moved.sum()))
         for k, members in enumerate(self._members):
             state.times[k] = np.r_[
-                base.current.cases[members, event_times.INFECTED], failed[k][:, 0]
+                base.current.times.cases["times"][members, INFECTED], failed[k][:, 0]
             ]
             state.process[k] = np.r_[process[moved[members], members], failed[k][:, 2]]
 
     def _signs(self, state: Chain, k: int) -> Floats:
         """Return 1 for a contact that infected, -1 for a failed one, and 0 for the first case."""
-        members, cases = self._members[k], state.base.current.cases
+        members, first = self._members[k], state.base.current.times.events["case"][1]
         signs = -np.ones(len(state.times[k]))
-        signs[: len(members)] = (
-            members != cases[: len(self._data.times), event_times.INFECTED].argmin()
-        )
+        signs[: len(members)] = members != first
         return signs
 
     def _move_levels(self, state: Chain, adapt: bool) -> None:
         base, columns = state.base, self._target.form.levels
         contacts = np.array([np.abs(self._signs(state, k)).sum() for k in range(len(columns))])
-        exposures = base.current.totals[event_times.EXPECTED :] / state.envelope.values[:, 0]
+        exposures = base.current.times.totals[event_times.EXPECTED :] / state.envelope.values[:, 0]
 
         def density(point: Floats) -> float:
             values, log_prior = self._values(point)
@@ -201,16 +212,19 @@ class ThinningSampler(Sampler[Chain]):
             )
 
         for _ in range(3 * len(state.level_walk.block)):
-            proposal = random_walk.propose(state.level_walk, base.position, base.stream)
+            proposal = random_walk.propose(state.level_walk, base.current.position, base.stream)
             if random_walk.accept_and_adapt(
-                state.level_walk, density(proposal) - density(base.position), adapt, base.stream
+                state.level_walk,
+                density(proposal) - density(base.current.position),
+                adapt,
+                base.stream,
             ):
-                base.position[:] = proposal
+                base.current.position[:] = proposal
 
     def _move_process(self, state: Chain, k: int, adapt: bool) -> None:
         """Update g by elliptical slice sampling, then its hyperparameters by a non-centred step."""
         base, form, signs = state.base, self._target.form, self._signs(state, k)
-        values, log_prior = self._values(base.position)
+        values, log_prior = self._values(base.current.position)
         factor = exact.factorise(self._covariance, values[form.lengths[k]], state.times[k])
         amplitude, process = values[form.amplitudes[k]], state.process[k]
         for _ in range(_SLICES):
@@ -219,7 +233,9 @@ class ThinningSampler(Sampler[Chain]):
         state.process[k] = process
         if not len(state.hyperparameter_walks[k].block):
             return
-        proposal = random_walk.propose(state.hyperparameter_walks[k], base.position, base.stream)
+        proposal = random_walk.propose(
+            state.hyperparameter_walks[k], base.current.position, base.stream
+        )
         proposed, log_ratio = self._values(proposal)
         if log_ratio > -np.inf:
             other = exact.factorise(self._covariance, proposed[form.lengths[k]], state.times[k])
@@ -231,18 +247,17 @@ class ThinningSampler(Sampler[Chain]):
         if random_walk.accept_and_adapt(
             state.hyperparameter_walks[k], log_ratio, adapt, base.stream
         ):
-            base.position[:], state.process[k] = proposal, process
+            base.current.position[:], state.process[k] = proposal, process
 
     def _record(self, state: Chain, row: Floats) -> None:
         base, form, grid = state.base, self._target.form, self._base.grid
-        values, _ = self._values(base.position)
+        values, _ = self._values(base.current.position)
         middles = grid.start + grid.width * (np.arange(grid.cells) + 0.5)
-        for k, rate in enumerate(base.rates.values):
+        for k, rate in enumerate(base.current.rates.values):
             process = values[form.amplitudes[k]] * self._draw_conditional(state, values, k, middles)
             rate[:] = values[form.levels[k]] * expit(process)
-        integrate(base.rates)
-        row[: len(values)], mean = values, law_at(self._target.stages[1], values).mean
-        sweep.summarise(self._target.fixed, base.rates, base.current, mean, row[len(values) :])
+        integrate(base.current.rates)
+        summarise(self._base.fixed, self._target, base.current, row)
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         points = self._priors.unconstrain(window[:, window.shape[1] // 2 :])
@@ -253,7 +268,7 @@ class ThinningSampler(Sampler[Chain]):
                 random_walk.reshape(proposal, random_walk.covariance_within(points))
 
     def snapshot(self, state: Chain) -> Arrays:
-        return snapshot(state.base.current, state.base.rates)
+        return self._base.snapshot(state.base)
 
 
 def _check_size(points: float) -> None:
@@ -288,23 +303,18 @@ def _elliptical_slice(process: Floats, other: Floats, scales: Floats, stream: St
 
 
 @compiled
-def _propose_cases(context: redraw.ProposalContext, current: EventTimes, stream: Stream) -> Floats:
-    proposed_cases = np.empty((context.fixed.detected.size, 4))
-    for i in range(len(proposed_cases)):
-        event_times.put_case(
-            proposed_cases,
-            i,
-            redraw.proposed_case(context, i, current.cases[i, event_times.TYPE], stream),
-        )
+def _propose_cases(
+    fixed: FixedData, stages: Stages, runs: Ints, point: chain.Point, stream: Stream
+) -> Floats:
+    """Draw new times for every case from the periods' laws."""
+    proposals = Proposals(stages, laws_at(stages, point.values), runs, 0.0)
+    proposed_cases = np.empty((fixed.dated, 4))
+    for i in range(fixed.dated):
+        old = event_times.times_of(point.times.cases[i])
+        new, log_ratio = propose_times(fixed, point.rates, proposals, i, old, 0.0, stream)
+        for event in range(4):
+            proposed_cases[i, event] = new[event] if log_ratio > -np.inf else old[event]
     return proposed_cases
-
-
-@compiled
-def _incidence_factor_after(fixed: FixedData, current: EventTimes, row: int, k: int) -> float:
-    event = current.events[row]
-    return event_times.incidence_factor(
-        fixed, event[event_times.BY_TYPE + 2 * k], event[event_times.INFECTIOUS]
-    )
 
 
 @compiled
@@ -314,8 +324,8 @@ def _contacts(
     """Draw the contacts with type k, as a Poisson process of rate max_rate X_k(t) Y(t)."""
     times, wait = [], random.exponential(stream)
     for row in range(1, current.counts[event_times.EVENTS] - 1):
-        rate = envelope.values[k, 0] * _incidence_factor_after(fixed, current, row, k)
-        time, end = current.events[row, event_times.TIME], current.events[row + 1, event_times.TIME]
+        rate = envelope.values[k, 0] * pairs_after(fixed, current, row, k)
+        time, end = current.events[row].time, current.events[row + 1].time
         while wait < rate * (end - time):
             time, wait = time + wait / rate, random.exponential(stream)
             times.append(time)
@@ -331,38 +341,43 @@ def _log_density(fixed: FixedData, current: EventTimes, chances: Floats, failed:
     """
     total = current.totals[event_times.LOG_DENSITY]
     for i in range(chances.size):
-        total += chances[i] * (
-            current.cases[i, event_times.INFECTED] > current.events[1, event_times.TIME]
-        )
+        total += chances[i] * (i != current.events[1].case)
     for n in range(len(failed)):
-        row, _ = event_times.locate(current, failed[n, 0])
-        total += np.log(_incidence_factor_after(fixed, current, row, int(failed[n, 1])))
+        row = event_times.rows_before(current, failed[n, 0], INFECTED, 0)
+        total += np.log(pairs_after(fixed, current, row, int(failed[n, 1])))
     return float(total)
 
 
 @compiled
 def _update_cases(
-    context: redraw.ProposalContext,
-    states: tuple[EventTimes, EventTimes],
+    fixed: FixedData,
+    envelope: Rates,
+    state: EventTimes,
     proposed_cases: Floats,
     chances: Floats,
     failed: Floats,
     stream: Stream,
 ) -> np.ndarray:
     """Make a Metropolis-Hastings update of each case in turn. Return 1 for each that moved."""
-    (current, proposed), fixed = states, context.fixed
     moved, log_chances = np.zeros(len(proposed_cases), dtype=np.int64), chances[0].copy()
-    log_density = _log_density(fixed, current, log_chances, failed)
+    log_density = _log_density(fixed, state, log_chances, failed)
     for i in range(len(proposed_cases)):
-        event_times.copy_event_times(current, proposed)
-        event_times.put_case(proposed.cases, i, event_times.get_case(proposed_cases, i))
-        event_times.sort_events(fixed, proposed)
-        event_times.update_likelihood(fixed, context.rates, proposed)
+        old, new = event_times.times_of(state.cases[i]), proposed_cases[i]
+        _place(fixed, envelope, state, i, (new[0], new[1], new[2], new[3]))
         log_chances[i] = chances[1, i]
-        proposed_log_density = _log_density(fixed, proposed, log_chances, failed)
+        proposed_log_density = _log_density(fixed, state, log_chances, failed)
         if random.accepts(stream, proposed_log_density - log_density):
-            event_times.copy_event_times(proposed, current)
             log_density, moved[i] = proposed_log_density, 1
         else:
+            _place(fixed, envelope, state, i, old)
             log_chances[i] = chances[0, i]
     return moved
+
+
+@compiled(internal=True)
+def _place(
+    fixed: FixedData, envelope: Rates, state: EventTimes, i: int, times: event_times.Times
+) -> None:
+    event_times.set_times(state.cases[i], times)
+    event_times.sort_events(fixed, state)
+    update_likelihood(fixed, envelope, state)

@@ -1,0 +1,119 @@
+"""Messages about tables that the periods cannot produce, or hardly can."""
+
+import numpy as np
+
+from epilatent.distributions.laws import Discrete
+from epilatent.errors import InputError, typed
+from epilatent.models.removals.data import Detections
+from epilatent.models.removals.draws import case_times
+from epilatent.models.removals.parameters import Epidemic
+from epilatent.results.posterior import Posterior
+
+_RARE = 1e-4
+"""The chance of a period that counts as too long for its law."""
+_RARE_AMONG_ALL, _USUAL_SHARE, _DRAWS = 1e-3, 0.8, 60
+"""A fit is warned of if most draws have a length with less than this chance among all its cases."""
+
+
+def _remedy(epidemic: Epidemic) -> str:
+    if epidemic.imports:
+        return "Check its time, and any --prior on import_rate or imports_marked."
+    return "If it was infected from outside, or by cases that were missed, give --imports."
+
+
+def _gap_before(data: Detections, i: int) -> str:
+    """Say how far a dated case is from the one before."""
+    first = int(data.times.searchsorted(data.times[i]))
+    if first == 0:
+        return "this case comes together with the first"
+    gap, before = data.times[i] - data.times[first - 1], data.text(data.times[first - 1])
+    return f"this case comes {gap:g}{' days' * data.axis.dates} after the one at {before}"
+
+
+def no_source(epidemic: Epidemic, i: int) -> InputError:
+    data = epidemic.data
+    gap = f" In the table, {_gap_before(data, i)}." if i < len(data.times) else ""
+    return InputError(
+        f"{data.table.place(data.rows[i])}: under these periods, no earlier case could have been "
+        f"infectious when this one was infected.{gap} {_remedy(epidemic)} Or else allow the "
+        "periods to be longer or to vary, as with --infectious 'Gamma()'."
+    )
+
+
+def refuse_impossible_removals(epidemic: Epidemic) -> None:
+    """A known removal must be a possible length after its onset."""
+    data, law = epidemic.data, epidemic.infectious.law
+    lengths = data.removed[: len(data.times)] - data.times
+    if np.isnan(lengths).all():
+        return
+    column = data.table["removed"]
+    if isinstance(law, Discrete):
+        raise InputError(
+            f"The removals in '{column.header}' need an infectious period that varies smoothly, "
+            f"and {law} does not. Give --infectious 'Gamma()', or {typed('ignore', column.header)}."
+        )
+    shortest, longest = law.support
+    is_outside = (lengths + data.resolution <= shortest) | (lengths - data.resolution >= longest)
+    column.reject(
+        np.isin(np.arange(len(data.table)), data.rows[: len(lengths)][is_outside]),
+        f"the time from the onset to this removal, {{}}, is impossible under --infectious {law}. "
+        "Correct it, or give a wider law.",
+    )
+
+
+def long_gaps(epidemic: Epidemic) -> list[str]:
+    """Warn of the longest gap between cases, if the given periods can hardly span it."""
+    data, laws = epidemic.data, [period.law for period in epidemic.periods]
+    gaps = np.diff(data.times)
+    if epidemic.imports or data.undated or not gaps.size or not all(law.complete for law in laws):
+        return []
+    if gaps.max() - data.resolution <= sum(law.quantile(1 - _RARE) for law in laws):
+        return []
+    i = int(gaps.argmax()) + 1
+    return [
+        f"{data.table.place(data.rows[i])}: {_gap_before(data, i)}, which these periods can "
+        f"hardly span. {_remedy(epidemic)} Or else check its time."
+    ]
+
+
+def strained_periods(epidemic: Epidemic, posterior: Posterior) -> list[str]:
+    """Warn if the fit needs a length far in its law's tail, to give some case a source."""
+    data, found = epidemic.data, []
+    if long_gaps(epidemic):
+        return []
+    is_seen = np.isfinite(data.removed) & (np.arange(data.count) < len(data.times))
+    for values, state in posterior.states(_DRAWS):
+        times, rarest = case_times(state)[: data.count], (np.inf, 0, 0.0, 0.0, 0.0)
+        for stage, period in enumerate(epidemic.stages):
+            if period is None or isinstance(period.law, Discrete):
+                continue
+            law, lengths = period.at(values), times[:, stage + 1] - times[:, stage]
+            lengths[is_seen & (period is epidemic.infectious)] = law.quantile(0.5)
+            for i, tail in ((lengths.argmax(), law.survival), (lengths.argmin(), law.cdf)):
+                chance = float(tail(lengths[i])) * data.count
+                rarest = min(rarest, (chance, stage, lengths[i], *times[i, stage : stage + 2]))
+        found.append(rarest)
+    chances, stages, lengths, starts, ends = np.transpose(found)
+    if (chances < _RARE_AMONG_ALL).mean() < _USUAL_SHARE:
+        return []
+    stage = int(np.bincount(stages.astype(int)).argmax())
+    period, own = epidemic.stages[stage], stages == stage
+    assert period is not None
+    length, mean = np.median(lengths[own]), np.median(period.moments(posterior.spread())[0])
+    start = (
+        f"To give every case a source, the fit needs one {period.name} period of about "
+        f"{length:.3g}, where the mean is {mean:.3g}. That distorts the periods and the rate."
+    )
+    if length < mean:
+        return [
+            f"{start} If the first cases shared a source outside the table, give --imports, or "
+            "else check the periods."
+        ]
+    # The gap that this period spans is the longest that ends during it, or soon after.
+    reach = np.median(ends[own]) + 2 * sum(
+        period.moments(posterior.central())[0] for period in epidemic.periods
+    )
+    is_near = (data.times[1:] > np.median(starts[own])) & (data.times[:-1] < reach)
+    i = int((np.diff(data.times) * is_near).argmax()) + 1
+    place = data.table.place(data.rows[i])
+    return [f"{start} See {place}: {_gap_before(data, i)}. {_remedy(epidemic)}"]
