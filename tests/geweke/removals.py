@@ -8,7 +8,7 @@ from scipy.special import expit
 
 import epilatent as ep
 from epilatent.gp.basis import deviations
-from epilatent.models.removals import event_times, sweep
+from epilatent.models.removals import event_times
 from epilatent.models.removals.methods.thinning import ThinningSampler
 from epilatent.models.removals.sampler import RemovalsSampler
 from epilatent.tables.reading import read_table
@@ -52,6 +52,19 @@ def periods(values, rng):
         return weibull_lengths(mean, dispersion, shape, rng), infectious
     mean, own_shape = values["latent_mean"][:, None], values["latent_shape"][:, None]
     return rng.gamma(own_shape, mean / own_shape, shape), infectious
+
+
+def place_cases(sampler, chain, values, times, strata, crowded, weights=()):
+    """Put a chain at these cases, and switch on the moves that so small a table would not get."""
+    position, _, state, _ = chain.current
+    position[:] = np.append(point_of(sampler.priors, values), weights)
+    cases, state.counts[event_times.CASES] = state.cases[: len(times)], len(times)
+    cases["times"], cases["stratum"] = times, strata
+    cases["type"] = sampler.fixed.stratum_types[strata]
+    sampler.sweep.refresh(chain)
+    chain.strain[:], chain.efforts[:] = 10, 0.5 if crowded else 1
+    chain.subset.crowded[:] = crowded & (np.arange(len(chain.strain)) != 1)
+    chain.log_share = 0.0
 
 
 class Removals(Case):
@@ -103,13 +116,10 @@ class Removals(Case):
         return pd.DataFrame({"time": seen[np.isfinite(seen)]})
 
     def place(self, sampler, state, values, latent, rng):
-        count = np.isfinite(latent["infected"]).sum()
-        for column, name in enumerate(TIMES):
-            state.current.cases[:count, column] = latent[name][:count]
-        state.current.counts[event_times.CASES] = count
-        state.position[:] = np.append(point_of(sampler.priors, values), latent.get("weights", []))
-        event_times.sort_events(sampler.target.fixed, state.current)
-        sweep.refresh(sampler.target, state)
+        times = np.transpose([latent[name] for name in ("infected", "onset", "onset", "removed")])
+        times = times[np.isfinite(times[:, 0])]
+        strata, weights = np.zeros(len(times), int), latent.get("weights", [])
+        place_cases(sampler, state, values, times, strata, crowded=True, weights=weights)
 
     def read(self, sampler, state):
         snapshot, found = sampler.snapshot(state), {name: np.full(PEOPLE, np.inf) for name in TIMES}
@@ -155,7 +165,7 @@ class Basis(Removals):
         return values["max_rate"], share, {"weights": weights}
 
     def read(self, sampler, state):
-        weights = state.position[len(sampler.priors.free) :].copy()
+        weights = state.current.position[len(sampler.priors.free) :].copy()
         return super().read(sampler, state) | {"weights": weights}
 
     def summaries(self, latent):
@@ -210,7 +220,9 @@ class Thinning(Removals):
 
     def place(self, sampler, state, values, latent, rng):
         failed, process = latent["points"]()
-        weights = np.zeros(len(state.base.position) - len(sampler._priors.free))  # it uses none
+        weights = np.zeros(
+            len(state.base.current.position) - len(sampler._priors.free)
+        )  # it uses none
         super().place(sampler._base, state.base, values, latent | {"weights": weights}, rng)
         times = np.r_[latent["infected"][np.isfinite(latent["infected"])], failed]
         state.times[0] = times
@@ -250,8 +262,18 @@ GP = {
     "length_scale": ep.LogNormal(median=2, sigma=0.2),
     "amplitude": ep.LogNormal(median=1.5, sigma=0.4),
 }
+ONGOING = "long_swaps", "change"
+FINISHED = *ONGOING, "undetected"
+"""The moves that are idle."""
 CASES = {
-    "removals": Removals(model=model(CONSTANT), sampler=RemovalsSampler, replicates=600, steps=5),
+    "removals": Removals(
+        model=model(CONSTANT),
+        sampler=RemovalsSampler,
+        replicates=600,
+        warmup=15,
+        steps=3,
+        idle=FINISHED,
+    ),
     "removals-latent-change-ongoing": Removals(
         model=model(
             CONSTANT | LATENT | {"rate_ratio": ep.LogNormal(median=0.8, sigma=0.5)},
@@ -262,21 +284,24 @@ CASES = {
         ),
         sampler=RemovalsSampler,
         replicates=5000,
-        warmup=100,
-        steps=5,
+        warmup=30,
+        steps=3,
+        idle=ONGOING,
     ),
     "removals-weibull": Removals(
         model=model(CONSTANT | WEIBULL, latent=ep.Weibull()),
         sampler=RemovalsSampler,
         replicates=1500,
-        warmup=100,
-        steps=5,
+        warmup=20,
+        steps=3,
+        idle=FINISHED,
     ),
     "removals-gp": Basis(
         model=model(GP, rate="gp", resolution=1, ongoing_at=2),
         sampler=RemovalsSampler,
         replicates=2000,
         steps=3,
+        idle=ONGOING,
         shapes_basis=("length_scale", "infectious_mean"),
     ),
     "removals-thinning": Thinning(

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from threading import Lock
-from typing import Any, TypeVar, overload
+from typing import Any, ClassVar, TypeVar, overload
 
 import numpy as np
 from numba import njit, typeof, types
@@ -123,10 +123,16 @@ class DirectCalls:
     """
 
     _ORDINARY_CALLS = 100
+    _shared: ClassVar[dict[Any, "DirectCalls"]] = {}
 
     def __init__(self) -> None:
         self._entries: dict[Any, Callable[..., Any]] = {}
         self._calls: Counter[Any] = Counter()
+
+    @classmethod
+    def shared_by(cls, example: Any) -> "DirectCalls":
+        """Return one object for all callers whose types follow from those of this example."""
+        return cls._shared.setdefault(typeof(example), cls())
 
     def __call__(self, function: Any, *arguments: Any) -> Any:
         if function not in self._entries:
@@ -147,6 +153,12 @@ def span(first: int, end: int) -> range:
 def signed(index: Any) -> int:
     """A plain integer, so that a callee is not compiled again for another type."""
     return np.int64(index)  # type: ignore[return-value]
+
+
+@compiled(inline_source=True)
+def unsigned(index: Any) -> int:
+    """An index that cannot be negative, which spares the check for that."""
+    return np.uint64(index)  # type: ignore[return-value]
 
 
 class Stopwatch(event.Listener):  # type: ignore[misc]

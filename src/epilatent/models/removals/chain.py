@@ -11,12 +11,12 @@ from epilatent.models.removals.moves.many_cases import RunningSums, Subset
 from epilatent.models.removals.moves.proposals import Stages
 from epilatent.models.removals.moves.regression import Tallies
 from epilatent.models.removals.rates import RateForm, Rates, fill_rates
-from epilatent.numerics.jit import Floats, Ints, compiled
+from epilatent.numerics.jit import Bools, Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
 FIXED_VALUE = -1
 """The coordinate of a parameter that is not free."""
-ONE_CASE, MANY_CASES, SWAPS, BIRTHS = range(4)
+ONE_CASE, MANY_CASES, SWAPS, LONG_SWAPS, BIRTHS = range(5)
 """The rows of the times' counters."""
 
 
@@ -39,6 +39,16 @@ class Point(NamedTuple):
     rates: Rates
 
 
+class Noncentred(NamedTuple):
+    """A move of some parameters together with the cases' times."""
+
+    walk: RandomWalk
+    slopes: Floats
+    """Of the other coordinates on the walk's, which it follows."""
+    takes_part: Bools
+    """For each detected case, and then for the undetected."""
+
+
 @dataclass(kw_only=True)
 class Chain:
     stream: Stream
@@ -48,10 +58,14 @@ class Chain:
 
     subset: Subset
     sums: tuple[RunningSums, RunningSums]
-    chances: Floats
-    """Each detected case's probability of a move of its own, in one sweep."""
+    efforts: Floats
+    """Each detected case's expected number of moves of its own in a sweep, and of long shifts."""
     crowding: Floats
     """The people who were infectious at each one's infection, as averaged in warm-up."""
+    strain: Floats
+    """The square of the standard score of each one's time from infection to removal, likewise."""
+    history: Floats
+    """Some of each one's times from infection to removal, in warm-up."""
     counters: Floats
     log_share: float
     """Of the crowded cases in a move of many."""
@@ -60,12 +74,11 @@ class Chain:
     """These two count warm-up's updates so far, and are cut back after each window."""
 
     centred: RandomWalk
-    noncentred: RandomWalk
-    partly_noncentred: RandomWalk
-    slopes: Floats
-    """Of the other coordinates on the periods', which a non-centred move follows."""
+    noncentred: dict[str, Noncentred]
     change: RandomWalk
-    stretch: RandomWalk
+    shifts: tuple[RandomWalk, ...]
+    stretches: tuple[RandomWalk, ...]
+    """One of each for every stage that can take up a move of all the infections."""
 
     tallies: Tallies
     leapfrog: Leapfrog

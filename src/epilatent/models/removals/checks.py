@@ -129,8 +129,8 @@ def checks(epidemic: Epidemic) -> Checks:
 def _incidence(epidemic: Epidemic, values: Values, state: Arrays) -> Incidence:
     """Return the observed and the expected cumulative infections of one posterior draw."""
     events, expected = expected_infections(epidemic, values, state)
-    infections = np.sort(case_times(state)[:, INFECTED]).searchsorted(events, "right") - 1.0
-    return Incidence(epidemic.data.origin + events, infections, expected.sum(axis=1))
+    infections = np.sort(case_times(state)[:, INFECTED]).searchsorted(events, "right") - 1
+    return Incidence(epidemic.data.origin + events, infections.astype(float), expected.sum(axis=1))
 
 
 def at_risk(data: Detections) -> hooks.AtRisk | None:

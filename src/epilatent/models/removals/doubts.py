@@ -147,8 +147,9 @@ def _coarser_times(time: Column, data: Detections, cases: Cases) -> Iterator[str
         step = 1 if data.axis.dates else np.gcd.reduce(gaps.astype(np.int64))
         if step > 1 and float(step) ** -len(gaps) < 0.003:
             yield (
-                f"Each time in '{time.header}' is taken to stand for 1 unit, but they come in steps "
-                f"of {step}. If each stands for the period that it starts, give --resolution {step}."
+                f"Each time in '{time.header}' is taken to stand for 1 unit, but they come in "
+                f"steps of {step}. If each stands for the period that it starts, give "
+                f"--resolution {step}."
             )
         return
     start = f"The times in '{time.header}' are taken as exact"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilatent.numerics.jit import Floats, Ints, compiled, span
+from epilatent.numerics.jit import Floats, Ints, compiled, signed, span, unsigned
 from epilatent.numerics.lanes import larger, smaller
 
 Record = Any
@@ -20,7 +20,8 @@ Times = tuple[float, float, float, float]
 
 INFECTED, INFECTIOUS, ONSET, REMOVED = range(4)
 """The events of a case. Stage s runs from event s to event s + 1."""
-STAGES = 3
+STAGE_NAMES = "latent", "presymptomatic", "infectious"
+STAGES = len(STAGE_NAMES)
 NO_GROUP = -1
 
 CASE = np.dtype(
@@ -105,7 +106,7 @@ class EventTimes(NamedTuple):
     counts: Ints
     cases: Records
     mates: Floats
-    """For each case and column of groups, those in its group who were infectious at its infection."""
+    """For each case and column of groups, its group's infectious at its infection."""
     events: Records
     """In time order, after a first row that holds the counts before any event."""
     exposed: Floats
@@ -143,7 +144,7 @@ def detected_count(fixed: FixedData) -> int:
 
 @compiled(allocates=False, inline=True, internal=True)
 def seen_of(fixed: FixedData, i: int) -> Record:
-    return fixed.seen[min(np.int64(i), fixed.seen.size - 1)]
+    return fixed.seen[min(signed(i), fixed.seen.size - 1)]
 
 
 @compiled(allocates=False, inline=True, internal=True)
@@ -170,7 +171,7 @@ def precedes(time: float, kind: int, case: int, other: tuple[float, int, int]) -
     """The order of events. Ties go by the kind of event, and then by the case."""
     if time != other[0]:
         return time < other[0]
-    return bool(kind < other[1] or (kind == other[1] and np.int64(case) < np.int64(other[2])))
+    return bool(kind < other[1] or (kind == other[1] and signed(case) < signed(other[2])))
 
 
 @compiled(allocates=False, inline=True, internal=True)
@@ -201,7 +202,7 @@ def rows_before(state: EventTimes, time: float, kind: int, case: int) -> int:
 @compiled(reorder=True, allocates=False, inline=True, internal=True)
 def bucket_of(scale: tuple[float, float, float], time: float) -> int:
     origin, per_time, last = scale
-    return np.uint64(smaller(larger((time - origin) * per_time, 0.0), last))  # type: ignore[return-value]
+    return unsigned(smaller(larger((time - origin) * per_time, 0.0), last))
 
 
 @compiled(reorder=True, allocates=False, internal=True)
@@ -238,7 +239,7 @@ def sort_events(fixed: FixedData, state: EventTimes) -> None:
         for i in span(0, count if kind in (INFECTED, REMOVED, start_kind(fixed)) else 0):
             time = cases[i].times[kind]
             b = bucket_of(scale, time)
-            event = events[np.uint64(buckets[b])]
+            event = events[unsigned(buckets[b])]
             event.time, event.case, event.kind = time, i, kind
             buckets[b] += 1
     events[0].time = -np.inf
@@ -249,7 +250,7 @@ def sort_events(fixed: FixedData, state: EventTimes) -> None:
 @compiled(allocates=False, inline=True, internal=True)
 def _insertion_sort(events: Records, size: int) -> None:
     """Ties keep their order."""
-    one = np.uint64(1)
+    one = unsigned(1)
     for n in span(2, size):
         time, case, kind, at = events[n].time, events[n].case, events[n].kind, n
         while events[at - one].time > time:

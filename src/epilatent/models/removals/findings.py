@@ -74,8 +74,10 @@ def _routes(epidemic: Epidemic, posterior: Posterior) -> list[str]:
     )
     shares = totals[:, len(data.sizes) :] / totals.sum(axis=1, keepdims=True)
     parts = [
-        "{:.0%} ({:.0%} to {:.0%}) came {}".format(*np.quantile(own, [0.5, *INTERVAL]), place)
-        for own, place in zip(shares.T, places, strict=False)
+        f"{middle:.0%} ({lower:.0%} to {upper:.0%}) came {place}"
+        for (middle, lower, upper), place in zip(
+            np.quantile(shares, [0.5, *INTERVAL], axis=0).T, places, strict=False
+        )
     ]
     return [f"Of the infections, {listing(parts)}."]
 

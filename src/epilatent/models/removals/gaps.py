@@ -83,7 +83,7 @@ def strained_periods(epidemic: Epidemic, posterior: Posterior) -> list[str]:
         return []
     is_seen = np.isfinite(data.removed) & (np.arange(data.count) < len(data.times))
     for values, state in posterior.states(_DRAWS):
-        times, rarest = case_times(state)[: data.count], (np.inf, 0, 0.0, 0.0, 0.0)
+        times, rarest = case_times(state)[: data.count], [np.inf, 0, 0.0, 0.0, 0.0]
         for stage, period in enumerate(epidemic.stages):
             if period is None or isinstance(period.law, Discrete):
                 continue
@@ -91,7 +91,7 @@ def strained_periods(epidemic: Epidemic, posterior: Posterior) -> list[str]:
             lengths[is_seen & (period is epidemic.infectious)] = law.quantile(0.5)
             for i, tail in ((lengths.argmax(), law.survival), (lengths.argmin(), law.cdf)):
                 chance = float(tail(lengths[i])) * data.count
-                rarest = min(rarest, (chance, stage, lengths[i], *times[i, stage : stage + 2]))
+                rarest = min(rarest, [chance, stage, lengths[i], *times[i, stage : stage + 2]])
         found.append(rarest)
     chances, stages, lengths, starts, ends = np.transpose(found)
     if (chances < _RARE_AMONG_ALL).mean() < _USUAL_SHARE:
@@ -114,6 +114,6 @@ def strained_periods(epidemic: Epidemic, posterior: Posterior) -> list[str]:
         period.moments(posterior.central())[0] for period in epidemic.periods
     )
     is_near = (data.times[1:] > np.median(starts[own])) & (data.times[:-1] < reach)
-    i = int((np.diff(data.times) * is_near).argmax()) + 1
-    place = data.table.place(data.rows[i])
-    return [f"{start} See {place}: {_gap_before(data, i)}. {_remedy(epidemic)}"]
+    after = int((np.diff(data.times) * is_near).argmax()) + 1
+    place = data.table.place(data.rows[after])
+    return [f"{start} See {place}: {_gap_before(data, after)}. {_remedy(epidemic)}"]

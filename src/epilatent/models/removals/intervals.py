@@ -38,7 +38,7 @@ def derived(stages: Sequence[Period | None], values: Values) -> dict[str, Any]:
 
 
 def _variances(stages: Sequence[Period | None], values: Values, levels: Floats) -> Floats:
-    """The variances of the two intervals, from each period's lengths at these shuffled quantiles."""
+    """The variances of the two intervals, from each period's quantiles at these levels."""
     latent, early, late = (
         period.at(values).quantile(own) if period else np.zeros(len(own))
         for period, own in zip(stages, levels, strict=True)
@@ -78,4 +78,6 @@ def in_words(found: pd.DataFrame, is_in_days: bool) -> str:
     )
     if generation == serial:
         return f"The periods imply a generation time, and a serial interval, with {generation}."
-    return f"The periods imply a generation time with {generation}, and a serial interval with {serial}."
+    return (
+        f"The periods imply a generation time with {generation}. The serial interval has {serial}."
+    )

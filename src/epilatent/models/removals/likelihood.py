@@ -30,7 +30,7 @@ from epilatent.models.removals.event_times import (
     detected_count,
 )
 from epilatent.models.removals.rates import IMPORTS, MARKED, Rates, integral, rate_at
-from epilatent.numerics.jit import compiled, span
+from epilatent.numerics.jit import compiled, signed, span, unsigned
 from epilatent.numerics.lanes import larger, smaller
 
 
@@ -111,11 +111,17 @@ def first_detection(fixed: FixedData, state: EventTimes) -> float:
 
 
 @compiled(reorder=True, allocates=False, internal=True)
-def log_density_of_first(fixed: FixedData, state: EventTimes, lead: float) -> float:
-    """The first case is any one person, and its time has the prior of the lead time."""
+def log_density_of_first(fixed: FixedData, rates: Rates, state: EventTimes, lead: float) -> float:
+    """The first case is any one person, and its time has the prior of the lead time.
+
+    It came from outside, and is marked as such with the same chance as any import.
+    """
     total = log_prior_of(fixed.lead_prior, lead) if fixed.lead_prior.size else 0.0
+    first, marked = signed(state.events[1].case), rates.scalars[MARKED]
+    if marked and first < detected_count(fixed):
+        total += np.log(marked if fixed.seen[first].imported else 1.0 - marked)
     if not fixed.mass_action:
-        total += math.log(fixed.sizes[state.cases[state.events[1].case].type])
+        total += math.log(fixed.sizes[state.cases[first].type])
     return total
 
 
@@ -141,7 +147,7 @@ def update_expected(fixed: FixedData, rates: Rates, state: EventTimes) -> None:
         before = integral(rates, k, events[1].time)
         for n in span(2, state.counts[EVENTS]):
             until = integral(rates, k, smaller(events[n].time, fixed.end))
-            expected += (until - before) * pairs_after(fixed, state, n - np.uint64(1), route)
+            expected += (until - before) * pairs_after(fixed, state, n - unsigned(1), route)
             before = until
         scale = 1.0 if route < types else rates.within[route - types]
         state.totals[EXPECTED + route] = scale * expected
@@ -152,11 +158,11 @@ def update_likelihood(fixed: FixedData, rates: Rates, state: EventTimes) -> None
     """Compute the totals and each case's hazard, once the events are sorted."""
     events, cases, totals = state.events, state.cases, state.totals
     for n in span(1, state.counts[EVENTS]):  # every event writes, and a case's infection does last
-        row = np.uint64(state.counts[EVENTS]) - n
-        cases[events[row].case].sources = events[row - np.uint64(1)].infectious
+        row = unsigned(state.counts[EVENTS]) - n
+        cases[events[row].case].sources = events[row - unsigned(1)].infectious
     first, product, total = events[1].case, 1.0, 0.0
     for i in span(0, state.counts[CASES]):
-        set_hazard(fixed, rates, state, np.int64(i))
+        set_hazard(fixed, rates, state, signed(i))
         product *= 1.0 if i == first else hazard_of(fixed, cases[i])
         if not 1e-100 < product < 1e100:
             total, product = total + np.log(product), 1.0
@@ -166,5 +172,5 @@ def update_likelihood(fixed: FixedData, rates: Rates, state: EventTimes) -> None
     if rates.scalars[IMPORTS]:
         total -= rates.scalars[IMPORTS] * import_exposure(fixed, state)
     totals[LEAD] = first_detection(fixed, state) - events[1].time
-    total += np.log(product) + log_density_of_first(fixed, state, totals[LEAD])
+    total += np.log(product) + log_density_of_first(fixed, rates, state, totals[LEAD])
     totals[LOG_DENSITY] = total + _log_choices_of_undetected(fixed, state)

@@ -36,12 +36,12 @@ from epilatent.models.removals.likelihood import (
     spared_imports,
 )
 from epilatent.models.removals.rates import IMPORTS, Rates, integral
-from epilatent.numerics.jit import compiled
+from epilatent.numerics.jit import compiled, signed, unsigned
 from epilatent.numerics.lanes import smaller
 
 Change = tuple[float, float]
 """A change in log L, leaving out its factors of 0; and the change in the number of those."""
-IMPOSSIBLE = 1e12
+_IMPOSSIBLE = 1e12
 """The cost in log L of a factor of 0. It lets a first state that has some move toward none."""
 
 
@@ -82,14 +82,14 @@ def _slide(
     events, exposed, own = state.events, state.exposed, state.cases[i]
     now, step = own.times[kind], step_in_infectious(fixed, kind)
     row, way = rows_before(state, now, kind, i) + 1, 1 if time > now else -1
-    effect = (np.int64(own.type) if kind == INFECTED else -1), step
+    effect = (signed(own.type) if kind == INFECTED else -1), step
     total, ratio, zeros = 0.0, 1.0, 0.0
     while 0 < row + way < state.counts[EVENTS]:
-        other = events[np.uint64(row + way)]
-        passed = other.time, np.int64(other.kind), np.int64(other.case)
+        other = events[unsigned(row + way)]
+        passed = other.time, signed(other.kind), signed(other.case)
         if precedes(time, kind, i, passed) == (way > 0):
             break
-        total += _extra_exposure(fixed, rates, state, np.uint64(row - 1), effect, (now, other.time))
+        total += _extra_exposure(fixed, rates, state, unsigned(row - 1), effect, (now, other.time))
         now = other.time
         if other.kind == INFECTED and step and now <= fixed.end:
             case = state.cases[other.case]
@@ -100,14 +100,14 @@ def _slide(
             if not 1e-100 < ratio < 1e100:
                 total, ratio = total + math.log(ratio), 1.0
         # Of two events that change places, only the counts between them change.
-        here, lower = events[np.uint64(row)], np.uint64(min(row, row + way))
-        source = lower + np.uint64(1) if way > 0 else lower - np.uint64(1)
+        here, lower = events[unsigned(row)], unsigned(min(row, row + way))
+        source = lower + unsigned(1) if way > 0 else lower - unsigned(1)
         here.time, here.case, here.kind = other.time, other.case, other.kind
         events[lower].infectious = events[source].infectious - way * step
         for k in range(fixed.sizes.size):
             exposed[lower, k] = exposed[source, k] + way * (k == effect[0]) * fixed.depletion
         row += way
-    total += _extra_exposure(fixed, rates, state, np.uint64(row - 1), effect, (now, time))
+    total += _extra_exposure(fixed, rates, state, unsigned(row - 1), effect, (now, time))
     events[row].time, events[row].case, events[row].kind = time, i, kind
     own.times[kind] = time
     if kind == INFECTED:
@@ -196,13 +196,15 @@ def _own_terms(fixed: FixedData, rates: Rates, state: EventTimes, i: int) -> Cha
 
 
 @compiled(reorder=True, allocates=False, internal=True)
-def _first_terms(fixed: FixedData, state: EventTimes) -> Change:
-    total = log_density_of_first(fixed, state, first_detection(fixed, state) - state.events[1].time)
+def _first_terms(fixed: FixedData, rates: Rates, state: EventTimes) -> Change:
+    total = log_density_of_first(
+        fixed, rates, state, first_detection(fixed, state) - state.events[1].time
+    )
     return (total, 0.0) if total > -np.inf else (0.0, 1.0)
 
 
 @compiled(reorder=True, allocates=False, internal=True)
-def replace_times(fixed: FixedData, rates: Rates, state: EventTimes, i: int, new: Times) -> float:
+def replace_times(fixed: FixedData, rates: Rates, state: EventTimes, i: int, new: Times) -> Change:
     """Give case i new times, and return the change in the log density of ``totals``.
 
     A time of infection after the end stands for a person who is healthy.
@@ -213,7 +215,7 @@ def replace_times(fixed: FixedData, rates: Rates, state: EventTimes, i: int, new
         and fixed.seen[i].lower[fixed.detection] < fixed.seen[0].upper[fixed.detection]
     )
     total, zeros = _own_terms(fixed, rates, state, i)
-    first = _first_terms(fixed, state) if is_early else (0.0, 0.0)
+    first = _first_terms(fixed, rates, state) if is_early else (0.0, 0.0)
     total, zeros = -total - first[0], -zeros - first[1]
     for turn in range(8):  # later ones from the last, then earlier ones, which keeps their order
         kind = REMOVED - turn if turn < 4 else turn - 4
@@ -228,5 +230,10 @@ def replace_times(fixed: FixedData, rates: Rates, state: EventTimes, i: int, new
         total, zeros = total + change[0], zeros + change[1]
     set_hazard(fixed, rates, state, i)
     own = _own_terms(fixed, rates, state, i)
-    first = _first_terms(fixed, state) if is_early else (0.0, 0.0)
-    return total + own[0] + first[0] - IMPOSSIBLE * (zeros + own[1] + first[1])
+    first = _first_terms(fixed, rates, state) if is_early else (0.0, 0.0)
+    return total + own[0] + first[0], zeros + own[1] + first[1]
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def log_ratio_of(change: Change) -> float:
+    return change[0] - _IMPOSSIBLE * change[1]

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,7 +75,7 @@ def run_outbreak(
     at any rate, so that a scenario and its baseline have common random numbers.
     """
     data, strata = epidemic.data, epidemic.data.strata
-    stages = tuple(duration(p and Period(p.name, p.at(values)), ()) for p in epidemic.stages)
+    stages: Any = tuple(duration(p and Period(p.name, p.at(values)), ()) for p in epidemic.stages)
     mixing = _Mixing(
         strata.types,
         strata.groups,
@@ -136,7 +136,7 @@ def _fill_weights(
 
 @compiled(allocates=False, internal=True)
 def _choose(weights: Floats, level: float) -> int:
-    """The entry in which a running sum of the weights passes the level, or the last that has any."""
+    """The entry at which the weights' running sum passes the level, or the last above 0."""
     chosen = 0
     for at in range(weights.size):
         if level > 0.0 and weights[at] > 0.0:

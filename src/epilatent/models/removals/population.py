@@ -109,6 +109,6 @@ def check_count(table: Table, cases: Cases, dated: Floats, until: str) -> None:
         )
     if cases.counts.sum() > _MOST_CASES:
         raise InputError(
-            f"{table.source} has {cases.counts.sum():,.0f} cases, and the limit is {_MOST_CASES:,}. "
-            + (cases.totals_doubt or "Use the family counts.")
+            f"{table.source} has {cases.counts.sum():,.0f} cases, and the limit is "
+            f"{_MOST_CASES:,}. " + (cases.totals_doubt or "Use the family counts.")
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from epilatent.gp import basis as gp
 from epilatent.numerics.elementary import exp
-from epilatent.numerics.jit import Floats, Ints, compiled
+from epilatent.numerics.jit import Floats, Ints, compiled, unsigned
 from epilatent.numerics.lanes import larger, smaller
 
 BEGINS, FACTOR, OFFSET = range(3)
@@ -67,7 +67,7 @@ def new_rates(
 @compiled(reorder=True, allocates=False, inline=True, internal=True)
 def cell_of(rates: Rates, time: float) -> int:
     place = (time - rates.start) * (1.0 / rates.width)
-    return np.uint64(smaller(larger(place, 0.0), rates.values.shape[1] - 1.0))  # type: ignore[return-value]
+    return unsigned(smaller(larger(place, 0.0), rates.values.shape[1] - 1.0))
 
 
 @compiled(reorder=True, allocates=False, inline=True, internal=True)
@@ -75,7 +75,7 @@ def era_of(rates: Rates, time: float) -> int:
     era = len(rates.eras) - 1
     while era > 0 and time < rates.eras[era, BEGINS]:
         era -= 1
-    return np.uint64(era)  # type: ignore[return-value]
+    return unsigned(era)
 
 
 @compiled(reorder=True, allocates=False, inline=True, internal=True)

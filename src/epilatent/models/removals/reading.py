@@ -221,7 +221,16 @@ def _removals(table: Table, cases: Cases, reading: Reading) -> Floats:
     if not (reading.at_onset and table.has("removed")):
         return np.full(len(table), np.nan)
     columns = {role: table[role] for role in ("time", "removed")}
-    removed = read_times(columns, blanks_expected=True)[1]["removed"]
+    if not cases.axis.dates:  # only dates need each other, to show the order of day and month
+        del columns["time"]
+    has_blanks = any((column.empty | says_never(column)).any() for column in columns.values())
+    axis, read = read_times(columns, blanks_expected=has_blanks)
+    if axis.dates != cases.axis.dates:
+        raise InputError(
+            f"{table.source}: '{columns['removed'].header}' holds dates, and the onsets are "
+            "numbers. Give both in the same way."
+        )
+    removed = read["removed"]
     if cases.axis.period > 1 and np.isfinite(removed).any():
         raise InputError(
             f"{table.source}: the onsets stand for {periods.a_period(cases.axis.period)} each, "

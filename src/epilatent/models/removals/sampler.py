@@ -6,6 +6,7 @@ import numpy as np
 
 from epilatent.distributions.density import FIXED
 from epilatent.distributions.durations import duration, has_density
+from epilatent.distributions.laws import Fixed
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc.moves import random_walk
@@ -17,23 +18,25 @@ from epilatent.models.removals import tuning
 from epilatent.models.removals.chain import (
     BIRTHS,
     FIXED_VALUE,
+    LONG_SWAPS,
     MANY_CASES,
     ONE_CASE,
     SWAPS,
     Chain,
+    Noncentred,
     Parameters,
     Point,
 )
-from epilatent.models.removals.event_times import CASES, new_event_times
+from epilatent.models.removals.event_times import CASES, STAGE_NAMES, new_event_times
 from epilatent.models.removals.grid import TOLERANCE, Grid
 from epilatent.models.removals.moves.many_cases import Subset, new_choices, new_sums
 from epilatent.models.removals.moves.regression import new_tallies
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.starting import find_start
 from epilatent.models.removals.summaries import SUMMARIES, summarise
-from epilatent.models.removals.sweep import Sweep
+from epilatent.models.removals.sweep import PARTLY, WHOLLY, WITH_CHANGES, WITH_INFECTORS, Sweep
 from epilatent.numerics import random
-from epilatent.numerics.jit import Floats
+from epilatent.numerics.jit import Floats, Ints
 
 
 class RemovalsSampler(Sampler[Chain]):
@@ -91,22 +94,47 @@ class RemovalsSampler(Sampler[Chain]):
             proposed=proposed,
             subset=Subset(np.zeros(count, dtype=bool), births, new_choices(self._capacity)),
             sums=(new_sums(current.times, types), new_sums(current.times, types)),
-            chances=np.ones(count),
+            efforts=np.outer([1, tuning.LONG_SHIFT_SHARE], np.ones(count)),
+            history=np.zeros((count, tuning.HISTORY)),
+            strain=np.zeros(count),
             crowding=np.zeros(count),
-            counters=new_counters(4),
+            counters=new_counters(5),
             log_share=float(np.log(0.2)),
             centred=new_walk(priors.block(smooth)),
-            noncentred=new_walk(self._periods),
-            partly_noncentred=new_walk(self._periods),
-            slopes=np.zeros((len(priors.free), len(priors.free))),
+            noncentred={
+                name: Noncentred(
+                    new_walk(block),
+                    np.zeros((len(priors.free), len(block))),
+                    np.r_[np.ones(count, bool), name != WITH_INFECTORS],
+                )
+                for name, block in self._noncentred_blocks().items()
+                if len(block)
+            },
             change=new_walk(priors.block(["time_to_change"])),
-            stretch=new_walk(priors.block([])),
+            shifts=tuple(new_walk(np.zeros(1, int)) for _ in self.sweep.stretched),
+            stretches=tuple(new_walk(np.zeros(1, int)) for _ in self.sweep.stretched),
             tallies=new_tallies(current.rates),
             leapfrog=new_leapfrog(np.r_[precisions.sum(axis=0) ** -0.5, np.ones(len(weights))]),
             precisions=precisions,
         )
         find_start(epidemic, priors, self.sweep, chain, rng)
         return chain
+
+    def _noncentred_blocks(self) -> dict[str, Ints]:
+        """The coordinates that each non-centred move of this model proposes."""
+        epidemic, data, block = self.epidemic, self.epidemic.data, self.priors.block
+        laws = [stage.law for stage in self.parameters.stages]
+        blocks = {WHOLLY: self._periods, PARTLY: self._periods}
+        is_rigid = any(p.free and isinstance(p.law, Fixed) for p in epidemic.periods)
+        if laws[0].kind > FIXED and epidemic.mass_action and not is_rigid:
+            blocks[WITH_INFECTORS] = block(
+                x.name for p in epidemic.periods[1:] for x in p.parameters()
+            )
+        if data.ratios and any(law.kind > FIXED for law in laws[: self.fixed.detection]):
+            ratios, time = block(data.ratios), block(["time_to_change"])
+            blocks |= dict(zip(WITH_CHANGES, (self._periods, ratios, time), strict=True))
+            del blocks[PARTLY]
+        return blocks
 
     def _precisions(self) -> Floats:
         """Each coordinate's precision under its prior, and a first guess at what the data add.
@@ -155,13 +183,20 @@ class RemovalsSampler(Sampler[Chain]):
             "times": Move(counters[ONE_CASE], "the infection times", may_never_accept=rigid),
             "many_times": Move(counters[MANY_CASES], "many times at once", may_never_accept=True),
             "swaps": Move(counters[SWAPS], "two cases' times", may_never_accept=True),
+            "long_swaps": Move(counters[LONG_SWAPS], "two cases' times", may_never_accept=True),
             "undetected": Move(counters[BIRTHS], "the undetected cases", may_never_accept=True),
             "periods_centred": Move(state.centred.counter, periods),
-            "periods_noncentred": Move(state.noncentred.counter, with_times),
-            "periods_partly_noncentred": Move(
-                state.partly_noncentred.counter, with_times, may_never_accept=True
-            ),
-            "stretch": Move(state.stretch.counter, "all the infections", may_never_accept=True),
+            **{
+                name: Move(move.walk.counter, with_times, may_never_accept=name != WHOLLY)
+                for name, move in state.noncentred.items()
+            },
+            **{
+                f"{name}_{STAGE_NAMES[stage]}": Move(
+                    walk.counter, "all the infections", may_never_accept=True
+                )
+                for name, walks in (("shift", state.shifts), ("stretch", state.stretches))
+                for stage, walk in zip(self.sweep.stretched, walks, strict=True)
+            },
             "change": Move(state.change.counter, "the time of the change"),
             "hamiltonian": Move(state.leapfrog.counter, "the infection rate", hamiltonian=True),
         }
@@ -173,14 +208,20 @@ class RemovalsSampler(Sampler[Chain]):
             state.share_tries /= 4
             state.adapted_sweeps /= 4
             state.leapfrog.tries[0] /= 4
-        if not (len(self._periods) and random_walk.has_explored(points)):
+        if not random_walk.has_explored(points):
             return
-        covariance, periods = random_walk.covariance_within(points), self._periods
-        followers = self.priors.block([*self.epidemic.data.ratios, "time_to_change", "import_rate"])
-        slopes = np.linalg.solve(covariance[np.ix_(periods, periods)], covariance[periods])
-        for state in states:
-            state.slopes[np.ix_(followers, periods)] = slopes.T[followers]
-            for walk in (state.noncentred, state.partly_noncentred):
+        covariance = random_walk.covariance_within(points)
+        for name in states[0].noncentred:
+            block = states[0].noncentred[name].walk.block
+            # The times stay clear of a change only in the moves that follow it.
+            names = [
+                "import_rate",
+                *[*self.epidemic.data.ratios, "time_to_change"] * (name in WITH_CHANGES),
+            ]
+            followers = np.setdiff1d(self.priors.block(names), block)
+            slopes = np.linalg.solve(covariance[np.ix_(block, block)], covariance[block]).T
+            for walk, own, _ in (state.noncentred[name] for state in states):
+                own[followers] = slopes[followers]
                 random_walk.reshape(walk, covariance)
 
     def verify(self, states: Sequence[Chain], draws: Floats) -> None:

@@ -11,6 +11,7 @@ from epilatent.distributions.laws import Distribution, Fixed
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc.moves.counters import new_counter
+from epilatent.models.removals import tuning
 from epilatent.models.removals.chain import FIXED_VALUE, Chain, Parameters, Point, set_parameters
 from epilatent.models.removals.event_times import (
     CASES,
@@ -34,7 +35,7 @@ from epilatent.models.removals.sweep import Sweep
 from epilatent.numerics.jit import Floats, Ints
 
 _ATTEMPTS, _ROUNDS, _PASSES = 24, 6, 20
-"""Each attempt has new parameters. Each of its rounds bridges the gaps, and then moves the cases."""
+"""Each attempt has new parameters. Each round bridges the gaps, and then moves the cases."""
 _MOST_BRIDGES = 500
 _MOST_MOVED = 500
 """A pass moves about this many cases, and every one that has no source."""
@@ -45,8 +46,8 @@ def find_start(
 ) -> None:
     """Draw the times from the periods' laws, and then mend them until they are possible.
 
-    A gap is bridged by the one change that the laws find likeliest. What that cannot mend is left to
-    moves of single cases, which never add an infection with no source. Later attempts have longer
+    A gap is bridged by the one change that the laws find likeliest. The rest is left to moves of
+    single cases, which never add an infection with no source. Later attempts have longer
     periods, where those are estimated.
     """
     data, point, fixed, parameters = epidemic.data, chain.current, sweep.fixed, sweep.parameters
@@ -58,7 +59,7 @@ def find_start(
         point.position[priors.block(["infectious_mean", "presymptomatic_mean"])] += stretch
         point.position[priors.block(["latent_mean"])] -= stretch / 2
         values, log_prior = priors.at(point.position)
-        laws = [period and period.at(values) for period in epidemic.stages]
+        laws = [period.at(values) if period else None for period in epidemic.stages]
         cases["times"] = _drawn_times(fixed, laws, rng)
         set_parameters(parameters, point.position, point.values, point.rates)
         proposals = sweep.proposals(chain)
@@ -71,16 +72,24 @@ def find_start(
                 return
             chances = np.full(data.count, _MOST_MOVED / data.count)
             chances[np.r_[_without_source(point), point.times.events["case"][1], 0]] = 1.0
+            efforts = np.outer([1, tuning.LONG_SHIFT_SHARE], chances)
             for _ in range(_PASSES):
                 move_each(
-                    fixed, point.rates, proposals, point.times, chances, new_counter(), chain.stream
+                    fixed,
+                    point.rates,
+                    proposals,
+                    point.times,
+                    efforts,
+                    chain.history,
+                    new_counter(),
+                    chain.stream,
                 )
     _recount(fixed, point)
     for i in _without_source(point)[:1]:
         raise no_source(epidemic, int(i))
     raise InputError(
-        "No infection times could be found that these priors allow. Widen the prior on lead_time "
-        "or on rate_ratio."
+        "No infection times could be found that these priors allow. Widen any --prior on "
+        "lead_time, rate_ratio or imports_marked."
     )
 
 
@@ -146,7 +155,7 @@ def _bridge_gaps(fixed: FixedData, laws: Laws, point: Point, rng: np.random.Gene
 def _bridges(
     fixed: FixedData, times: Floats, i: int, rng: np.random.Generator
 ) -> Iterator[tuple[int, int, slice, float]]:
-    """Yield ways to give case i a source: a case, the stage that changes, its events and their shift.
+    """Yield ways to give case i a source: a case, a stage, some events and their shift.
 
     Case i's infection may move to the source before it or after it, or either source may reach it.
     """

@@ -63,7 +63,8 @@ class ThinningSampler(Sampler[Chain]):
             "cases with no date": data.undated,
         }
         problems = [f"does not cover {name}" for name, used in beyond_the_paper.items() if used]
-        for problem in problems if epidemic.covariance else ["needs --rate gp"]:
+        if problems or not epidemic.covariance:
+            problem = problems[0] if problems else "needs --rate gp"
             raise InputError(
                 f"The method thinning {problem}. Leave out --method to use the default."
             )
@@ -311,7 +312,7 @@ def _propose_cases(
     proposed_cases = np.empty((fixed.dated, 4))
     for i in range(fixed.dated):
         old = event_times.times_of(point.times.cases[i])
-        new, log_ratio = propose_times(fixed, point.rates, proposals, i, old, 0.0, stream)
+        new, log_ratio = propose_times(fixed, point.rates, proposals, i, old, 0.0, 0.0, stream)
         for event in range(4):
             proposed_cases[i, event] = new[event] if log_ratio > -np.inf else old[event]
     return proposed_cases

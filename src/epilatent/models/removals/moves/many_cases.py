@@ -1,9 +1,9 @@
 """A Metropolis-Hastings update of many cases' times at once, at the cost of one likelihood.
 
 New times are proposed for a random subset of cases. Running sums over the events approximate each
-change's likelihood ratio r, and the change enters the joint proposal with Barker's probability
-r / (1 + r). Where many are infectious the cases barely interact, so the product of these ratios is
-near the true one, and one Metropolis-Hastings test corrects for the difference.
+change's likelihood ratio r, and the change enters the joint proposal with the probability
+r / sqrt(1 + r^2). Where many are infectious the cases barely interact, so the product of these
+ratios is near the true one, and one Metropolis-Hastings test corrects for the difference.
 
 Births and deaths of undetected cases are part of the same update. Each undetected case in the
 subset may be deleted, and each point of a Poisson process of birth candidates may be added.
@@ -46,7 +46,7 @@ from epilatent.models.removals.moves.proposals import (
 from epilatent.models.removals.rates import IMPORTS, Rates, integral, rate_at
 from epilatent.numerics import random
 from epilatent.numerics.elementary import exp, log
-from epilatent.numerics.jit import Bools, Floats, Ints, compiled, span
+from epilatent.numerics.jit import Bools, Floats, Ints, compiled, signed, span, unsigned
 from epilatent.numerics.lanes import larger, smaller
 from epilatent.numerics.random import Stream
 
@@ -66,9 +66,9 @@ _CHOICE = np.dtype(
         ("after", bool),
     ]
 )
-_MAX_ODDS = 1e4
+_MAX_ODDS = 1e3
+_SHIFT_SHARE = 0.1
 _ONLY_SOURCE = 6.0  # stands for the infinite loss when an infection's only source is removed
-_SHIFT_SHARE = 0.15
 Place = tuple[int, float]
 """The last event before a time, and the time's fraction of the way to the next event."""
 
@@ -101,12 +101,12 @@ def new_choices(capacity: int) -> Records:
     return np.zeros(2 * capacity, _CHOICE)
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(reorder=True, allocates=False, internal=True)
 def update_sums(fixed: FixedData, rates: Rates, state: EventTimes, sums: RunningSums) -> None:
     """With Y sources, an infection adds 1 / (Y + 1/2) to GAIN, which is about log((Y + 1) / Y), and
     1 / (Y - 1/2) to LOSS. Its hazard from outside counts as further sources."""
     events, rows, size = state.events, sums.rows, state.counts[EVENTS]
-    scale, one = bucket_scale(state), np.uint64(1)
+    scale, one = bucket_scale(state), unsigned(1)
     sums.scale[0], sums.scale[1], sums.scale[2] = scale
     reach = events[size - 1].time - events[1].time
     for b in span(0, size + 1):
@@ -141,18 +141,18 @@ def update_sums(fixed: FixedData, rates: Rates, state: EventTimes, sums: Running
 
 @compiled(reorder=True, allocates=False, inline=True, internal=True)
 def _locate(sums: RunningSums, time: float) -> Place:
-    rows, last, one = sums.rows, np.uint64(sums.scale[2]), np.uint64(1)
-    row = np.uint64(sums.buckets[bucket_of((sums.scale[0], sums.scale[1], sums.scale[2]), time)])
+    rows, last, one = sums.rows, unsigned(sums.scale[2]), unsigned(1)
+    row = unsigned(sums.buckets[bucket_of((sums.scale[0], sums.scale[1], sums.scale[2]), time)])
     while row < last and rows[row + one, _TIME] < time:
         row += one
-    return row, (time - rows[row, _TIME]) / (rows[row + one, _TIME] - rows[row, _TIME] + 1e-300)  # type: ignore[return-value]
+    return row, (time - rows[row, _TIME]) / (rows[row + one, _TIME] - rows[row, _TIME] + 1e-300)
 
 
 @compiled(reorder=True, allocates=False, inline=True, internal=True)
 def _sum_at(sums: RunningSums, column: int, place: Place) -> float:
     row, share = place
     below = sums.rows[row, column]
-    return float(below + share * (sums.rows[row + np.uint64(1), column] - below))
+    return float(below + share * (sums.rows[row + unsigned(1), column] - below))
 
 
 @compiled(reorder=True, allocates=False, inline=True, internal=True)
@@ -220,7 +220,7 @@ def _exchange_odds(
         if fixed.has_latent:
             was, now = _locate(sums, old[INFECTIOUS]), _locate(sums, new[INFECTIOUS])
         elif not more:
-            was = was[0] + np.uint64(1), 0.0  # past its own infection
+            was = was[0] + unsigned(1), 0.0  # past its own infection
         total += _approximate_log_ratio(fixed, sums, now, was, more)
     if new[REMOVED] != old[REMOVED]:
         was, now = _locate(sums, old[REMOVED]), _locate(sums, new[REMOVED])
@@ -239,7 +239,7 @@ def _presence_odds(
     present: bool,
 ) -> float:
     """Approximate the likelihood with an undetected case of type k, over that without it."""
-    place, end = _locate(sums, times[INFECTED]), (np.uint64(sums.scale[2]), 1.0)
+    place, end = _locate(sums, times[INFECTED]), (unsigned(sums.scale[2]), 1.0)
     healthy, total = state.healthy[k] + fixed.depletion * present, 0.0
     case = detected_count(fixed), k
     odds = _infection_hazard(
@@ -251,21 +251,25 @@ def _presence_odds(
     if times[INFECTIOUS] < fixed.end:
         start = _locate(sums, times[INFECTIOUS])
         if present and not fixed.has_latent:
-            start = start[0] + np.uint64(1), 0.0
+            start = start[0] + unsigned(1), 0.0
         total += _approximate_log_ratio(fixed, sums, start, end, not present)
     odds *= healthy if fixed.mass_action else smaller(healthy, 1.0)
     return odds * exp(smaller(larger(total, -50.0), 50.0))
 
 
 @compiled(reorder=True, allocates=False, inline=True, internal=True)
-def _log_barker_probability(odds: float, chosen: bool) -> float:
-    """Return the log probability of a choice under Barker's rule, odds / (1 + odds)."""
-    return log((odds if chosen else 1.0) / (1.0 + odds))
+def _chance_of_change(odds: float) -> float:
+    """Like Barker's rule and Metropolis's, it is the odds times the chance of the reverse change.
+
+    It changes more often than the first, and unlike the second it is smooth, and never certain.
+    """
+    return odds / math.sqrt(1.0 + odds * odds)
 
 
 @compiled(reorder=True, allocates=False, inline=True, internal=True)
-def _barker_choice(odds: float, stream: Stream) -> bool:
-    return random.uniform(stream) * (1.0 + odds) < odds
+def _log_chance(odds: float, changes: bool) -> float:
+    chance = _chance_of_change(odds)
+    return log(chance if changes else 1.0 - chance)
 
 
 @compiled(reorder=True, allocates=False)
@@ -285,22 +289,23 @@ def propose(
     """
     (current, proposed), (sums, proposed_sums) = states, both_sums
     detected, choices = detected_count(fixed), subset.choices
+    update_sums(fixed, rates, current, sums)
     copy_cases(current, proposed, detected)
     share = min(share * math.exp(0.3 - 0.8 * random.uniform(stream)), 1.0)
     count, changed, log_ratio, gap = 0, False, 0.0, 1.0 / share - 1.0
     i = int(random.uniform(stream) * (gap + 1.0))
     while i < detected:
         if subset.crowded[i]:
-            old, case = times_of(current.cases[i]), (i, np.int64(current.cases[i].type))
-            new, prior = propose_times(fixed, rates, proposals, i, old, _SHIFT_SHARE, stream)
+            old, case = times_of(current.cases[i]), (i, signed(current.cases[i].type))
+            new, prior = propose_times(fixed, rates, proposals, i, old, _SHIFT_SHARE, 0.0, stream)
             if prior > -np.inf:
                 odds = _exchange_odds(fixed, rates, sums, case, old, new, prior)
-                choice, chosen = choices[count], _barker_choice(odds, stream)
+                choice, chosen = choices[count], random.uniform(stream) < _chance_of_change(odds)
                 set_times(proposed.cases[i], new if chosen else old)
                 set_times(choice, old if chosen else new)
                 choice.case, choice.after = i, chosen
                 choice.log_prior_ratio = -prior if chosen else prior
-                log_ratio += prior * chosen - _log_barker_probability(odds, chosen)
+                log_ratio += prior * chosen - _log_chance(odds, chosen)
                 count, changed = count + 1, changed | chosen
         i += 1 + int(2.0 * gap * random.uniform(stream) + random.uniform(stream))
     exchanges = count
@@ -310,15 +315,16 @@ def propose(
         choice, times = choices[n], times_of(choices[n])
         intensity = candidate_intensity(fixed, proposals.laws, subset.births, choice.case, times[0])
         odds = _presence_odds(fixed, rates, current, sums, times, choice.case, choice.before)
-        odds = _clipped(odds / intensity)
-        choice.after = _barker_choice(odds, stream)
+        odds = _clipped(intensity / odds if choice.before else odds / intensity)
+        changes = random.uniform(stream) < _chance_of_change(odds)
+        choice.after = choice.before != changes
         if choice.after:
             if proposed.counts[CASES] == proposed.cases.size:
                 return -np.inf
             add_case(fixed, proposed, times, choice.case)
-        changed |= choice.after != choice.before
+        changed |= changes
         log_ratio += (int(choice.before) - int(choice.after)) * math.log(intensity)
-        log_ratio -= _log_barker_probability(odds, choice.after)
+        log_ratio -= _log_chance(odds, changes)
     if not changed or count < 0:
         return np.nan
     sort_events(fixed, proposed)
@@ -328,18 +334,19 @@ def propose(
     update_sums(fixed, rates, proposed, proposed_sums)
     for n in range(exchanges):  # the probability of the reverse choices
         choice, taken = choices[n], proposed.cases[choices[n].case]
-        case, prior = (choice.case, np.int64(taken.type)), choice.log_prior_ratio
+        case, prior = (choice.case, signed(taken.type)), choice.log_prior_ratio
         odds = _exchange_odds(
             fixed, rates, proposed_sums, case, times_of(taken), times_of(choice), prior
         )
-        log_ratio += _log_barker_probability(odds, choice.after)
+        log_ratio += _log_chance(odds, choice.after)
     for n in range(exchanges, count):
         choice, times = choices[n], times_of(choices[n])
         intensity = candidate_intensity(fixed, proposals.laws, subset.births, choice.case, times[0])
         odds = _presence_odds(
             fixed, rates, proposed, proposed_sums, times, choice.case, choice.after
         )
-        log_ratio += _log_barker_probability(_clipped(odds / intensity), choice.before)
+        odds = _clipped(intensity / odds if choice.after else odds / intensity)
+        log_ratio += _log_chance(odds, choice.after != choice.before)
     return float(log_ratio + proposed.totals[LOG_DENSITY] - current.totals[LOG_DENSITY])
 
 

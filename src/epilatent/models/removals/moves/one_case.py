@@ -4,47 +4,28 @@ They cost as much as the events that a case's times pass, which is little where 
 infectious. That is also where one case matters most, and where the move of many cases fails.
 """
 
-import math
-
 import numpy as np
 
-from epilatent.distributions.density import FIXED
 from epilatent.mcmc.moves.counters import accepts
 from epilatent.models.removals.event_times import (
-    CASES,
-    EVENTS,
-    INFECTED,
-    REMOVED,
-    STAGES,
     EventTimes,
     FixedData,
-    Times,
-    add_case,
-    detected_count,
-    rows_before,
-    set_times,
-    start_kind,
-    step_in_infectious,
     times_of,
 )
-from epilatent.models.removals.local_change import replace_times
+from epilatent.models.removals.local_change import log_ratio_of, replace_times
 from epilatent.models.removals.moves.proposals import (
     Proposals,
-    birth_candidate,
-    candidate_intensity,
-    has_lengths,
-    log_chance_of_record,
-    log_ratio_of_stage,
     propose_times,
+    symmetric_step,
 )
 from epilatent.models.removals.rates import Rates
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.random import Stream
 
-_SHIFT_SHARE = 0.4
-_SWAP_REACH = 0.1
-"""A swap's partner is within this share of the cases, in the order of their dates, or within 5."""
+_SHIFT_SHARE = 0.3
+_BLIND_SHARE = 0.2
+"""The share of the long shifts that may have any length, and so find modes that warm-up missed."""
 
 
 @compiled(reorder=True, allocates=False)
@@ -53,174 +34,32 @@ def move_each(
     rates: Rates,
     proposals: Proposals,
     state: EventTimes,
-    chances: Floats,
+    efforts: Floats,
+    history: Floats,
     counter: Floats,
     stream: Stream,
 ) -> None:
-    """Propose new times for each detected case in turn, with its own probability of a turn."""
-    for i in range(chances.size):
-        if chances[i] < 1.0 and random.uniform(stream) >= chances[i]:
-            continue
-        old = times_of(state.cases[i])
-        new, log_ratio = propose_times(fixed, rates, proposals, i, old, _SHIFT_SHARE, stream)
-        is_tried = log_ratio > -np.inf
-        if is_tried:
-            log_ratio += replace_times(fixed, rates, state, i, new)
-        if not accepts(counter, log_ratio, stream) and is_tried:
-            replace_times(fixed, rates, state, i, old)
+    """Propose new times for each detected case in turn.
 
-
-@compiled(allocates=False, inline=True, internal=True)
-def _beyond(fixed: FixedData, state: EventTimes, times: Times) -> Times:
-    """Return times that follow the end, every event, and these."""
-    last = max(fixed.end, state.events[state.counts[EVENTS] - 1].time, times[REMOVED])
-    last += abs(last) + 1.0
-    return last, last, last, last
-
-
-@compiled(allocates=False, internal=True)
-def _append(fixed: FixedData, state: EventTimes, beyond: Times, stratum: int) -> None:
-    """Add a person who is healthy at the end, as a case that is infected after every event."""
-    i = state.counts[CASES]
-    add_case(fixed, state, beyond, stratum)
-    case = state.cases[i]
-    case.sources = case.pair_rate = case.other_hazard = 0.0
-    for kind in range(4):
-        if kind in (INFECTED, REMOVED, start_kind(fixed)):
-            row = state.counts[EVENTS]
-            event = state.events[row]
-            event.time, event.case, event.kind = beyond[kind], i, kind
-            event.infectious = state.events[row - 1].infectious + step_in_infectious(fixed, kind)
-            for k in range(fixed.sizes.size):
-                used = fixed.depletion if kind == INFECTED and k == case.type else 0.0
-                state.exposed[row, k] = state.exposed[row - 1, k] - used
-            state.counts[EVENTS] += 1
-
-
-@compiled(allocates=False, internal=True)
-def _drop(fixed: FixedData, state: EventTimes, i: int) -> None:
-    """Delete a case whose events are the last. The last case takes its number."""
-    state.counts[EVENTS] -= 2 + fixed.has_latent
-    state.counts[CASES] = last = state.counts[CASES] - 1
-    if i != last:
-        state.cases[i] = state.cases[last]
-        for column in range(state.mates.shape[1]):
-            state.mates[i, column] = state.mates[last, column]
-        for kind in range(4):
-            if kind in (INFECTED, REMOVED, start_kind(fixed)):
-                row = rows_before(state, state.cases[i].times[kind], kind, last) + 1
-                state.events[row].case = i
-
-
-@compiled(reorder=True, allocates=False, inline=True, internal=True)
-def _log_ways(fixed: FixedData, healthy: float) -> float:
-    return float(np.log(healthy if fixed.mass_action else min(healthy, 1.0)))
-
-
-@compiled(reorder=True, allocates=False)
-def births_and_deaths(
-    fixed: FixedData,
-    rates: Rates,
-    proposals: Proposals,
-    state: EventTimes,
-    births: Floats,
-    tries: int,
-    counter: Floats,
-    stream: Stream,
-) -> None:
-    """Propose, so many times, to add an undetected case or to delete one.
-
-    With m undetected cases after a birth, in a stratum that had H healthy people, its ratio is
-
-        likelihood ratio x H / (m x the candidate's density),
-
-    since the candidate's stages come from their laws. A death has the inverse.
+    ``efforts`` has two rows: each case's expected number of ordinary moves, and of long shifts. A
+    long shift may reach across the whole outbreak, as from infection before a lockdown to after it.
+    Most are the difference between two of the case's times in warm-up, which ``history`` holds, and
+    so carry it from one mode to another (ter Braak and Vrugt 2008).
     """
-    detected, total = detected_count(fixed), 0.0
-    for stratum in range(births.size):
-        total += births[stratum]
-    for _ in range(tries):
-        is_birth = random.uniform(stream) < 0.5
-        if is_birth:
-            stratum, level = 0, total * random.uniform(stream) - births[0]
-            while level > 0.0 and stratum + 1 < births.size:
-                stratum += 1
-                level -= births[stratum]
-            i, times = state.counts[CASES], birth_candidate(fixed, proposals, stream)
-            is_unseen = times[fixed.detection] > fixed.end and has_lengths(proposals.laws, times)
-            if not (is_unseen and state.healthy[stratum] > 0.0 and i < state.cases.size):
-                continue
-        elif state.counts[CASES] > detected:
-            i = detected + random.below(stream, state.counts[CASES] - detected)
-            stratum, times = state.cases[i].stratum, times_of(state.cases[i])
-        else:
-            continue
-        beyond = _beyond(fixed, state, times)
-        if is_birth:
-            _append(fixed, state, beyond, stratum)
-        healthy = state.healthy[stratum] + (0.0 if is_birth else fixed.depletion)
-        density = (
-            candidate_intensity(fixed, proposals.laws, births, stratum, times[INFECTED]) / total
-        )
-        log_odds = _log_ways(fixed, healthy) - math.log((state.counts[CASES] - detected) * density)
-        log_ratio = replace_times(fixed, rates, state, i, times if is_birth else beyond)
-        accepted = accepts(counter, log_ratio + (log_odds if is_birth else -log_odds), stream)
-        if not accepted:
-            replace_times(fixed, rates, state, i, beyond if is_birth else times)
-        is_present = accepted == is_birth
-        state.healthy[stratum] = healthy - fixed.depletion * is_present
-        if not is_present:
-            _drop(fixed, state, i)
-
-
-@compiled(reorder=True, allocates=False, inline=True, internal=True)
-def _spliced(early: Times, late: Times, stage: int) -> Times:
-    """Return one case's events up to the start of a stage, and another's after it."""
-    return (
-        early[0],
-        early[1] if stage >= 1 else late[1],
-        early[2] if stage >= 2 else late[2],
-        late[3],
-    )
-
-
-@compiled(reorder=True, allocates=False)
-def swap_stages(
-    fixed: FixedData,
-    rates: Rates,
-    proposals: Proposals,
-    state: EventTimes,
-    counter: Floats,
-    stream: Stream,
-) -> None:
-    """Propose that two like cases exchange all their events before, or after, one stage.
-
-    The numbers infected and infectious stay as they were, so the ratio is that of the stage's
-    densities. This hands a long stage that spans a gap from one case to another. The events must
-    then be sorted again.
-    """
-    count = detected_count(fixed)
-    reach = max(_SWAP_REACH * count, 5.0)
-    for stage in range(STAGES):
-        law = proposals.laws[stage]
-        for i in range(count if law.kind > FIXED else 0):
-            j = i + 1 + int(reach * random.uniform(stream) ** 2)
-            if j >= count or state.cases[i].stratum != state.cases[j].stratum:
-                continue
-            one, other = fixed.seen[i], fixed.seen[j]
-            first, second = times_of(state.cases[i]), times_of(state.cases[j])
-            new_first, new_second = _spliced(first, second, stage), _spliced(second, first, stage)
-            if stage < one.anchor:
-                new_first, new_second = new_second, new_first
-                if one.imported != other.imported:
-                    continue
-            log_ratio = log_chance_of_record(fixed, rates, one, new_first)
-            log_ratio += log_chance_of_record(fixed, rates, other, new_second)
-            if log_ratio > -np.inf and one.anchor == other.anchor:
-                log_ratio -= log_chance_of_record(fixed, rates, one, first)
-                log_ratio -= log_chance_of_record(fixed, rates, other, second)
-                log_ratio += log_ratio_of_stage(law, stage, first, new_first)
-                log_ratio += log_ratio_of_stage(law, stage, second, new_second)
-                if accepts(counter, log_ratio, stream):
-                    set_times(state.cases[i], new_first)
-                    set_times(state.cases[j], new_second)
+    for i in range(efforts.shape[1]):
+        level = random.uniform(stream)
+        ordinary = int(efforts[0, i] + level)
+        for turn in range(ordinary + int(efforts[1, i] + 1.0 - level)):
+            old = times_of(state.cases[i])
+            share, step = _SHIFT_SHARE, 0.0
+            if turn >= ordinary:
+                share, past = 1.0, history[i]
+                step = past[random.below(stream, past.size)] - past[random.below(stream, past.size)]
+                if not step or random.uniform(stream) < _BLIND_SHARE:
+                    step = symmetric_step(proposals.span, stream)
+            new, log_ratio = propose_times(fixed, rates, proposals, i, old, share, step, stream)
+            is_tried = log_ratio > -np.inf
+            if is_tried:
+                log_ratio += log_ratio_of(replace_times(fixed, rates, state, i, new))
+            if not accepts(counter, log_ratio, stream) and is_tried:
+                replace_times(fixed, rates, state, i, old)

@@ -158,9 +158,10 @@ def rescale_lengths(
 
         d' = new mean x (d / old mean)^p, where p = new CV / old CV
 
-    A detected case keeps the times that were seen, and keeps its lengths unless it ``takes_part``.
-    An undetected case keeps the share of its time to detection that is past. Returns the log ratio
-    of the lengths' densities and of the records' chances, with the Jacobian.
+    A case keeps its lengths unless it ``takes_part``, whose last entry is for all the undetected.
+    A detected case keeps the times that were seen, and an undetected one keeps the share of its
+    time to detection that is past. Returns the log ratio of the lengths' densities and of the
+    records' chances, with the Jacobian.
     """
     (current, proposed), old, new = states, laws_at(stages, values[0]), laws_at(stages, values[1])
     powers = (
@@ -173,7 +174,7 @@ def rescale_lengths(
     total = 0.0
     for i in range(current.counts[CASES]):
         seen, times = seen_of(fixed, i), times_of(current.cases[i])
-        moves = i >= detected_count(fixed) or takes_part[i]
+        moves = takes_part[min(i, detected_count(fixed))]
         latent = _mapped(times, 0, old[0], new[0], powers[0], moves)
         early = _mapped(times, 1, old[1], new[1], powers[1], moves)
         late = _mapped(times, 2, old[2], new[2], powers[2], moves and not seen.has_both)

@@ -49,7 +49,7 @@ def laws_at(stages: Stages, values: Floats) -> Laws:
 def log_chance_of_record(fixed: FixedData, rates: Rates, seen: Record, times: Times) -> float:
     """The log probability of what the table says of a case with these times, but for a constant.
 
-    In an ongoing outbreak, an empty ``removed`` means that it is still to come, or was not recorded.
+    In an ongoing outbreak, an empty ``removed`` is still to come, or was not recorded.
     """
     for event in range(4):
         if not seen.lower[event] <= times[event] <= seen.upper[event]:
@@ -91,12 +91,9 @@ def times_after(proposals: Proposals, infected: float, stream: Stream) -> Times:
 
 
 @compiled(reorder=True, allocates=False, inline=True, internal=True)
-def _symmetric_step(longest: float, stream: Stream) -> float:
-    return (
-        longest
-        * (2.0 * random.uniform(stream) - 1.0)
-        * math.exp(-_LOG_RANGE * random.uniform(stream) ** 2)
-    )
+def symmetric_step(longest: float, stream: Stream) -> float:
+    scale = longest * math.exp(-_LOG_RANGE * random.uniform(stream) ** 3)
+    return scale * (2.0 * random.uniform(stream) - 1.0)
 
 
 @compiled(reorder=True, allocates=False, inline=True, internal=True)
@@ -109,7 +106,7 @@ def _redrawn(proposals: Proposals, seen: Record, old: Times, stream: Stream) -> 
     if seen.lower[seen.anchor] > -np.inf:
         anchor = _within(seen, seen.anchor, stream)
     else:
-        anchor = old[seen.anchor] + _symmetric_step(proposals.span, stream)
+        anchor = old[seen.anchor] + symmetric_step(proposals.span, stream)
     if seen.anchor == REMOVED:
         onset, removed = anchor - _length(proposals, 2, stream), anchor
     elif seen.has_both:
@@ -121,19 +118,22 @@ def _redrawn(proposals: Proposals, seen: Record, old: Times, stream: Stream) -> 
     return new, log_ratio_of_stage(proposals.laws[2], 2, old, new) if seen.has_both else 0.0
 
 
-@compiled(reorder=True, allocates=False, internal=True)
-def _shifted(
-    laws: Laws, seen: Record, old: Times, run: tuple[int, int], stream: Stream
-) -> tuple[Times, float]:
-    """Shift a run of events by a symmetric step, which is sized by the stages at its ends."""
-    first, last = run
+@compiled(reorder=True, allocates=False, inline=True, internal=True)
+def _short_step(laws: Laws, seen: Record, run: tuple[int, int], stream: Stream) -> float:
+    """Return a step for a run of events, sized by its bounds and by the stages at its ends."""
     longest = 2.0 * (laws[0].mean + laws[1].mean + laws[2].mean)
-    for stage in (first - 1, last):
+    for stage in (run[0] - 1, run[1]):
         if 0 <= stage < STAGES:
             longest = min(longest, 3.0 * laws[stage].mean * math.sqrt(laws[stage].dispersion))
-    for event in range(max(first, ONSET), last + 1):
+    for event in range(max(run[0], ONSET), run[1] + 1):
         longest = min(longest, seen.upper[event] - seen.lower[event])
-    step, log_ratio = _symmetric_step(longest, stream), 0.0
+    return symmetric_step(longest, stream)
+
+
+@compiled(reorder=True, allocates=False, internal=True)
+def _shifted(laws: Laws, old: Times, run: tuple[int, int], step: float) -> tuple[Times, float]:
+    """Shift a run of events by a step, which must have come from a symmetric law."""
+    (first, last), log_ratio = run, 0.0
     new = (
         old[0] + step * (first == INFECTED),
         old[1] + step * (first <= 1 <= last),
@@ -164,11 +164,13 @@ def propose_times(
     i: int,
     old: Times,
     shift_share: float,
+    step: float,
     stream: Stream,
 ) -> tuple[Times, float]:
     """Redraw a detected case's stages, or with the probability ``shift_share``, shift some events.
 
     A shift reaches lengths that the laws would seldom draw, as a long gap between cases demands.
+    Its ``step`` is drawn here if it is 0.
     Returns the times, and the log of (density of the stages x chance of the record / density of
     the proposal), new over old.
     """
@@ -177,7 +179,8 @@ def propose_times(
     if level < shift_share and runs[seen.pattern, 0, 0] >= 0:
         at = int(level / shift_share * runs.shape[1])
         run = runs[seen.pattern, at, 0], runs[seen.pattern, at, 1]
-        new, log_ratio = _shifted(proposals.laws, seen, old, run, stream)
+        step = step or _short_step(proposals.laws, seen, run, stream)
+        new, log_ratio = _shifted(proposals.laws, old, run, step)
     else:
         new, log_ratio = _redrawn(proposals, seen, old, stream)
     if not has_lengths(proposals.laws, new):

@@ -42,7 +42,7 @@ from epilatent.models.removals.rates import (
 )
 from epilatent.numerics import random
 from epilatent.numerics.elementary import log
-from epilatent.numerics.jit import Floats, compiled
+from epilatent.numerics.jit import Floats, compiled, signed
 from epilatent.numerics.random import Stream
 
 OUTSIDE = -1
@@ -75,7 +75,7 @@ def tally_exposures(fixed: FixedData, rates: Rates, state: EventTimes, exposures
     exposures[:] = 0.0
     for route in range(routes):
         time = events[1].time
-        cell, era = np.int64(cell_of(rates, time)), np.int64(era_of(rates, time))
+        cell, era = signed(cell_of(rates, time)), signed(era_of(rates, time))
         edge, total = time, 0.0
         for n in range(2, state.counts[EVENTS]):
             pairs, until = pairs_after(fixed, state, n - 1, route), min(events[n].time, fixed.end)
@@ -91,14 +91,14 @@ def tally_exposures(fixed: FixedData, rates: Rates, state: EventTimes, exposures
 
 
 @compiled(reorder=True, allocates=False, inline=True, internal=True)
-def _draw_route(fixed: FixedData, rates: Rates, state: EventTimes, i: int, stream: Stream) -> int:
+def draw_route(fixed: FixedData, rates: Rates, state: EventTimes, i: int, stream: Stream) -> int:
     case = state.cases[i]
     if not case.other_hazard:
         return int(case.type)
     if is_imported(fixed, rates, i):
         return OUTSIDE
     level = random.uniform(stream) * hazard_of(fixed, case) - case.pair_rate * case.sources
-    route, rate = np.int64(case.type), rate_at(rates, 0, case.times[INFECTED])
+    route, rate = signed(case.type), rate_at(rates, 0, case.times[INFECTED])
     for column in range(rates.within.size):
         if level > 0.0 and state.mates[i, column]:
             route = fixed.sizes.size + column
@@ -119,15 +119,14 @@ def tally(
         times, is_detected = state.cases[i].times, i < detected_count(fixed)
         if is_detected and times[REMOVED] <= fixed.end:
             scalars[RECORDED, int(fixed.seen[i].upper[REMOVED] == np.inf)] += 1.0
-        if i == state.events[1].case:
-            continue
-        route = _draw_route(fixed, rates, state, i, stream)
+        is_first = i == state.events[1].case
+        route = OUTSIDE if is_first else draw_route(fixed, rates, state, i, stream)
         if route != OUTSIDE:
             infections[route, era_of(rates, times[INFECTED]), cell_of(rates, times[INFECTED])] += (
                 1.0
             )
             continue
-        scalars[IMPORTS, 0] += 1.0
+        scalars[IMPORTS, 0] += not is_first
         if is_detected:
             scalars[MARKED, int(not fixed.seen[i].imported)] += 1.0
 
