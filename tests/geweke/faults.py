@@ -68,10 +68,10 @@ FIRST_COPY = [
     ),
     Fault(
         "the chance of the reverse exchange of times",
-        "models/removals/redraw.py",
-        "log_ratio += _log_barker_probability(odds, chosen)",
+        "models/removals/moves/many_cases.py",
+        "log_ratio += _log_chance(odds, choice.after)",
         "pass",
-        ["removals", "removals-latent-change-ongoing", "removals-gp"],
+        ["removals", "removals-latent-change-ongoing", "removals-gp", "removals-imports"],
     ),
     Fault(
         "the Jacobian of log max_rate",
@@ -126,9 +126,9 @@ SECOND_COPY = [
     ),
     Fault(
         "the Jacobian of rescaling the durations to a new shape",
-        "models/removals/periods.py",
-        "total = count * math.log(powers[0] * powers[1])",
-        "total = 0.0",
+        "models/removals/moves/periods.py",
+        "total += latent[1] * log_powers[0] + ",
+        "total += ",
         ["removals-latent-change-ongoing"],
     ),
     Fault(
@@ -224,7 +224,37 @@ SIXTH_COPY = [
         ["renewal"],
     ),
 ]
-COPIES = FIRST_COPY, SECOND_COPY, THIRD_COPY, FOURTH_COPY, FIFTH_COPY, SIXTH_COPY
+SEVENTH_COPY = [
+    Fault(
+        "the chance that a removal went unrecorded",
+        "models/removals/moves/proposals.py",
+        "return float(np.log(1.0 - rates.scalars[RECORDED]))",
+        "return 0.0",
+        ["removals-onsets"],
+    ),
+    Fault(
+        "the earlier changes' ratios in a later era's rate",
+        "models/removals/rates.py",
+        "rates.eras[change, FACTOR] * values[form.ratios[change]]",
+        "values[form.ratios[change]]",
+        ["removals-onsets-changes"],
+    ),
+    Fault(
+        "the exposure of a case's healthy mates",
+        "models/removals/local_change.py",
+        "fixed.groups.sizes[group] - 1.0",
+        "0.0",
+        ["removals-within"],
+    ),
+    Fault(
+        "the Jacobian of following a change",
+        "models/removals/moves/changes.py",
+        "total += math.log(growth / scaling * old_eras[was, FACTOR] / eras[now, FACTOR])",
+        "pass",
+        ["removals-branching"],
+    ),
+]
+COPIES = FIRST_COPY, SECOND_COPY, THIRD_COPY, FOURTH_COPY, FIFTH_COPY, SIXTH_COPY, SEVENTH_COPY
 FAULTS = [fault for faults in COPIES for fault in faults]
 
 

@@ -30,6 +30,8 @@ class LineList(Case):
     """For a finished outbreak with imports. They end with the day of its last detection."""
     undated: float = 0.0
     recorded: float = 0.0
+    shape: float = 2
+    """That of the infectious period, unless it is estimated."""
     crowded: bool = False
     steps: int = 3
     warmup: int = 15
@@ -84,8 +86,12 @@ class LineList(Case):
         return np.array(cases)
 
     def lengths(self, values, rng):
-        """The latent period has shape 3, the presymptomatic 1, and the infectious 2 or its own."""
-        shapes = {"latent": 3, "presymptomatic": 1, "infectious": values.get("infectious_shape", 2)}
+        """The latent period has shape 3, and the presymptomatic one is exponential."""
+        shapes = {
+            "latent": 3,
+            "presymptomatic": 1,
+            "infectious": values.get("infectious_shape", self.shape),
+        }
         return [
             rng.gamma(shape, values[f"{name}_mean"] / shape) if f"{name}_mean" in values else 0.0
             for name, shape in shapes.items()
@@ -269,13 +275,18 @@ CASES = {
     ),
     "removals-branching": LineList(
         model=model(
-            {"contact_rate": ep.Gamma(shape=6, mean=0.8)} | IMPORTS | ESTIMATED,
+            {"contact_rate": ep.Uniform(0.3, 1.1)}
+            | IMPORTS
+            | ESTIMATED
+            | {"rate_ratio": ep.Beta(2, 2)},
             population="inf",
+            infectious=ep.Exponential(),
             imports=True,
             change_at="estimate",
             ongoing_at=2,
         ),
         people=None,
+        shape=1,
         crowded=True,
         replicates=1000,
         idle=("long_swaps",),

@@ -105,7 +105,9 @@ def rates_at(fit, times):
     """The snapshots of the rate, as (time, chain, snapshot)."""
     latent = fit._record.posterior.latent
     start, width = latent["cells"][0, 0]
-    return np.moveaxis(latent["rates"][..., ((np.array(times) - start) // width).astype(int)], 2, 0)
+    return np.moveaxis(
+        latent["unchanged_rates"][..., ((np.array(times) - start) // width).astype(int)], 2, 0
+    )
 
 
 @pytest.mark.slow
@@ -153,7 +155,7 @@ def test_a_coarse_basis_is_refined_and_then_owned_up_to():
         model = ep.Removals(population=30, rate="gp", priors={"length_scale": length})
         fit = ep.fit(model, table, draws=20, chains=1, seed=SEED)
         warned = any("finest basis" in warning for warning in fit.warnings)
-        return fit._record.posterior.latent["rates"].shape[2], warned
+        return fit._record.posterior.latent["unchanged_rates"].shape[2], warned
 
     (few, warned), (more, also), (_, at_last) = fitted(3), fitted(0.1), fitted(0.005)
     assert more > 2 * few
@@ -201,7 +203,7 @@ def test_odd_outbreaks_are_fitted(times, options):
         ({"time": [0, 1]}, {"population": None}, "--population is missing"),
         ({"time": [4]}, {}, "a single case"),
         ({"time": [0, None, 2, None], "id": [1, 2, 3, 4]}, {}, r"empty in 2 rows \(2 and 4\)"),
-        ({"time": [0, 5]}, {"ongoing_at": 3}, "row 2.*after --ongoing-at"),
+        ({"time": [0, 5]}, {"ongoing_at": 3}, "a single case up to --ongoing-at"),
         ({"time": [0, 5]}, {"change_at": "2020-01-01"}, "times are numbers"),
         ({"time": [0, 1, 9]}, {"infectious": ep.Fixed(2)}, "row 3: under these periods"),
         ({"time": [0, 5]}, {"priors": {"lead_time": 3}}, "cannot be fixed"),
