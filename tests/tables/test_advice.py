@@ -339,8 +339,9 @@ ADVICE = {
     "a later date in a line list": Advice(
         REMOVALS,
         csv(date=dates(*ONSETS), isolated=dates(*(x + 2 for x in ONSETS))),
-        "--column time=isolated",
-        "from 2022-05-04",
+        "--detected-at onset --column removed=isolated",
+        r"\d+\s+with\s+a\s+known\s+removal",
+        "--detected-at onset --column removed=isolated --latent 3",
     ),
     "two dates that could be the time": Advice(
         REMOVALS,

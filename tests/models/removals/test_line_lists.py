@@ -1,5 +1,6 @@
-"""Onsets, imports, groups, changes and cases with no date: how they are read, and what they give."""
+"""Onsets, imports, groups, changes and cases with no date: how they are read and fitted."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from benchmarks.line_lists import onsets_of_450
 from epilatent.workflow.inputs import prepare
 from tests.support import SEED, SIGMAS, assert_agree, assert_mean, public
 
-ONSETS = ep.Removals(population=50, detected_at="onset")
+ONSETS = ep.Removals(population=50, detected_at="onset", latent=0)
 LIST = {"onset": [0, 1, 3, 4, 6, 7], "removed": [2, None, 5, 8, None, 7]}
 WINDOW = pd.DataFrame({"time": [0, 30]})
 
@@ -105,13 +106,20 @@ def test_groups_take_their_sizes_from_a_list_of_everyone():
         ({"onset": [0, 4], "removed": [2, 3]}, {}, "row 2.*the removal, 3, is before the onset, 4"),
         ({"onset": [0, 4.5], "removed": [2, 4.5]}, {}, "row 2.*give --resolution"),
         ({"onset": [0, 1], "removed": ["2024-01-01", None]}, {}, "holds dates"),
+        ({"onset": ["2024-01-01", "2024-01-02"], "removed": [3, 5]}, {}, "holds numbers"),
+        ({"onset": [1, 2, 3], "removed": [4, 0, None]}, {}, "--missing removed=0"),
+        (
+            {"time": [0, 1], "imported": ["local", "imported"]},
+            {"imports": True},
+            "imported:imported",
+        ),
         (LIST, {"infectious": ep.Fixed(3)}, "need an infectious period that varies"),
         (LIST, {"infectious": ep.Uniform(0, 2.5)}, "row 4.*impossible under"),
         (LIST, {"population": 5}, "6 cases, more than the population of 5"),
         ({"time": [0, 1, "unknown"]}, {"population": 2}, "3 cases, more than the population of 2"),
         ({"time": [0, "unknown"]}, {}, "a single case with a date"),
         ({"time": [0, 1, 30]}, {"infectious": ep.Uniform(1, 4)}, "row 3.*29 after.*--imports"),
-        ({"time": [0, 1], "ward": ["a", "a"]}, {"within": "ward"}, "lists only cases"),
+        ({"time": [0, 1], "ward": ["a", "a"]}, {"within": "ward"}, "read as only cases"),
         ({"time": [0, 1, "never"]}, {"population": "inf"}, "lists the healthy too"),
         (LIST, {"change_at": [2, "estimate"]}, "Give it alone"),
         (LIST, {"change_at": [2, 2]}, "given twice"),
@@ -136,6 +144,49 @@ def test_a_long_gap_names_imports_before_sampling(capsys, monkeypatch):
     said = capsys.readouterr().err
     assert "row 3: this case comes 59 after" in said
     assert "--imports" in said
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "warning"),
+    [
+        (LIST, {"latent": None}, "infected at the moment of its onset"),
+        ({"time": [0, 1, "unknown", 9]}, {"ongoing_at": 4}, "1 dated ones came later"),
+        (LIST, {"change_at": -300}, "is before the first case"),
+        ({"onset": [0, 1, 9], "removed": [2, 3, None]}, {}, "row 3.*the removals before it"),
+        (
+            {"onset": range(0, 36, 6), "removed": [7, 99, 19, 25, 99, 33]},
+            {},
+            "--missing removed=99",
+        ),
+        ({"time": [0, 1], "origin": ["local", "imported"]}, {}, "imported=origin:imported"),
+    ],
+)
+def test_what_may_mislead_is_warned_of(table, options, warning):
+    found = ep.inspect(replace(ONSETS, **options), pd.DataFrame(table)).warnings
+    assert [bool(re.search(warning, text)) for text in found] == [True]
+
+
+def test_a_removal_may_be_on_a_later_row_of_its_person_or_have_a_time_of_day():
+    table = {
+        "who": [1, 1, 2],
+        "onset": ["2024-03-01", "2024-03-01", "2024-03-02"],
+        "removed": [None, "2024-03-04 14:00", None],
+    }
+    data, _ = read(table, columns={"id": "who"})
+    np.testing.assert_array_equal(data.removed, [3, np.nan])
+    assert data.resolution == 1
+
+
+def test_a_table_that_can_be_fitted_is_a_design():
+    table = ep.simulate(
+        ONSETS, pd.DataFrame(LIST), {"pair_rate": 0.02, "removal_rate": 0.3}, seed=SEED
+    )
+    assert table["time"].min() == 0
+
+
+def test_isolation_in_a_scenario_reaches_those_who_are_already_ill():
+    fit = ep.fit(replace(ONSETS, ongoing_at=7), pd.DataFrame(LIST), draws=50, seed=SEED)
+    assert fit.forecast(7, scale={"removal_rate": 1e9}, seed=SEED).over == 1
 
 
 # Posteriors

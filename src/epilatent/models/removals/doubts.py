@@ -10,6 +10,7 @@ from epilatent.models.common import running_totals
 from epilatent.models.common.case_doubts import case_doubts, uncounted_periods
 from epilatent.models.common.cases import Cases
 from epilatent.models.removals.data import Detections
+from epilatent.models.removals.reading import label_of_imports
 from epilatent.tables import spare, vocabulary
 from epilatent.tables.column import Column
 from epilatent.tables.table import Table
@@ -40,6 +41,7 @@ def doubts(table: Table, data: Detections, given: Given) -> Iterator[str]:
     yield from case_doubts(table, cases)
     if data.at_onset:
         yield from _later_than_onset(table, cases)
+        yield from _shared_removal(table, data)
     elif not given.detected_at:
         yield from _earlier_than_removal(time, cases, spare.columns(table))
     yield from _unread_imports(table, given.imports)
@@ -68,6 +70,40 @@ def doubts(table: Table, data: Detections, given: Given) -> Iterator[str]:
         yield (
             f"The first total, {first[0]:,.0f}, seems to hold cases from before the table begins, "
             "but they are all read as detected at its first time. Add the earlier totals."
+        )
+
+
+def option_doubts(data: Detections) -> Iterator[str]:
+    """Warn of times in the options that do not suit the table."""
+    if data.undated and data.later:
+        yield (
+            f"All {data.undated:,} of the cases with no date are taken to have come by "
+            f"--ongoing-at, though {data.later:,} dated ones came later. If some of them came "
+            "later too, transmission is overstated. Leave those out, or give each a rough date."
+        )
+    for time in data.changes.times[data.changes.times < data.origin]:
+        yield (
+            f"--change-at {data.axis.text(time)} is before the first case, at {data.text(0)}. The "
+            "data can hardly show the rate before it, so R0 and the ratio rest on their priors. "
+            "Check that time."
+        )
+
+
+def _shared_removal(table: Table, data: Detections) -> Iterator[str]:
+    """Warn if several cases have the same, very late removal, as they would with a code."""
+    removed = data.removed[: len(data.times)]
+    last, lengths = removed == np.nanmax(removed, initial=-np.inf), removed - data.times
+    others = lengths[~last & ~np.isnan(lengths)]
+    if (
+        last.sum() >= 2
+        and len(others) >= 3
+        and np.median(lengths[last]) > 3 * (others.max() + data.resolution)
+    ):
+        column = table["removed"]
+        code = column.cells[data.rows[last.argmax()]]
+        yield (
+            f"{last.sum():,} cases have the removal {code}, far longer after their onsets than any "
+            f"other. If it is a code, or the end of follow-up, give {column.code('missing', code)}."
         )
 
 
@@ -114,10 +150,13 @@ def _unread_imports(table: Table, imports: bool) -> Iterator[str]:
     if imports and table.has("imported"):
         return
     for column in spare.columns(table):
-        if vocabulary.TRAVEL.occurs_in(column.header) and (column.answers == 1).any():
-            is_named = column.header in table.sources("imported")
+        label = label_of_imports(column)
+        if label or (vocabulary.TRAVEL.occurs_in(column.header) and (column.answers == 1).any()):
+            recipe = f"{column.header}:{label}" if label else column.header
             flags = ["--imports"] * (not imports)
-            flags += [typed("column", f"imported={column.header}")] * (not is_named)
+            flags += [typed("column", f"imported={recipe}")] * (
+                recipe not in table.sources("imported")
+            )
             yield (
                 f"The column '{column.header}' is not read. If it marks cases that were infected "
                 f"elsewhere, give {' '.join(flags)}. If not, give {typed('ignore', column.header)}."

@@ -33,7 +33,7 @@ def findings(epidemic: Epidemic, posterior: Posterior) -> Findings:
 
 def _probabilities(epidemic: Epidemic, posterior: Posterior) -> dict[str, float]:
     data, draws, claims = epidemic.data, posterior.draws, {}
-    if "R0" in draws:
+    if "R0" in draws and not data.strata.columns:  # with groups, 1 is no threshold
         claims["R0 <= 1"] = draws["R0"] <= 1
     if data.estimates_change and "rate_ratio" in draws:
         claims["transmission fell at the change"] = draws["rate_ratio"] < 1
@@ -79,7 +79,11 @@ def _routes(epidemic: Epidemic, posterior: Posterior) -> list[str]:
             np.quantile(shares, [0.5, *INTERVAL], axis=0).T, places, strict=False
         )
     ]
-    return [f"Of the infections, {listing(parts)}."]
+    caution = (
+        " R0 counts a first case's infections in its own groups too. Those run out of "
+        "susceptibles, so an R0 above 1 does not show that the outbreak can sustain itself."
+    )
+    return [f"Of the infections, {listing(parts)}." + caution * bool(data.strata.columns)]
 
 
 def _first_infection(epidemic: Epidemic, posterior: Posterior, level: float) -> float:

@@ -51,7 +51,10 @@ def forecaster(epidemic: Epidemic, horizon: float | str) -> Forecaster:
                 "An infinite population takes no count of doses. Use --scale contact_rate=SHARE."
             )
         rate = _future_rate(epidemic, values, changed, state, length, rng)
-        times, strata = case_times(state) - data.end, case_strata(state)
+        times, strata = (
+            _rescaled(epidemic, values, changed, case_times(state) - data.end),
+            case_strata(state),
+        )
         infected = np.bincount(strata, minlength=len(data.strata.sizes)) * (not data.is_infinite)
         healthy, campaign = data.strata.sizes - infected, rng.spawn(1)[0]
         protected = healthy - campaign.binomial(healthy, 1 - scenario.vaccinate)
@@ -85,6 +88,15 @@ def forecaster(epidemic: Epidemic, horizon: float | str) -> Forecaster:
         labelled_by_start=bool(data.resolution),
         skewed=data.is_infinite,
     )
+
+
+def _rescaled(epidemic: Epidemic, values: Values, changed: Values, times: Floats) -> Floats:
+    """Scale what is left of each case's periods, after the time 0, by the change in their means."""
+    factors = [p.moments(changed)[0] / p.moments(values)[0] if p else 1.0 for p in epidemic.stages]
+    if not np.isfinite(factors).all():
+        raise InputError("A scenario cannot make a period endless. Give a rate above 0.")
+    extra = np.diff(np.maximum(times, 0), axis=1) * (np.array(factors) - 1)
+    return times + np.c_[np.zeros(len(times)), extra.cumsum(axis=1)]
 
 
 def _future_rate(

@@ -33,10 +33,14 @@ def _gap_before(data: Detections, i: int) -> str:
 def no_source(epidemic: Epidemic, i: int) -> InputError:
     data = epidemic.data
     gap = f" In the table, {_gap_before(data, i)}." if i < len(data.times) else ""
+    otherwise = "allow the periods to be longer or to vary, as with --infectious 'Gamma()'"
+    if np.isfinite(data.removed).any():
+        otherwise = "check the earlier cases' removals"
+    if data.at_onset and not epidemic.latent:
+        otherwise = f"give the incubation period as --latent, or {otherwise}"
     return InputError(
         f"{data.table.place(data.rows[i])}: under these periods, no earlier case could have been "
-        f"infectious when this one was infected.{gap} {_remedy(epidemic)} Or else allow the "
-        "periods to be longer or to vary, as with --infectious 'Gamma()'."
+        f"infectious when this one was infected.{gap} {_remedy(epidemic)} Or else {otherwise}."
     )
 
 
@@ -63,16 +67,25 @@ def refuse_impossible_removals(epidemic: Epidemic) -> None:
 
 def long_gaps(epidemic: Epidemic) -> list[str]:
     """Warn of the longest gap between cases, if the given periods can hardly span it."""
-    data, laws = epidemic.data, [period.law for period in epidemic.periods]
-    gaps = np.diff(data.times)
-    if epidemic.imports or data.undated or not gaps.size or not all(law.complete for law in laws):
+    data = epidemic.data
+    if epidemic.imports or data.undated:
         return []
-    if gaps.max() - data.resolution <= sum(law.quantile(1 - _RARE) for law in laws):
+    *before, after = (
+        0.0 if not period else period.law.quantile(1 - _RARE) if period.law.complete else np.inf
+        for period in epidemic.stages
+    )
+    reached = np.maximum.accumulate(
+        np.where(np.isnan(data.removed), data.times + after, data.removed)
+    )
+    excess = data.times[1:] - reached[:-1] - data.resolution - sum(before)
+    if not excess.max() > 0:
         return []
-    i = int(gaps.argmax()) + 1
+    i = int(excess.argmax()) + 1
     return [
         f"{data.table.place(data.rows[i])}: {_gap_before(data, i)}, which these periods can "
-        f"hardly span. {_remedy(epidemic)} Or else check its time."
+        f"hardly span. {_remedy(epidemic)} Or else check its time"
+        + ", and the removals before it" * bool(np.isfinite(data.removed).any())
+        + "."
     ]
 
 
@@ -83,7 +96,7 @@ def strained_periods(epidemic: Epidemic, posterior: Posterior) -> list[str]:
         return []
     is_seen = np.isfinite(data.removed) & (np.arange(data.count) < len(data.times))
     for values, state in posterior.states(_DRAWS):
-        times, rarest = case_times(state)[: data.count], [np.inf, 0, 0.0, 0.0, 0.0]
+        times, rarest = case_times(state)[: data.count], [np.inf, 0, 0.0, 0, 0.0, 0.0]
         for stage, period in enumerate(epidemic.stages):
             if period is None or isinstance(period.law, Discrete):
                 continue
@@ -91,9 +104,9 @@ def strained_periods(epidemic: Epidemic, posterior: Posterior) -> list[str]:
             lengths[is_seen & (period is epidemic.infectious)] = law.quantile(0.5)
             for i, tail in ((lengths.argmax(), law.survival), (lengths.argmin(), law.cdf)):
                 chance = float(tail(lengths[i])) * data.count
-                rarest = min(rarest, [chance, stage, lengths[i], *times[i, stage : stage + 2]])
+                rarest = min(rarest, [chance, stage, lengths[i], i, *times[i, stage : stage + 2]])
         found.append(rarest)
-    chances, stages, lengths, starts, ends = np.transpose(found)
+    chances, stages, lengths, cases, starts, ends = np.transpose(found)
     if (chances < _RARE_AMONG_ALL).mean() < _USUAL_SHARE:
         return []
     stage = int(np.bincount(stages.astype(int)).argmax())
@@ -109,6 +122,10 @@ def strained_periods(epidemic: Epidemic, posterior: Posterior) -> list[str]:
             f"{start} If the first cases shared a source outside the table, give --imports, or "
             "else check the periods."
         ]
+    if (case := int(np.bincount(cases[own].astype(int)).argmax())) >= len(
+        data.times
+    ) and np.isfinite(data.removed[case]):
+        return [f"{start} Check the removal in {data.table.place(data.rows[case])}."]
     # The gap that this period spans is the longest that ends during it, or soon after.
     reach = np.median(ends[own]) + 2 * sum(
         period.moments(posterior.central())[0] for period in epidemic.periods

@@ -78,6 +78,4 @@ def in_words(found: pd.DataFrame, is_in_days: bool) -> str:
     )
     if generation == serial:
         return f"The periods imply a generation time, and a serial interval, with {generation}."
-    return (
-        f"The periods imply a generation time with {generation}. The serial interval has {serial}."
-    )
+    return f"The implied generation time has {generation}. The serial interval has {serial}."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epilatent.distributions.laws import Distribution, Exponential
+from epilatent.distributions.laws import Distribution, Exponential, Fixed
 from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.distributions.parse import distribution
 from epilatent.distributions.periods import Period
@@ -20,7 +20,7 @@ from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, names, number, option, several, switch
 from epilatent.models.removals.checks import at_risk, checks
 from epilatent.models.removals.data import Detections
-from epilatent.models.removals.doubts import Given, doubts
+from epilatent.models.removals.doubts import Given, doubts, option_doubts
 from epilatent.models.removals.findings import findings
 from epilatent.models.removals.forecast import backtest_folds, forecaster
 from epilatent.models.removals.gaps import long_gaps, refuse_impossible_removals
@@ -65,7 +65,6 @@ class Removals(Model[Detections]):
     family = "removals"
     story = STORY
     methods = ("exact", "thinning")
-    zero_unless_set = ("lead_time",)
     may_vary = ("pair_rate", "contact_rate", "incidence_rate")
 
     population: float | Mapping[str, int] | str | None = option(
@@ -167,6 +166,15 @@ class Removals(Model[Detections]):
         )
 
     @property
+    def _latent(self) -> Distribution | None:
+        return None if self.latent == Fixed(0) else self.latent
+
+    @property
+    def zero_unless_set(self) -> tuple[str, ...]:  # type: ignore[override]
+        has_lead = self._latent or self.presymptomatic or self.detected_at != "onset"
+        return ("lead_time",) if has_lead else ()
+
+    @property
     def gives_lengths(self) -> bool:
         if self.change_at == ESTIMATE:  # which is text, and yet no date
             return replace(self, change_at=None).gives_lengths
@@ -207,7 +215,7 @@ class Removals(Model[Detections]):
         early = self.presymptomatic
         return Epidemic(
             data=data,
-            latent=Period("latent", self.latent, prefer) if self.latent else None,
+            latent=Period("latent", self._latent, prefer) if self._latent else None,
             presymptomatic=Period("presymptomatic", early, prefer) if early else None,
             infectious=Period("infectious", self.infectious, prefer),
             covariance=covariances.Covariance.named(name, self.season or 364)
@@ -233,7 +241,14 @@ class Removals(Model[Detections]):
         return {"Model": f"removals: {'; '.join(parts)}", **data.describe()}
 
     def warnings(self, data: Detections) -> list[str]:
-        return long_gaps(self._epidemic(data))
+        found = [*long_gaps(self._epidemic(data)), *option_doubts(data)]
+        if data.at_onset and not (self.latent or self.presymptomatic):
+            found.append(
+                "Each case is taken to have been infected at the moment of its onset. That puts "
+                "the infections too late, and lengthens the infectious period. Give the incubation "
+                "period as --latent; or --latent 0 if there is none."
+            )
+        return found
 
     def refuse_calibration(self, design: Detections) -> None:
         if self.imports and not design.ongoing:

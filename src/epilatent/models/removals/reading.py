@@ -21,12 +21,17 @@ from epilatent.models.removals.population import (
     read_types,
 )
 from epilatent.numerics.jit import Floats
-from epilatent.tables import periods
+from epilatent.tables import periods, spare, vocabulary
+from epilatent.tables.column import Column
+from epilatent.tables.roles import first_rows
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis, read_times, says_never
 
 ESTIMATE = "estimate"
 """The value of ``--change-at`` that leaves the time to the fit."""
+_MOST_LABELS = 8
+_LEAST_SERIAL = 10_000
+"""A smaller number is not one of Excel's dates."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,10 +52,14 @@ def identify(table: Table, reading: Reading) -> None:
     others = ["type", *reading.within, *["imported"] * reading.imports]
     if reading.at_onset:
         others.append("removed")
-        if len(found := table.sources("removed")) == 1 and "removed" not in table.roles:
-            table.header("removed")
-            table.roles["removed"] = found[0]  # or else it could be taken for the time
+        _claim_removals(table)
     identify_cases(table, "count", tuple(others))
+
+
+def _claim_removals(table: Table) -> None:
+    """Give the column of removals its role first, or else it could be taken for the time."""
+    if "removed" not in table.roles and len(table.sources("removed")) == 1:
+        table.roles["removed"] = str(table.header("removed"))
 
 
 def read_detections(table: Table, reading: Reading) -> Detections:
@@ -67,7 +76,7 @@ def read_detections(table: Table, reading: Reading) -> Detections:
     if reading.within and not (cases.healthy.any() or cases.counts.sum() == sizes.sum()):
         raise InputError(
             f"--within needs a row for everyone, to know each group's size, but {table.source} "
-            "lists only cases. Add the healthy, with no time."
+            "is read as only cases. Add the healthy with no time, and give --never blank."
         )
     axis, times, removed = cases.axis, cases.times, _removals(table, cases, reading)
     ongoing = _ongoing(axis, reading)
@@ -115,6 +124,8 @@ def read_design(table: Table, reading: Reading) -> Detections:
     """
     people, axis, times = reading.people, TimeAxis(False), np.zeros(len(table))
     undated, removed = np.zeros(len(table), dtype=bool), np.zeros(len(table))
+    if reading.at_onset:
+        _claim_removals(table)
     if table.has("time"):
         axis, read = read_times({"time": table["time"]}, blanks_expected=True)
         times, undated = read["time"], table["time"].unknown
@@ -186,6 +197,13 @@ def _resolution(
     return 1.0
 
 
+def label_of_imports(column: Column) -> str | None:
+    """Return the label that marks an import, in a column of a few such as 'local'."""
+    labels = column.distinct[1]
+    found = [x for x in labels[:_MOST_LABELS] if vocabulary.TRAVEL.covers(x)]
+    return found[0] if found and len(labels) <= _MOST_LABELS else None
+
+
 def _imported(table: Table, cases: Cases, reading: Reading) -> tuple[Floats, Floats]:
     """Split each row's cases into those that may be local, and those known to be imported.
 
@@ -198,6 +216,12 @@ def _imported(table: Table, cases: Cases, reading: Reading) -> tuple[Floats, Flo
         raise InputError(
             f"{table.source}: the imported cases in '{column.header}' cannot be told apart in "
             f"running totals. Give new cases, or {typed('ignore', column.header)}."
+        )
+    if not (column.is_yes_or_no or column.is_number.any()):
+        recipe = f"imported={column.header}:{label_of_imports(column) or 'VALUE,VALUE'}"
+        raise InputError(
+            f"{table.source}: the column '{column.header}' does not hold yes and no. Pick the "
+            f"values that mark an import, as in {typed('column', recipe)}."
         )
     is_label = cases.column is not None and len(table["time"].distinct[1]) < len(table)
     if cases.column is None or (column.is_yes_or_no and (is_label or not column.is_number.any())):
@@ -221,6 +245,16 @@ def _removals(table: Table, cases: Cases, reading: Reading) -> Floats:
     if not (reading.at_onset and table.has("removed")):
         return np.full(len(table), np.nan)
     columns = {role: table[role] for role in ("time", "removed")}
+    column = columns["removed"]
+    if (
+        cases.axis.dates
+        and spare.holds_numbers(column)
+        and np.nanmax(column.values) < _LEAST_SERIAL
+    ):
+        raise InputError(
+            f"{table.source}: '{column.header}' holds numbers, and the onsets are dates. Give the "
+            f"date on which each case stopped spreading, or {typed('ignore', column.header)}."
+        )
     if not cases.axis.dates:  # only dates need each other, to show the order of day and month
         del columns["time"]
     has_blanks = any((column.empty | says_never(column)).any() for column in columns.values())
@@ -231,6 +265,12 @@ def _removals(table: Table, cases: Cases, reading: Reading) -> Floats:
             "numbers. Give both in the same way."
         )
     removed = read["removed"]
+    if cases.axis.period == 1 and reading.resolution is None and (removed % 1 > 0).any():
+        table.note(f"the times of day in '{column.header}' are dropped, as the onsets have none")
+        removed = np.floor(removed)
+    if "id" in table.roles:  # it may be on any of a person's rows
+        people = table["id"].levels(exact=True)[0]
+        removed = np.where(cases.counts > 0, removed[first_rows(people, removed)][people], np.nan)
     if cases.axis.period > 1 and np.isfinite(removed).any():
         raise InputError(
             f"{table.source}: the onsets stand for {periods.a_period(cases.axis.period)} each, "
@@ -249,16 +289,20 @@ def _removals(table: Table, cases: Cases, reading: Reading) -> Floats:
 def _check_removals(table: Table, times: Floats, removed: Floats, resolution: float) -> None:
     if np.isnan(removed).all():
         return
-    onsets = table["time"].cells
-    table["removed"].reject(
-        removed < times,
-        lambda at: (
-            f"the removal, {table['removed'].cells[at]}, is before the onset, {onsets[at]}. "
+    column = table["removed"]
+
+    def problem(at: int) -> str:
+        remedy = (
             "Correct one of them. If the case was isolated before it fell ill, give the onset as "
             "its removal."
-        ),
-    )
-    table["removed"].reject(
+        )
+        if removed[at] <= 0:
+            remedy = f"If it is a code, give {column.code('missing', column.cells[at])}."
+        onset = table["time"].cells[at]
+        return f"the removal, {column.cells[at]}, is before the onset, {onset}. {remedy}"
+
+    column.reject(removed < times, problem)
+    column.reject(
         (removed == times) & (not resolution),
         "the removal is at the very moment of the onset, {}. If the times are rounded, give "
         "--resolution.",
