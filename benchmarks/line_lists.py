@@ -37,10 +37,10 @@ def lockdown():
     return next(table for table in tables if 230 <= len(table) <= 270)
 
 
-def report(name, table, options, *shown):
+def report(name, table, options, *shown, runs=3):
     if table is None:
         return print(f"{name}: set EPILATENT_PUBLIC_DATA")
-    timed = typical("removals", table, *options, "--ess", 400)
+    timed = typical("removals", table, *options, "--ess", 400, runs=runs)
     rows = timed.result["parameters"]
     found = [
         f"{x} {rows[x]['mean']:.3g} ({rows[x]['lower']:.3g} to {rows[x]['upper']:.3g})"
@@ -72,7 +72,7 @@ def real():
     report("Kikwit", public("ebola_kikwit.csv"), options, "R0", "R0_after")
     periods = "--latent=Gamma(mean=10, sd=2)", "--infectious=Gamma(shape=4)"
     options = "--column=time=rash_date", "--population=188", *periods
-    report("Hagelloch", public("hagelloch.csv"), options, "R0", "infectious_mean")
+    report("Hagelloch", public("hagelloch.csv"), options, "R0", "infectious_mean", runs=1)
 
 
 def _outbreak(truth, rng):

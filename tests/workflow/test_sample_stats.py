@@ -108,15 +108,11 @@ def test_lp_of_removals(latent, density, rng):
     sampler, chain = removals.started(rng, ongoing_at=13, **options)
     pairs = []
     for values, found in visited(sampler, chain):
-        cases = chain.current.cases[: chain.current.counts[event_times.CASES]]
+        state = chain.current.times
+        lengths = np.diff(state.cases["times"][: state.counts[event_times.CASES]])
         rates = [values[f"pair_rate[{kind}]"] for kind in "ab"]
-        total = removals.plain(cases, [9, 14], 13, lambda k, _, r=rates: r[k], [], False)
-        total += density(cases[:, 1] - cases[:, 0]).sum()
-        total += (
-            stats.gamma(2, scale=values["infectious_mean"] / 2)
-            .logpdf(cases[:, 2] - cases[:, 1])
-            .sum()
-        )
+        total = removals.plain(sampler, chain.current) + density(lengths[:, 0]).sum()
+        total += stats.gamma(2, scale=values["infectious_mean"] / 2).logpdf(lengths[:, 2]).sum()
         total += (
             stats.norm(np.log([0.02, 0.02, 3]), 0.5)
             .logpdf(np.log([*rates, values["infectious_mean"]]))

@@ -179,7 +179,10 @@ def test_the_gradient_is_that_of_the_density(name, rng):
     assert gradient @ direction == pytest.approx((up - down) / 2e-5, rel=1e-4, abs=1e-3)
 
 
-@pytest.mark.parametrize(("ongoing", "free"), [(False, False), (True, False), (True, True)])
+@pytest.mark.parametrize(
+    ("ongoing", "free"),
+    [(False, False), (True, False), pytest.param(True, True, marks=pytest.mark.slow)],
+)
 def test_the_posterior_is_that_of_the_forward_algorithm(ongoing, free):
     times, people, end, level = [0, 1.2, 1.2, 3, 4.5, 5], 11, 5.5, 10 if free else 1
     ranges = {

@@ -154,9 +154,9 @@ def test_a_long_gap_names_imports_before_sampling(capsys, monkeypatch):
         (LIST, {"change_at": -300}, "is before the first case"),
         ({"onset": [0, 1, 9], "removed": [2, 3, None]}, {}, "row 3.*the removals before it"),
         (
-            {"onset": range(0, 36, 6), "removed": [7, 99, 19, 25, 99, 33]},
+            {"onset": range(7), "removed": [7, 70, 9, 8, 70, 10, None]},
             {},
-            "--missing removed=99",
+            "--missing removed=70",
         ),
         ({"time": [0, 1], "origin": ["local", "imported"]}, {}, "imported=origin:imported"),
     ],
@@ -212,6 +212,7 @@ def test_marked_imports_alone_are_a_poisson_process():
     assert_mean(fit.draws["imports_marked"], (1 + 4) / (2 + 4))
 
 
+@pytest.mark.slow
 def test_a_huge_population_gives_the_branching_process():
     table, law = pd.DataFrame({"time": [0, 1, 1, 3, 4, 4, 5, 8]}), ep.Gamma(shape=2)
     fits = [
@@ -221,6 +222,7 @@ def test_a_huge_population_gives_the_branching_process():
     assert_agree(*fits, names=["R0", "infectious_mean", "undetected"])
 
 
+@pytest.mark.slow
 def test_the_options_at_their_neutral_values_change_nothing():
     table = pd.DataFrame({"time": [0, 1, 3, 4, 6, *["never"] * 7], "ward": list("abc") * 4})
     neutral = {"import_rate": 0, "within": 0, "rate_ratio": 1}
@@ -236,6 +238,7 @@ def test_onsets_with_missing_removals_give_back_the_truth():
     assert not fit.warnings
 
 
+@pytest.mark.slow
 def test_an_estimated_change_is_found_and_given_as_a_date():
     model = ep.Removals(population="inf", infectious=ep.Exponential(mean=4), change_at="2024-03-13")
     design = pd.DataFrame({"time": ["2024-03-01"]})

@@ -265,7 +265,8 @@ def _removals(table: Table, cases: Cases, reading: Reading) -> Floats:
             "numbers. Give both in the same way."
         )
     removed = read["removed"]
-    if cases.axis.period == 1 and reading.resolution is None and (removed % 1 > 0).any():
+    are_days = cases.axis.dates and not (cases.times % 1 > 0).any()
+    if are_days and reading.resolution is None and (removed % 1 > 0).any():
         table.note(f"the times of day in '{column.header}' are dropped, as the onsets have none")
         removed = np.floor(removed)
     if "id" in table.roles:  # it may be on any of a person's rows
