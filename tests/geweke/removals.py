@@ -62,9 +62,9 @@ def place_cases(sampler, chain, values, times, strata, crowded, weights=()):
     cases["times"], cases["stratum"] = times, strata
     cases["type"] = sampler.fixed.stratum_types[strata]
     sampler.sweep.refresh(chain)
-    chain.strain[:], chain.efforts[:] = 10, 0.5 if crowded else 1
-    chain.subset.crowded[:] = crowded & (np.arange(len(chain.strain)) != 1)
-    chain.log_share = 0.0
+    chain.strain[:], chain.work.efforts[:] = 10, 0.5 if crowded else 1
+    chain.work.subset.crowded[:] = crowded & (np.arange(len(chain.strain)) != 1)
+    chain.work.log_share[0] = 0.0
 
 
 class Removals(Case):

@@ -17,7 +17,7 @@ from threading import RLock
 from numba import config
 
 _PACKAGE = Path(__file__).parent.parent
-_COMPILES = re.compile(rb"^@compiled|njit|lower_builtin|np\.dtype\(", re.MULTILINE)
+_COMPILES = re.compile(rb"^@compiled|^@step|njit|lower_builtin|np\.dtype\(", re.MULTILINE)
 _CONSTANTS = _PACKAGE / "latent" / "tuning.py"
 """It has no compiled code, but its values are built into some."""
 _LOCK = RLock()

@@ -44,6 +44,12 @@ class _InternalType(types.Dispatcher):  # type: ignore[misc]
 register_model(_InternalType)(models.OpaqueModel)
 
 
+def options_for(*, reorder: bool, allocates: bool) -> dict[str, Any]:
+    """Numba's options for a function that Python never calls."""
+    fastmath = _REORDER if reorder else False
+    return _INTERNAL | {"fastmath": fastmath, "forceinline": False, "_nrt": allocates}
+
+
 @overload
 def compiled(function: F, /) -> F: ...
 

@@ -168,7 +168,7 @@ GRADIENTS = {
 @pytest.mark.parametrize("name", GRADIENTS)
 def test_the_gradient_is_that_of_the_density(name, rng):
     sampler, chain = started(rng, season=9 if name == "periodic" else None, **GRADIENTS[name])
-    tallies = regression.Tallies(*(rng.random(each.shape) for each in chain.tallies))
+    tallies = regression.Tallies(*(rng.random(each.shape) for each in chain.work.tallies))
     target = regression.PoissonRegression(sampler.parameters.form, sampler.priors.table, tallies)
     position = chain.current.position
     gradient, spare, direction = rng.normal(size=(3, position.size))

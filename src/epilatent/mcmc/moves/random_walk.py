@@ -36,6 +36,11 @@ def new_walk(block: Ints, covariance: Floats | None = None) -> RandomWalk:
     )
 
 
+def step_size(walk: RandomWalk) -> float:
+    """The sd of a walk's step in its first coordinate, or 0 if it has none."""
+    return math.exp(walk.log_scale[0]) * float(walk.factor[0, 0]) if walk.block.size else 0.0
+
+
 def has_explored(points: Floats) -> bool:
     """Whether (chain, step, coordinate) holds enough moves of each to give a covariance."""
     moves = (np.diff(points, axis=1) != 0).sum(axis=(0, 1))

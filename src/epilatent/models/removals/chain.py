@@ -39,8 +39,8 @@ class Point(NamedTuple):
     rates: Rates
 
 
-class Noncentred(NamedTuple):
-    """A move of some parameters together with the cases' times."""
+class JointMove(NamedTuple):
+    """A move of some parameters, of the cases' times, or of both together."""
 
     walk: RandomWalk
     slopes: Floats
@@ -49,44 +49,62 @@ class Noncentred(NamedTuple):
     """For each detected case, and then for the undetected."""
 
 
-@dataclass(kw_only=True)
-class Chain:
+class Workspace(NamedTuple):
+    """What a chain's compiled moves keep."""
+
     stream: Stream
-    current: Point
-    proposed: Point
-    """Room for a proposal. The two change places when it is accepted."""
+    side: Ints
+    """Which of the chain's two points is the current one. The other is room for a proposal."""
+    counters: Floats
+    summary: Floats
+    """The log density, and then what ``summarise`` gives."""
+
+    efforts: Floats
+    """Each detected case's expected number of moves of its own in a sweep, and of long shifts."""
+    history: Floats
+    """Some of each one's times from infection to removal, in warm-up."""
 
     subset: Subset
     sums: tuple[RunningSums, RunningSums]
-    efforts: Floats
-    """Each detected case's expected number of moves of its own in a sweep, and of long shifts."""
-    crowding: Floats
-    """The people who were infectious at each one's infection, as averaged in warm-up."""
-    strain: Floats
-    """The square of the standard score of each one's time from infection to removal, likewise."""
-    history: Floats
-    """Some of each one's times from infection to removal, in warm-up."""
-    counters: Floats
-    log_share: float
+    log_share: Floats
     """Of the crowded cases in a move of many."""
-    share_tries: float = 0.0
-    adapted_sweeps: float = 0.0
-    """These two count warm-up's updates so far, and are cut back after each window."""
+    share_tries: Floats
 
-    centred: RandomWalk
-    noncentred: dict[str, Noncentred]
-    change: RandomWalk
-    shifts: tuple[RandomWalk, ...]
-    stretches: tuple[RandomWalk, ...]
-    """One of each for every stage that can take up a move of all the infections."""
-
+    labels: Ints
+    """Room for each case's infector and route."""
     tallies: Tallies
     leapfrog: Leapfrog
+
+
+@dataclass(kw_only=True)
+class Chain:
+    points: tuple[Point, Point]
+    work: Workspace
+    moves: dict[str, JointMove]
+    """Every move that has a random walk, by name."""
+
+    crowding: Floats
+    """The people who were infectious at each detected case's infection, as averaged in warm-up."""
+    strain: Floats
+    """The square of the standard score of each one's time from infection to removal, likewise."""
     precisions: Floats
     """Of each free parameter's coordinate: under its prior, and from the tallies in warm-up."""
+    reaches: dict[str, float]
+    """The step of each non-centred move of the periods' parameters, over the centred one's."""
+    adaptations: float = 0.0
+    """The number of states in those averages. It is cut back after each window."""
+    warmup_sweeps: int = 0
+
+    @property
+    def current(self) -> Point:
+        return self.points[self.work.side[0]]
+
+    @property
+    def stream(self) -> Stream:
+        return self.work.stream
 
 
-@compiled
+@compiled(allocates=False)
 def set_parameters(parameters: Parameters, position: Floats, values: Floats, rates: Rates) -> float:
     """Compute the values and the rates at a position, and return its log prior density."""
     log_prior = constrain(parameters.priors, position, values)

@@ -104,7 +104,9 @@ def strained_periods(epidemic: Epidemic, posterior: Posterior) -> list[str]:
             lengths[is_seen & (period is epidemic.infectious)] = law.quantile(0.5)
             for i, tail in ((lengths.argmax(), law.survival), (lengths.argmin(), law.cdf)):
                 chance = float(tail(lengths[i])) * data.count
-                rarest = min(rarest, [chance, stage, lengths[i], i, *times[i, stage : stage + 2]])
+                rarest = min(
+                    rarest, [chance, stage, lengths[i], int(i), *times[i, stage : stage + 2]]
+                )
         found.append(rarest)
     chances, stages, lengths, cases, starts, ends = np.transpose(found)
     if (chances < _RARE_AMONG_ALL).mean() < _USUAL_SHARE:

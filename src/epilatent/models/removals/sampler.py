@@ -10,7 +10,7 @@ from epilatent.distributions.laws import Fixed
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
 from epilatent.mcmc.moves import random_walk
-from epilatent.mcmc.moves.counters import Move, counters_of, new_counters, new_stats
+from epilatent.mcmc.moves.counters import Move, new_counters
 from epilatent.mcmc.moves.hamiltonian import new_leapfrog
 from epilatent.mcmc.moves.random_walk import new_walk
 from epilatent.mcmc.sampler import FINEST, Arrays, InaccurateError, Sampler
@@ -23,18 +23,30 @@ from epilatent.models.removals.chain import (
     ONE_CASE,
     SWAPS,
     Chain,
-    Noncentred,
+    JointMove,
     Parameters,
     Point,
+    Workspace,
 )
-from epilatent.models.removals.event_times import CASES, STAGE_NAMES, new_event_times
+from epilatent.models.removals.event_times import CASES, new_event_times
 from epilatent.models.removals.grid import TOLERANCE, Grid
 from epilatent.models.removals.moves.many_cases import Subset, new_choices, new_sums
 from epilatent.models.removals.moves.regression import new_tallies
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.starting import find_start
-from epilatent.models.removals.summaries import SUMMARIES, summarise
-from epilatent.models.removals.sweep import PARTLY, WHOLLY, WITH_CHANGES, WITH_INFECTORS, Sweep
+from epilatent.models.removals.summaries import SUMMARIES
+from epilatent.models.removals.sweep import (
+    CENTRED,
+    CHANGE,
+    NONCENTRED,
+    PARTLY,
+    SHIFTS,
+    STRETCHES,
+    WHOLLY,
+    WITH_CHANGES,
+    WITH_INFECTORS,
+    Sweep,
+)
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints
 
@@ -88,40 +100,44 @@ class RemovalsSampler(Sampler[Chain]):
         )
         precisions, count, types = self._precisions(), epidemic.data.count, len(self.fixed.sizes)
         births = tuning.LEAST_CANDIDATES * self.sweep.birth_shares
-        chain = Chain(
+        work = Workspace(
             stream=random.new_stream(rng),
-            current=current,
-            proposed=proposed,
-            subset=Subset(np.zeros(count, dtype=bool), births, new_choices(self._capacity)),
-            sums=(new_sums(current.times, types), new_sums(current.times, types)),
+            side=np.zeros(1, np.int64),
+            counters=new_counters(5),
+            summary=np.zeros(1 + self.new_rows(0).shape[1]),
             efforts=np.outer([1, tuning.LONG_SHIFT_SHARE], np.ones(count)),
             history=np.zeros((count, tuning.HISTORY)),
-            strain=np.zeros(count),
-            crowding=np.zeros(count),
-            counters=new_counters(5),
-            log_share=float(np.log(0.2)),
-            centred=new_walk(priors.block(smooth)),
-            noncentred={
-                name: Noncentred(
-                    new_walk(block),
-                    np.zeros((len(priors.free), len(block))),
-                    np.r_[np.ones(count, bool), name != WITH_INFECTORS],
-                )
-                for name, block in self._noncentred_blocks().items()
-                if len(block)
-            },
-            change=new_walk(priors.block(["time_to_change"])),
-            shifts=tuple(new_walk(np.zeros(1, int)) for _ in self.sweep.stretched),
-            stretches=tuple(new_walk(np.zeros(1, int)) for _ in self.sweep.stretched),
+            subset=Subset(np.zeros(count, dtype=bool), births, new_choices(self._capacity)),
+            sums=(new_sums(current.times, types), new_sums(current.times, types)),
+            log_share=np.log([0.2]),
+            share_tries=np.zeros(1),
+            labels=np.zeros((self._capacity, 2), np.int64),
             tallies=new_tallies(current.rates),
             leapfrog=new_leapfrog(np.r_[precisions.sum(axis=0) ** -0.5, np.ones(len(weights))]),
+        )
+        moves = {
+            name: JointMove(
+                new_walk(block),
+                np.zeros((len(priors.free), len(block))),
+                np.r_[np.ones(count, bool), name != WITH_INFECTORS],
+            )
+            for name, block in ({CENTRED: priors.block(smooth)} | self._blocks()).items()
+            if len(block) or name == CENTRED
+        }
+        chain = Chain(
+            points=(current, proposed),
+            work=work,
+            moves=moves,
+            crowding=np.zeros(count),
+            strain=np.zeros(count),
             precisions=precisions,
+            reaches={},
         )
         find_start(epidemic, priors, self.sweep, chain, rng)
         return chain
 
-    def _noncentred_blocks(self) -> dict[str, Ints]:
-        """The coordinates that each non-centred move of this model proposes."""
+    def _blocks(self) -> dict[str, Ints]:
+        """The coordinates that each joint move proposes. A shift or a stretch has a dummy one."""
         epidemic, data, block = self.epidemic, self.epidemic.data, self.priors.block
         laws = [stage.law for stage in self.parameters.stages]
         blocks = {WHOLLY: self._periods, PARTLY: self._periods}
@@ -134,7 +150,9 @@ class RemovalsSampler(Sampler[Chain]):
             ratios, time = block(data.ratios), block(["time_to_change"])
             blocks |= dict(zip(WITH_CHANGES, (self._periods, ratios, time), strict=True))
             del blocks[PARTLY]
-        return blocks
+        for stage in self.sweep.stretched:
+            blocks[SHIFTS[stage]] = blocks[STRETCHES[stage]] = np.zeros(1, np.int64)
+        return blocks | {CHANGE: block(["time_to_change"])}
 
     def _precisions(self) -> Floats:
         """Each coordinate's precision under its prior, and a first guess at what the data add.
@@ -155,14 +173,8 @@ class RemovalsSampler(Sampler[Chain]):
     def advance_with_stats(
         self, state: Chain, draws: int, thin: int, adapt: bool
     ) -> tuple[Floats, Floats]:
-        rows, counters = self.new_rows(draws), counters_of(self.moves(state))
-        stats = new_stats(draws, counters)
-        for row, own in zip(rows, stats, strict=True):
-            for _ in range(thin):
-                self.sweep(state, adapt)
-            own[0] = self.sweep.call(summarise, self.fixed, self.parameters, state.current, row)
-            np.concatenate(counters, out=own[1:])
-        return self.named_columns(rows), stats
+        rows, counts = self.sweep.advance(state, draws, thin, adapt)
+        return self.named_columns(rows[:, 1:]), np.c_[rows[:, 0], counts.reshape(draws, -1)]
 
     def new_rows(self, draws: int) -> Floats:
         """Room for what ``summarise`` gives."""
@@ -175,44 +187,43 @@ class RemovalsSampler(Sampler[Chain]):
         return np.column_stack([found[name] for name in self.names])
 
     def moves(self, state: Chain) -> dict[str, Move]:
-        counters, periods = state.counters, "the periods' parameters"
+        """They come in the order of the sweep's counters."""
+        counters, periods = state.work.counters, "the periods' parameters"
         # Under periods that take few values, the data may allow each time only one.
         rigid = all(stage.law.kind <= FIXED for stage in self.parameters.stages)
-        with_times = f"{periods} together with the infection times"
+        changes = {CENTRED: periods, CHANGE: "the time of the change"}
+        changes |= dict.fromkeys(NONCENTRED, f"{periods} together with the infection times")
         return {
+            **{
+                name: Move(
+                    move.walk.counter,
+                    changes.get(name, "all the infections"),
+                    may_never_accept=name not in (CENTRED, WHOLLY, CHANGE),
+                )
+                for name, move in state.moves.items()
+            },
             "times": Move(counters[ONE_CASE], "the infection times", may_never_accept=rigid),
             "many_times": Move(counters[MANY_CASES], "many times at once", may_never_accept=True),
             "swaps": Move(counters[SWAPS], "two cases' times", may_never_accept=True),
             "long_swaps": Move(counters[LONG_SWAPS], "two cases' times", may_never_accept=True),
             "undetected": Move(counters[BIRTHS], "the undetected cases", may_never_accept=True),
-            "periods_centred": Move(state.centred.counter, periods),
-            **{
-                name: Move(move.walk.counter, with_times, may_never_accept=name != WHOLLY)
-                for name, move in state.noncentred.items()
-            },
-            **{
-                f"{name}_{STAGE_NAMES[stage]}": Move(
-                    walk.counter, "all the infections", may_never_accept=True
-                )
-                for name, walks in (("shift", state.shifts), ("stretch", state.stretches))
-                for stage, walk in zip(self.sweep.stretched, walks, strict=True)
-            },
-            "change": Move(state.change.counter, "the time of the change"),
-            "hamiltonian": Move(state.leapfrog.counter, "the infection rate", hamiltonian=True),
+            "hamiltonian": Move(
+                state.work.leapfrog.counter, "the infection rate", hamiltonian=True
+            ),
         }
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
         columns = [self.names.index(name) for name in self.priors.names]
         points = self.priors.unconstrain(window[:, window.shape[1] // 2 :, columns])
         for state in states:
-            state.share_tries /= 4
-            state.adapted_sweeps /= 4
-            state.leapfrog.tries[0] /= 4
+            state.work.share_tries[0] /= 4
+            state.adaptations /= 4
+            state.work.leapfrog.tries[0] /= 4
         if not random_walk.has_explored(points):
             return
         covariance = random_walk.covariance_within(points)
-        for name in states[0].noncentred:
-            block = states[0].noncentred[name].walk.block
+        for name in states[0].moves.keys() & NONCENTRED:
+            block = states[0].moves[name].walk.block
             # The times stay clear of a change only in the moves that follow it.
             names = [
                 "import_rate",
@@ -220,7 +231,7 @@ class RemovalsSampler(Sampler[Chain]):
             ]
             followers = np.setdiff1d(self.priors.block(names), block)
             slopes = np.linalg.solve(covariance[np.ix_(block, block)], covariance[block]).T
-            for walk, own, _ in (state.noncentred[name] for state in states):
+            for walk, own, _ in (state.moves[name] for state in states):
                 own[followers] = slopes[followers]
                 random_walk.reshape(walk, covariance)
 

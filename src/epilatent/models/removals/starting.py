@@ -1,6 +1,7 @@
 """A first state that the periods make likely, and in which every infection has a source."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,8 +11,7 @@ from epilatent.distributions.durations import log_kernel
 from epilatent.distributions.laws import Distribution, Fixed
 from epilatent.distributions.parameters import Priors
 from epilatent.errors import InputError
-from epilatent.mcmc.moves.counters import new_counter
-from epilatent.models.removals import tuning
+from epilatent.models.removals import steps, tuning
 from epilatent.models.removals.chain import FIXED_VALUE, Chain, Parameters, Point, set_parameters
 from epilatent.models.removals.event_times import (
     CASES,
@@ -27,11 +27,10 @@ from epilatent.models.removals.event_times import (
 )
 from epilatent.models.removals.gaps import no_source
 from epilatent.models.removals.likelihood import update_likelihood
-from epilatent.models.removals.moves.one_case import move_each
 from epilatent.models.removals.moves.periods import log_density_of_periods
 from epilatent.models.removals.moves.proposals import Laws
 from epilatent.models.removals.parameters import Epidemic
-from epilatent.models.removals.sweep import Sweep
+from epilatent.models.removals.sweep import CENTRED, Sweep
 from epilatent.numerics.jit import Floats, Ints
 
 _ATTEMPTS, _ROUNDS, _PASSES = 24, 6, 20
@@ -62,9 +61,8 @@ def find_start(
         laws = [period.at(values) if period else None for period in epidemic.stages]
         cases["times"] = _drawn_times(fixed, laws, rng)
         set_parameters(parameters, point.position, point.values, point.rates)
-        proposals = sweep.proposals(chain)
         for _ in range(_ROUNDS if log_prior > -np.inf else 0):
-            _bridge_gaps(fixed, proposals.laws, point, rng)
+            _bridge_gaps(fixed, sweep.laws(chain), point, rng)
             _match_levels(fixed, parameters, point)
             log_density = log_density_of_periods(parameters.stages, point.values, point.times)
             log_density += point.times.totals[LOG_DENSITY] + priors.at(point.position)[1]
@@ -72,18 +70,11 @@ def find_start(
                 return
             chances = np.full(data.count, _MOST_MOVED / data.count)
             chances[np.r_[_without_source(point), point.times.events["case"][1], 0]] = 1.0
-            efforts = np.outer([1, tuning.LONG_SHIFT_SHARE], chances)
-            for _ in range(_PASSES):
-                move_each(
-                    fixed,
-                    point.rates,
-                    proposals,
-                    point.times,
-                    efforts,
-                    chain.history,
-                    new_counter(),
-                    chain.stream,
-                )
+            work = chain.work._replace(
+                efforts=np.outer([1, tuning.LONG_SHIFT_SHARE], chances),
+                counters=np.zeros_like(chain.work.counters),
+            )
+            sweep.run(replace(chain, work=work), [(steps.move_each, CENTRED, 0)], _PASSES)
     _recount(fixed, point)
     for i in _without_source(point)[:1]:
         raise no_source(epidemic, int(i))

@@ -17,7 +17,7 @@ from epilatent.numerics.jit import Floats, compiled
 SUMMARIES = ("lead_time", "trend", "undetected")
 
 
-@compiled(reorder=True)
+@compiled(inline_source=True)
 def summarise(fixed: FixedData, parameters: Parameters, point: Point, row: Floats) -> float:
     """Fill a row with the values, the SUMMARIES, and each type's rate at the first infection.
 

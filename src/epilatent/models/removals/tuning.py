@@ -33,8 +33,6 @@ LONG_SWAPS = 30
 
 PASSES = 2
 """Through the move of many and the parameters' moves, in a sweep that has crowded cases."""
-JOINT_ACCEPTANCE = 0.5
-"""The acceptance rate to which the size of the move of many adapts."""
 MANY = 100, 1000
 """Above each of these numbers of cases, a non-centred move gets one more try, if it goes further
 than the centred one."""
@@ -52,7 +50,10 @@ TRIES_PER_CANDIDATE, MOST_SINGLE_BIRTHS = 3.0, 30.0
 
 # Adaptation
 
-SWEEPS_PER_DECISION = 10
-"""Warm-up shares out the moves afresh this often."""
-SCALE_MEMORY = 0.05
-"""The weight of one sweep in warm-up's estimate of the infections that each rate explains."""
+EARLY_SWEEPS, SWEEPS_PER_ADAPTATION = 39, 10
+"""Warm-up looks at the state after each early sweep. Later it looks this seldom, since that is done
+in Python, which holds up the other chains."""
+ADAPTATIONS_PER_DECISION = 4
+"""It shares out the moves afresh after this many looks."""
+SCALE_MEMORY = 0.15
+"""The weight of one look in warm-up's estimate of the infections that each rate explains."""

@@ -27,6 +27,7 @@ from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.rates import Rates, integrate, new_rates
 from epilatent.models.removals.sampler import RemovalsSampler
 from epilatent.models.removals.summaries import summarise
+from epilatent.models.removals.sweep import CENTRED
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
@@ -105,7 +106,7 @@ class ThinningSampler(Sampler[Chain]):
                     base.current.times,
                     base.current.position,
                     base.current.values,
-                    base.centred,
+                    base.moves[CENTRED].walk,
                     adapt,
                     base.stream,
                 )
@@ -123,7 +124,7 @@ class ThinningSampler(Sampler[Chain]):
         }
         return {
             "times": shared["times"],
-            "periods_centred": shared["periods_centred"],
+            CENTRED: shared[CENTRED],
             "max_rate": Move(state.level_walk.counter, "max_rate"),
             **process,
         }
@@ -187,7 +188,7 @@ class ThinningSampler(Sampler[Chain]):
             np.vstack(failed),
             base.stream,
         )
-        count_many(base.counters[chain.ONE_CASE], len(moved), int(moved.sum()))
+        count_many(base.work.counters[chain.ONE_CASE], len(moved), int(moved.sum()))
         for k, members in enumerate(self._members):
             state.times[k] = np.r_[
                 base.current.times.cases["times"][members, INFECTED], failed[k][:, 0]

@@ -80,7 +80,7 @@ def _log_ways(fixed: FixedData, healthy: float) -> float:
     return float(np.log(healthy if fixed.mass_action else min(healthy, 1.0)))
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(inline_source=True)
 def births_and_deaths(
     fixed: FixedData,
     rates: Rates,

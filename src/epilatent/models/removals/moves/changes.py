@@ -64,7 +64,7 @@ def _era_at(tails: Floats, column: int, level: float) -> int:
     return era
 
 
-@compiled
+@compiled(inline_source=True)
 def follow_changes(
     fixed: FixedData, parameters: Parameters, current: Point, proposed: Point, takes_part: Bools
 ) -> float:
@@ -109,7 +109,7 @@ def follow_changes(
     return total
 
 
-@compiled(allocates=False)
+@compiled(inline_source=True)
 def follow_changes_without_memory(
     fixed: FixedData, parameters: Parameters, current: Point, proposed: Point, takes_part: Bools
 ) -> float:
@@ -165,7 +165,7 @@ def _log_crude_ratio(fixed: FixedData, rates: Rates, state: EventTimes, exposure
     return math.log((later + 1.0) / (after + padding) * (before + padding) / (earlier + 1.0))
 
 
-@compiled
+@compiled(inline_source=True)
 def jump_change(
     fixed: FixedData,
     parameters: Parameters,

@@ -52,11 +52,15 @@ def _source_in_group(
     return _NOBODY
 
 
-@compiled
-def draw_infectors(fixed: FixedData, rates: Rates, state: EventTimes, stream: Stream) -> Ints:
-    """Return each case's infector and route, which are drawn in proportion to the hazards."""
+@compiled(inline_source=True)
+def draw_infectors(
+    fixed: FixedData, rates: Rates, state: EventTimes, labels: Ints, stream: Stream
+) -> None:
+    """Fill in each case's infector and route, which are drawn in proportion to the hazards."""
     count, spreading = state.counts[CASES], 0
-    labels, (sources, places) = np.full((count, 2), _NOBODY), np.empty((2, count), np.int64)
+    sources, places = np.empty((2, count), np.int64)
+    for i in range(count):
+        labels[i, _INFECTOR] = labels[i, _ROUTE] = _NOBODY
     for n in range(2, state.counts[EVENTS]):
         i, kind = signed(state.events[n].case), state.events[n].kind
         if kind == INFECTIOUS:
@@ -72,17 +76,16 @@ def draw_infectors(fixed: FixedData, rates: Rates, state: EventTimes, stream: St
                 )
             elif route != OUTSIDE:
                 labels[i, _INFECTOR] = sources[random.below(stream, spreading)]
-    return labels
 
 
-@compiled(allocates=False)
+@compiled(inline_source=True)
 def follow_infectors(
     fixed: FixedData, parameters: Parameters, current: Point, proposed: Point, labels: Ints
 ) -> float:
     """Place a proposal's infections. Return the latent periods' log ratio, with the Jacobian."""
     latent, total = law_at(parameters.stages[0], current.values), 0.0
     old, new = current.times.cases, proposed.times.cases
-    for i in range(len(labels)):
+    for i in range(current.times.counts[CASES]):
         infected, j = old[i].times[INFECTED], labels[i, _INFECTOR]
         total -= log_kernel(latent, old[i].times[INFECTIOUS] - infected)
         if j != _NOBODY:
@@ -97,12 +100,12 @@ def follow_infectors(
     return total
 
 
-@compiled(allocates=False)
+@compiled(allocates=False, internal=True)
 def log_chance_of_infectors(
     fixed: FixedData, rates: Rates, state: EventTimes, labels: Ints
 ) -> float:
     total = 0.0
-    for i in range(len(labels)):
+    for i in range(state.counts[CASES]):
         case, route = state.cases[i], labels[i, _ROUTE]
         hazard = case.pair_rate
         if route == OUTSIDE:

@@ -13,7 +13,7 @@ from epilatent.distributions.parameters import constrain
 from epilatent.mcmc.moves import random_walk
 from epilatent.models.removals.chain import (
     FIXED_VALUE,
-    Noncentred,
+    JointMove,
     Parameters,
     Point,
     set_parameters,
@@ -41,7 +41,7 @@ from epilatent.numerics.jit import compiled
 from epilatent.numerics.random import Stream
 
 
-@compiled
+@compiled(inline_source=True)
 def log_ratio_of_posteriors(
     fixed: FixedData, parameters: Parameters, current: Point, proposed: Point
 ) -> float:
@@ -64,13 +64,13 @@ def log_ratio_of_posteriors(
     return float(log_ratio + times.totals[LOG_DENSITY] - current.times.totals[LOG_DENSITY])
 
 
-@compiled
+@compiled(inline_source=True)
 def rescale_periods(
     fixed: FixedData,
     parameters: Parameters,
     current: Point,
     proposed: Point,
-    move: Noncentred,
+    move: JointMove,
     stream: Stream,
 ) -> float:
     """Propose the walk's parameters, with lengths that are rescaled to suit them."""
@@ -85,7 +85,7 @@ def rescale_periods(
     return rescale_lengths(fixed, current.rates, parameters.stages, values, states, takes_part)
 
 
-@compiled
+@compiled(inline_source=True)
 def stretch_infections(
     fixed: FixedData,
     parameters: Parameters,

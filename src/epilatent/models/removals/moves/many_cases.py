@@ -272,7 +272,7 @@ def _log_chance(odds: float, changes: bool) -> float:
     return log(chance if changes else 1.0 - chance)
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(inline_source=True)
 def propose(
     fixed: FixedData,
     rates: Rates,

@@ -28,7 +28,7 @@ _BLIND_SHARE = 0.2
 """The share of the long shifts that may have any length, and so find modes that warm-up missed."""
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(inline_source=True)
 def move_each(
     fixed: FixedData,
     rates: Rates,

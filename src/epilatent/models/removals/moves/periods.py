@@ -107,7 +107,7 @@ def _log_mass_nearest(atoms: Floats, length: float) -> float:
     return log(atoms[1, nearest] - (atoms[1, nearest - 1] if nearest else 0.0))
 
 
-@compiled
+@compiled(inline_source=True)
 def centred_update(
     stages: Stages,
     priors: Floats,

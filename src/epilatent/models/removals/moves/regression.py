@@ -10,7 +10,6 @@ import numpy as np
 
 from epilatent.distributions import parameters
 from epilatent.gp import basis as gp
-from epilatent.mcmc.moves.hamiltonian import Leapfrog, hmc_step
 from epilatent.models.removals.event_times import (
     CASES,
     EVENTS,
@@ -106,7 +105,7 @@ def draw_route(fixed: FixedData, rates: Rates, state: EventTimes, i: int, stream
     return OUTSIDE if level > 0.0 and rates.scalars[IMPORTS] else int(route)
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(inline_source=True)
 def tally(
     fixed: FixedData, rates: Rates, state: EventTimes, tallies: Tallies, stream: Stream
 ) -> None:
@@ -188,10 +187,3 @@ def log_posterior(regression: PoissonRegression, position: Floats, gradient: Flo
             )
     parameters.pull_back(priors, values, log_gradient, gradient)
     return total
-
-
-@compiled
-def update_rates(
-    regression: PoissonRegression, position: Floats, leapfrog: Leapfrog, adapt: bool, stream: Stream
-) -> None:
-    hmc_step(log_posterior, regression, position, leapfrog, adapt, stream)

@@ -69,7 +69,7 @@ def _swapped(
     return new_first, new_second, log_ratio + log_ratio_of_stage(law, stage, second, new_second)
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(inline_source=True)
 def swap_alike(
     fixed: FixedData,
     rates: Rates,
@@ -112,7 +112,7 @@ def _by_length(state: EventTimes, count: int, stage: int, stream: Stream) -> int
     return count - 1
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(inline_source=True)
 def swap_long_stages(
     fixed: FixedData,
     rates: Rates,
