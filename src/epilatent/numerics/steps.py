@@ -27,7 +27,7 @@ def step(*, reorder: bool = False, allocates: bool = True) -> Callable[[Step], S
     def declare(function: Step) -> Step:
         options = options_for(reorder=reorder, allocates=allocates)
         with our_folder():
-            return njit(cache=True, **options)(function)  # type: ignore[no-any-return]
+            return njit(cache=True, **options)(function)
 
     return declare
 
