@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import epilatent as ep
-from benchmarks.line_lists import onsets_of_450
+from benchmarks.line_lists import lockdown, onsets_of_450
 from epilatent.workflow.inputs import prepare
 from tests.support import SEED, SIGMAS, assert_agree, assert_mean, public
 
@@ -184,6 +184,14 @@ def test_a_table_that_can_be_fitted_is_a_design():
     assert table["time"].min() == 0
 
 
+def test_a_design_may_mark_its_undated_cases_in_a_column():
+    design = pd.DataFrame({"time": [0, None, None], "ill": [1, 1, 0]})
+    values = {"pair_rate": 0.1, "removal_rate": 0.01}
+    model = replace(ONSETS, population=2000)
+    table = ep.simulate(model, design, values, columns={"case": "ill"}, seed=SEED)
+    assert abs((table["time"] == "unknown").mean() - 0.5) < SIGMAS * 0.5 / len(table) ** 0.5 < 0.1
+
+
 def test_isolation_in_a_scenario_reaches_those_who_are_already_ill():
     fit = ep.fit(replace(ONSETS, ongoing_at=7), pd.DataFrame(LIST), draws=50, seed=SEED)
     assert fit.forecast(7, scale={"removal_rate": 1e9}, seed=SEED).over == 1
@@ -246,6 +254,14 @@ def test_an_estimated_change_is_found_and_given_as_a_date():
     fit = ep.fit(replace(model, change_at="estimate"), table, ess=100, seed=SEED)
     assert_recovers(fit, R0=2, time_to_change=12)
     assert "The rate changed at about 2024-03-1" in str(fit)
+
+
+@pytest.mark.slow
+def test_an_estimated_change_mixes_when_the_infections_must_move_with_it():
+    model = ep.Removals(population="inf", change_at="estimate")
+    fit = ep.fit(model, lockdown(), draws=4000, seed=SEED)
+    assert fit.converged
+    assert_recovers(fit, R0=1.8, R0_after=0.3)
 
 
 def test_the_intervals_are_those_of_simulated_pairs(rng):

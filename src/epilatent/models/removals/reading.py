@@ -129,6 +129,8 @@ def read_design(table: Table, reading: Reading) -> Detections:
     if table.has("time"):
         axis, read = read_times({"time": table["time"]}, blanks_expected=True)
         times, undated = read["time"], table["time"].unknown
+        if "case" in table.roles:
+            undated = np.isnan(times) & (table["case"].flags() == 1)
         if np.isnan(times).all():
             table["time"].fail(0, "no row has a time. Give that of the first detection.")
     if reading.at_onset and table.has("removed"):
