@@ -63,18 +63,18 @@ class Sweep:
     def advance(self, chain: Chain, draws: int, thin: int, adapt: bool) -> tuple[Floats, Floats]:
         """Return each draw's summary, and its counters: the moves', the times' and the rates'."""
         record: Entry = steps.record, CENTRED, 0
-        if not adapt or thin > 1:
-            return self.run(chain, [*[*self._plan(chain, adapt)] * thin, record], draws, adapt)
-        pieces = []
-        while draws:
+        if not adapt:
+            return self.run(chain, [*[*self._plan(chain, adapt)] * thin, record], draws)
+        pieces, sweeps = [], draws * thin
+        while sweeps:
             gap = tuning.SWEEPS_PER_ADAPTATION if chain.warmup_sweeps > tuning.EARLY_SWEEPS else 1
             if chain.warmup_sweeps % gap == 0:
                 self._adapt(chain)
-            count = min(draws, gap - chain.warmup_sweeps % gap)
+            count = min(sweeps, gap - chain.warmup_sweeps % gap)
             pieces.append(self.run(chain, [*self._plan(chain, adapt), record], count, adapt))
-            chain.warmup_sweeps, draws = chain.warmup_sweeps + count, draws - count
+            chain.warmup_sweeps, sweeps = chain.warmup_sweeps + count, sweeps - count
         rows, counts = map(np.concatenate, zip(*pieces, strict=True))
-        return rows, counts
+        return rows[thin - 1 :: thin], counts[thin - 1 :: thin]
 
     def run(
         self, chain: Chain, entries: Sequence[Entry], times: int = 1, adapt: bool = False
