@@ -37,7 +37,7 @@ def simulated():
     for rate, cases in [("gp", 100), ("gp", 1000), ("constant", 5000)]:
         table, people = of_size(cases)
         options = "--population", people, "--rate", rate, "--ess", 400
-        timed = typical("removals", table, *options, runs=3 if cases < 1000 else 1)
+        timed = typical("removals", table, *options, runs=1 if cases == 1000 else 3)
         print(f"{rate}, {len(table):,} cases: {timed}", flush=True)
 
 

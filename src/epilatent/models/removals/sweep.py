@@ -150,7 +150,8 @@ class Sweep:
             if name not in chain.moves or name == (PARTLY if turn == 0 else WHOLLY):
                 continue
             reach = chain.reaches.get(name, 1.0)
-            tries = 1 + sum(len(chain.strain) > many for many in tuning.MANY) * (reach > 1)
+            more = sum(len(chain.strain) > many for many in tuning.MANY)
+            tries = 1 + (more if reach > tuning.GOOD_REACH else 0)
             for _ in range(tries if adapt or reach > tuning.LEAST_REACH else 0):
                 yield from self._noncentred(name)
 

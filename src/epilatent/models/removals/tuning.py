@@ -33,9 +33,9 @@ LONG_SWAPS = 30
 
 PASSES = 2
 """Through the move of many and the parameters' moves, in a sweep that has crowded cases."""
-MANY = 100, 1000
-"""Above each of these numbers of cases, a non-centred move gets one more try, if it goes further
-than the centred one."""
+MANY, GOOD_REACH = (100, 1000), 0.6
+"""Above each of these numbers of cases, a non-centred move gets one more try, if its step is at
+least this share of the centred one's."""
 LEAST_REACH = 0.35
 """After warm-up, a non-centred move is dropped if its step is below this share of that one's."""
 EXHAUSTED, SHIFTS = 0.9, 2
