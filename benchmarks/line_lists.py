@@ -105,7 +105,9 @@ def misfit(number):
         "people": int(np.exp(rng.uniform(np.log(80), np.log(500)))),
     }
     found = rng.uniform(0.3, 0.8) if has_missed_cases else 1
-    while len(cases := _outbreak(truth, rng)) * found < 25:
+    # A small population with many missed cases cannot give 25.
+    least = 25 if found * truth["people"] > 25 else 20
+    while len(cases := _outbreak(truth, rng)) * found < least:
         pass
     cases = cases[rng.permutation(len(cases))[: round(found * len(cases))]]
     step = rng.choice([2, 7]) if is_rounded else 1
