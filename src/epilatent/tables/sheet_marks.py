@@ -51,8 +51,8 @@ class Range(NamedTuple):
 class Marks(NamedTuple):
     errors: dict[tuple[int, int], str]
     """By row and column."""
-    merged: list[Range]
-    """Where python-calamine does not give them."""
+    merged: list[Range] | None = None
+    """Those of an .ods file. python-calamine gives them for every other format."""
 
 
 def of_archive(content: bytes, source: str) -> dict[str, Marks]:
@@ -92,7 +92,7 @@ def of_xls(content: bytes, name: str) -> dict[str, Marks]:
         for column, kind in enumerate(sheet.row_types(row))
         if kind == xlrd.XL_CELL_ERROR
     }
-    return {name: Marks(errors, [])}
+    return {name: Marks(errors)}
 
 
 def _parse(
@@ -125,12 +125,12 @@ def _of_xlsx(xml: bytes, source: str, stale: bool) -> Marks:
         cells = _FILLED_CELL.findall(xml)
         width = max((_column(x.decode()) for x in {x for x, _ in cells}), default=0) + 1
         check_extent(source, max((int(row) for _, row in cells), default=0), width)
-        return Marks({}, [])
+        return Marks({})
     scan = _Worksheet(source)
     _parse(xml, scan.start, scan.end, scan.text)
     if stale and len(scan.zeros) == scan.formulas:  # some libraries write 0 for every result
         scan.errors |= dict.fromkeys(scan.zeros, UNCALCULATED)
-    return Marks(scan.errors, [])
+    return Marks(scan.errors)
 
 
 class _Scan:

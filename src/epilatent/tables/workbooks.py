@@ -48,7 +48,9 @@ def read_sheet(content: bytes, source: str, sheet: str | None) -> Sheet:
         marks = sheet_marks.of_archive(content, source) if content.startswith(MARKS[0]) else None
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names if sheet is None else [_chosen(book.sheet_names, sheet)]
-        sheets = {name: found for name in names if (found := book.get_sheet_by_name(name)).height}
+        merges_known = any(x.merged is not None for x in (marks or {}).values())
+        loaded = (book.get_sheet_by_name(x, load_merged_cells=not merges_known) for x in names)
+        sheets = {name: found for name, found in zip(names, loaded, strict=True) if found.height}
         tables = {name: found for name, found in sheets.items() if found.height > 1} or sheets
         if len(tables) > 1:
             choices = " or ".join(typed("sheet", name) for name in list(tables)[:3])
@@ -72,8 +74,9 @@ def _sheet(found: Any, marks: Marks | None, source: str) -> Sheet:
         f"Errors in the cells of {source} cannot be told from empty cells in this format. Save it "
         "as .xlsx."
     )
-    errors, merged = marks or ({}, [])
-    merged = merged or [Range(*first, *last) for first, last in found.merged_cell_ranges or ()]
+    errors, merged = marks or Marks({})
+    if merged is None:
+        merged = [Range(*first, *last) for first, last in found.merged_cell_ranges]
     width = max([found.end[1], *(column for _, column in errors)]) + 1
     rows = {
         at: [*map(cell_text, row), *[""] * (width - len(row))]
