@@ -71,7 +71,7 @@ FIRST_COPY = [
         "models/removals/moves/many_cases.py",
         "log_ratio += _log_chance(odds, choice.after)",
         "pass",
-        ["removals", "removals-latent-change-ongoing", "removals-gp", "removals-imports"],
+        ["removals-latent-change-ongoing", "removals-gp"],
     ),
     Fault(
         "the Jacobian of log max_rate",
@@ -187,6 +187,13 @@ FOURTH_COPY = [
 ]
 FIFTH_COPY = [
     Fault(
+        "the Jacobian of stretching the infections",
+        "models/removals/moves/joint.py",
+        "log_ratio = (count - 1) * log_factor + log_scale",
+        "log_ratio = 0.0",
+        ["removals"],
+    ),
+    Fault(
         "the durations' densities, in a shift",
         "latent/moves/host.py",
         "total += log_kernel(",
@@ -225,6 +232,13 @@ SIXTH_COPY = [
     ),
 ]
 SEVENTH_COPY = [
+    Fault(
+        "the chance that an import is marked",
+        "models/removals/likelihood.py",
+        "float(hazard * (marked if fixed.seen[i].imported else 1.0 - marked))",
+        "float(hazard)",
+        ["removals-imports"],
+    ),
     Fault(
         "the chance that a removal went unrecorded",
         "models/removals/moves/proposals.py",

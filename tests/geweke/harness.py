@@ -172,7 +172,7 @@ def _tuned_chain(case, model, seen, window, rng):
     ``tune`` is shown draws from the prior. They are cheap, and always move enough to switch on the
     proposals that are fitted to warm-up.
     """
-    data = model.read(for_model(model, read_table(case.table(seen))))
+    data = model.read(for_model(model, read_table(case.table(seen), never="none")))
     priors = model.priors_for(data)
     with nearest(case.neighbours):
         sampler = model.sampler(data, priors, case.method, 0)

@@ -213,7 +213,7 @@ GROUPS = {
     "within[class]": around(0.3, 0.6),
     "within[house]": around(0.5, 0.6),
 }
-CHANGES = {"rate_ratio[1]": around(0.6, 0.6), "rate_ratio[2]": around(1.5, 0.6)}
+CHANGES = {"rate_ratio[1]": around(0.2, 0.6), "rate_ratio[2]": around(5, 0.6)}
 ESTIMATED = {"rate_ratio": around(0.4, 0.8), "time_to_change": ep.Uniform(0, 3)}
 ALONE = "many_times", "periods_partly_noncentred"
 
