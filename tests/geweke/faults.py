@@ -187,10 +187,10 @@ FOURTH_COPY = [
 ]
 FIFTH_COPY = [
     Fault(
-        "the Jacobian of stretching the infections",
-        "models/removals/moves/joint.py",
-        "log_ratio = (count - 1) * log_factor + log_scale",
-        "log_ratio = 0.0",
+        "the Jacobian of the log rates",
+        "models/removals/moves/regression.py",
+        "total = parameters.constrain(priors, position, values)",
+        "total = parameters.constrain(priors, position, values) - position.sum()",
         ["removals"],
     ),
     Fault(
