@@ -8,7 +8,8 @@ from numba import njit
 import epilatent as ep
 from epilatent.gp.covariances import NAMES
 from epilatent.models.removals import event_times, local_change
-from epilatent.models.removals.moves import regression
+from epilatent.models.removals.moves import joint, regression
+from epilatent.models.removals.moves.periods import log_density_of_periods
 from epilatent.workflow.inputs import prepare
 from tests.models.removals.markov import forward
 from tests.support import SEED, assert_mean
@@ -222,3 +223,25 @@ def test_fifty_sweeps_and_fifty_more_equal_a_hundred():
     )
     halves = np.vstack([sampler.advance(one, 50, True) for _ in range(2)])
     assert (halves == sampler.advance(other, 100, True)).all()
+
+
+def test_a_stretch_of_the_infections_gives_the_jacobian_of_its_map(rng):
+    sampler, chain = started(rng, resolution=0)
+    sweep, count = sampler.sweep, len(TABLE)
+    before, after = (point.times.cases["times"][:count] for point in chain.points)
+    start = before[:, 0] - 5  # so that no stretch passes a removal
+
+    def stretch(nudge):
+        before[:, :3] = (start + nudge)[:, None]
+        move, stream = (2, 0.05, 0.05), chain.stream.copy()
+        terms = joint.stretch_infections(sweep.fixed, sweep.parameters, *chain.points, move, stream)
+        old, new = (
+            log_density_of_periods(sweep.parameters.stages, point.values, point.times)
+            for point in chain.points
+        )
+        return terms - (new - old), after[:, 0].copy()
+
+    log_jacobian, image = stretch(0.0)
+    slopes = [(stretch(nudge)[1] - image) / 1e-3 for nudge in 1e-3 * np.eye(count)]
+    assert abs(log_jacobian) > 1e-4
+    assert log_jacobian == pytest.approx(np.linalg.slogdet(slopes)[1], abs=1e-8)
