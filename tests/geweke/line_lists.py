@@ -272,6 +272,7 @@ CASES = {
             population={"a": 3, "b": 3},
         ),
         people=SCHOOL,
+        slow=True,
         replicates=1000,
         idle=ALONE,
     ),
