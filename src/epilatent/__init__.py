@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from epilatent.models.counts.model import Counts as Counts
     from epilatent.models.final_size.model import FinalSize as FinalSize
     from epilatent.models.households.model import Households as Households
+    from epilatent.models.onsets.model import Onsets as Onsets
     from epilatent.models.pairs.model import Pairs as Pairs
     from epilatent.models.removals.model import Removals as Removals
     from epilatent.models.snapshots.model import Snapshots as Snapshots

@@ -34,7 +34,7 @@ def test_a_household_of_sixty_agrees_with_rational_arithmetic(shape, risk):
             60, Fraction(19, 20), lambda n: (1 + n * risk / shape) ** -shape
         )
     logs = [
-        household.log_outcome(np.array([[0, k, 60 - k, 1, hazard]]), -log(0.95), shape_of(law))
+        household.log_outcome(np.array([[0, k, 60 - k, 1, hazard, -log(0.95)]]), shape_of(law))
         for k in range(61)
     ]
     chances = np.exp(logs) * [float(comb(60, k)) for k in range(61)]

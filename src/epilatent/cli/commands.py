@@ -97,7 +97,8 @@ def summary(
     if not (hosts or infectors):
         return output.show_fit(result, json)
     if name not in result.tables:
-        raise InputError(f"{fit} has no table of {name}. Fits of spatial and snapshots do.")
+        families = "spatial, snapshots and onsets"
+        raise InputError(f"{fit} has no table of {name}. Fits of {families} do.")
     if json:
         output.print_json({name: output.rows(result.tables[name])})
     else:

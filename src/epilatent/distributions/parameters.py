@@ -24,6 +24,8 @@ class Parameter:
     may_be_zero: bool = False
     nuisance: bool = False
     """Whether nobody expects to learn it, so that a posterior like its prior needs no warning."""
+    neutral: float | None = None
+    """The value that it takes in a simulation which gives it none."""
 
     def check(self, prior: Distribution) -> None:
         """Refuse a prior, or a fixed value, that this parameter cannot have."""

@@ -135,11 +135,12 @@ class Period:
             rate = 1 / self.moments(values)[0]
             first = np.log(-np.expm1(-rate))
             return np.where(steps > 0, first - rate * (steps - 1), -np.inf), -rate * steps
-        (below, above), (before, after) = (self._tails(values, k) for k in (steps, steps - 1))
+        (below, above), (before, after) = (self.tails(values, k) for k in (steps, steps - 1))
         with np.errstate(divide="ignore"):
             return np.log(np.where(below < 0.5, below - before, after - above)), np.log(above)
 
-    def _tails(self, values: Values, x: Floats) -> tuple[Floats, Floats]:
+    def tails(self, values: Values, x: Floats) -> tuple[Floats, Floats]:
+        """Return P(period <= x) and P(period > x). The values broadcast against x."""
         if not self.free:
             return self.law.cdf(x), self.law.survival(x)
         mean, dispersion = self.moments(values)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 FAMILIES = {
     "households": ("Households", "Who was infected in the end, in many households."),
+    "onsets": ("Onsets", "When each member fell ill, in many households."),
     "final-size": ("FinalSize", "Who was infected in the end, in one outbreak."),
     "pairs": ("Pairs", "The gaps between the cases of two-person households."),
     "removals": ("Removals", "The times at which cases were detected, in one outbreak."),

@@ -22,11 +22,20 @@ _OUTCOMES = {
 }
 _ONSET = "date day onset date_of_onset onset_date report_date date_of_report"
 _IMPORTED = "imported_cases imports import new_imported cases_imported"
+_HOUSEHOLDS = _OUTCOMES | {
+    "household": "hh hh_id hhid hh_no hh_number household_id household_no household_number "
+    "house house_id house_no house_number family family_id family_no"
+}
 _SYNONYMS = {
-    "households": _OUTCOMES
+    "households": _HOUSEHOLDS,
+    "onsets": _HOUSEHOLDS
     | {
-        "household": "hh hh_id hhid hh_no hh_number household_id household_no household_number "
-        "house house_id house_no house_number family family_id family_no"
+        "onset": "onset_date date_of_onset date_onset onset_day day_of_onset symptom_onset "
+        "symptom_onset_date date_of_symptom_onset illness_onset onset_of_symptoms",
+        "symptomatic": "symptoms had_symptoms any_symptoms",
+        "infected_by": "first_positive first_positive_test positive_test_date",
+        "start": "follow_up_start followup_start start_of_follow_up first_visit",
+        "end": "follow_up_end followup_end end_of_follow_up last_follow_up last_visit",
     },
     "final-size": _OUTCOMES | {"group": "group_id"},
     "pairs": {

@@ -148,11 +148,12 @@ class SteppedAxis(TimeAxis):
 
 
 def read_times(
-    columns: Mapping[str, Column], blanks_expected: bool = False
+    columns: Mapping[str, Column], blanks_expected: bool = False, relative: bool = False
 ) -> tuple[TimeAxis, dict[str, Floats]]:
     """Read columns that share an axis. An empty cell is NaN, and so is one that says 'never'.
 
     With ``blanks_expected``, it is usual for some of the events never to have happened.
+    With ``relative``, numbers may count from an event in each household, so many of them are alike.
     """
     blanks = {role: column.empty | says_never(column) for role, column in columns.items()}
     for role, column in columns.items():
@@ -170,8 +171,10 @@ def read_times(
     readings = {text: found for text in chain(*undated) if (found := dates.parse(text))}
     readings |= {text: dict.fromkeys(dates.ORDERS, day) for text, day in notation.days.items()}
     if not readings:
-        times = {role: _numbers(c, blanks[role], blanks_expected) for role, c in columns.items()}
-        return TimeAxis(False), times
+        return TimeAxis(False), {
+            role: _numbers(c, blanks[role], blanks_expected, relative)
+            for role, c in columns.items()
+        }
     times = _dates(columns, blanks, readings)
     strays.check_dates(columns, times)
     context, key = column.context, listing(each.header for each in columns.values())
@@ -252,10 +255,10 @@ def _not_a_date(column: Column, at: int) -> str:
     )
 
 
-def _numbers(column: Column, blank: Bools, blanks_expected: bool) -> Floats:
+def _numbers(column: Column, blank: Bools, blanks_expected: bool, relative: bool) -> Floats:
     values = column.numbers(optional=True, blank=blank)
     if not column.context.format_1:
-        check_codes(column, values, blanks_expected)
+        check_codes(column, values, blanks_expected and not relative, zero_is_usual=relative)
     strays.check_numbers(column, values)
     known = _texts(column, ~blank)[:50]
     if known and np.mean([bool(notations.compact_date(text)) for text in known]) > 0.5:

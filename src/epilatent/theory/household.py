@@ -1,7 +1,7 @@
 """The chance of one outcome in a household whose members also face a community risk.
 
 A case of kind j infects a member of kind i with probability 1 - exp(-s_i f_j Y), where Y is the
-case's period over its mean, and the community does so with probability 1 - exp(-s_i c).
+case's period over its mean, and the community does so with probability 1 - exp(-c_i).
 
 Ball's (1986) triangular equations are quick, but subtract nearly equal numbers. They run with a
 bound on their rounding error, and give way to a recursion with positive terms if it is too large.
@@ -17,24 +17,25 @@ from epilatent.numerics.elementary import dot
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.theory.groups import next_within
 
-INITIAL, CASES, ESCAPED, SUSCEPTIBILITY, INFECTIVITY = range(5)
+INITIAL, CASES, ESCAPED, SUSCEPTIBILITY, INFECTIVITY, COMMUNITY = range(6)
 """The columns of ``kinds``, which has a row for each kind of member. CASES leaves out INITIAL."""
 
 MOST_SUBSETS = 2048
 _TOLERANCE = 1e-10
 _EPSILON = 2.0**-53
-_LOG_FACTORIALS, _SUSCEPTIBILITY_OUTSIDE, _LOG_ESCAPE, _ALL_INFECTED, _ERROR = range(5)
+_LOG_FACTORIALS, _LOG_ESCAPE, _ALL_INFECTED, _ERROR = range(4)
+_SUSCEPTIBILITY_OUTSIDE, _COMMUNITY_OUTSIDE = 4, 5
 
 
 @compiled(inline_source=True)
-def log_outcome(kinds: Floats, community: float, period: Shape) -> float:
+def log_outcome(kinds: Floats, period: Shape) -> float:
     """log P(the named cases are infected, and the rest escape), given the initial cases."""
-    subsets, susceptibility_outside = 1, 0.0
+    subsets, susceptibility_outside, result = 1, 0.0, 0.0
     for k in range(len(kinds)):
         subsets *= int(kinds[k, CASES]) + 1
         susceptibility_outside += kinds[k, ESCAPED] * kinds[k, SUSCEPTIBILITY]
+        result -= kinds[k, ESCAPED] * kinds[k, COMMUNITY]
     if subsets == 1:
-        result = -community * susceptibility_outside
         for k in range(len(kinds)):
             if kinds[k, INITIAL]:
                 result += kinds[k, INITIAL] * log_escape(
@@ -42,12 +43,8 @@ def log_outcome(kinds: Floats, community: float, period: Shape) -> float:
                 )
         return result
     digits, table = _subsets(kinds, int(subsets))
-    result = _triangular(kinds, community, period, digits, table)
-    return (
-        _positive_recursion(kinds, community, period, digits, table)
-        if math.isnan(result)
-        else result
-    )
+    result = _triangular(kinds, period, digits, table)
+    return _positive_recursion(kinds, period, digits, table) if math.isnan(result) else result
 
 
 @compiled
@@ -55,10 +52,10 @@ def _subsets(kinds: Floats, count: int) -> tuple[Ints, Floats]:
     """Enumerate the subsets of the cases.
 
     Returns each subset's digits, with a last row of place values, and a table with the log product
-    of their factorials and the total susceptibility of the members outside the subset.
+    of their factorials, and the total susceptibility and community hazard of those outside it.
     """
     digits = np.zeros((count + 1, len(kinds)), dtype=np.int64)
-    table = np.zeros((count, 5))
+    table = np.zeros((count, 6))
     place = 1
     for k in range(len(kinds)):
         digits[count, k] = place
@@ -69,11 +66,12 @@ def _subsets(kinds: Floats, count: int) -> tuple[Ints, Floats]:
             for digit in range(cases + 1):
                 if digit > 1:
                     log_factorial += math.log(digit)
-                outside = (cases - digit + kinds[k, ESCAPED]) * kinds[k, SUSCEPTIBILITY]
+                outside = cases - digit + kinds[k, ESCAPED]
                 for _ in range(place):
                     digits[subset, k] = digit
                     table[subset, _LOG_FACTORIALS] += log_factorial
-                    table[subset, _SUSCEPTIBILITY_OUTSIDE] += outside
+                    table[subset, _SUSCEPTIBILITY_OUTSIDE] += outside * kinds[k, SUSCEPTIBILITY]
+                    table[subset, _COMMUNITY_OUTSIDE] += outside * kinds[k, COMMUNITY]
                     subset += 1
         place *= cases + 1
     return digits, table
@@ -90,9 +88,7 @@ def _log_ways(table: Floats, whole: int, part: int) -> float:
 
 
 @compiled
-def _triangular(
-    kinds: Floats, community: float, period: Shape, digits: Ints, table: Floats
-) -> float:
+def _triangular(kinds: Floats, period: Shape, digits: Ints, table: Floats) -> float:
     """Solve Ball's (1986) triangular equations, for each subset w in turn.
 
         1 = sum over v within w of ways(w, v) P(v) / escape(w, v)
@@ -103,7 +99,7 @@ def _triangular(
     log_escapes = np.zeros(len(kinds))
     for whole in range(len(table)):
         susceptibility_outside = table[whole, _SUSCEPTIBILITY_OUTSIDE]
-        log_escape_from_initial = table[whole, _LOG_ESCAPE] = -community * susceptibility_outside
+        log_escape_from_initial = table[whole, _LOG_ESCAPE] = -table[whole, _COMMUNITY_OUTSIDE]
         for k in range(len(kinds)):
             if kinds[k, INITIAL] + digits[whole, k]:
                 log_escapes[k] = log_escape(period, kinds[k, INFECTIVITY] * susceptibility_outside)
@@ -132,9 +128,7 @@ def _triangular(
 
 
 @compiled
-def _positive_recursion(
-    kinds: Floats, community: float, period: Shape, digits: Ints, table: Floats
-) -> float:
+def _positive_recursion(kinds: Floats, period: Shape, digits: Ints, table: Floats) -> float:
     """Let the cases act one at a time, and track who is infected and how many have acted.
 
     The order in which they act does not change the outcome. Cases of equal infectivity form a
@@ -144,13 +138,15 @@ def _positive_recursion(
     infectivities, waiting = _classes(kinds, digits, count)
     steps = np.zeros((len(infectivities), count, count))
     places = np.ones(len(infectivities) + 1, dtype=np.int64)
+    at_home = kinds[:, SUSCEPTIBILITY], table[:, _SUSCEPTIBILITY_OUTSIDE], table
     for c in range(len(infectivities)):
         highest = infectivities[c] * table[0, _SUSCEPTIBILITY_OUTSIDE]
         values, weights = quadrature(period, highest, int(waiting[-1].sum()))
-        _fill_step(kinds, digits, table, infectivities[c], values, weights, steps[c])
+        _fill_step(*at_home, digits, infectivities[c], values, weights, steps[c])
         places[c + 1] = places[c] * (waiting[-1, c] + 1)
     chance = np.zeros((places[-1], count))
-    _fill_step(kinds, digits, table, community, np.ones(1), np.ones(1), chance[:1])
+    from_outside = kinds[:, COMMUNITY], table[:, _COMMUNITY_OUTSIDE], table
+    _fill_step(*from_outside, digits, 1.0, np.ones(1), np.ones(1), chance[:1])
     for acted in range(places[-1] - 1):
         for now in range(count):
             c = 0
@@ -181,15 +177,19 @@ def _classes(kinds: Floats, digits: Ints, count: int) -> tuple[Floats, Ints]:
 
 @compiled
 def _fill_step(
-    kinds: Floats,
-    digits: Ints,
+    susceptibility: Floats,
+    outside: Floats,
     table: Floats,
+    digits: Ints,
     hazard: float,
     values: Floats,
     weights: Floats,
     step: Floats,
 ) -> None:
-    """step[v, w]: the chance that one source takes the infected from v to w, and no further."""
+    """step[v, w]: the chance that one source takes the infected from v to w, and no further.
+
+    Each kind has a ``susceptibility`` to this source, whose total is ``outside`` each subset.
+    """
     count = len(table)
     hit = np.ones((count, values.size))
     missed = np.empty((count, values.size))
@@ -199,11 +199,9 @@ def _fill_step(
             k += 1
         for m in range(values.size):
             integrated_hazard = hazard * values[m]
-            missed[subset, m] = weights[m] * math.exp(
-                -integrated_hazard * table[subset, _SUSCEPTIBILITY_OUTSIDE]
-            )
+            missed[subset, m] = weights[m] * math.exp(-integrated_hazard * outside[subset])
             if subset:
-                one = -math.expm1(-integrated_hazard * kinds[k, SUSCEPTIBILITY])
+                one = -math.expm1(-integrated_hazard * susceptibility[k])
                 hit[subset, m] = hit[subset - digits[-1, k], m] * one
     for now in range(len(step)):
         left, new = count - 1 - now, 0

@@ -134,7 +134,7 @@ def leave_one_out(units: Units, ess: float) -> Score:
         f"Pareto k is above {_HIGH_K} for {plural(doubtful, 'household')}, so the score is "
         "unreliable. Such a household sways the fit; check it for an error."
     )
-    mcse = math.sqrt(influence @ influence * max(len(influence) / ess, 1))
+    mcse = math.sqrt(influence @ influence * max(len(influence) / ess, 1) + units.variance)
     total = float(parts @ units.copies)
     return Score(total, mcse, [warning] * bool(doubtful), parts, units.copies, float(shapes.max()))
 

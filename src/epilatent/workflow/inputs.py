@@ -114,10 +114,16 @@ def fixed_values(model: Model[Any], data: Any) -> Values:
 
     A value given for a derived quantity, as in a draw from a fit, must agree with the others.
     """
-    sampled = {stem(parameter.name) for parameter in model.parameters(data)}
-    extra = {name: law for name, law in model.priors.items() if stem(name) not in sampled}
-    kept = {name: law for name, law in model.priors.items() if name not in extra}
-    priors = replace(model, priors=kept).priors_for(data)
+    given = {name: law for name, law in model.priors.items() if stem(name) not in model.of_a_study}
+    model = replace(model, priors=given)
+    parameters = model.parameters(data)
+    sampled = {stem(parameter.name) for parameter in parameters}
+    extra = {name: law for name, law in given.items() if stem(name) not in sampled}
+    kept = {name: law for name, law in given.items() if name not in extra}
+    neutral = {
+        p.name: p.neutral for p in parameters if p.neutral is not None and stem(p.name) not in kept
+    }
+    priors = replace(model, priors=neutral | kept).priors_for(data)
     values = {name: priors.fixed_at(name) for name in priors.names}
     complete = {} if priors.free else model.with_derived(data, values)
     if extra.keys() - complete.keys():

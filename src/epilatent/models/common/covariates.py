@@ -29,6 +29,14 @@ def columns_option(role: str) -> Any:
     )
 
 
+def community_option() -> Any:
+    return options.option(
+        (),
+        options.names,
+        "Columns that scale the risk from outside. --susceptibility then acts only at home.",
+    )
+
+
 def link_option() -> Any:
     return options.option(
         "log",
@@ -107,10 +115,11 @@ class Covariates:
         return replace(self, terms=np.ascontiguousarray(terms))
 
     def describe(self) -> str:
+        role = self.role.replace("_", " ")
         if self.linear:
-            return f"{self.role} linear in {listing(self.labels)}"
+            return f"{role} linear in {listing(self.labels)}"
         against = listing(f"{column} = {level}" for column, level in self.references.items())
-        return f"{self.role} by {listing(self.labels)}" + (f" (against {against})" * bool(against))
+        return f"{role} by {listing(self.labels)}" + (f" (against {against})" * bool(against))
 
     def warnings(self) -> list[str]:
         far = np.abs(self.terms.mean(axis=0)) > 5 * self.terms.std(axis=0)
@@ -154,8 +163,8 @@ def read_covariates(
         return column(name) if cases is None else _completed(column(name), cases, unsure)
 
     pair = (
-        _read(column, rows, "susceptibility", susceptibility, references, linear),
-        _read(completed, rows, "infectivity", infectivity, references, linear),
+        read_factor(column, rows, "susceptibility", susceptibility, references, linear),
+        read_factor(completed, rows, "infectivity", infectivity, references, linear),
     )
     for name in references.keys() - {*pair[0].references, *pair[1].references}:
         raise InputError(
@@ -185,13 +194,13 @@ def _completed(column: Column, cases: Bools, unsure: Bools | None) -> Column:
     return replace(column, cells=cells)
 
 
-def _read(
+def read_factor(
     column_of: Callable[[str], Column],
     rows: int,
     role: str,
     names: Sequence[str],
     references: Mapping[str, str],
-    linear: bool,
+    linear: bool = False,
 ) -> Covariates:
     terms: list[tuple[str, str, Floats]] = []
     chosen = {}
@@ -211,7 +220,7 @@ def _read(
         if not linear and (not terms or terms[-1][0] != name or np.ptp(terms[-1][2]) == 0):
             raise InputError(
                 f"The column '{name}' has one value throughout, so its effect cannot be "
-                f"estimated. Remove it from --{role}."
+                f"estimated. Remove it from {options.flag(role)}."
             )
     seen = Counter(label for _, label, _ in terms)
     labels = [label if seen[label] == 1 else f"{name}={label}" for name, label, _ in terms]

@@ -131,6 +131,8 @@ class Units(NamedTuple):
     column: Ints
     offset: Floats
     copies: Ints
+    variance: float = 0.0
+    """That of the Monte Carlo error in their sum, if they are estimates."""
 
 
 class Evidence(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 from epilatent.errors import typed
 from epilatent.models.common import frequencies
 from epilatent.models.common.frequencies import Pattern
+from epilatent.models.common.household_study import Study
 from epilatent.models.common.members import Members, has_sizes, likely_index, types_in_headers
 from epilatent.models.common.repeated_rows import repeated_people, restarting_numbers
 from epilatent.numerics.jit import Ints
@@ -129,6 +130,32 @@ def _unread_size(groups: Ints, columns: Sequence[Column]) -> Iterator[str]:
                 f"those are counted. To take the others as untested, give "
                 f"{typed('column', f'size={column.header}')}."
             )
+
+
+def study_warnings(study: Study) -> list[str]:
+    """Return the warnings about a household study's covariates, and about how it was found."""
+    members, present = study.members, study.counts > 0
+    warnings = [text for covariates in study.covariates for text in covariates.warnings()]
+    if study.ascertainment == "random" and study.total(members.infected)[present].all():
+        warnings.append(
+            "Every household has a case, which suggests that they were found through one. "
+            f"That inflates the risk from outside. If so, {_found_through_a_case(study)}."
+        )
+    if study.ascertainment != "index" and members.marks_initial:
+        warnings.append(
+            f"With --ascertainment {study.ascertainment}, initial cases count as ordinary ones."
+        )
+    return list(dict.fromkeys(warnings))
+
+
+def _found_through_a_case(study: Study) -> str:
+    """The remedy for a study that was read as a random sample."""
+    members = study.members
+    if members.marks_initial or not (members.by_person or members.types):
+        return "give --ascertainment index, or --ascertainment any-case if any case led you there"
+    if option := unread_index(study.table, members, study.household):
+        return f"give --ascertainment any-case; or if it marks the index cases, give {option}"
+    return "give --ascertainment any-case, or mark the index cases in a column 'initial'"
 
 
 def unread_index(table: Table, members: Members, groups: Ints) -> str | None:

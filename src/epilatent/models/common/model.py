@@ -36,6 +36,8 @@ class Model(ABC, Generic[Data]):
     """Parameters that a simulation may leave out."""
     may_vary: ClassVar[tuple[str, ...]] = ()
     """Parameters for which a simulation may give a function of time."""
+    of_a_study: ClassVar[tuple[str, ...]] = ()
+    """Results that depend on the table too. A simulation from a fit's draw passes over them."""
     story: ClassVar[hooks.Story] = hooks.Story()
 
     priors: Mapping[str, Any] = options.option(

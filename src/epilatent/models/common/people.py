@@ -31,19 +31,24 @@ def counts_cases(infected: Column, sizes: Floats | float = np.inf) -> bool:
 
 
 def one_row_each(
-    table: Table, role: str | None, covariates: Sequence[str], of_cases: Sequence[str] = ()
+    table: Table,
+    role: str | None,
+    covariates: Sequence[str],
+    of_cases: Sequence[str] = (),
+    personal: Sequence[str] = (),
 ) -> Table:
     """Return the table with exactly one row for each person.
 
     ``role`` is that of the household or group, if the table has one. Everyone needs the
-    ``covariates``, but only the cases need those in ``of_cases``.
+    ``covariates``, but only the cases need those in ``of_cases``. The ``personal`` roles are
+    left empty for a member who has no row.
     """
     if table.has("count") and "id" not in table.roles:
         table = _repeated(table)
     if "id" in table.roles:
-        table = _without_visits(table, role, [*covariates, *of_cases])
+        table = _without_visits(table, role, [*covariates, *of_cases, *personal])
     if role and table.has("size") and not table.context.format_1:
-        table = _with_unlisted(table, role, covariates)
+        table = _with_unlisted(table, role, covariates, personal)
     return table
 
 
@@ -87,7 +92,9 @@ def _flags(table: Table, role: str) -> Floats:
     return initial_flags(table) if role == "initial" else table[role].flags()
 
 
-def _with_unlisted(table: Table, role: str, covariates: Sequence[str]) -> Table:
+def _with_unlisted(
+    table: Table, role: str, covariates: Sequence[str], personal: Sequence[str]
+) -> Table:
     """Add an untested row for each member whom the size counts, but who has no row."""
     column, groups = table["size"], table[role].levels(optional=True)[0]
     alone = groups < 0
@@ -110,10 +117,10 @@ def _with_unlisted(table: Table, role: str, covariates: Sequence[str]) -> Table:
     if not absent.any():
         return table
     shared = {h for h in table.cells if spare.constant_within(groups, table.column(h))}
-    if personal := [name for name in covariates if not shared.issuperset(table.sources(name))]:
+    if unknown := [name for name in covariates if not shared.issuperset(table.sources(name))]:
         table.warn(
             f"'{column.header}' counts {plural(absent.sum(), 'member')} with no row. They are left "
-            f"out, since their {quoted(personal)} is unknown, so each {role} is fitted as smaller "
+            f"out, since their {quoted(unknown)} is unknown, so each {role} is fitted as smaller "
             "than it is. To count them, add a row for each, with no result."
         )
         return table
@@ -123,7 +130,7 @@ def _with_unlisted(table: Table, role: str, covariates: Sequence[str]) -> Table:
     last = len(table) - 1 - np.unique(groups[::-1], return_index=True)[1]
     rows = np.sort(np.r_[np.arange(len(table)), last.repeat(absent.astype(np.int64))])
     whole, added = table.take(rows), np.r_[False, np.diff(rows) == 0]
-    kept = {*shared, *table.sources(role)}
+    kept = {*shared, *table.sources(role)} - {h for name in personal for h in table.sources(name)}
     cells = {h: x if h in kept else np.where(added, "", x) for h, x in whole.cells.items()}
     whole = replace(whole, cells=cells)
     for flag in filter(table.has, ("infected", "initial")):

@@ -4,6 +4,19 @@ ONEILL = (
     "O'Neill, Balding, Becker, Eerola and Mollison (2000). Analyses of infectious disease data "
     "from household outbreaks by Markov chain Monte Carlo methods. Applied Statistics 49, 517."
 )
+CAUCHEMEZ = (
+    "Cauchemez, Carrat, Viboud, Valleron and Boëlle (2004). A Bayesian MCMC approach to study "
+    "transmission of influenza: application to household longitudinal data. Statistics in Medicine "
+    "23, 3469."
+)
+HART = (
+    "Hart, Abbott, Endo, Hellewell, Miller, Andrews, Maini, Funk and Thompson (2022). Inference of "
+    "the SARS-CoV-2 generation time using UK household data. eLife 11, e70767."
+)
+RAO = (
+    "Rao, Lin and Dunson (2016). Data augmentation for models based on rejection sampling. "
+    "Biometrika 103, 319."
+)
 WHITE = (
     "White (2009). Stochastic epidemics conditioned on their final outcome. PhD thesis, University "
     "of Nottingham."

@@ -83,7 +83,7 @@ def _strata(column: Column, rows: Ints, infected: Bools) -> Strata | None:
     if len(labels) > _BANDS + 1 and spare.holds_numbers(column):
         if spare.counts_up(column.values):
             return None
-        codes, labels = _bands(column.values, rows)
+        codes, labels = bands(column.values, rows)
     if len(labels) > _MOST_LEVELS:
         return None
     sizes = np.bincount(codes[rows] + 1, minlength=len(labels) + 1)[1:]
@@ -95,7 +95,7 @@ def _strata(column: Column, rows: Ints, infected: Bools) -> Strata | None:
     return strata if len(kept) > 1 and not restated else None
 
 
-def _bands(values: Floats, rows: Ints) -> tuple[Ints, list[str]]:
+def bands(values: Floats, rows: Ints) -> tuple[Ints, list[str]]:
     """Cut numeric values into bands of about equal size."""
     known = np.sort(values[rows][np.isfinite(values[rows])])
     if not len(known):

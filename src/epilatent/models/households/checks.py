@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from epilatent.distributions.periods import Period
-from epilatent.errors import plural
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.hooks import FREE_THE_RATES, AtRisk, Checks, Statistic, affordable
-from epilatent.models.households.data import Study
+from epilatent.models.common.household_study import Study
+from epilatent.models.common.outbreak_sizes import OutbreakSizes
 from epilatent.models.households.simulate import People, outbreaks
 from epilatent.numerics.jit import Bools, Values
 from epilatent.results.posterior import Posterior
@@ -18,17 +18,12 @@ from epilatent.results.posterior import Posterior
 
 def checks(study: Study, period: Period) -> Checks:
     people, members = People.of(study), study.members
-    sizes, types = np.bincount(people.household), members.types
-    distinct, kind = np.unique(sizes, return_inverse=True)
-    first = np.r_[0, (distinct + 1).cumsum()]
-    cells = [
-        f"the households of {n} with {plural(k, 'case')}" for n in distinct for k in range(n + 1)
-    ]
+    sizes, types = OutbreakSizes(people.household), members.types
     statistics = {
         "cases": Statistic("the number of cases", remedy=FREE_THE_RATES),
         "outbreak sizes": Statistic(
             "the outbreak sizes",
-            cells,
+            sizes.cells,
             pearson=True,
             remedy='Try --infectious "Gamma()" if some cases spread far more than others, '
             "--size-exponent if larger households mix less, or --protected if some are immune.",
@@ -42,18 +37,17 @@ def checks(study: Study, period: Period) -> Checks:
 
     def measure(infected: Bools) -> dict[str, Any]:
         seen = infected & people.tested
-        cases = np.bincount(people.household, seen).astype(int)
         by_type = np.bincount(people.entry % max(len(types), 1), seen & ~people.initial)
         return {
-            "cases": cases.sum(),
-            "outbreak sizes": np.bincount(first[kind] + cases, minlength=len(cells)),
+            "cases": seen.sum(),
+            "outbreak sizes": sizes.tally(seen),
             "attack rates by type": by_type / max(by_type.sum(), 1),
         }
 
     def replicate(values: Values, _: Arrays, rng: np.random.Generator) -> dict[str, Any]:
         return measure(outbreaks(study, people, period.at(values), values, rng))
 
-    observed = measure(members.people()[2] < members.infected[people.entry])
+    observed = measure(people.cases(study))
     found = " of households that were found in the same way" * (study.ascertainment != "random")
     return Checks(
         statistics,
@@ -73,6 +67,6 @@ def at_risk(study: Study, period: Period, covariates: Sequence[str]) -> AtRisk:
         for values in cycle(posterior.each()):
             yield outbreaks(study, people, period.at(values), values, rng)[who]
 
-    infected = members.people()[2] < members.infected[people.entry]
+    infected = people.cases(study)
     own = [name for name in covariates if not (name == "type" and members.types)]
     return AtRisk(study.table, members.row[people.entry[who]], infected[who], replicates, own)

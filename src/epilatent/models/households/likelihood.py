@@ -1,15 +1,15 @@
 """The exact likelihood of a household study.
 
-A household's probability is a sum over who was protected and which untested members were infected.
-Each term is the probability of a fully observed outcome. Households share those outcomes, and each
-is computed once.
+A household's probability is a sum over who was protected, which untested members were infected,
+and which tests erred. Each term is the probability of a fully observed outcome. Households share
+those outcomes, and each is computed once.
 """
 
 import math
 from collections import Counter
 from collections.abc import Iterator
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
@@ -19,11 +19,18 @@ from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
 from epilatent.models.common.covariates import factors
 from epilatent.models.common.hooks import Units
-from epilatent.models.households.data import Study
+from epilatent.models.common.household_study import Study
+from epilatent.models.common.imperfect_tests import SENSITIVITY, SPECIFICITY
 from epilatent.numerics.elementary import log_add
 from epilatent.numerics.jit import Floats, Ints, Values, compiled
 from epilatent.results.posterior import Posterior
-from epilatent.theory.household import INFECTIVITY, MOST_SUBSETS, SUSCEPTIBILITY, log_outcome
+from epilatent.theory.household import (
+    COMMUNITY,
+    INFECTIVITY,
+    MOST_SUBSETS,
+    SUSCEPTIBILITY,
+    log_outcome,
+)
 
 _MOST_TERMS = 20_000
 
@@ -52,8 +59,9 @@ class Sums(NamedTuple):
     bounds: Ints
     outcome: Ints
     log_ways: Floats
-    protected: Floats
-    unprotected: Floats
+    powers: Floats
+    """For each term: the protected and unprotected, the true positives and false negatives, and
+    the true negatives and false positives."""
     seen: Floats
     """How many households have this sum as their probability."""
     missed: Floats
@@ -63,17 +71,25 @@ class Sums(NamedTuple):
 class Risks(NamedTuple):
     community: float
     household: float
-    protected: float
     size_exponent: float
 
 
+class Unknowns(NamedTuple):
+    """What the sums run over, beside the untested members' results."""
+
+    protection: bool
+    false_negatives: bool
+    false_positives: bool
+
+
 class Likelihood:
-    def __init__(self, study: Study, period: Period, protection: bool) -> None:
+    def __init__(self, study: Study, period: Period, unknowns: Unknowns) -> None:
         self._period, self._shape = period, shape_of(period.law)
-        terms = np.hstack([study.susceptibility.terms, study.infectivity.terms])
+        roles = study.susceptibility, study.infectivity, study.community_susceptibility
+        terms = np.hstack([each.terms for each in study.covariates])
         _, first, pattern = np.unique(terms, axis=0, return_index=True, return_inverse=True)
-        self._covariates = [c.at(c.terms[first]) for c in (study.susceptibility, study.infectivity)]
-        self._outcomes, self._sums, self._places = _expand(study, pattern.ravel(), protection)
+        self._covariates = [c.at(c.terms[first]) for c in roles]
+        self._outcomes, self._sums, self._places = _expand(study, pattern.ravel(), unknowns)
         members = study.members
         cases = members.infected - members.initial
         never_infected = members.size - members.infected - members.untested
@@ -101,16 +117,15 @@ class Likelihood:
         ``sums``, unless empty, is filled with the log of each sum.
         """
         draws = len(values["household_risk"])
-        risks = np.zeros((draws, 4))
-        for at, name in enumerate(
-            ("community_risk", "household_risk", "protected", "size_exponent")
-        ):
-            risks[:, at] = values.get(name, 0.0)
+        absent = {"size_exponent": 0.0, "protected": 0.0, SENSITIVITY: 1.0, SPECIFICITY: 1.0}
+        risks = np.zeros((draws, 2 + len(absent)))
+        for at, name in enumerate(("community_risk", "household_risk", *absent)):
+            risks[:, at] = values.get(name, absent.get(name))
         dispersions = np.broadcast_to(self._period.moments(values)[1], draws).astype(float)
-        s, f = self._covariates
-        terms = s.terms, s.coefficients(values, draws), f.terms, f.coefficients(values, draws)
+        terms = tuple(c.terms for c in self._covariates)
+        coefficients = tuple(c.coefficients(values, draws) for c in self._covariates)
         return _log_likelihoods(
-            self._outcomes, self._sums, risks, self._shape, dispersions, terms, sums
+            self._outcomes, self._sums, risks, self._shape, dispersions, terms, coefficients, sums
         )
 
 
@@ -130,19 +145,27 @@ def _households(study: Study, pattern: Ints) -> Iterator[tuple[int, Household, i
             yield at, tuple(k for k in kinds[bounds[at] : bounds[at + 1]] if any(k[1:])), count
 
 
-def _completions(kind: Kind, protection: bool) -> list[tuple[tuple[int, ...], int, int]]:
-    """List the ways to complete one kind's outcome, as (counts, ways, number protected)."""
-    pattern, initial, cases, never_infected, untested = kind
-    completions: list[tuple[tuple[int, ...], int, int]] = []
-    for ill in range(untested + 1):
-        well = never_infected + untested - ill
-        for protected in range(well + 1 if protection else 1):
-            ways = math.comb(untested, ill) * math.comb(well, protected)
-            completions.append(((pattern, initial, cases + ill, well - protected), ways, protected))
-    return completions
+def _completions(kind: Kind, unknowns: Unknowns) -> Iterator[tuple[Any, int, tuple[int, ...]]]:
+    """Yield the ways to complete one kind's outcome, as (counts, ways, powers)."""
+    pattern, initial, positive, negative, untested = kind
+    at_risk = positive + negative + untested
+    for false_positive, false_negative, unseen in product(
+        range(positive * unknowns.false_positives + 1),
+        range(negative * unknowns.false_negatives + 1),
+        range(untested + 1),
+    ):
+        ill = positive - false_positive + false_negative + unseen
+        ways = math.comb(positive, false_positive) * math.comb(negative, false_negative)
+        tests = positive - false_positive, false_negative, negative - false_negative, false_positive
+        for protected in range((at_risk - ill) * unknowns.protection + 1):
+            yield (
+                (pattern, initial, ill, at_risk - ill - protected),
+                ways * math.comb(untested, unseen) * math.comb(at_risk - ill, protected),
+                (protected, at_risk - protected, *tests),
+            )
 
 
-def _expand(study: Study, pattern: Ints, protection: bool) -> tuple[Outcomes, Sums, Ints]:
+def _expand(study: Study, pattern: Ints, unknowns: Unknowns) -> tuple[Outcomes, Sums, Ints]:
     """Expand the households into sums over distinct outcomes.
 
     The third result has two rows. They give each household's own sum, and the sum for its having no
@@ -153,7 +176,7 @@ def _expand(study: Study, pattern: Ints, protection: bool) -> tuple[Outcomes, Su
     missed: Counter[Household] = Counter()
     for at, household, count in _households(study, pattern):
         if household not in seen:
-            _check_cost(household, protection, study, at)
+            _check_cost(household, unknowns, study, at)
         seen[household] += count
         own[at] = household, ()
         if study.ascertainment == "any-case":
@@ -164,16 +187,13 @@ def _expand(study: Study, pattern: Ints, protection: bool) -> tuple[Outcomes, Su
     households = list(seen | missed)
     for household in households:
         size = sum(sum(kind[1:]) for kind in household)
-        at_risk = size - sum(kind[1] for kind in household)
-        for completions in product(*(_completions(kind, protection) for kind in household)):
-            kinds, ways, protected = zip(*completions, strict=True)
+        for completions in product(*(_completions(kind, unknowns) for kind in household)):
+            kinds, ways, powers = zip(*completions, strict=True)
             outcome = outcomes.setdefault((size, kinds), len(outcomes))
-            terms.append(
-                (outcome, math.log(math.prod(ways)), sum(protected), at_risk - sum(protected))
-            )
+            terms.append((outcome, math.log(math.prod(ways)), *map(sum, zip(*powers, strict=True))))
         bounds.append(len(terms))
     rows = np.array([kind for _, kinds in outcomes for kind in kinds], dtype=np.int64)
-    outcome_of, *weights = np.array(terms, dtype=float).T.copy()
+    table = np.array(terms, dtype=float)
     numbers, places = {h: n for n, h in enumerate(households)}, np.full((2, len(study.counts)), -1)
     for at, pair in own.items():
         places[:, at] = [numbers.get(household, -1) for household in pair]
@@ -186,10 +206,9 @@ def _expand(study: Study, pattern: Ints, protection: bool) -> tuple[Outcomes, Su
         ),
         Sums(
             np.array(bounds),
-            outcome_of.astype(np.int64),
-            weights[0],
-            weights[1],
-            weights[2],
+            table[:, 0].astype(np.int64),
+            table[:, 1].copy(),
+            table[:, 2:].copy(),
             np.array([seen[household] for household in households], dtype=float),
             np.array([missed[household] for household in households], dtype=float),
         ),
@@ -197,27 +216,32 @@ def _expand(study: Study, pattern: Ints, protection: bool) -> tuple[Outcomes, Su
     )
 
 
-def _check_cost(household: Household, protection: bool, study: Study, at: int) -> None:
-    subsets = math.prod(i + c + u + 1 for _, i, c, _, u in household)
-    terms = math.prod((u + 1) * ((e + u) * protection + 1) for *_, e, u in household)
+def _check_cost(household: Household, unknowns: Unknowns, study: Study, at: int) -> None:
+    subsets = terms = 1
+    for _, initial, positive, negative, untested in household:
+        missed, false = negative * unknowns.false_negatives, positive * unknowns.false_positives
+        subsets *= initial + positive + missed + untested + 1
+        terms *= (untested + 1) * (missed + 1) * (false + 1)
+        terms *= (negative + untested + false) * unknowns.protection + 1
     if subsets > MOST_SUBSETS or terms > _MOST_TERMS:
         raise InputError(
             f"{study.place(at)}: this household has too many unlike members among its cases and "
-            "untested or protected people for the exact likelihood. Turn a numeric covariate "
-            "into a few categories."
+            "those who may be cases or protected, for the exact likelihood. Turn a numeric "
+            "covariate into a few categories."
         )
 
 
 @compiled(inline_source=True)
 def _log_outcomes(
-    outcomes: Outcomes, risks: Risks, shape: Shape, susceptibility: Floats, infectivity: Floats
+    outcomes: Outcomes, risks: Risks, shape: Shape, by_pattern: tuple[Floats, Floats, Floats]
 ) -> Floats:
     """Return the log probability of each fully observed outcome."""
     community = min(-math.log1p(-risks.community), 1e100)
     hazard = hazard_for(shape, risks.household)
     bounds, pattern, counts, contacts = outcomes
     logs = np.empty(contacts.size)
-    kinds = np.empty((pattern.size, 5))
+    kinds = np.empty((pattern.size, 6))
+    susceptibility, infectivity, community_susceptibility = by_pattern
     for n in range(logs.size):
         pair = hazard / contacts[n] ** risks.size_exponent if risks.size_exponent else hazard
         for k in range(bounds[n], bounds[n + 1]):
@@ -225,26 +249,30 @@ def _log_outcomes(
                 kinds[k, column] = counts[k, column]
             kinds[k, SUSCEPTIBILITY] = susceptibility[pattern[k]]
             kinds[k, INFECTIVITY] = pair * infectivity[pattern[k]]
-        logs[n] = log_outcome(kinds[bounds[n] : bounds[n + 1]], community, shape)
+            kinds[k, COMMUNITY] = community * community_susceptibility[pattern[k]]
+        logs[n] = log_outcome(kinds[bounds[n] : bounds[n + 1]], shape)
     return logs
 
 
 @compiled(inline_source=True)
-def _total(sums: Sums, logs: Floats, protected: float, each: Floats) -> float:
+def _total(sums: Sums, logs: Floats, chances: Floats, each: Floats) -> float:
     """Return the log-likelihood, from the outcomes' log probabilities.
 
-        P(household) = sum of ways x p^protected x (1 - p)^unprotected x P(outcome)
+        P(household) = sum of ways x P(outcome) x the product of p^yes x (1 - p)^no
 
+    The ``chances`` p are the protected share, the sensitivity and the specificity.
     A household that was found through any case has that divided by 1 - P(no case).
     """
-    log_protected, log_unprotected = math.log(protected), math.log1p(-protected)
+    log_chances = np.empty(2 * chances.size)
+    for k in range(chances.size):
+        log_chances[2 * k], log_chances[2 * k + 1] = math.log(chances[k]), math.log1p(-chances[k])
     total = 0.0
     for n in range(sums.seen.size):
         log_sum = -np.inf
         for t in range(sums.bounds[n], sums.bounds[n + 1]):
             term = logs[sums.outcome[t]] + sums.log_ways[t]
-            term += sums.protected[t] * log_protected if sums.protected[t] else 0.0
-            term += sums.unprotected[t] * log_unprotected if sums.unprotected[t] else 0.0
+            for k in range(log_chances.size):
+                term += sums.powers[t, k] * log_chances[k] if sums.powers[t, k] else 0.0
             log_sum = log_add(log_sum, term)
         each[n] = log_sum
         total += sums.seen[n] * log_sum if sums.seen[n] else 0.0
@@ -262,16 +290,19 @@ def _log_likelihoods(
     risks: Floats,
     shape: Shape,
     dispersions: Floats,
-    covariates: tuple[Floats, Floats, Floats, Floats],
+    terms: tuple[Floats, Floats, Floats],
+    coefficients: tuple[Floats, Floats, Floats],
     each: Floats,
 ) -> Floats:
     """Return the study's log-likelihood at each draw of the parameters."""
     result, scratch = np.empty(len(risks)), np.empty(sums.seen.size)
     for d in range(len(risks)):
-        at = Risks(risks[d, 0], risks[d, 1], risks[d, 2], risks[d, 3])
-        susceptibility = factors(covariates[0], covariates[1][d], False)
-        infectivity = factors(covariates[2], covariates[3][d], False)
-        period = with_dispersion(shape, dispersions[d])
-        logs = _log_outcomes(outcomes, at, period, susceptibility, infectivity)
-        result[d] = _total(sums, logs, at.protected, each[d] if each.size else scratch)
+        by_pattern = (
+            factors(terms[0], coefficients[0][d], False),
+            factors(terms[1], coefficients[1][d], False),
+            factors(terms[2], coefficients[2][d], False),
+        )
+        at = Risks(risks[d, 0], risks[d, 1], risks[d, 2])
+        logs = _log_outcomes(outcomes, at, with_dispersion(shape, dispersions[d]), by_pattern)
+        result[d] = _total(sums, logs, risks[d, 3:], each[d] if each.size else scratch)
     return result

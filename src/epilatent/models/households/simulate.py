@@ -7,7 +7,8 @@ import numpy as np
 from epilatent.distributions.laplace import hazard_for, shape_of
 from epilatent.distributions.laws import Distribution
 from epilatent.errors import InputError
-from epilatent.models.households.data import Study
+from epilatent.models.common import imperfect_tests
+from epilatent.models.common.household_study import Study
 from epilatent.numerics.jit import Bools, Floats, Ints, Values
 
 _MOST_TRIES = 100_000
@@ -32,11 +33,15 @@ class People(NamedTuple):
             study.members.untested[entry] == 0,
         )
 
+    def cases(self, study: Study) -> Bools:
+        """Whether each was a case in the table."""
+        return study.members.people()[2] < study.members.infected[self.entry]
+
 
 def outbreaks(
     study: Study, people: People, period: Distribution, values: Values, rng: np.random.Generator
 ) -> Bools:
-    """Simulate who is infected.
+    """Simulate who is infected, or under imperfect tests who tests positive.
 
     If the study needed a case, a household is redrawn until it has one.
     """
@@ -46,16 +51,19 @@ def outbreaks(
     infectivity = study.infectivity.factors(values)[people.entry] * hazard / period.moments()[0]
     infectivity /= contacts ** values.get("size_exponent", 0.0)
     susceptibility = study.susceptibility.factors(values)[people.entry]
-    community = -np.log(max(1 - values["community_risk"], 1e-300))
+    community = -np.log(max(1 - values["community_risk"], 1e-300)) * np.ones(len(household))
+    if study.community_susceptibility is not study.susceptibility:
+        community *= study.community_susceptibility.factors(values)[people.entry] / susceptibility
 
     infected = np.zeros(len(household), dtype=bool)
     who = np.arange(len(household))
     for _ in range(_MOST_TRIES):
-        thresholds = rng.exponential(size=len(who)) / susceptibility[who] - community
+        thresholds = rng.exponential(size=len(who)) / susceptibility[who] - community[who]
         thresholds[rng.random(len(who)) < values.get("protected", 0.0)] = np.inf
         thresholds[people.initial[who]] = -np.inf
         integrated_hazards = infectivity[who] * period.sample(rng, len(who))
-        infected[who] = _spread(household[who], integrated_hazards, thresholds)
+        truly = _spread(household[who], integrated_hazards, thresholds)
+        infected[who] = imperfect_tests.results(truly, values, rng) | people.initial[who]
         found = np.bincount(household[who], (infected & people.tested)[who]) > 0
         who = who[~found[household[who]]]
         if study.ascertainment != "any-case" or not len(who):

@@ -1,19 +1,32 @@
-"""A household study, in whichever of the three forms it came."""
+"""A household study: its members, their covariates, and how its households were found."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from epilatent.errors import listing, plural
 from epilatent.models.common import people
-from epilatent.models.common.covariates import Covariates, read_covariates
+from epilatent.models.common.covariates import Covariates, read_covariates, read_factor
 from epilatent.models.common.members import Members, has_sizes, read_members
 from epilatent.numerics.jit import Ints
-from epilatent.tables.column import RowError
+from epilatent.tables.column import Column, RowError
 from epilatent.tables.table import Table
 
 LARGEST_HOUSEHOLD = 500
+RECRUITMENT = {
+    "random": "households sampled at random",
+    "index": "households found through their index cases",
+    "any-case": "households found because they had a case",
+}
+
+
+class CovariateColumns(NamedTuple):
+    susceptibility: Sequence[str]
+    infectivity: Sequence[str]
+    community_susceptibility: Sequence[str]
+    references: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -24,9 +37,20 @@ class Study:
     """The household of each entry of ``members``."""
     susceptibility: Covariates
     infectivity: Covariates
+    community_susceptibility: Covariates
+    """The same object as ``susceptibility``, unless the community has covariates of its own."""
     ascertainment: str
     table: Table
     """The table with a row for each member, where the user's had one a visit or left some out."""
+    memo: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
+    """What is worked out from the study once, by name."""
+
+    @property
+    def covariates(self) -> list[Covariates]:
+        factors = [self.susceptibility, self.infectivity]
+        if self.community_susceptibility is not self.susceptibility:
+            factors.append(self.community_susceptibility)
+        return factors
 
     def total(self, per_entry: Ints) -> Ints:
         return np.bincount(self.household, per_entry).astype(np.int64)
@@ -74,34 +98,50 @@ class Study:
         )
 
 
-def read_study(
-    table: Table,
-    susceptibility: Sequence[str],
-    infectivity: Sequence[str],
-    references: Mapping[str, str],
-    ascertainment: str | None,
-    outcomes: bool,
+def one_row_each(table: Table, columns: CovariateColumns, personal: Sequence[str] = ()) -> Table:
+    """Return a table of people with exactly one row for each member."""
+    table["household"].require("Fill it in, in every member's row.")
+    table.name_rows("household", table["household"].cells)
+    everyone = [*columns.susceptibility, *columns.community_susceptibility]
+    return people.one_row_each(table, "household", everyone, columns.infectivity, personal)
+
+
+def study_of(
+    table: Table, members: Members, columns: CovariateColumns, ascertainment: str, outcomes: bool
 ) -> Study:
-    by_person = _by_person(table)
-    household = None
-    if by_person:
-        table["household"].require("Fill it in, in every member's row.")
-        table.name_rows("household", table["household"].cells)
-        table = people.one_row_each(table, "household", susceptibility, infectivity)
-        household, _ = table["household"].levels()
-    members = read_members(table, outcomes, by_person)
-    covariates = read_covariates(
-        lambda name: members.column(table, name),
+    def column(name: str) -> Column:
+        return members.column(table, name)
+
+    outside, references, rows = (
+        columns.community_susceptibility,
+        columns.references,
         len(members.row),
-        susceptibility,
-        infectivity,
-        references,
+    )
+    community = read_factor(column, rows, "community_susceptibility", outside, references)
+    at_home = {*columns.susceptibility, *columns.infectivity}
+    susceptibility, infectivity = read_covariates(
+        column,
+        rows,
+        columns.susceptibility,
+        columns.infectivity,
+        {k: x for k, x in references.items() if k in at_home or k not in community.references},
         cases=members.infected > 0 if outcomes else None,
         unsure=members.untested > 0,
     )
+    household = table["household"].levels()[0] if members.by_person else members.row
+    community = community if outside else susceptibility
+    return Study(members, household, susceptibility, infectivity, community, ascertainment, table)
+
+
+def read_study(
+    table: Table, columns: CovariateColumns, ascertainment: str | None, outcomes: bool
+) -> Study:
+    """Read final outcomes, in whichever of the three forms they came."""
+    by_person = _by_person(table)
+    table = one_row_each(table, columns) if by_person else table
+    members = read_members(table, outcomes, by_person)
     ascertainment = ascertainment or ("index" if members.marks_initial else "random")
-    household = members.row if household is None else household
-    study = Study(members, household, *covariates, ascertainment, table)
+    study = study_of(table, members, columns, ascertainment, outcomes)
     study.reject(
         study.total(members.size) > LARGEST_HOUSEHOLD,
         f"a household may have {LARGEST_HOUSEHOLD} members. Fit larger groups with final-size.",

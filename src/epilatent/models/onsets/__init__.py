@@ -1,0 +1,1 @@
+"""Household studies with dates of illness."""
