@@ -5,6 +5,7 @@ from tests.geweke import (
     final_size,
     households,
     line_lists,
+    onsets,
     pairs,
     removals,
     renewal,
@@ -16,6 +17,7 @@ from tests.geweke import (
 _FAMILIES = (
     households,
     final_size,
+    onsets,
     pairs,
     removals,
     line_lists,
