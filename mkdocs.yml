@@ -33,6 +33,7 @@ nav:
       - epiilm.md
   - Families:
       - households.md
+      - onsets.md
       - final-size.md
       - pairs.md
       - removals.md

@@ -58,6 +58,19 @@ STUDIES = {
         ),
         pd.DataFrame({"size": [2, 3, 4], "count": 50}),
     ),
+    "onsets": Study(
+        ep.Onsets(
+            incubation=ep.Gamma(mean=3, sd=1),
+            follow_up=14,
+            priors={
+                "household_risk": ep.Beta(a=10, b=30),
+                "community_rate": around(0.002),
+                "generation_mean": around(4, 0.2),
+                "generation_sd": around(2.5, 0.2),
+            },
+        ),
+        pd.DataFrame({"household": np.arange(60).repeat([2, 3, 4] * 20)}),
+    ),
     "final-size": Study(
         ep.FinalSize(priors={"global_rate": around(1.2), "local_rate": around(0.3)}),
         pd.DataFrame({"group": range(30), "size": [3, 4, 5] * 10}),

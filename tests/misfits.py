@@ -115,6 +115,56 @@ def households_of_people_with_a_risk_factor(rng):
     return ep.Households(), simulated(model, people(rng, 150), truth, rng)
 
 
+# onsets
+
+
+def _with_onsets(rng, model, truth, **design):
+    return simulated(model, people(rng, 150).assign(**design), truth, rng)
+
+
+@caught_by("onsets")
+def onsets_with_a_wrong_serial_interval(rng):
+    """In 150 households it is held at 3 days, for a truth of 5."""
+    model = ep.Onsets(serial_interval=ep.Gamma(mean=5, sd=2), follow_up=21)
+    table = _with_onsets(rng, model, {"household_risk": 0.25})
+    return replace(model, serial_interval=ep.Gamma(mean=3, sd=2)), table
+
+
+@caught_by("outbreak sizes")
+def onsets_with_superspreaders(rng):
+    """A third of people are 15 times as infectious as the others."""
+    model = ep.Onsets(serial_interval=ep.Gamma(shape=4), follow_up=21)
+    truth = {"household_risk": 0.06, "infectivity": 15, "serial_interval_mean": 4}
+    strong = (rng.random(600) < 1 / 3).astype(int)
+    table = _with_onsets(rng, replace(model, infectivity="strong"), truth, strong=strong)
+    return model, table.drop(columns="strong")
+
+
+@caught_by("attack rates by age_group")
+def onsets_with_a_risk_factor(rng):
+    """Children are 2.5 times as susceptible."""
+    model = ep.Onsets(incubation=ep.Gamma(mean=3, sd=1), follow_up=21)
+    truth = {
+        "household_risk": 0.15,
+        "susceptibility": 2.5,
+        "generation_mean": 4,
+        "generation_sd": 2,
+    }
+    return model, _with_onsets(rng, replace(model, susceptibility="age_group"), truth)
+
+
+@caught_by("home and community")
+def onsets_with_opposite_effects(rng):
+    """In a cohort, children are 3 times as susceptible outside, and half as much at home."""
+    model = ep.Onsets(
+        serial_interval=ep.Gamma(mean=3, sd=1.5), susceptibility="age_group", ascertainment="random"
+    )
+    truth = {"household_risk": 0.4, "community_rate": 0.001, "susceptibility": 0.5}
+    truth["community_susceptibility"] = 3
+    own = replace(model, community_susceptibility="age_group")
+    return model, _with_onsets(rng, own, truth, start=0, end=120)
+
+
 # final-size
 
 

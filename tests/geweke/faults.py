@@ -268,7 +268,37 @@ SEVENTH_COPY = [
         ["removals-branching"],
     ),
 ]
+ONSETS_COPIES = [
+    [
+        Fault(
+            "the outbreaks that the study would have missed",
+            "latent/groups/simulate.py",
+            "while impossible < 0 and may_be_missed(study, group, course):",
+            "while impossible > 0:",
+            ["onsets"],
+        ),
+    ],
+    [
+        Fault(
+            "the chance of the reverse reinfection",
+            "latent/groups/times.py",
+            "log_ratio = _log_chance_of_infection(group, rates, new, i, opens, old_time)",
+            "log_ratio = 0.0",
+            ["onsets", "onsets-serial-random"],
+        ),
+    ],
+    [
+        Fault(
+            "the Jacobian of rescaling the generation times",
+            "latent/groups/sweep.py",
+            "log(power * length / gap) if case == i else 0.0",
+            "0.0",
+            ["onsets"],
+        ),
+    ],
+]
 COPIES = FIRST_COPY, SECOND_COPY, THIRD_COPY, FOURTH_COPY, FIFTH_COPY, SIXTH_COPY, SEVENTH_COPY
+COPIES += (*ONSETS_COPIES,)
 FAULTS = [fault for faults in COPIES for fault in faults]
 
 

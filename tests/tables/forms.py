@@ -44,6 +44,18 @@ SAMPLES = {
         ),
         {"household": "hh_id", "infected": "Test result"},
     ),
+    "onsets": Sample(
+        ep.Onsets(incubation=ep.Gamma(mean=3, sd=1), susceptibility="age"),
+        frame(
+            household=[f"H{n // 3}" for n in range(12)],
+            age=["bébé", "adult", "adult"] * 4,
+            initial=[True, False, False] * 4,
+            infected=[True, False, True, True, None, False, True, True, True, True, False, True],
+            onset=days(0, None, 3, 9, None, None, 15, 13, 20, 12, None, 14),
+            end=days(*[14] * 3, *[23] * 3, *[29] * 3, *[26] * 3),
+        ),
+        {"household": "hh_id", "initial": "Index case", "onset": "Date of onset"},
+    ),
     "final-size": Sample(
         ep.FinalSize(),
         frame(type=["bébé", "adult", "old"], size=[12, 1500, 20], infected=[3, 2, 1]),

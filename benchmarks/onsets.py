@@ -1,0 +1,57 @@
+import numpy as np
+import pandas as pd
+
+from benchmarks.tools import benchmark, command, public, typical
+from tests.models.onsets import plain
+
+ESS = "--ess", 400
+HART = (
+    *("--incubation", "LogNormal(meanlog=1.63, sdlog=0.5)", "--divide-by", "size"),
+    *("--prior", "community_rate=0", "--prior", "asymptomatic_infectivity=0.35"),
+    *("--prior", "generation_mean=LogNormal(meanlog=1.6, sdlog=0.35)"),
+    *("--prior", "generation_sd=LogNormal(meanlog=0.7, sdlog=0.65)"),
+    *("--prior", "household_hazard=LogNormal(meanlog=0.7, sdlog=0.8)"),
+)
+
+
+@benchmark
+def real():
+    """SARS-CoV-2 in the UK, as Hart et al. (2022) fitted it, and influenza in Hong Kong"""
+    uk = pd.read_csv(public("uk_households_2020.csv"))
+    gaps = uk.sort_values("onset").groupby("household")["onset"].diff()
+    uk = uk[~uk["household"].isin(uk.loc[gaps[gaps > 28].index, "household"])]
+    timed = typical("onsets", uk, *HART, *ESS)
+    published = {"generation_mean": 4.2, "generation_sd": 4.9, "household_hazard": 1.68}
+    print("UK:", timed, "\n", timed.beside(published))
+    print("UK, with no options:", typical("onsets", uk, *ESS))
+    flu = pd.read_csv(public("hong_kong_households.csv"))
+    early = flu[(flu["initial"] == 0) & (flu["positive_at_visit1"] == 1)]["household"]
+    flu = flu[~flu["household"].isin(early)]
+    timed = typical(
+        "onsets", flu, "--serial-interval", "Gamma()", "--susceptibility", "virus", *ESS
+    )
+    published = {"secondary_attack_rate[pandemic]": 0.08, "secondary_attack_rate[seasonal]": 0.09}
+    print("Hong Kong:", timed, "\n", timed.beside(published))
+    print("Hong Kong, with no options:", typical("onsets", flu, *ESS))
+
+
+@benchmark
+def simulated():
+    """900 and 9,000 households of 2 to 6 from a plain simulator, found at their first onset"""
+    truth = {"household_hazard": 0.3, "generation_mean": 4.5, "generation_sd": 2.5}
+    truth |= {"community_rate": 0.002, "asymptomatic_share": 0.2, "asymptomatic_infectivity": 0.5}
+    laws = "--generation", "Gamma()", "--incubation", "LogNormal(mean=5, sd=2.5)"
+    for households, run in ((900, typical), (9000, command)):
+        table = plain.study(
+            households,
+            np.random.default_rng(1),
+            hazard=0.3,
+            generation=plain.gamma(4.5, 2.5),
+            incubation=plain.log_normal(5, 2.5),
+            community=0.002,
+            asymptomatic=0.2,
+            weakness=0.5,
+            end=22,
+        )
+        timed = run("onsets", table, *laws, *ESS)
+        print(f"{households:,}: {timed}", timed.beside(truth), sep="\n")
