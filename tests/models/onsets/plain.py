@@ -90,7 +90,7 @@ def outbreaks(design, rng):
 
 
 def records(design, infections, onsets, rng):
-    """The columns `initial`, `infected`, `symptomatic` and `onset`, as (household, member, column)."""
+    """`initial`, `infected`, `symptomatic` and `onset`, as (household, member, column)."""
     ill = (onsets < design.end) & design.tested
     day = np.where(ill, np.floor(onsets), np.inf)
     index = (np.arange(design.shape[1]) == day.argmin(axis=1)[:, None]) & (not design.at_random)

@@ -19,7 +19,7 @@ def densities(intervals: Intervals, posterior: Posterior) -> dict[str, Curve]:
     columns = {name: x[:, None] for name, x in values.items()}
     reach = [float(period.at(central).quantile(0.99)) for period in intervals.periods]
     width = 2 * max(reach) / _POINTS
-    edges, draws = width * np.arange(_POINTS + 1), len(values["household_risk"])
+    edges, draws = np.linspace(0.0, width * _POINTS, _POINTS + 1), len(values["household_risk"])
     masses = [
         np.broadcast_to(np.diff(period.tails(columns, edges)[0]), (draws, _POINTS))
         for period in intervals.periods

@@ -69,7 +69,8 @@ class Intervals:
 
     def derived(self, values: Values) -> dict[str, Any]:
         """Return the laws' moments, and those of the serial interval that they imply."""
-        found, variances = {}, []
+        found: dict[str, Any] = {}
+        variances = []
         for period in self.periods:
             mean, dispersion = period.moments(values)
             variances.append(mean**2 * dispersion)

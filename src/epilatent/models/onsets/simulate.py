@@ -61,10 +61,10 @@ def table_of(design: Diaries, recorded: Recorded, with_symptoms: bool) -> pd.Dat
     """Return the design's table with these outcomes. Its index cases are the first to fall ill."""
     frame, origin = design.study.table.frame(), design.origin[design.household]
     frame = frame.drop(columns="infected_by", errors="ignore")
-    frame["infected"] = pd.array(np.where(design.tested, recorded.cases, None), "Int64")
+    frame["infected"] = pd.array(np.where(design.tested, recorded.cases, np.nan), "Int64")
     frame["onset"] = design.axis.shown(origin + recorded.onsets)
     if with_symptoms or "symptomatic" in frame:
-        shown = np.where(recorded.cases, recorded.symptomatic, None)
+        shown = np.where(recorded.cases, recorded.symptomatic, np.nan)
         frame["symptomatic"] = pd.array(shown, "Int64")
     if design.study.ascertainment != "random":
         frame["initial"] = recorded.finders.astype(int)
