@@ -5,9 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.distributions.density import FIXED, log_density
+from epilatent.distributions.density import FIXED, GAMMA, LOG_NORMAL, WEIBULL, log_density
 from epilatent.distributions.durations import Law, law_at
-from epilatent.latent.groups.profile import Profile, cumulative, density_of_log, profile_of
+from epilatent.latent.groups.profile import (
+    LogDensity,
+    Profile,
+    density_and_share,
+    log_density_at,
+    log_density_of,
+    profile_of,
+)
 from epilatent.latent.groups.records import (
     CASE,
     FOUND_AT_ONSET,
@@ -24,8 +31,9 @@ from epilatent.latent.groups.records import (
 )
 from epilatent.latent.state import Record, Records
 from epilatent.latent.transmission import ZERO, factors_of
-from epilatent.numerics.elementary import exp, log
-from epilatent.numerics.jit import Floats, Ints, compiled
+from epilatent.numerics.elementary import exp, log, risk
+from epilatent.numerics.lanes import larger, smaller, where
+from epilatent.numerics.jit import Floats, Ints, compiled, signed, span, unsigned
 
 OUTSIDE = -1
 """The infector of a case whom no member infected."""
@@ -35,6 +43,7 @@ class Course(NamedTuple):
     """What the parameters say of one case's illness, and of how it is recorded."""
 
     incubation: Law
+    log_density: LogDensity
     asymptomatic_share: float
     undated_share: float
     presymptomatic_detection: float
@@ -53,13 +62,27 @@ class Rates(NamedTuple):
     infectivity: Floats
     community_susceptibility: Floats
     primary_odds: Floats
+    cases: Records
+    """Room for the cases of one group, while its density is summed."""
+
+
+_CASE = np.dtype(
+    [
+        ("member", np.int64),
+        ("infection", float),
+        ("infectivity", float),
+        ("susceptibility", float),
+        ("pressure", float),
+    ]
+)
 
 
 @compiled(allocates=False, internal=True)
 def course_at(study: Study, values: Floats) -> Course:
-    at = study.columns[0]
+    at, incubation = study.columns[0], law_at(study.incubation, values)
     return Course(
-        law_at(study.incubation, values),
+        incubation,
+        log_density_of(incubation),
         values[at.asymptomatic_share],
         values[at.undated_share],
         values[at.presymptomatic_detection],
@@ -81,6 +104,7 @@ def rates_at(study: Study, values: Floats) -> Rates:
         factors_of(study.infectivity, values),
         factors_of(study.community_susceptibility, values),
         factors_of(study.primary_odds, values),
+        np.empty(study.largest, _CASE),
     )
 
 
@@ -93,11 +117,14 @@ def has_density(law: Law) -> bool:
     return law.kind > FIXED
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def log_incubation(course: Course, infection: float, onset: float) -> float:
     law = course.incubation
     if onset == np.inf or not has_density(law):
         return 0.0
+    if law.kind == GAMMA or law.kind == LOG_NORMAL or law.kind == WEIBULL:
+        is_after = onset > infection
+        return log_density_at(course.log_density, onset - infection) if is_after else -np.inf
     return log_density(law.kind, law.a, law.b, onset - infection)
 
 
@@ -107,7 +134,7 @@ def chance_of_symptoms(course: Course, onset: float) -> float:
     return course.asymptomatic_share if onset == np.inf else 1.0 - course.asymptomatic_share
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def chance_seen(course: Course, member: Record, infection: float, onset: float) -> float:
     """Return the chance of a member's row of the table, given its times.
 
@@ -133,13 +160,13 @@ def chance_seen(course: Course, member: Record, infection: float, onset: float) 
     return course.presymptomatic_detection if onset > member.end else course.undated_share
 
 
-@compiled(allocates=False, internal=True)
-def log_member(course: Course, member: Record, infection: float, onset: float) -> float:
-    """Return the log density of a member's onset and of its row, given its infection."""
+@compiled(allocates=False, inline=True, internal=True)
+def chance_of_row(course: Course, member: Record, infection: float, onset: float) -> float:
+    """As ``chance_seen``, with the chance that a case has symptoms or has none."""
     chance = chance_seen(course, member, infection, onset)
     if infection < np.inf and not (member.given and member.symptoms != UNKNOWN):
         chance *= chance_of_symptoms(course, onset)
-    return log_incubation(course, infection, onset) + (0.0 if chance == 1.0 else log(chance))
+    return chance
 
 
 # One group. Its ``times`` have a row for each of its own members.
@@ -164,62 +191,81 @@ def community_start(group: Record, members: Records, times: Floats) -> float:
         return 0.0
     start = np.inf
     for i in range(len(times)):
-        if times[i, ONSET] < np.inf and members[group.first + i].result != UNTESTED:
-            start = min(start, times[i, INFECTION])
+        shows = (times[i, ONSET] < np.inf) & (members[group.first + i].result != UNTESTED)
+        start = smaller(start, where(shows, times[i, INFECTION], np.inf))
     return start
 
 
 @compiled(allocates=False, inline=True, internal=True)
-def earliest(times: Floats) -> int:
-    first = 0
-    for i in range(1, len(times)):
-        if times[i, INFECTION] < times[first, INFECTION]:
-            first = i
-    return first
-
-
-@compiled(allocates=False, inline=True, internal=True)
-def pressure(
-    group: Record, rates: Rates, times: Floats, time: float, infector: int, is_named: bool
-) -> tuple[float, float]:
-    """Return sum_j T_j w(time - u_j), and its integral up to that time.
-
-    If the infector ``is_named``, the first sum has that term alone.
-    """
+def pressure(group: Record, rates: Rates, times: Floats, time: float) -> tuple[float, float]:
+    """Return sum_j T_j w(time - u_j), and its integral up to that time."""
     hazard, integral = 0.0, 0.0
     for j in range(len(times)):
-        gap = time - times[j, INFECTION]
-        if gap > 0.0:
+        if times[j, INFECTION] < time:
+            density, share = density_and_share(rates.profile, time - times[j, INFECTION])
             infectivity = infectivity_of(group, rates, times, j)
-            if gap == np.inf:
-                integral += infectivity
-                continue
-            z = log(gap)
-            integral += infectivity * cumulative(rates.profile, z)
-            if j == infector or not is_named:
-                hazard += infectivity * density_of_log(rates.profile.log_density, z) / gap
+            hazard, integral = hazard + infectivity * density, integral + infectivity * share
     return hazard, integral
 
 
 @compiled(allocates=False, inline=True, internal=True)
-def _log_primary(group: Record, rates: Rates, times: Floats, primary: int) -> float:
-    """Return the log density of who the primary case was, and of when if that is not flat."""
+def _chance_of_primary(group: Record, rates: Rates, primary: Record) -> float:
+    """Return the density of who the primary case was, and of when if that is not flat."""
     found = group.entry == FOUND_AT_ONSET
     weights, total = rates.primary_odds if found else rates.community_susceptibility, 0.0
-    for i in range(group.first, group.stop):
+    for i in span(group.first, group.stop):
         total += weights[i]
-    chance = weights[group.first + primary] / total
+    chance = float(weights[unsigned(group.first + primary.member)] / total)
     if found:
-        return log(chance)
-    if not 0.0 < times[primary, INFECTION] <= group.community_end:
-        return -np.inf
+        return chance
+    if not 0.0 < primary.infection <= group.community_end:
+        return 0.0
     expected = rates.community_rate * total * group.community_end
-    return log(
-        chance / group.community_end * (expected / -math.expm1(-expected) if expected else 1)
-    )
+    return float(chance / group.community_end * (expected / risk(expected) if expected else 1.0))
 
 
-@compiled(allocates=False, internal=True)
+@compiled(fuse=True, allocates=False, inline=True, internal=True)
+def _list_cases(group: Record, rates: Rates, times: Floats) -> tuple[int, float, float]:
+    """Fill ``rates.cases``, with no branch on who was infected.
+
+    Returns their number, and the healthy members' total susceptibility at home and outside.
+    """
+    count, at_home, outside = 0, 0.0, 0.0
+    for i in span(0, len(times)):
+        at, case = unsigned(group.first) + i, rates.cases[unsigned(count)]
+        is_case, susceptibility = times[i, INFECTION] < np.inf, rates.susceptibility[at]
+        level = where(times[i, ONSET] < np.inf, 1.0, rates.asymptomatic_infectivity)
+        case.member, case.infection, case.pressure = i, times[i, INFECTION], 0.0
+        case.infectivity, case.susceptibility = level * rates.infectivity[at], susceptibility
+        at_home += where(is_case, 0.0, susceptibility)
+        outside += where(is_case, 0.0, rates.community_susceptibility[at])
+        count += is_case
+    return count, at_home, outside
+
+
+@compiled(fuse=True, allocates=False, inline=True, internal=True)
+def _sum_pairs(rates: Rates, count: int, infectors: Ints) -> float:
+    """Give each case its pressure. Returns the sum of S_i T_j W(u_i - u_j) over pairs of cases."""
+    total = 0.0
+    for i in span(1, count):
+        one, on_one = rates.cases[i], 0.0
+        for j in span(0, i):
+            other = rates.cases[j]
+            gap = one.infection - other.infection
+            density, share = density_and_share(rates.profile, abs(gap))
+            forward = where(gap > 0.0, other.infectivity, 0.0)
+            backward = where(gap > 0.0, 0.0, one.infectivity)
+            total += share * (forward * one.susceptibility + backward * other.susceptibility)
+            if infectors.size:
+                forward = where(infectors[unsigned(one.member)] == other.member, forward, 0.0)
+                backward = where(infectors[unsigned(other.member)] == one.member, backward, 0.0)
+            on_one += forward * density
+            other.pressure += backward * density
+        one.pressure = on_one
+    return total
+
+
+@compiled(fuse=True, allocates=False, inline=True, internal=True)
 def log_transmission(
     group: Record, members: Records, rates: Rates, times: Floats, until: float, infectors: Ints
 ) -> float:
@@ -228,51 +274,70 @@ def log_transmission(
     It is the sum over members of log h_i(u_i) - the integral of h_i until u_i. Who infected whom
     is summed out, unless ``infectors`` has an entry for each member.
     """
-    pair, opens = pair_hazard_of(group, rates), community_start(group, members, times)
-    closes, is_named = min(group.community_end, until), infectors.size > 0
-    primary = OUTSIDE if group.entry == SAMPLED else earliest(times)
-    total = 0.0 if primary == OUTSIDE else _log_primary(group, rates, times, primary)
-    healthy, product = 0.0, 1.0
-    for i in range(len(times)):
-        at, infection = group.first + i, times[i, INFECTION]
+    pair, closes = pair_hazard_of(group, rates), min(group.community_end, until)
+    count, healthy, healthy_outside = _list_cases(group, rates, times)
+    opens = community_start(group, members, times) if rates.community_rate else 0.0
+    at_home, outside = _sum_pairs(rates, count, infectors), 0.0
+    primary, earliest = OUTSIDE, np.inf
+    for j in span(0, count if group.entry != SAMPLED else 0):
+        time = rates.cases[j].infection
+        primary, earliest = signed(j) if time < earliest else primary, smaller(time, earliest)
+    total, product = 0.0, 1.0
+    if primary != OUTSIDE:
+        product = _chance_of_primary(group, rates, rates.cases[unsigned(primary)])
+    for j in span(0, count):
+        case = rates.cases[j]
+        at, time = unsigned(group.first + case.member), case.infection
+        share = density_and_share(rates.profile, until - time)[1] if until < np.inf else 1.0
+        at_home += healthy * case.infectivity * share
         if members[at].given:
             continue
-        outside = rates.community_rate * rates.community_susceptibility[at]
-        if group.entry == SAMPLED_WITH_CASE or i != primary:
-            total -= outside * max(min(infection, closes) - opens, 0.0)
-        if infection == np.inf:
-            healthy += rates.susceptibility[at]
-        elif i != primary:
-            infector = infectors[i] if is_named else OUTSIDE
-            hazard, integral = pressure(group, rates, times, infection, infector, is_named)
-            hazard *= pair * rates.susceptibility[at]
-            if infector == OUTSIDE and opens < infection <= closes:
-                hazard += outside
-            total -= pair * rates.susceptibility[at] * integral
-            product *= hazard
-            if not 1e-100 < product < 1e100:
-                total, product = total + log(product), 1.0
-    if healthy:
-        total -= pair * healthy * pressure(group, rates, times, until, OUTSIDE, True)[1]
+        own, is_primary = rates.community_susceptibility[at], signed(j) == primary
+        outside += own * larger(smaller(time, closes) - opens, 0.0)
+        is_open = (opens < time) & (time <= closes)
+        if infectors.size:
+            is_open &= infectors[unsigned(case.member)] == OUTSIDE
+        hazard = pair * case.susceptibility * case.pressure
+        product *= where(is_primary, 1.0, hazard + where(is_open, rates.community_rate * own, 0.0))
+        if not 1e-100 < product < 1e100:
+            total, product = total + log(product), 1.0
+    outside += healthy_outside * larger(closes - opens, 0.0)
+    return float(total + log(product) - pair * at_home - rates.community_rate * outside)
+
+
+@compiled(internal=True)
+def log_outbreak(group: Record, study: Study, rates: Rates, times: Floats, until: float) -> float:
+    """As ``log_transmission``, for callers that need no speed and name no infectors."""
+    return log_transmission(group, study.members, rates, times, until, np.empty(0, np.int64))
+
+
+# Any number of members
+
+
+@compiled(allocates=False, internal=True)
+def log_rows(members: Records, course: Course, times: Floats) -> float:
+    """Return the log chance of who had symptoms and of the members' rows, given their times."""
+    total, product = 0.0, 1.0
+    for i in range(len(times)):
+        product *= chance_of_row(course, members[i], times[i, INFECTION], times[i, ONSET])
+        if product < 1e-100:
+            total, product = total + log(product), 1.0
     return total + log(product)
 
 
 @compiled(allocates=False, internal=True)
-def log_members(group: Record, members: Records, course: Course, times: Floats) -> float:
-    total = 0.0
-    for i in range(len(times)):
-        member = members[group.first + i]
-        if times[i, INFECTION] < np.inf or member.result == CASE:
-            total += log_member(course, member, times[i, INFECTION], times[i, ONSET])
-    return total
-
-
-@compiled(allocates=False, internal=True)
-def log_courses(course: Course, times: Floats) -> float:
-    """As ``log_members``, for a group that has no rows in the table."""
+def log_symptoms(course: Course, times: Floats) -> float:
+    """As ``log_rows``, for members who are not in the table."""
     total = 0.0
     for i in range(len(times)):
         if times[i, INFECTION] < np.inf:
             total += log(chance_of_symptoms(course, times[i, ONSET]))
-            total += log_incubation(course, times[i, INFECTION], times[i, ONSET])
+    return total
+
+
+@compiled(allocates=False, internal=True)
+def log_incubations(course: Course, times: Floats) -> float:
+    total = 0.0
+    for i in range(len(times)):
+        total += log_incubation(course, times[i, INFECTION], times[i, ONSET])
     return total

@@ -16,9 +16,10 @@ from epilatent.latent.groups.density import (
     chance_of_symptoms,
     chance_seen,
     course_at,
-    log_courses,
-    log_members,
-    log_transmission,
+    log_incubations,
+    log_outbreak,
+    log_rows,
+    log_symptoms,
     rates_at,
 )
 from epilatent.latent.groups.records import (
@@ -34,7 +35,6 @@ from epilatent.latent.groups.simulate import (
     draw_onset,
     is_found,
     may_be_missed,
-    room_for_a_group,
     spread,
 )
 from epilatent.latent.groups.times import draw_dated
@@ -114,7 +114,7 @@ def at_centre(study: Study, values: Floats, kept: Kept, stream: Stream) -> tuple
     The second result is the variance of the estimates' sum.
     """
     rates, course = rates_at(study, values), course_at(study, values)
-    room, pending, unnamed = room_for_a_group(study), room_for_a_group(study), np.empty(0, np.int64)
+    room, pending = np.empty((study.largest, 2)), np.empty((study.largest, 2))
     logs, variance = np.empty(len(study.groups)), 0.0
     for number, group in enumerate(study.groups):
         times = room[: group.stop - group.first]
@@ -123,9 +123,7 @@ def at_centre(study: Study, values: Floats, kept: Kept, stream: Stream) -> tuple
             for _ in range(_BATCH):
                 weight = _propose(study, group, rates, course, times, stream)
                 if weight > -np.inf:
-                    weight += log_transmission(
-                        group, study.members, rates, times, group.end, unnamed
-                    )
+                    weight += log_outbreak(group, study, rates, times, group.end)
                 if weight > -np.inf:
                     total, squares = log_add(total, weight), log_add(squares, 2.0 * weight)
                     _keep(times, kept.seen, group.first, math.exp(weight - total), stream)
@@ -152,25 +150,22 @@ def at_centre(study: Study, values: Floats, kept: Kept, stream: Stream) -> tuple
 @compiled
 def log_densities(study: Study, values: Floats, kept: Kept) -> Floats:
     """Return the kept states' log densities, as (seen or found, state, group)."""
-    rates, course, unnamed = (
-        rates_at(study, values),
-        course_at(study, values),
-        np.empty(0, np.int64),
-    )
-    logs, members = np.zeros((2, len(kept.seen), len(study.groups))), study.members
+    rates, course = rates_at(study, values), course_at(study, values)
+    logs = np.zeros((2, len(kept.seen), len(study.groups)))
     for state in range(len(kept.seen)):
         for number, group in enumerate(study.groups):
             times = kept.seen[state, group.first : group.stop]
-            logs[0, state, number] = log_members(group, members, course, times) + log_transmission(
-                group, members, rates, times, group.end, unnamed
+            logs[0, state, number] = (
+                log_rows(study.members[group.first : group.stop], course, times)
+                + log_incubations(course, times)
+                + log_outbreak(group, study, rates, times, group.end)
             )
             if may_be_missed(study, group, course):
-                times, until = (
-                    kept.found[state, group.first : group.stop],
-                    kept.until[state, number],
-                )
-                logs[1, state, number] = log_courses(course, times) + log_transmission(
-                    group, members, rates, times, until, unnamed
+                times = kept.found[state, group.first : group.stop]
+                logs[1, state, number] = (
+                    log_symptoms(course, times)
+                    + log_incubations(course, times)
+                    + log_outbreak(group, study, rates, times, kept.until[state, number])
                 )
     return logs
 

@@ -1,11 +1,12 @@
-"""The generation time's density and distribution function, at a few nanoseconds each.
+"""The generation time's density w and distribution function W, at about a nanosecond each.
 
 In z = log(gap), a gamma, log-normal or Weibull law has the log density
 
     constant + slope z + curvature z^2 - decay e^(power z).
 
-Its integral is tabulated by Simpson's rule and interpolated by cubic Hermite polynomials. The
-error is below 1e-6.
+The table's nodes are the floats whose low bits are 0, so they are nearly even in z, and a gap finds
+its interval by a shift. There w is a cubic Hermite polynomial and W is its integral, which is right
+to 1e-6. Beyond the table, w has its formula.
 """
 
 import math
@@ -15,10 +16,11 @@ import numpy as np
 
 from epilatent.distributions.density import GAMMA, LOG_NORMAL
 from epilatent.distributions.durations import Law
-from epilatent.numerics.elementary import exp
-from epilatent.numerics.jit import Floats, compiled
+from epilatent.numerics.elementary import exp, log
+from epilatent.numerics.jit import Floats, compiled, unsigned
 
-_INTERVALS = 256
+_MOST_INTERVALS = 640
+_LOG_RANGE = 100.0
 
 
 class LogDensity(NamedTuple):
@@ -31,59 +33,95 @@ class LogDensity(NamedTuple):
 
 class Profile(NamedTuple):
     log_density: LogDensity
-    lowest: float
-    """The table's first value of z."""
-    intervals_per_unit: float
+    shift: int
+    first: int
+    """The first node's bits, shifted."""
     table: Floats
-    """At each node: the distribution function, and its slope times the width of an interval."""
-
-
-@compiled(allocates=False, inline=True, internal=True)
-def density_of_log(terms: LogDensity, z: float) -> float:
-    """Return the density of the gap's logarithm, which is w(gap) x gap."""
-    fall = terms.decay * exp(terms.power * z) if terms.decay else 0.0
-    return exp(terms.constant + z * (terms.slope + z * terms.curvature) - fall)
-
-
-@compiled(allocates=False, inline=True, internal=True)
-def cumulative(profile: Profile, z: float) -> float:
-    """Return the chance that the gap's logarithm is at most z."""
-    place, terms = (z - profile.lowest) * profile.intervals_per_unit, profile.log_density
-    if not place < _INTERVALS:
-        return 1.0
-    if place < 0.0:  # this far out, the log density is a straight line or is negligible
-        return 0.0 if terms.curvature else density_of_log(terms, z) / terms.slope
-    node, table = int(place), profile.table
-    x, rise = place - node, table[node + 1, 0] - table[node, 0]
-    left, right = table[node, 1] - rise, table[node + 1, 1] - rise
-    return table[node, 0] + x * (rise + (1.0 - x) * ((1.0 - x) * left - x * right))
+    """For each interval: its node, W there, and the four coefficients of w."""
 
 
 @compiled(allocates=False, internal=True)
-def _terms_and_range(law: Law) -> tuple[LogDensity, float, float]:
+def log_density_of(law: Law) -> LogDensity:
+    """The law must be gamma, log-normal or Weibull."""
     a, b = law.a, law.b
     if law.kind == LOG_NORMAL:
         constant = -0.5 * (a / b) ** 2 - math.log(b * math.sqrt(2.0 * math.pi))
-        return LogDensity(constant, a / b**2, -0.5 / b**2, 0.0, 0.0), a - 6.5 * b, a + 6.5 * b
-    log_b = math.log(b)
+        return LogDensity(constant, a / b**2, -0.5 / b**2, 0.0, 0.0)
     if law.kind == GAMMA:
-        lowest = max(math.log(a) - 7.0 / math.sqrt(a) - 22.0 / a, -16.0) - log_b
-        highest = math.log(a + 8.0 * math.sqrt(a) + 25.0) - log_b
-        return LogDensity(a * log_b - math.lgamma(a), a, 0.0, b, 1.0), lowest, highest
-    terms = LogDensity(math.log(a) - a * log_b, a, 0.0, math.exp(-a * log_b), a)
-    return terms, log_b - 14.0 / a, log_b + 3.3 / a
+        return LogDensity(a * math.log(b) - math.lgamma(a), a, 0.0, b, 1.0)
+    return LogDensity(math.log(a) - a * math.log(b), a, 0.0, b**-a, a)
 
 
-@compiled(internal=True)
+@compiled(allocates=False, inline=True, internal=True)
+def log_density_at(terms: LogDensity, gap: float) -> float:
+    z = log(gap)
+    fall = exp(terms.power * z) if terms.power > 0.0 and terms.power != 1.0 else gap
+    return terms.constant + z * (terms.slope - 1.0 + z * terms.curvature) - terms.decay * fall
+
+
+@compiled(allocates=False, internal=True)
+def _beyond_table(terms: LogDensity, gap: float, is_short: bool) -> tuple[float, float]:
+    if not 0.0 < gap < np.inf:
+        return 0.0, 1.0 if gap > 0.0 else 0.0
+    density = exp(log_density_at(terms, gap))
+    if not is_short:
+        return density, 1.0
+    # This far down, the log density is a straight line in z, or is negligible.
+    return density, 0.0 if terms.curvature else density * gap / terms.slope
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def _bits(x: float) -> int:
+    return np.float64(x).view(np.int64)  # type: ignore[return-value]
+
+
+@compiled(fuse=True, allocates=False, inline=True, internal=True)
+def density_and_share(profile: Profile, gap: float) -> tuple[float, float]:
+    """Return w(gap) and W(gap)."""
+    place, table = (_bits(gap) >> profile.shift) - profile.first, profile.table
+    at = unsigned(place)
+    if at >= unsigned(len(table)):
+        return _beyond_table(profile.log_density, gap, place < 0)
+    x, a, b, c, d = gap - table[at, 0], table[at, 2], table[at, 3], table[at, 4], table[at, 5]
+    share = table[at, 1] + x * (a + x * (0.5 * b + x * (c * (1.0 / 3.0) + x * 0.25 * d)))
+    return a + x * (b + x * (c + x * d)), share
+
+
+@compiled(allocates=False, internal=True)
+def _log_range(law: Law) -> tuple[float, float]:
+    a, b = law.a, law.b
+    if law.kind == LOG_NORMAL:
+        return a - 6.0 * b, a + 6.0 * b
+    if law.kind == GAMMA:
+        lowest = max(math.log(a) - 6.0 / math.sqrt(a) - 16.0 / a, -14.0) - math.log(b)
+        return lowest, math.log((a + 7.0 * math.sqrt(a) + 18.0) / b)
+    return math.log(b) - 14.0 / a, math.log(b) + 3.0 / a
+
+
+@compiled(fuse=True, internal=True)
 def profile_of(law: Law) -> Profile:
-    terms, lowest, highest = _terms_and_range(law)
-    width, table = (highest - lowest) / _INTERVALS, np.empty((_INTERVALS + 1, 2))
-    table[0, 1] = density_of_log(terms, lowest) * width
-    table[0, 0] = 0.0 if terms.curvature else table[0, 1] / (width * terms.slope)
-    for node in range(1, _INTERVALS + 1):
-        z = lowest + node * width
-        table[node, 1] = density_of_log(terms, z) * width
-        middle = density_of_log(terms, z - 0.5 * width) * width
-        rise = (table[node - 1, 1] + 4.0 * middle + table[node, 1]) / 6.0
-        table[node, 0] = table[node - 1, 0] + rise
-    return Profile(terms, lowest, 1.0 / width, table)
+    terms, (lowest, highest) = log_density_of(law), _log_range(law)
+    low = _bits(math.exp(lowest if abs(lowest) < _LOG_RANGE else -_LOG_RANGE))
+    high = max(_bits(math.exp(highest if abs(highest) < _LOG_RANGE else _LOG_RANGE)), low)
+    shift = 0
+    while (high - low) >> shift >= _MOST_INTERVALS:
+        shift += 1
+    first, count = low >> shift, (high >> shift) - (low >> shift) + 1
+    nodes, density, slope = np.empty(count + 1), np.empty(count + 1), np.empty(count + 1)
+    for n in range(count + 1):
+        nodes[n] = np.int64((first + n) << shift).view(np.float64)
+    for n in range(count + 1):
+        z, power = log(nodes[n]), terms.slope - 1.0
+        fall = terms.decay * exp(terms.power * z)
+        density[n] = exp(terms.constant + z * (power + z * terms.curvature) - fall)
+        slope[n] = density[n] * (power + 2.0 * z * terms.curvature - terms.power * fall) / nodes[n]
+    table, share = np.empty((count, 6)), _beyond_table(terms, nodes[0], True)[1]
+    for n in range(count):
+        width, left, right = nodes[n + 1] - nodes[n], slope[n], slope[n + 1]
+        per_width = 1.0 / width
+        rise = (density[n + 1] - density[n]) * per_width
+        table[n, 0], table[n, 1], table[n, 2], table[n, 3] = nodes[n], share, density[n], left
+        table[n, 4] = (3.0 * rise - 2.0 * left - right) * per_width
+        table[n, 5] = (left + right - 2.0 * rise) * per_width * per_width
+        share += width * (0.5 * (density[n] + density[n + 1]) + width * (left - right) * (1 / 12))
+    return Profile(terms, shift, first, table)

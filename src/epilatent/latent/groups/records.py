@@ -73,6 +73,8 @@ class Study(NamedTuple):
 
     groups: Records
     members: Records
+    largest: int
+    """The size of the largest group."""
     resolution: float
     """The length of time for which a dated onset stands, or 0 if it is exact."""
     priors: Floats

@@ -17,7 +17,7 @@ from epilatent.latent.groups.records import COLUMNS, Study
 from epilatent.latent.groups.sweep import Chain, sweep
 from epilatent.latent.state import Records
 from epilatent.latent.transmission import ONE, ZERO, Terms, values_at
-from epilatent.mcmc.moves import random_walk
+from epilatent.mcmc.moves import robust_walk
 from epilatent.mcmc.moves.counters import Move, counters_of, new_counters, new_stats
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics import random
@@ -32,6 +32,8 @@ REALISED = tuple(
 )
 """What each sweep measures of the pairs in which one member infected another."""
 _SHARES = "asymptomatic_share", "undated_share", "presymptomatic_detection"
+_STEPS = np.array([[0.6, 1, 1, 1, 1, 1], [0.6, 0, 0, 1, 1, 0], [0.6, 0, 1, 1, 1, 0]])
+"""Each random walk's steps for each of its parameters, as (round, walk)."""
 _STARTS = 20
 """A chain draws its parameters this many times, before it calls a group impossible."""
 
@@ -64,6 +66,7 @@ class Groups:
         return Study(
             self.groups,
             self.members,
+            int((self.groups["stop"] - self.groups["first"]).max()),
             self.resolution,
             priors.table,
             np.array([tuple(map(column, COLUMNS.names or ()))], COLUMNS),
@@ -108,11 +111,11 @@ class GroupSampler(Sampler[Chain]):
             priors.block(p.name for p in (period.parameters() if period else ()))
             for period in (groups.generation, groups.incubation)
         )
-        course = np.union1d(priors.block(_SHARES), incubation)
-        rates = np.setdiff1d(np.arange(len(priors.free)), np.r_[generation, course])
+        shares = priors.block(_SHARES)
+        rates = np.setdiff1d(np.arange(len(priors.free)), np.r_[generation, incubation, shares])
         noncentred = generation if self.study.incubation.law.kind > FIXED else generation[:0]
-        self._blocks = rates, generation, course, noncentred, incubation
-        self._steps = np.array([math.ceil(len(block) / 2) for block in self._blocks])
+        self._blocks = rates, shares, incubation, generation, incubation, noncentred
+        self._steps = np.ceil(_STEPS * [len(block) for block in self._blocks]).astype(np.int64)
 
     def start(self, rng: np.random.Generator) -> Chain:
         sizes = self.study.groups["stop"] - self.study.groups["first"]
@@ -128,7 +131,7 @@ class GroupSampler(Sampler[Chain]):
             point,
             event_times,
             np.zeros(sizes.sum(), dtype=np.int64),
-            tuple(map(random_walk.new_walk, self._blocks)),  # type: ignore[arg-type]
+            tuple(map(robust_walk.new_walk, self._blocks)),
             new_counters(times.SWAP + 1),
             np.zeros(1),
             np.zeros(sizes @ sizes),
@@ -171,19 +174,18 @@ class GroupSampler(Sampler[Chain]):
                 for name, counter in zip(names, counts, strict=True)
             },
             "rates": Move(walks[0], "the rates and the covariates' effects"),
-            "generation_centred": Move(walks[1], "the generation time's parameters"),
-            "illness": Move(walks[2], "the parameters of illness"),
-            "generation_noncentred": Move(walks[3], "the generation time together with the times"),
+            "shares": Move(walks[1], "the shares of cases with symptoms and with dates"),
+            "incubation_centred": Move(walks[2], "the incubation period's parameters"),
+            "generation_centred": Move(walks[3], "the generation time's parameters"),
             "incubation_noncentred": Move(walks[4], "the incubation together with the times"),
+            "generation_noncentred": Move(walks[5], "the generation time together with the times"),
         }
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
-        points = self.priors.unconstrain(window[:, window.shape[1] // 2 :])
         for chain in states:
             chain.sources[:] = chain.infection_sums[:] = chain.sweeps[:] = 0
-            if random_walk.has_explored(points):
-                for walk in chain.walks:
-                    random_walk.reshape(walk, random_walk.covariance_within(points), True)
+            for walk in chain.walks:
+                walk.tries[:] = 0
 
     def tallies(self, state: Chain) -> Arrays:
         names = "sources", "infection_sums", "sweeps"

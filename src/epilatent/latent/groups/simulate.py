@@ -52,7 +52,7 @@ class Missed(NamedTuple):
     """A group that was missed too often, or -1."""
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def draw_onset(
     study: Study, course: Course, infection: float, symptoms: int, stream: Stream
 ) -> float:
@@ -62,7 +62,7 @@ def draw_onset(
     return infection + draw(study.incubation, course.incubation, stream)
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def first_contact(study: Study, rates: Rates, expected: float, stream: Stream) -> float:
     """Return the time from a case's infection to its first infectious contact with one member."""
     soonest, used = np.inf, random.exponential(stream)
@@ -72,7 +72,7 @@ def first_contact(study: Study, rates: Rates, expected: float, stream: Stream) -
     return soonest
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def _draw_primary(group: Record, rates: Rates, pending: Floats, stream: Stream) -> None:
     found = group.entry == FOUND_AT_ONSET
     weights, total = rates.primary_odds if found else rates.community_susceptibility, 0.0
@@ -89,7 +89,7 @@ def _draw_primary(group: Record, rates: Rates, pending: Floats, stream: Stream) 
     pending[primary - group.first, _AT_HOME] = time
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def _open_community(
     group: Record, rates: Rates, time: float, pending: Floats, stream: Stream
 ) -> None:
@@ -148,11 +148,11 @@ def spread(
         shows = onset < np.inf and members[j].result != UNTESTED
         if group.entry == FOUND_AT_ONSET and shows:
             origin = min(origin, np.floor(onset / day) * day if study.resolution else onset)
+        if origin < np.inf and horizon == -np.inf:
+            break
         if not is_open and (shows or group.entry != FOUND_AT_ONSET):
             is_open = True
             _open_community(group, rates, time, pending, stream)
-        if origin < np.inf and horizon == -np.inf:
-            break
         infectivity = pair * infectivity_of(group, rates, times, j)
         for i in range(len(times)):
             if times[i, INFECTION] == np.inf:
@@ -167,7 +167,7 @@ def spread(
     return horizon if horizon > -np.inf else latest - origin
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def is_found(study: Study, group: Record, times: Floats) -> bool:
     """Whether a tested member fell ill, and no second one did before the study's start."""
     ill, early = 0, 0
@@ -188,14 +188,6 @@ def may_be_missed(study: Study, group: Record, course: Course) -> bool:
 
 
 @compiled(internal=True)
-def room_for_a_group(study: Study) -> Floats:
-    largest = 0
-    for group in study.groups:
-        largest = max(largest, group.stop - group.first)
-    return np.empty((largest, 2))
-
-
-@compiled(internal=True)
 def _doubled(array: Floats) -> Floats:
     larger = np.empty(2 * array.size)
     for i in range(array.size):
@@ -206,7 +198,7 @@ def _doubled(array: Floats) -> Floats:
 @compiled(internal=True)
 def draw_missed(study: Study, rates: Rates, course: Course, stream: Stream) -> Missed:
     """For each group, simulate outbreaks until one is found, and keep the others."""
-    pending, count, rows, impossible = room_for_a_group(study), 0, 0, -1
+    pending, count, rows, impossible = np.empty((study.largest, 2)), 0, 0, -1
     heads, times = np.empty(64), np.empty(64 * len(pending))
     for number, group in enumerate(study.groups):
         size, tries = group.stop - group.first, 0
@@ -244,7 +236,7 @@ def outbreaks(
     The second result is a group in which none could be found, or -1.
     """
     rates, course = rates_at(study, values), course_at(study, values)
-    times, pending = np.empty((len(study.members), 2)), room_for_a_group(study)
+    times, pending = np.empty((len(study.members), 2)), np.empty((study.largest, 2))
     for number, group in enumerate(study.groups):
         own, missed, is_done = times[group.first : group.stop], 0, False
         while not is_done:

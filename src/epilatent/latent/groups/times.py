@@ -9,30 +9,33 @@ from epilatent.latent.groups.density import (
     OUTSIDE,
     Course,
     Rates,
+    chance_of_row,
     chance_seen,
     community_start,
     has_density,
     infectivity_of,
-    log_member,
-    log_members,
+    log_incubation,
+    log_outbreak,
     log_transmission,
     pair_hazard_of,
     pressure,
 )
-from epilatent.latent.groups.profile import density_of_log
+from epilatent.latent.groups.profile import density_and_share
 from epilatent.latent.groups.records import (
     CASE,
     FOUND_AT_ONSET,
     HEALTHY,
     INFECTION,
+    NO,
     ONSET,
     Study,
 )
-from epilatent.latent.groups.simulate import draw_onset, first_contact, room_for_a_group
+from epilatent.latent.groups.simulate import draw_onset, first_contact
 from epilatent.latent.state import Record
 from epilatent.mcmc.moves import counters
 from epilatent.numerics import random
-from epilatent.numerics.elementary import log
+from epilatent.numerics.elementary import exp, log
+from epilatent.numerics.lanes import where
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
@@ -48,6 +51,13 @@ def _copy(source: Floats, target: Floats) -> None:
         target[i, INFECTION], target[i, ONSET] = source[i, INFECTION], source[i, ONSET]
 
 
+@compiled(allocates=False, internal=True)
+def _log_member(course: Course, member: Record, infection: float, onset: float) -> float:
+    """Return the log density of a member's onset and of its row, given its infection."""
+    chance = chance_of_row(course, member, infection, onset)
+    return log_incubation(course, infection, onset) + log(chance)
+
+
 @compiled(allocates=False, inline=True, internal=True)
 def move_infection(course: Course, member: Record, times: Floats, i: int, time: float) -> None:
     """Give a case this time of infection. Its onset follows, unless it is dated and can stay."""
@@ -56,7 +66,7 @@ def move_infection(course: Course, member: Record, times: Floats, i: int, time: 
     times[i, INFECTION] = time
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def draw_dated(
     study: Study, course: Course, member: Record, times: Floats, i: int, stream: Stream
 ) -> None:
@@ -66,7 +76,7 @@ def draw_dated(
     times[i, INFECTION] = times[i, ONSET] - draw(study.incubation, course.incubation, stream)
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def _propose_incubation(
     study: Study, group: Record, course: Course, new: Floats, i: int, stream: Stream
 ) -> float:
@@ -77,18 +87,19 @@ def _propose_incubation(
         draw_dated(study, course, member, new, i, stream)
     else:
         new[i, ONSET] = draw_onset(study, course, new[i, INFECTION], member.symptoms, stream)
-    return log(chance_seen(course, member, new[i, INFECTION], new[i, ONSET]) / before)
+    after = chance_seen(course, member, new[i, INFECTION], new[i, ONSET])
+    return 0.0 if after == before else log(after / before)
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def _propose_time(
     study: Study, group: Record, course: Course, new: Floats, i: int, time: float
 ) -> float:
     """Move a case's infection. Returns the change in the log density of its onset and its row."""
     member = study.members[group.first + i]
-    before = log_member(course, member, new[i, INFECTION], new[i, ONSET])
+    before = _log_member(course, member, new[i, INFECTION], new[i, ONSET])
     move_infection(course, member, new, i, time)
-    return log_member(course, member, new[i, INFECTION], new[i, ONSET]) - before
+    return _log_member(course, member, new[i, INFECTION], new[i, ONSET]) - before
 
 
 @compiled(allocates=False, internal=True)
@@ -97,7 +108,7 @@ def _log_chance_of_infection(
 ) -> float:
     """Return the log density with which the others and the community infect i at that time."""
     at, until = group.first + i, min(time, group.end)
-    hazard, integral = pressure(group, rates, others, until, OUTSIDE, False)
+    hazard, integral = pressure(group, rates, others, until)
     pair = pair_hazard_of(group, rates) * rates.susceptibility[at]
     outside = rates.community_rate * rates.community_susceptibility[at]
     escape = -pair * integral - outside * max(min(until, group.community_end) - opens, 0.0)
@@ -106,7 +117,7 @@ def _log_chance_of_infection(
     return escape + log(pair * hazard + (outside if opens < time <= group.community_end else 0.0))
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def _propose_reinfection(
     study: Study, group: Record, rates: Rates, course: Course, new: Floats, i: int, stream: Stream
 ) -> float:
@@ -172,7 +183,7 @@ def _free_cases(study: Study, group: Record, times: Floats) -> int:
     return count
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def _propose(
     study: Study,
     group: Record,
@@ -180,6 +191,7 @@ def _propose(
     course: Course,
     move: int,
     i: int,
+    cases: int,
     new: Floats,
     stream: Stream,
 ) -> float:
@@ -191,7 +203,6 @@ def _propose(
     if move == INFECTION_WALK:
         step = _step(rates, course, study, study.members[group.first + i].dated, stream)
         return _propose_time(study, group, course, new, i, new[i, INFECTION] + step)
-    cases = _free_cases(study, group, new)
     if move == SWAP:
         one, other = random.below(stream, cases), random.below(stream, cases - 1)
         i = _free_case(study, group, new, one)
@@ -208,60 +219,78 @@ def _propose(
 
 
 @compiled(allocates=False, inline=True, internal=True)
-def _applies(study: Study, group: Record, course: Course, move: int, i: int, times: Floats) -> bool:
+def _applies(member: Record, move: int, is_case: bool, cases: int, is_thorough: bool) -> bool:
     """Whether a move is made for this member. No move changes its own answer."""
-    member, is_case = study.members[group.first + i], times[i, INFECTION] < np.inf
     if move == INCUBATION:
-        return is_case
-    if move == REINFECTION:
-        stayed_healthy = member.result == HEALTHY and member.end == np.inf
-        return not (member.dated or member.given or stayed_healthy)
+        return is_case and member.symptoms != NO and (is_thorough or (member.dated and cases > 1))
     if move == INFECTION_WALK:
-        alone = member.dated and _free_cases(study, group, times) == 1
-        return is_case and not (member.given or alone)
-    return i == 0 and has_density(course.incubation) and _free_cases(study, group, times) > 1
+        return is_case and not member.given and (not member.dated or (is_thorough and cases > 1))
+    if member.result == HEALTHY:
+        return is_thorough and member.end < np.inf
+    return not (member.dated or member.given)
 
 
 @compiled(internal=True)
 def update_times(
-    study: Study, rates: Rates, course: Course, times: Floats, counts: Floats, stream: Stream
-) -> None:
-    room, unnamed = room_for_a_group(study), np.empty(0, np.int64)
+    study: Study,
+    rates: Rates,
+    course: Course,
+    times: Floats,
+    is_thorough: bool,
+    counts: Floats,
+    stream: Stream,
+) -> float:
+    """Move every group's times, and return the sum of ``log_transmission`` that they leave.
+
+    Unless it ``is_thorough``, it leaves out the moves that do little for the generation time.
+    """
+    room, unnamed, total = np.empty((study.largest, 2)), np.empty(0, np.int64), 0.0
     for group in study.groups:
-        _update_group(study, group, rates, course, times, room, unnamed, counts, stream)
+        own, new = times[group.first : group.stop], room[: group.stop - group.first]
+        total += _update_group(
+            study, group, rates, course, own, new, unnamed, is_thorough, counts, stream
+        )
+    return total
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, inline=True, internal=True)
 def _update_group(
     study: Study,
     group: Record,
     rates: Rates,
     course: Course,
-    all_times: Floats,
-    room: Floats,
+    times: Floats,
+    new: Floats,
     unnamed: Ints,
+    is_thorough: bool,
     counts: Floats,
     stream: Stream,
-) -> None:
-    times, new = all_times[group.first : group.stop], room[: group.stop - group.first]
+) -> float:
     current = log_transmission(group, study.members, rates, times, group.end, unnamed)
+    cases = _free_cases(study, group, times)
     _copy(times, new)
     for move in range(SWAP + 1):
-        for i in range(len(times)):
-            if not _applies(study, group, course, move, i, times):
+        tries = len(times)
+        if move >= GROUP_WALK:
+            cases = _free_cases(study, group, times) if move == GROUP_WALK else cases
+            is_due = is_thorough or move == SWAP
+            tries = 1 if is_due and cases > 1 and has_density(course.incubation) else 0
+        for i in range(tries):
+            member, is_case = study.members[group.first + i], times[i, INFECTION] < np.inf
+            if move < GROUP_WALK and not _applies(member, move, is_case, cases, is_thorough):
                 continue
-            log_ratio, proposed = _propose(study, group, rates, course, move, i, new, stream), 0.0
+            log_ratio = _propose(study, group, rates, course, move, i, cases, new, stream)
+            proposed = 0.0
             if log_ratio > -np.inf:
                 proposed = log_transmission(group, study.members, rates, new, group.end, unnamed)
-                log_ratio += proposed - current
-            is_accepted = log_ratio >= 0.0 or (
-                log_ratio > -np.inf and log(random.uniform(stream)) < log_ratio
-            )
-            if counters.count(counts[move], is_accepted):
-                current = proposed
-                _copy(new, times)
-            else:
-                _copy(times, new)
+            is_accepted = random.uniform(stream) < exp(log_ratio + proposed - current)
+            counters.count(counts[move], is_accepted)
+            current = where(is_accepted, proposed, current)
+            for j in range(len(times)):
+                for event in range(2):
+                    kept = where(is_accepted, new[j, event], times[j, event])
+                    times[j, event] = new[j, event] = kept
+    return current
 
 
 @compiled(allocates=False, internal=True)
@@ -279,8 +308,7 @@ def draw_infectors(
                 total = rates.community_rate * rates.community_susceptibility[at]
             for j in range(len(times) if time < np.inf else 0):
                 if times[j, INFECTION] < time:
-                    gap = time - times[j, INFECTION]
-                    hazard = density_of_log(rates.profile.log_density, log(gap)) / gap
+                    hazard = density_and_share(rates.profile, time - times[j, INFECTION])[0]
                     hazard *= (
                         pair * rates.susceptibility[at] * infectivity_of(group, rates, times, j)
                     )
@@ -294,15 +322,16 @@ def possible_times(
     study: Study, rates: Rates, course: Course, times: Floats, stream: Stream
 ) -> int:
     """Fill in times that have some density. Returns a group that has none, or -1."""
-    unnamed = np.empty(0, np.int64)
     for number, group in enumerate(study.groups):
         own, density, tries = times[group.first : group.stop], -np.inf, 0
         while not density > -np.inf:
             if tries == _STARTS:
                 return number
             _guess_times(study, group, rates, course, own, tries, stream)
-            density = log_members(group, study.members, course, own)
-            density += log_transmission(group, study.members, rates, own, group.end, unnamed)
+            density = log_outbreak(group, study, rates, own, group.end)
+            for i in range(len(own)):
+                member = study.members[group.first + i]
+                density += _log_member(course, member, own[i, INFECTION], own[i, ONSET])
             tries += 1
     return -1
 
@@ -340,6 +369,6 @@ def _guess_times(
                 symptoms = member.symptoms
                 times[i, ONSET] = draw_onset(study, course, times[i, INFECTION], symptoms, stream)
             if times[i, INFECTION] >= floor and (
-                log_member(course, member, times[i, INFECTION], times[i, ONSET]) > -np.inf
+                _log_member(course, member, times[i, INFECTION], times[i, ONSET]) > -np.inf
             ):
                 break
