@@ -273,15 +273,15 @@ ONSETS_COPIES = [
         Fault(
             "the outbreaks that the study would have missed",
             "latent/groups/simulate.py",
-            "while impossible < 0 and may_be_missed(study, group, course):",
-            "while impossible > 0:",
+            "while is_due and may_be_missed(study, group, course):",
+            "while is_due and tries:",
             ["onsets"],
         ),
     ],
     [
         Fault(
             "the chance of the reverse reinfection",
-            "latent/groups/times.py",
+            "latent/groups/infections.py",
             "log_ratio = _log_chance_of_infection(group, rates, new, i, opens, old_time)",
             "log_ratio = 0.0",
             ["onsets", "onsets-serial-random"],
@@ -290,9 +290,9 @@ ONSETS_COPIES = [
     [
         Fault(
             "the Jacobian of rescaling the generation times",
-            "latent/groups/sweep.py",
-            "log(power * length / gap) if case == i else 0.0",
-            "0.0",
+            "latent/groups/noncentred.py",
+            "gap * (exp(log_factor) - 1.0)\n                log_jacobian += log_power + log_factor",
+            "gap * (exp(log_factor) - 1.0)",
             ["onsets"],
         ),
     ],

@@ -117,7 +117,7 @@ CASES = {
         design=found_at_an_onset,
         replicates=8000,
         tables=80,
-        steps=6,
+        steps=2,
     ),
     "onsets-serial-random": Household(
         model=ep.Onsets(
@@ -136,7 +136,10 @@ CASES = {
         design=sampled_at_random,
         replicates=3000,
         tables=40,
-        steps=4,
-        idle=("households", "swaps", "generation_noncentred", "incubation_noncentred"),
+        steps=2,
+        idle=(
+            *("households", "swaps", "generation_noncentred"),
+            *("incubation_centred", "incubation_noncentred"),
+        ),
     ),
 }

@@ -107,6 +107,24 @@ def draw(duration: Duration, law: Law, stream: Stream) -> float:
     return _draw_rarer(law, duration.atoms, stream)
 
 
+@compiled(internal=True)
+def draws(duration: Duration, law: Law, count: int, stream: Stream) -> Floats:
+    """As ``draw``, many at once."""
+    if law.kind == GAMMA:
+        lengths = random.gammas(stream, law.a, count)
+        for i in range(count):
+            lengths[i] /= law.b
+    elif law.kind == LOG_NORMAL:
+        lengths = random.normals(stream, count)
+        for i in range(count):
+            lengths[i] = exp(law.a + law.b * lengths[i])
+    else:
+        lengths = np.empty(count)
+        for i in range(count):
+            lengths[i] = draw(duration, law, stream)
+    return lengths
+
+
 @compiled(reorder=True, allocates=False)
 def _draw_rarer(law: Law, atoms: Floats, stream: Stream) -> float:
     if law.kind == LOG_NORMAL:

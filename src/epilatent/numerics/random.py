@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from epilatent.numerics.elementary import log
 from epilatent.numerics.jit import Floats, compiled
 
 Stream = NDArray[np.uint64]
@@ -74,6 +75,36 @@ def gamma(stream: Stream, shape: float) -> float:
         v = (1.0 + z / math.sqrt(9.0 * d)) ** 3
         if v > 0.0 and -exponential(stream) < 0.5 * z * z + d * (1.0 - v + math.log(v)):
             return boost * d * v
+
+
+@compiled(fuse=True, internal=True)
+def normals(stream: Stream, count: int) -> Floats:
+    """Many at once, by the polar method, at a tenth of the cost of ``normal``."""
+    pairs, done = (count + 1) // 2, 0
+    x, y = np.empty(pairs), np.empty(pairs)
+    while done < pairs:
+        x[done], y[done] = 2.0 * uniform(stream) - 1.0, 2.0 * uniform(stream) - 1.0
+        done += x[done] ** 2 + y[done] ** 2 < 1.0
+    result = np.empty(2 * pairs)
+    for i in range(pairs):
+        square = x[i] ** 2 + y[i] ** 2
+        scale = math.sqrt(-2.0 * log(square) / square)
+        result[2 * i], result[2 * i + 1] = scale * x[i], scale * y[i]
+    return result[:count]
+
+
+@compiled(fuse=True, internal=True)
+def gammas(stream: Stream, shape: float, count: int) -> Floats:
+    """As ``gamma``, many at once. The few that the first try rejects are drawn singly."""
+    d, result, levels = shape - 1.0 / 3.0, normals(stream, count), uniforms(stream, count)
+    for i in range(count):
+        z = result[i]
+        v = (1.0 + z / math.sqrt(9.0 * d)) ** 3
+        result[i] = d * v if log(levels[i]) < 0.5 * z * z + d * (1.0 - v + log(v)) else 0.0
+    for i in range(count):
+        if shape < 1.0 or not result[i] > 0.0:
+            result[i] = gamma(stream, shape)
+    return result
 
 
 @compiled

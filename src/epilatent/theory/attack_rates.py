@@ -30,37 +30,35 @@ def exact_risks(
 ) -> None:
     """Fill in the contacts' ``risks``, by Ball's (1986) triangular equations over their subsets.
 
-    The contacts come first in ``infectivity``, and the initial cases follow them. A subset w is
-    wholly infected, with no help from the other contacts, with the probability
+    The contacts come first in ``infectivity``, and the initial cases follow them. Let e(v) be the
+    chance that the cases v would infect no contact outside a subset w. The outbreak ends with w
+    infected with the probability
 
-        a(w) = 1 - sum over v within w of a(v) x escape(w - v, from v and the initial cases).
+        P(w) = e(w and the initial cases) - sum over smaller v within w of P(v) e(w - v).
 
-    ``room`` has a row for each subset: each contact's escape, the initial cases', and a(w).
+    ``room`` has two rows, which hold e and P for each subset.
     """
-    count, whole = risks.size, (1 << risks.size) - 1
-    for targets in range(whole + 1):
-        total = 0.0
-        for i in range(count):
-            total += susceptibility[i] * (targets >> i & 1)
-        room[targets, count] = room[targets, count + 1] = 1.0
-        for j in range(infectivity.size if targets else 0):
-            if j >= count:
-                room[targets, count] *= math.exp(log_escape(cases.period, total * infectivity[j]))
-            elif not targets >> j & 1:
-                room[targets, j] = _escape(cases, total * infectivity[j])
+    count, escapes, chances = risks.size, room[0], room[1]
     risks[:] = 0.0
-    for sources in range(whole + 1):
-        targets = others = whole & ~sources
-        final = room[sources, count + 1]  # the chance that the outbreak ends with these
-        while targets:
-            term = room[sources, count + 1] * room[targets, count]
-            for j in range(count):
-                term *= room[targets, j] if sources >> j & 1 else 1.0
-            room[sources | targets, count + 1] -= term
-            final = term if targets == others else final
-            targets = (targets - 1) & others
+    for cases_at_end in range(1 << count):
+        spared, chance = 0.0, 1.0
         for i in range(count):
-            risks[i] += final * (sources >> i & 1)
+            spared += 0.0 if cases_at_end >> i & 1 else susceptibility[i]
+        for j in range(count, infectivity.size):
+            chance *= math.exp(log_escape(cases.period, spared * infectivity[j]))
+        for j in range(count):
+            if cases_at_end >> j & 1:
+                escapes[1 << j] = _escape(cases, spared * infectivity[j])
+                chance *= escapes[1 << j]
+        escapes[0], later = 1.0, cases_at_end & -cases_at_end
+        while later:  # each subset of w, in rising order
+            lowest = later & -later
+            escapes[later] = escapes[lowest] * escapes[later ^ lowest]
+            chance -= chances[cases_at_end ^ later] * escapes[later]
+            later = (later - cases_at_end) & cases_at_end
+        chances[cases_at_end] = chance
+        for i in range(count):
+            risks[i] += chance * (cases_at_end >> i & 1)
 
 
 @compiled(allocates=False, inline=True, internal=True)

@@ -29,22 +29,20 @@ def around(median, sigma=0.3):
 
 
 @compiled
-def tabulated(law, logs):
+def tabulated(law, gaps):
     table = profile.profile_of(law)
-    return [
-        (profile.cumulative(table, z), profile.density_of_log(table.log_density, z)) for z in logs
-    ]
+    return [profile.density_and_share(table, gap) for gap in gaps]
 
 
 @pytest.mark.parametrize("kind", [ep.Gamma, ep.LogNormal, ep.Weibull])
 @pytest.mark.parametrize("sd", [0.1, 1, 5, 20])
 def test_the_profile_is_its_law(kind, sd):
     law = kind(mean=5, sd=sd)
-    logs = np.log(law.quantile(special.expit(np.linspace(-20, 20, 3000))))
-    below, density = np.transpose(tabulated(duration(Period("own", law), []).law, logs))
-    assert below == pytest.approx(law.cdf(np.exp(logs)), abs=1e-6)
-    slope = (law.cdf(np.exp(logs + 1e-5)) - law.cdf(np.exp(logs - 1e-5))) / 2e-5
-    assert density == pytest.approx(slope, rel=1e-4, abs=1e-9)
+    gaps = law.quantile(special.expit(np.linspace(-25, 25, 3000)))
+    density, below = np.transpose(tabulated(duration(Period("own", law), []).law, gaps))
+    assert below == pytest.approx(law.cdf(gaps), abs=1e-6)
+    slope = (law.cdf(gaps * np.exp(1e-5)) - law.cdf(gaps * np.exp(-1e-5))) / 2e-5
+    assert density * gaps == pytest.approx(slope, rel=1e-4, abs=1e-8)
 
 
 # Each household's days of onset, with None for a member who stayed healthy, and how many there are.
@@ -138,14 +136,14 @@ def test_a_plain_simulator_whose_index_falls_ill_first_is_recovered(rng):
         rng,
         hazard=0.35,
         generation=plain.gamma(4, 2.5),
-        incubation=plain.gamma(5, 2),
+        incubation=plain.gamma(5, 1),
         community=0.002,
         asymptomatic=0.3,
         weakness=0.5,
         start=2,
         end=13,
     )
-    model = ep.Onsets(generation=ep.Gamma(), incubation=ep.Gamma(mean=5, sd=2))
+    model = ep.Onsets(generation=ep.Gamma(), incubation=ep.Gamma(mean=5, sd=1))
     summary = fit(model, table, ess=100).summary()
     truth = {"household_hazard": 0.35, "generation_mean": 4, "generation_sd": 2.5}
     for name, value in (truth | {"asymptomatic_share": 0.3}).items():

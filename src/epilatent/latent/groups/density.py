@@ -1,52 +1,28 @@
-"""The density of one group's event times, and the chance of what was seen given those times."""
+"""The density of one group's infections. Its ``times`` have a row for each of its own members."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.distributions.density import FIXED, GAMMA, LOG_NORMAL, WEIBULL, log_density
 from epilatent.distributions.durations import Law, law_at
-from epilatent.latent.groups.profile import (
-    LogDensity,
-    Profile,
-    density_and_share,
-    log_density_at,
-    log_density_of,
-    profile_of,
-)
+from epilatent.latent.groups.profile import Profile, density_and_share, profile_of
 from epilatent.latent.groups.records import (
-    CASE,
     FOUND_AT_ONSET,
-    HEALTHY,
     INFECTION,
-    NO,
     ONSET,
     SAMPLED,
-    SAMPLED_WITH_CASE,
-    UNKNOWN,
     UNTESTED,
-    YES,
     Study,
 )
 from epilatent.latent.state import Record, Records
 from epilatent.latent.transmission import ZERO, factors_of
 from epilatent.numerics.elementary import exp, log, risk
+from epilatent.numerics.jit import Floats, Ints, compiled, span, unsigned
 from epilatent.numerics.lanes import larger, smaller, where
-from epilatent.numerics.jit import Floats, Ints, compiled, signed, span, unsigned
 
 OUTSIDE = -1
 """The infector of a case whom no member infected."""
-
-
-class Course(NamedTuple):
-    """What the parameters say of one case's illness, and of how it is recorded."""
-
-    incubation: Law
-    log_density: LogDensity
-    asymptomatic_share: float
-    undated_share: float
-    presymptomatic_detection: float
 
 
 class Rates(NamedTuple):
@@ -70,27 +46,38 @@ _CASE = np.dtype(
     [
         ("member", np.int64),
         ("infection", float),
+        ("onset", float),
         ("infectivity", float),
         ("susceptibility", float),
-        ("pressure", float),
-    ]
+        ("outside", float),  # its community susceptibility
+        ("odds", float),  # of being the primary case
+        ("pressure", float),  # sum_j T_j w(its infection - u_j)
+        ("shows", bool),  # it has symptoms and was tested
+        ("given", bool),
+    ],
+    align=True,
 )
 
 
-@compiled(allocates=False, internal=True)
-def course_at(study: Study, values: Floats) -> Course:
-    at, incubation = study.columns[0], law_at(study.incubation, values)
-    return Course(
-        incubation,
-        log_density_of(incubation),
-        values[at.asymptomatic_share],
-        values[at.undated_share],
-        values[at.presymptomatic_detection],
-    )
+class Listed(NamedTuple):
+    """What the density needs of a group beside its cases, whenever they were infected."""
+
+    cases: int
+    pair_hazard: float
+    healthy: float
+    """The healthy members' total susceptibility."""
+    healthy_outside: float
+    odds: float
+    """The total of all members."""
 
 
 @compiled(internal=True)
 def rates_at(study: Study, values: Floats) -> Rates:
+    return rates_given(study, values, profile_of(law_at(study.generation, values)))
+
+
+@compiled(internal=True)
+def rates_given(study: Study, values: Floats, profile: Profile) -> Rates:
     at, generation = study.columns[0], law_at(study.generation, values)
     by_risk = at.household_risk != ZERO
     return Rates(
@@ -99,77 +86,13 @@ def rates_at(study: Study, values: Floats) -> Rates:
         values[at.size_exponent],
         values[at.asymptomatic_infectivity],
         generation,
-        profile_of(generation),
+        profile,
         factors_of(study.susceptibility, values),
         factors_of(study.infectivity, values),
         factors_of(study.community_susceptibility, values),
         factors_of(study.primary_odds, values),
         np.empty(study.largest, _CASE),
     )
-
-
-# One member
-
-
-@compiled(allocates=False, inline=True, internal=True)
-def has_density(law: Law) -> bool:
-    """A fixed or empirical period has none, so a move must keep its length or draw it afresh."""
-    return law.kind > FIXED
-
-
-@compiled(allocates=False, inline=True, internal=True)
-def log_incubation(course: Course, infection: float, onset: float) -> float:
-    law = course.incubation
-    if onset == np.inf or not has_density(law):
-        return 0.0
-    if law.kind == GAMMA or law.kind == LOG_NORMAL or law.kind == WEIBULL:
-        is_after = onset > infection
-        return log_density_at(course.log_density, onset - infection) if is_after else -np.inf
-    return log_density(law.kind, law.a, law.b, onset - infection)
-
-
-@compiled(allocates=False, inline=True, internal=True)
-def chance_of_symptoms(course: Course, onset: float) -> float:
-    """Return the chance that a case has symptoms, or if it has no onset that it has none."""
-    return course.asymptomatic_share if onset == np.inf else 1.0 - course.asymptomatic_share
-
-
-@compiled(allocates=False, inline=True, internal=True)
-def chance_seen(course: Course, member: Record, infection: float, onset: float) -> float:
-    """Return the chance of a member's row of the table, given its times.
-
-    A case whose onset follows the end of its follow-up is recorded as healthy, or else, with the
-    chance ``presymptomatic_detection``, as a case with no onset.
-    """
-    if infection == np.inf:
-        return 0.0 if member.result == CASE else 1.0
-    if infection > member.infected_by:
-        return 0.0
-    if member.result == UNTESTED or infection > member.end:
-        return 0.0 if member.result == CASE else 1.0
-    if onset == np.inf:
-        return 1.0 if member.result == CASE and member.symptoms != YES else 0.0
-    if member.result == HEALTHY:
-        return 1.0 - course.presymptomatic_detection if onset > member.end else 0.0
-    if member.symptoms == NO or not member.earliest_onset <= onset <= member.latest_onset:
-        return 0.0
-    if member.finder or member.given:
-        return 1.0
-    if member.dated:
-        return 1.0 - course.undated_share
-    return course.presymptomatic_detection if onset > member.end else course.undated_share
-
-
-@compiled(allocates=False, inline=True, internal=True)
-def chance_of_row(course: Course, member: Record, infection: float, onset: float) -> float:
-    """As ``chance_seen``, with the chance that a case has symptoms or has none."""
-    chance = chance_seen(course, member, infection, onset)
-    if infection < np.inf and not (member.given and member.symptoms != UNKNOWN):
-        chance *= chance_of_symptoms(course, onset)
-    return chance
-
-
-# One group. Its ``times`` have a row for each of its own members.
 
 
 @compiled(allocates=False, inline=True, internal=True)
@@ -208,46 +131,32 @@ def pressure(group: Record, rates: Rates, times: Floats, time: float) -> tuple[f
     return hazard, integral
 
 
-@compiled(allocates=False, inline=True, internal=True)
-def _chance_of_primary(group: Record, rates: Rates, primary: Record) -> float:
-    """Return the density of who the primary case was, and of when if that is not flat."""
-    found = group.entry == FOUND_AT_ONSET
-    weights, total = rates.primary_odds if found else rates.community_susceptibility, 0.0
-    for i in span(group.first, group.stop):
-        total += weights[i]
-    chance = float(weights[unsigned(group.first + primary.member)] / total)
-    if found:
-        return chance
-    if not 0.0 < primary.infection <= group.community_end:
-        return 0.0
-    expected = rates.community_rate * total * group.community_end
-    return float(chance / group.community_end * (expected / risk(expected) if expected else 1.0))
-
-
 @compiled(fuse=True, allocates=False, inline=True, internal=True)
-def _list_cases(group: Record, rates: Rates, times: Floats) -> tuple[int, float, float]:
-    """Fill ``rates.cases``, with no branch on who was infected.
-
-    Returns their number, and the healthy members' total susceptibility at home and outside.
-    """
-    count, at_home, outside = 0, 0.0, 0.0
+def list_cases(group: Record, members: Records, rates: Rates, times: Floats) -> Listed:
+    """Fill ``rates.cases``, with no branch on who was infected."""
+    count, at_home, outside, odds = 0, 0.0, 0.0, 0.0
     for i in span(0, len(times)):
         at, case = unsigned(group.first) + i, rates.cases[unsigned(count)]
-        is_case, susceptibility = times[i, INFECTION] < np.inf, rates.susceptibility[at]
-        level = where(times[i, ONSET] < np.inf, 1.0, rates.asymptomatic_infectivity)
-        case.member, case.infection, case.pressure = i, times[i, INFECTION], 0.0
-        case.infectivity, case.susceptibility = level * rates.infectivity[at], susceptibility
-        at_home += where(is_case, 0.0, susceptibility)
-        outside += where(is_case, 0.0, rates.community_susceptibility[at])
-        count += is_case
-    return count, at_home, outside
+        is_case, has_symptoms = times[i, INFECTION] < np.inf, times[i, ONSET] < np.inf
+        level = where(has_symptoms, 1.0, rates.asymptomatic_infectivity)
+        case.member, case.given = i, members[at].given
+        case.infection, case.onset = times[i, INFECTION], times[i, ONSET]
+        case.infectivity = level * rates.infectivity[at]
+        case.susceptibility = rates.susceptibility[at]
+        case.outside = rates.community_susceptibility[at]
+        case.odds = where(group.entry == FOUND_AT_ONSET, rates.primary_odds[at], case.outside)
+        case.shows = has_symptoms & (members[at].result != UNTESTED)
+        at_home += where(is_case, 0.0, case.susceptibility)
+        outside += where(is_case, 0.0, case.outside)
+        count, odds = count + is_case, odds + case.odds
+    return Listed(count, pair_hazard_of(group, rates), at_home, outside, odds)
 
 
 @compiled(fuse=True, allocates=False, inline=True, internal=True)
 def _sum_pairs(rates: Rates, count: int, infectors: Ints) -> float:
     """Give each case its pressure. Returns the sum of S_i T_j W(u_i - u_j) over pairs of cases."""
     total = 0.0
-    for i in span(1, count):
+    for i in span(0, count):
         one, on_one = rates.cases[i], 0.0
         for j in span(0, i):
             other = rates.cases[j]
@@ -265,79 +174,63 @@ def _sum_pairs(rates: Rates, count: int, infectors: Ints) -> float:
     return total
 
 
+@compiled(allocates=False, internal=True)
+def _density_of_first(group: Record, community_rate: float, time: float) -> float:
+    """Return the hazard of a group's first infection from outside, over the chance of any."""
+    if not 0.0 < time <= group.community_end:
+        return 0.0
+    expected = community_rate * group.community_end
+    return float((expected / risk(expected) if expected else 1.0) / group.community_end)
+
+
+@compiled(fuse=True, allocates=False, inline=True, internal=True)
+def log_listed(group: Record, rates: Rates, listed: Listed, until: float, infectors: Ints) -> float:
+    """As ``log_transmission``, from the list of cases."""
+    at_home, opens, earliest, odds = _sum_pairs(rates, listed.cases, infectors), np.inf, np.inf, 0.0
+    for j in span(0, listed.cases):
+        case = rates.cases[j]
+        opens = smaller(opens, where(case.shows, case.infection, np.inf))
+        odds = where(case.infection < earliest, case.odds, odds)
+        earliest = smaller(case.infection, earliest)
+    total, product, closes = 0.0, odds / listed.odds, smaller(group.community_end, until)
+    if group.entry == SAMPLED:
+        opens, earliest, product = 0.0, -np.inf, 1.0
+    elif group.entry != FOUND_AT_ONSET:
+        opens = 0.0
+        product *= _density_of_first(group, rates.community_rate * listed.odds, earliest)
+    outside, is_exposed = listed.healthy_outside * larger(closes - opens, 0.0), listed.healthy > 0.0
+    for j in span(0, listed.cases):
+        case = rates.cases[j]
+        time, share = case.infection, 1.0
+        if is_exposed and until < np.inf:
+            share = density_and_share(rates.profile, until - time)[1]
+        at_home += listed.healthy * case.infectivity * share
+        outside += case.outside * larger(smaller(time, closes) - opens, 0.0)
+        is_open = (opens < time) & (time <= closes)
+        if infectors.size:
+            is_open &= infectors[unsigned(case.member)] == OUTSIDE
+        hazard = listed.pair_hazard * case.susceptibility * case.pressure
+        hazard += where(is_open, rates.community_rate * case.outside, 0.0)
+        product *= where(case.given | (time == earliest), 1.0, hazard)
+        if not 1e-100 < product < 1e100:
+            total, product = total + log(product), 1.0
+    total += log(product) - listed.pair_hazard * at_home - rates.community_rate * outside
+    return float(total)
+
+
 @compiled(fuse=True, allocates=False, inline=True, internal=True)
 def log_transmission(
     group: Record, members: Records, rates: Rates, times: Floats, until: float, infectors: Ints
 ) -> float:
     """Return the log density of a group's infections up to ``until``.
 
-    It is the sum over members of log h_i(u_i) - the integral of h_i until u_i. Who infected whom
-    is summed out, unless ``infectors`` has an entry for each member.
+    It is the sum over members of log h_i(u_i) - the integral of h_i until u_i, with the chance of
+    who the primary case was. Who infected whom is summed out, unless ``infectors`` names them.
     """
-    pair, closes = pair_hazard_of(group, rates), min(group.community_end, until)
-    count, healthy, healthy_outside = _list_cases(group, rates, times)
-    opens = community_start(group, members, times) if rates.community_rate else 0.0
-    at_home, outside = _sum_pairs(rates, count, infectors), 0.0
-    primary, earliest = OUTSIDE, np.inf
-    for j in span(0, count if group.entry != SAMPLED else 0):
-        time = rates.cases[j].infection
-        primary, earliest = signed(j) if time < earliest else primary, smaller(time, earliest)
-    total, product = 0.0, 1.0
-    if primary != OUTSIDE:
-        product = _chance_of_primary(group, rates, rates.cases[unsigned(primary)])
-    for j in span(0, count):
-        case = rates.cases[j]
-        at, time = unsigned(group.first + case.member), case.infection
-        share = density_and_share(rates.profile, until - time)[1] if until < np.inf else 1.0
-        at_home += healthy * case.infectivity * share
-        if members[at].given:
-            continue
-        own, is_primary = rates.community_susceptibility[at], signed(j) == primary
-        outside += own * larger(smaller(time, closes) - opens, 0.0)
-        is_open = (opens < time) & (time <= closes)
-        if infectors.size:
-            is_open &= infectors[unsigned(case.member)] == OUTSIDE
-        hazard = pair * case.susceptibility * case.pressure
-        product *= where(is_primary, 1.0, hazard + where(is_open, rates.community_rate * own, 0.0))
-        if not 1e-100 < product < 1e100:
-            total, product = total + log(product), 1.0
-    outside += healthy_outside * larger(closes - opens, 0.0)
-    return float(total + log(product) - pair * at_home - rates.community_rate * outside)
+    return log_listed(group, rates, list_cases(group, members, rates, times), until, infectors)
 
 
 @compiled(internal=True)
 def log_outbreak(group: Record, study: Study, rates: Rates, times: Floats, until: float) -> float:
     """As ``log_transmission``, for callers that need no speed and name no infectors."""
     return log_transmission(group, study.members, rates, times, until, np.empty(0, np.int64))
-
-
-# Any number of members
-
-
-@compiled(allocates=False, internal=True)
-def log_rows(members: Records, course: Course, times: Floats) -> float:
-    """Return the log chance of who had symptoms and of the members' rows, given their times."""
-    total, product = 0.0, 1.0
-    for i in range(len(times)):
-        product *= chance_of_row(course, members[i], times[i, INFECTION], times[i, ONSET])
-        if product < 1e-100:
-            total, product = total + log(product), 1.0
-    return total + log(product)
-
-
-@compiled(allocates=False, internal=True)
-def log_symptoms(course: Course, times: Floats) -> float:
-    """As ``log_rows``, for members who are not in the table."""
-    total = 0.0
-    for i in range(len(times)):
-        if times[i, INFECTION] < np.inf:
-            total += log(chance_of_symptoms(course, times[i, ONSET]))
-    return total
-
-
-@compiled(allocates=False, internal=True)
-def log_incubations(course: Course, times: Floats) -> float:
-    total = 0.0
-    for i in range(len(times)):
-        total += log_incubation(course, times[i, INFECTION], times[i, ONSET])
-    return total

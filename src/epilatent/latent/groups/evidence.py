@@ -10,18 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilatent.latent.groups.density import (
+from epilatent.latent.groups.density import Rates, log_outbreak, rates_at
+from epilatent.latent.groups.illness import (
     Course,
-    Rates,
     chance_of_symptoms,
     chance_seen,
     course_at,
     log_incubations,
-    log_outbreak,
     log_rows,
     log_symptoms,
-    rates_at,
 )
+from epilatent.latent.groups.initialise import draw_dated
 from epilatent.latent.groups.records import (
     CASE,
     FOUND_AT_ONSET,
@@ -37,7 +36,6 @@ from epilatent.latent.groups.simulate import (
     may_be_missed,
     spread,
 )
-from epilatent.latent.groups.times import draw_dated
 from epilatent.latent.state import Record
 from epilatent.numerics import random
 from epilatent.numerics.elementary import log_add

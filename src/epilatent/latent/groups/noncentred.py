@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.distributions.durations import Law
-from epilatent.latent.groups.density import OUTSIDE, Course
+from epilatent.latent.groups.density import OUTSIDE
+from epilatent.latent.groups.illness import Course, onset_after
 from epilatent.latent.groups.records import FOUND_AT_ONSET, INFECTION, ONSET, Study
-from epilatent.latent.groups.times import move_infection
 from epilatent.numerics.elementary import exp, log
 from epilatent.numerics.jit import Floats, Ints, compiled
 
@@ -64,10 +64,11 @@ def rescale_generations(
             cases, total = cases + (times[i, INFECTION] < np.inf), total + shift
         mean = total / cases if group.entry == FOUND_AT_ONSET else 0.0
         for i in range(first, group.stop):
-            time = times[i, INFECTION] + moved[i, INFECTION] - mean
-            moved[i, INFECTION], moved[i, ONSET] = times[i, INFECTION], times[i, ONSET]
+            infection, onset = times[i, INFECTION], times[i, ONSET]
+            time = infection + moved[i, INFECTION] - mean
             if time < np.inf:
-                move_infection(course, study.members[i], moved, i, time)
+                onset = onset_after(course, study.members[i], infection, onset, time)
+            moved[i, INFECTION], moved[i, ONSET] = time, onset
     return log_jacobian
 
 

@@ -1,6 +1,5 @@
 """The exact sampler for the event times of independent groups, and a family's way to set it up."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -11,8 +10,10 @@ from epilatent.distributions.durations import duration
 from epilatent.distributions.parameters import Priors
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
-from epilatent.latent.groups import times
-from epilatent.latent.groups.density import course_at, rates_at
+from epilatent.latent.groups import infections, times
+from epilatent.latent.groups.density import rates_at
+from epilatent.latent.groups.illness import course_at
+from epilatent.latent.groups.initialise import possible_times
 from epilatent.latent.groups.records import COLUMNS, Study
 from epilatent.latent.groups.sweep import Chain, sweep
 from epilatent.latent.state import Records
@@ -32,8 +33,17 @@ REALISED = tuple(
 )
 """What each sweep measures of the pairs in which one member infected another."""
 _SHARES = "asymptomatic_share", "undated_share", "presymptomatic_detection"
-_STEPS = np.array([[0.6, 1, 1, 1, 1, 1], [0.6, 0, 0, 1, 1, 0], [0.6, 0, 1, 1, 1, 0]])
-"""Each random walk's steps for each of its parameters, as (round, walk)."""
+_STEPS = np.array(
+    [
+        [2, 1, 0, 0, 1, 1, 0],
+        [0, 0, 1, 1, 1, 1, 0],
+        [0, 0, 1, 1, 1, 0, 1],
+    ]
+)
+"""Each random walk's steps for each of its parameters, as (round, walk).
+
+The times say far more of the laws and of the community than the data do, so these mix slowest.
+"""
 _STARTS = 20
 """A chain draws its parameters this many times, before it calls a group impossible."""
 
@@ -85,7 +95,7 @@ def values_of(priors: Priors, values: Values) -> Floats:
 def _start(study: Study, point: Floats, event_times: Floats, stream: Stream) -> int:
     values = values_at(study.priors, point)[0]
     rates, course = rates_at(study, values), course_at(study, values)
-    return times.possible_times(study, rates, course, event_times, stream)
+    return possible_times(study, rates, course, event_times, stream)
 
 
 class GroupSampler(Sampler[Chain]):
@@ -111,10 +121,10 @@ class GroupSampler(Sampler[Chain]):
             priors.block(p.name for p in (period.parameters() if period else ()))
             for period in (groups.generation, groups.incubation)
         )
-        shares = priors.block(_SHARES)
+        shares, community = priors.block(_SHARES), priors.block(["community_rate"])
         rates = np.setdiff1d(np.arange(len(priors.free)), np.r_[generation, incubation, shares])
         noncentred = generation if self.study.incubation.law.kind > FIXED else generation[:0]
-        self._blocks = rates, shares, incubation, generation, incubation, noncentred
+        self._blocks = rates, shares, community, incubation, generation, incubation, noncentred
         self._steps = np.ceil(_STEPS * [len(block) for block in self._blocks]).astype(np.int64)
 
     def start(self, rng: np.random.Generator) -> Chain:
@@ -132,7 +142,8 @@ class GroupSampler(Sampler[Chain]):
             event_times,
             np.zeros(sizes.sum(), dtype=np.int64),
             tuple(map(robust_walk.new_walk, self._blocks)),
-            new_counters(times.SWAP + 1),
+            new_counters(times.GROUP_WALK + 1),
+            new_counters(infections.REINFECTION + 1),
             np.zeros(1),
             np.zeros(sizes @ sizes),
             np.zeros(sizes.sum()),
@@ -166,8 +177,8 @@ class GroupSampler(Sampler[Chain]):
         return rows[:, self._kept], stats
 
     def moves(self, state: Chain) -> dict[str, Move]:
-        counts, walks = state.counts, [walk.counter for walk in state.walks]
-        names = "incubations", "infections", "reinfections", "households", "swaps"
+        counts, walks = (*state.counts, *state.undated_counts), [x.counter for x in state.walks]
+        names = "incubations", "infections", "swaps", "households", "onsets", "reinfections"
         return {
             **{
                 name: Move(counter, "the unknown times", may_never_accept=True)
@@ -175,10 +186,11 @@ class GroupSampler(Sampler[Chain]):
             },
             "rates": Move(walks[0], "the rates and the covariates' effects"),
             "shares": Move(walks[1], "the shares of cases with symptoms and with dates"),
-            "incubation_centred": Move(walks[2], "the incubation period's parameters"),
-            "generation_centred": Move(walks[3], "the generation time's parameters"),
-            "incubation_noncentred": Move(walks[4], "the incubation together with the times"),
-            "generation_noncentred": Move(walks[5], "the generation time together with the times"),
+            "community": Move(walks[2], "the rate from outside"),
+            "incubation_centred": Move(walks[3], "the incubation period's parameters"),
+            "generation_centred": Move(walks[4], "the generation time's parameters"),
+            "incubation_noncentred": Move(walks[5], "the incubation together with the times"),
+            "generation_noncentred": Move(walks[6], "the generation time together with the times"),
         }
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:

@@ -13,13 +13,12 @@ import numpy as np
 
 from epilatent.distributions.durations import draw
 from epilatent.latent.groups.density import (
-    Course,
     Rates,
-    course_at,
     infectivity_of,
     pair_hazard_of,
     rates_at,
 )
+from epilatent.latent.groups.illness import Course, course_at
 from epilatent.latent.groups.records import (
     FOUND_AT_ONSET,
     INFECTION,
@@ -187,35 +186,51 @@ def may_be_missed(study: Study, group: Record, course: Course) -> bool:
     return untested or course.asymptomatic_share > 0.0 or group.start > -np.inf
 
 
-@compiled(internal=True)
-def _doubled(array: Floats) -> Floats:
-    larger = np.empty(2 * array.size)
-    for i in range(array.size):
-        larger[i] = array[i]
-    return larger
-
-
-@compiled(internal=True)
-def draw_missed(study: Study, rates: Rates, course: Course, stream: Stream) -> Missed:
-    """For each group, simulate outbreaks until one is found, and keep the others."""
-    pending, count, rows, impossible = np.empty((study.largest, 2)), 0, 0, -1
-    heads, times = np.empty(64), np.empty(64 * len(pending))
+@compiled(allocates=False, internal=True)
+def _fill(
+    study: Study,
+    rates: Rates,
+    course: Course,
+    is_thorough: bool,
+    room: Missed,
+    pending: Floats,
+    stream: Stream,
+) -> tuple[int, int, int]:
+    """Return the outbreaks and the rows that are filled, or -1 for want of room, and a group."""
+    count, rows = 0, 0
     for number, group in enumerate(study.groups):
-        size, tries = group.stop - group.first, 0
-        while impossible < 0 and may_be_missed(study, group, course):
-            heads = _doubled(heads) if 2 * count == heads.size else heads
-            times = _doubled(times) if 2 * (rows + size) > times.size else times
-            own = times[2 * rows : 2 * (rows + size)].reshape(size, 2)
+        size, tries, is_due = group.stop - group.first, 0, is_thorough or group.start > -np.inf
+        while is_due and may_be_missed(study, group, course):
+            if rows + size > len(room.times):
+                return -1, -1, -1
+            own = room.times[rows : rows + size]
             until = spread(study, group, rates, course, group.start, own, pending, stream)
             if is_found(study, group, own):
                 break
-            heads[2 * count], heads[2 * count + 1] = number, until
+            room.group[count], room.until[count] = number, until
             count, rows, tries = count + 1, rows + size, tries + 1
-            impossible = number if tries == MOST_MISSED else -1
-    groups, untils = np.empty(count, np.int64), np.empty(count)
-    for k in range(count):
-        groups[k], untils[k] = int(heads[2 * k]), heads[2 * k + 1]
-    return Missed(groups, untils, times[: 2 * rows].reshape(rows, 2), impossible)
+            if tries == MOST_MISSED:
+                return 0, 0, number
+    return count, rows, -1
+
+
+@compiled(internal=True)
+def draw_missed(
+    study: Study, rates: Rates, course: Course, is_thorough: bool, stream: Stream
+) -> Missed:
+    """For each group, simulate outbreaks until one is found, and keep the others.
+
+    Unless it ``is_thorough``, it takes only the groups whose study has a start.
+    """
+    pending, rows, saved = np.empty((study.largest, 2)), 2 * len(study.members), stream.copy()
+    while True:
+        room = Missed(np.empty(rows, np.int64), np.empty(rows), np.empty((rows, 2)), -1)
+        count, used, impossible = _fill(study, rates, course, is_thorough, room, pending, stream)
+        if count >= 0:
+            return Missed(room.group[:count], room.until[:count], room.times[:used], impossible)
+        rows *= 4
+        for k in range(stream.size):  # the same outbreaks again, as new ones would be biased to few
+            stream[k] = saved[k]
 
 
 @compiled(allocates=False, internal=True)

@@ -7,25 +7,30 @@ import numpy as np
 
 from epilatent.latent.groups.density import (
     OUTSIDE,
-    Course,
     Rates,
+    log_transmission,
+    rates_at,
+    rates_given,
+)
+from epilatent.latent.groups.illness import (
+    Course,
     course_at,
     log_incubations,
     log_rows,
     log_symptoms,
-    log_transmission,
-    rates_at,
 )
+from epilatent.latent.groups.infections import draw_infectors, update_undated
 from epilatent.latent.groups.noncentred import rescale_generations, rescale_incubations
 from epilatent.latent.groups.records import INFECTION, ONSET, Study
 from epilatent.latent.groups.simulate import Missed, draw_missed
-from epilatent.latent.groups.times import draw_infectors, update_times
+from epilatent.latent.groups.times import update_times
 from epilatent.latent.transmission import values_at
 from epilatent.mcmc.moves.robust_walk import RobustWalk, accept_and_adapt, propose
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
-RATES, SHARES, INCUBATION, GENERATION, INCUBATION_NONCENTRED, GENERATION_NONCENTRED = range(6)
+RATES, SHARES, COMMUNITY, INCUBATION, GENERATION = range(5)
+INCUBATION_NONCENTRED, GENERATION_NONCENTRED = range(5, 7)
 """The random walks of the parameters, in the order in which a round makes them."""
 
 
@@ -36,7 +41,9 @@ class Chain(NamedTuple):
     infectors: Ints
     walks: tuple[RobustWalk, ...]
     counts: Floats
-    """The counters of the moves of the times."""
+    """The counters of the moves in ``times.py``."""
+    undated_counts: Floats
+    """Those of the moves in ``infections.py``."""
     log_density: Floats
     """One number, which the last sweep left."""
     sources: Floats
@@ -61,8 +68,8 @@ def _log_missed(
 ) -> float:
     """Return those terms of the missed outbreaks' log density that this move changes.
 
-    The chance of finding a group depends on the laws of time only if its study has a start. So the
-    laws' moves sum out the other missed outbreaks, which no later move of the round uses.
+    The chance of finding a group depends on the laws and on the community only if its study has a
+    start. So their moves sum out the other missed outbreaks, which no later move of a sweep uses.
     """
     if move == SHARES:
         return log_symptoms(course, missed.times)
@@ -83,7 +90,7 @@ def _log_missed(
 @compiled(allocates=False, internal=True)
 def _log_illness(study: Study, move: int, course: Course, times: Floats) -> float:
     """Return those terms of the log density of the onsets and the rows that this move changes."""
-    if move in (RATES, GENERATION):
+    if move in (RATES, COMMUNITY, GENERATION):
         return 0.0
     rows = log_rows(study.members, course, times) if move != INCUBATION else 0.0
     return rows + (log_incubations(course, times) if move != SHARES else 0.0)
@@ -91,9 +98,16 @@ def _log_illness(study: Study, move: int, course: Course, times: Floats) -> floa
 
 @compiled(internal=True)
 def _walk(
-    study: Study, chain: Chain, move: int, steps: int, missed: Missed, spread: float, adapt: bool
-) -> float:
-    """Make one random walk's steps. It takes and returns the value of ``_log_spread``.
+    study: Study,
+    chain: Chain,
+    move: int,
+    steps: int,
+    missed: Missed,
+    rates: Rates,
+    spread: float,
+    adapt: bool,
+) -> tuple[Rates, float]:
+    """Make one random walk's steps. It takes and returns the rates, and ``_log_spread``.
 
     A centred walk holds the times. A non-centred one moves them with the law, and is accepted on
     the ratio of the joint densities times the Jacobian. That of the generation time is made given
@@ -101,7 +115,7 @@ def _walk(
     """
     times, walk, stream = chain.times, chain.walks[move], chain.stream
     values, prior = values_at(study.priors, chain.point)
-    rates, course, unnamed = rates_at(study, values), course_at(study, values), chain.infectors[:0]
+    course, unnamed = course_at(study, values), chain.infectors[:0]
     infectors = chain.infectors if move == GENERATION_NONCENTRED else unnamed
     if infectors.size:
         draw_infectors(study, rates, times, infectors, stream)
@@ -113,7 +127,9 @@ def _walk(
         point = propose(walk, chain.point, stream)
         values, prior = values_at(study.priors, point)
         new_rates, new_course, log_jacobian = rates, course, 0.0
-        if move in (RATES, GENERATION, GENERATION_NONCENTRED):
+        if move in (RATES, COMMUNITY):
+            new_rates = rates_given(study, values, rates.profile)
+        elif move in (GENERATION, GENERATION_NONCENTRED):
             new_rates = rates_at(study, values)
         else:
             new_course = course_at(study, values)
@@ -134,7 +150,7 @@ def _walk(
                 chain.point[k] = point[k]
             for i in range(len(times) if move >= INCUBATION_NONCENTRED else 0):
                 times[i, INFECTION], times[i, ONSET] = moved[i, INFECTION], moved[i, ONSET]
-    return spread
+    return rates, spread
 
 
 @compiled(allocates=False, internal=True)
@@ -170,22 +186,26 @@ def sweep(study: Study, chain: Chain, steps: Ints, count: int, adapt: bool, row:
     """
     values, prior = values_at(study.priors, chain.point)
     rates, course, parameters = rates_at(study, values), course_at(study, values), len(study.priors)
-    times, stream = chain.times, chain.stream
+    times, stream, unnamed = chain.times, chain.stream, chain.infectors[:0]
     for _ in range(count):
         for number in range(len(steps)):
-            spread = update_times(study, rates, course, times, number == 0, chain.counts, stream)
-            missed = draw_missed(study, rates, course, stream)
+            is_first = number == 0
+            if is_first:
+                update_undated(study, rates, course, times, unnamed, chain.undated_counts, stream)
+            spread = update_times(study, rates, course, times, is_first, chain.counts, stream)
+            missed = draw_missed(study, rates, course, is_first, stream)
             if missed.impossible >= 0:
                 return missed.impossible
-            for move in range(steps.shape[1]):
-                if steps[number, move]:
-                    spread = _walk(study, chain, move, steps[number, move], missed, spread, adapt)
+            for move, own in enumerate(steps[number]):
+                if own:
+                    rates, spread = _walk(study, chain, move, own, missed, rates, spread, adapt)
             values, prior = values_at(study.priors, chain.point)
-            rates, course = rates_at(study, values), course_at(study, values)
-        draw_infectors(study, rates, times, chain.infectors, stream)
+            course = course_at(study, values)
+        if not steps[-1, GENERATION_NONCENTRED]:  # which has drawn them already
+            draw_infectors(study, rates, times, chain.infectors, stream)
         _record(study, chain, row[parameters:])
     illness = log_rows(study.members, course, times) + log_incubations(course, times)
-    chain.log_density[0] = prior + illness + _log_spread(study, rates, times, chain.infectors[:0])
+    chain.log_density[0] = prior + illness + _log_spread(study, rates, times, unnamed)
     for k in range(parameters):
         row[k] = values[k]
     return -1

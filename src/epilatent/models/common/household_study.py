@@ -10,7 +10,7 @@ from epilatent.errors import listing, plural
 from epilatent.models.common import people
 from epilatent.models.common.covariates import Covariates, read_covariates, read_factor
 from epilatent.models.common.members import Members, has_sizes, read_members
-from epilatent.numerics.jit import Ints
+from epilatent.numerics.jit import Bools, Ints
 from epilatent.tables.column import Column, RowError
 from epilatent.tables.table import Table
 
@@ -52,7 +52,7 @@ class Study:
             factors.append(self.community_susceptibility)
         return factors
 
-    def total(self, per_entry: Ints) -> Ints:
+    def total(self, per_entry: Ints | Bools) -> Ints:
         return np.bincount(self.household, per_entry).astype(np.int64)
 
     @property

@@ -251,10 +251,7 @@ def _rates(
     A protected member is a weak case who infects nobody, and who is not counted.
     """
     bounds, pattern, weights = households.bounds, households.pattern, households.weights
-    result, room = (
-        np.zeros((len(draws), weights.shape[1])),
-        np.empty((1 << MOST_EXACT, MOST_EXACT + 2)),
-    )
+    result, room = np.zeros((len(draws), weights.shape[1])), np.empty((2, 1 << MOST_EXACT))
     s, f, risks = np.empty(pattern.size), np.empty(pattern.size), np.zeros(pattern.size)
     for d in range(len(draws)):
         risk, dispersion, protected, asymptomatic, weakness, exponent = draws[d, :6]

@@ -290,8 +290,8 @@ def _log_likelihoods(
     risks: Floats,
     shape: Shape,
     dispersions: Floats,
-    terms: tuple[Floats, Floats, Floats],
-    coefficients: tuple[Floats, Floats, Floats],
+    terms: tuple[Floats, ...],
+    coefficients: tuple[Floats, ...],
     each: Floats,
 ) -> Floats:
     """Return the study's log-likelihood at each draw of the parameters."""
