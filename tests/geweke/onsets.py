@@ -32,11 +32,12 @@ class Household(Case):
         infections, onsets = plain.outbreaks(design, rng)
         seen = plain.records(design, infections, onsets, rng)
         times = np.stack([infections, onsets], axis=-1)
-        return Joint(seen, {"times": times}, np.isfinite(seen[..., 3]).any(axis=1))
+        is_dated = np.isfinite(seen[..., 3]).any(axis=1)
+        return Joint(seen.reshape(len(seen), -1), {"times": times}, is_dated)
 
     def table(self, seen):
         design = self._design({name: np.full(1, 0.5) for name in self.model.priors})
-        return plain.table_of(design, seen[None]).assign(child=CHILD)
+        return plain.table_of(design, seen.reshape(1, len(CHILD), -1)).assign(child=CHILD)
 
     def place(self, sampler, state, values, latent, rng):
         state.point[:], state.times[:] = point_of(sampler.priors, values), latent["times"]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from epilatent.distributions.parameters import stem
 from epilatent.errors import InputError
 from epilatent.mcmc.laplace import laplace_approximation
 from epilatent.mcmc.marginal import log_density, possible_point
@@ -61,4 +62,5 @@ def maximum_likelihood(
     log_likelihoods = log_likelihood(peaks)
     values = priors.named(priors.constrain(peaks)[0][log_likelihoods.argmax()])
     complete = model.with_derived(read, values)
-    return Maximum({name: float(x) for name, x in complete.items()}, float(log_likelihoods.max()))
+    kept = {name: float(x) for name, x in complete.items() if stem(name) not in model.of_a_study}
+    return Maximum(kept, float(log_likelihoods.max()))

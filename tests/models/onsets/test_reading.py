@@ -37,7 +37,7 @@ def quick(model, frame):
         (
             f"{HEAD} a,1,1,3 a,0,0,5",
             {},
-            r"row 3 \(household a\).*onset, 5, for someone who was not",
+            r"row 2 \(household a\).*onset, 5, for someone who was not",
         ),
         (f"{HEAD} a,1,1,3 a,0,0,0 a,0,0,0", {}, "--never onset=0"),
         (f"{HEAD},end a,1,1,3,8 a,0,1,9,8", {}, r"household a.*after follow-up ends"),
@@ -102,7 +102,7 @@ def test_a_whole_number_stands_for_its_day_and_follow_up_includes_its_last():
 
 
 def test_onsets_that_count_from_the_index_case_are_not_taken_for_a_code():
-    rows = " ".join(f"{h},1,1,0,0,9 {h},0,1,{h % 4 + 1},0,9" for h in range(30))
+    rows = " ".join(f"{h},1,1,0,0,9 {h},0,1,{h % 4 + 1},0,9 {h},0,0,,0,9" for h in range(30))
     assert "Warning" not in said(f"{HEAD},start,end {rows}")
 
 
@@ -142,13 +142,13 @@ def test_who_infected_whom():
     laws = {"generation": ep.Gamma(mean=6, sd=0.5), "incubation": ep.Gamma(mean=2, sd=0.3)}
     tables = quick(ep.Onsets(**laws, priors={"community_rate": 0}), frame).tables
     assert tables["infectors"][["row", "infector"]].to_numpy().tolist() == [
-        [2, "4"],
-        [4, "outside"],
+        [1, "3"],
+        [3, "outside"],
     ]
     hosts = tables["hosts"].set_index("row")
-    assert hosts.loc[[2, 3, 4], "probability_infected"].tolist() == [1, 0, 1]
-    assert 0 < hosts.loc[5, "probability_infected"] < 1
-    assert hosts.loc[4, "infected"] == pytest.approx(2.5, abs=0.4)
+    assert hosts.loc[[1, 2, 3], "probability_infected"].tolist() == [1, 0, 1]
+    assert 0 < hosts.loc[4, "probability_infected"] < 1
+    assert hosts.loc[3, "infected"] == pytest.approx(2.5, abs=0.4)
 
 
 def test_a_simulated_study_reads_back_with_its_first_cases_as_index():

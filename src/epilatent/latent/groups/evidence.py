@@ -45,7 +45,7 @@ from epilatent.numerics.random import Stream
 _BATCH, _MOST_BATCHES = 1000, 60
 _VARIANCE = 2e-4
 """A group's estimates are refined until the variance of each one's logarithm is this small."""
-_INFECTED_SHARE = 0.4, 0.15
+_UNTESTED_SHARE, _INCUBATING_SHARE = 0.4, 0.15
 """How often an untested member is proposed as a case, and a healthy one as still incubating."""
 
 
@@ -69,8 +69,9 @@ def _propose(
         centre, scale = centre + group.community_end / 2.0, scale + group.community_end / 2.0
     for i, member in enumerate(study.members[group.first : group.stop]):
         times[i, INFECTION] = times[i, ONSET] = np.inf
-        share = 1.0 if member.result == CASE else _INFECTED_SHARE[member.result == HEALTHY]
-        share = 0.0 if member.result == HEALTHY and member.end == np.inf else share
+        share = 1.0 if member.result == CASE else _UNTESTED_SHARE
+        if member.result == HEALTHY:
+            share = _INCUBATING_SHARE if member.end < np.inf else 0.0
         if member.dated:
             draw_dated(study, course, member, times, i, stream)
             total += math.log(study.resolution or 1.0)

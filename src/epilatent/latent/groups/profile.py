@@ -66,8 +66,9 @@ def _beyond_table(terms: LogDensity, gap: float, is_short: bool) -> tuple[float,
     density = exp(log_density_at(terms, gap))
     if not is_short:
         return density, 1.0
-    # This far down, the log density is a straight line in z, or is negligible.
-    return density, 0.0 if terms.curvature else density * gap / terms.slope
+    # This far down, W is negligible, or two terms of its series give it.
+    second = terms.decay * gap**terms.power * terms.power / (terms.slope + terms.power)
+    return density, 0.0 if terms.curvature else density * gap / terms.slope * (1.0 + second)
 
 
 @compiled(allocates=False, inline=True, internal=True)
@@ -93,9 +94,9 @@ def _log_range(law: Law) -> tuple[float, float]:
     if law.kind == LOG_NORMAL:
         return a - 6.0 * b, a + 6.0 * b
     if law.kind == GAMMA:
-        lowest = max(math.log(a) - 6.0 / math.sqrt(a) - 16.0 / a, -14.0) - math.log(b)
+        lowest = max(math.log(a) - 5.5 / math.sqrt(a) - 1.5 / a, -7.0) - math.log(b)
         return lowest, math.log((a + 7.0 * math.sqrt(a) + 18.0) / b)
-    return math.log(b) - 14.0 / a, math.log(b) + 3.0 / a
+    return math.log(b) - 5.0 / a, math.log(b) + 3.0 / a
 
 
 @compiled(fuse=True, internal=True)
