@@ -189,9 +189,10 @@ class Onsets(Model[Diaries]):
             at_home = Parameter(
                 "household_hazard", LogNormal(median=0.5, sigma=1), may_be_zero=True
             )
-        risk = 0.1 if data.study.ascertainment == "random" else 0.02
+        by_case = data.study.ascertainment != "random"  # such a study is not run for this rate
+        risk = 0.02 if by_case else 0.1
         outside = LogNormal(median=risk / np.median(data.groups["community_end"]), sigma=1.5)
-        found = [at_home, Parameter("community_rate", outside, may_be_zero=True)]
+        found = [at_home, Parameter("community_rate", outside, may_be_zero=True, nuisance=by_case)]
         found += self._intervals.parameters(data.typical)
         found += [parameter for each in data.study.covariates for parameter in each.parameters()]
         if self._has_exponent:
