@@ -54,6 +54,10 @@ class RowError(InputError):
         self.rows, self.header = rows, header
 
 
+class GroupError(RowError):
+    """A fault in a group's rows as a whole, which leaving out one of them may cause."""
+
+
 @dataclass(frozen=True)
 class Column:
     header: str

@@ -10,7 +10,7 @@ from epilatent.errors import InputError, MissingError
 from epilatent.models.common.model import Model
 from epilatent.results.record import headed
 from epilatent.tables import numbers
-from epilatent.tables.column import RowError
+from epilatent.tables.column import GroupError, RowError
 from epilatent.tables.reading import Source, read_table
 from epilatent.tables.table import Table
 from epilatent.workflow.inputs import (
@@ -73,6 +73,7 @@ def inspect(
             # To leave rows out may raise false warnings, so only those of the whole table are kept.
             return Inspection(lines, problems, list(first.context.warnings))
         except RowError as error:
+            is_real = len(table) == len(whole) or not isinstance(error, GroupError)
             # An unreadable cell takes a stand-in, so that the rest of its row is read.
             again = (
                 error.header is not None and np.isin(error.rows, mended.get(error.header, ())).any()
@@ -85,7 +86,8 @@ def inspect(
                 continue
             else:
                 table = _without(table, error.rows)
-            problems += [str(error)] * (str(error) not in problems)
+            if is_real and str(error) not in problems:
+                problems.append(str(error))
         except InputError as error:
             # After rows were changed or left out, only a missing column or option is surely real.
             if table is whole or isinstance(error, MissingError):

@@ -175,3 +175,8 @@ def test_calibration_with_imperfect_tests_and_the_communitys_own_covariates():
         priors={"community_risk": ep.Beta(a=3, b=12), "test_specificity": ep.Beta(a=30, b=2)},
     )
     assert is_calibrated(model, design)
+
+
+def test_a_prior_on_a_test_names_the_option_that_it_needs():
+    with pytest.raises(ep.InputError, match="needs --imperfect-tests"):
+        ep.Households(priors={"test_sensitivity": 0.9})

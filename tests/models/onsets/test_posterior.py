@@ -151,6 +151,20 @@ def test_a_plain_simulator_whose_index_falls_ill_first_is_recovered(rng):
         assert summary.loc[name, "sd"] < 0.3 * value
 
 
+def test_index_cases_with_no_dates_do_not_shorten_the_generation_time(rng):
+    laws = {"generation": plain.gamma(4, 2), "incubation": plain.gamma(3, 1)}
+    table = plain.study(300, rng, hazard=0.25, **laws)
+    table["onset"] = table["onset"].mask(table["initial"] == 1)
+    model = ep.Onsets(
+        generation=ep.Gamma(shape=4),
+        incubation=ep.Gamma(mean=3, sd=1),
+        priors={"community_rate": 0},
+    )
+    found = fit(model, table, ess=100).summary().loc["generation_mean"]
+    assert found["mean"] == pytest.approx(4, abs=4 * found["sd"])
+    assert found["sd"] < 0.3
+
+
 @pytest.mark.parametrize("at_random", [False, True])
 def test_a_households_likelihood_is_how_often_a_plain_simulator_gives_its_rows(at_random, rng):
     values = {

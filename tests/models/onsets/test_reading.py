@@ -1,6 +1,7 @@
 """How a table of onsets is understood, and what is refused."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,8 @@ def quick(model, frame):
         ("household,infected,onset a,1,3", {"ascertainment": "index"}, "no column 'initial'"),
         ("household,infected,fever_onset a,1,3 a,1,5", {}, "--column onset=fever_onset"),
         ("household,infected,onset a,yes,yes a,no,no", {}, "holds yes and no"),
+        ("household,onset,onset_day a,1,4 a,0,", {}, "yes and no.*--column onset=onset_day"),
+        (f"{HEAD} a,1,1,0 a,0,0,0", {}, r"or empty this cell\.$"),
         ("size,infected,onset 3,1,4", {}, "Each row must be a person"),
         (HEAD + " a,1,1,3" + " a,0,0," * 60, {}, "may have 60 members"),
     ],
@@ -131,21 +134,48 @@ def test_a_persons_visits_are_merged_only_if_their_times_agree():
         (f"{HEAD} a,1,1,3 a,0,1,21", {}, "very long for spread at home"),
         (f"{HEAD} a,1,1,3 a,0,1,5", {"incubation": None}, "say little of the incubation period"),
         (f"{HEAD},end a,1,1,,9 a,0,0,,9", {}, "its 'end' is not used"),
+        (
+            "household,onset a,3 a,unknown a,",
+            {},
+            "is 'unknown', so this person is taken as untested",
+        ),
+        ("household,onset a,3 a,0 a,0 b,4 b,0", {}, "Everyone in.*--never onset=0"),
+        ("household,onset,size a,3,3 b,4,2", {}, "3 members with no row, taken as not infected"),
+        (f"{HEAD} a,1,1,3 a,0,1,never", {}, "1 case with no symptoms"),
+        (f"{HEAD} a,1,1, a,0,1,3 b,1,1, c,1,1,", {}, "In 3 of 3 households.*write 0"),
+        (f"{HEAD},end a,1,1,3,8 a,0,1,5,10" + " a,0,0,," * 3, {}, "end of illness.*--ignore end"),
+        (
+            "household,onset,swab " + "a,3,1 " * 5 + "a,,1 a,,0 a,,0",
+            {},
+            "cases of 1 person with no onset.*--column infected=swab",
+        ),
     ],
 )
 def test_doubts(text, options, phrase):
-    assert phrase in said(text, **options)
+    assert re.search(phrase, said(text, **options))
 
 
-def test_who_infected_whom():
+def test_numbers_of_weeks_need_laws_in_weeks():
+    frame = table("household,infected,onset_week a,1,9 a,1,10 a,0,")
+    found = ep.inspect(ep.Onsets(**LAWS), frame, columns={"onset": "onset_week"})
+    assert "every length of time is in weeks" in " ".join(found.warnings)
+
+
+def test_a_row_that_is_left_out_does_not_make_its_household_a_problem_too():
+    found = ep.inspect(ep.Onsets(**LAWS), table(f"{HEAD},end a,1,1,9,5 a,0,0,,5 b,1,1,2,5"))
+    assert ["after follow-up ends" in text for text in found.problems] == [True]
+
+
+def test_who_infected_whom(tmp_path):
     frame = table(f"{HEAD} a,1,1,10 a,0,0, a,0,1,4 a,0,,")
     laws = {"generation": ep.Gamma(mean=6, sd=0.5), "incubation": ep.Gamma(mean=2, sd=0.3)}
-    tables = quick(ep.Onsets(**laws, priors={"community_rate": 0}), frame).tables
-    assert tables["infectors"][["row", "infector"]].to_numpy().tolist() == [
+    quick(ep.Onsets(**laws, priors={"community_rate": 0}), frame).save(tmp_path / "fit.nc")
+    tables = ep.load(tmp_path / "fit.nc").tables
+    assert tables["infectors"][["person", "infector"]].to_numpy().tolist() == [
         [1, "3"],
         [3, "outside"],
     ]
-    hosts = tables["hosts"].set_index("row")
+    hosts = tables["hosts"].set_index("person")
     assert hosts.loc[[1, 2, 3], "probability_infected"].tolist() == [1, 0, 1]
     assert 0 < hosts.loc[4, "probability_infected"] < 1
     assert hosts.loc[3, "infected"] == pytest.approx(2.5, abs=0.4)

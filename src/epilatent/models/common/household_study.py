@@ -11,7 +11,7 @@ from epilatent.models.common import people
 from epilatent.models.common.covariates import Covariates, read_covariates, read_factor
 from epilatent.models.common.members import Members, has_sizes, read_members
 from epilatent.numerics.jit import Bools, Ints
-from epilatent.tables.column import Column, RowError
+from epilatent.tables.column import Column, GroupError
 from epilatent.tables.table import Table
 
 LARGEST_HOUSEHOLD = 500
@@ -70,7 +70,7 @@ class Study:
         if len(bad):
             more = f" The same holds for {len(bad) - 1:,} more." * (len(bad) > 1)
             rows = self.table.rows[self.members.row[np.isin(self.household, bad)]]
-            raise RowError(f"{self.place(bad[0])}: {problem}{more}", rows)
+            raise GroupError(f"{self.place(bad[0])}: {problem}{more}", rows)
 
     def describe(self) -> str:
         members = self.members

@@ -7,7 +7,7 @@ import numpy as np
 
 from epilatent.distributions.laws import Beta, Distribution, Fixed
 from epilatent.distributions.parameters import Parameter
-from epilatent.errors import listing, typed
+from epilatent.errors import InputError, listing, typed
 from epilatent.models.common import options
 from epilatent.numerics.jit import Bools, Values
 
@@ -28,6 +28,11 @@ def option() -> Any:
         options.switch,
         "Allow for wrong results. Give test_sensitivity and test_specificity with --prior.",
     )
+
+
+def refuse_idle_priors(imperfect: bool, priors: Mapping[str, Distribution]) -> None:
+    if given := [name for name in _DEFAULTS if name in priors and not imperfect]:
+        raise InputError(f"A prior on {listing(given)} needs --imperfect-tests. Give that too.")
 
 
 def parameters(imperfect: bool) -> list[Parameter]:

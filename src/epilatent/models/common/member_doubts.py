@@ -59,17 +59,17 @@ def member_doubts(table: Table, members: Members, role: str | None) -> Iterator[
                 yield restart.warning
         return
     groups = table[role].levels(optional=True)[0] if role else np.zeros(len(table), dtype=np.int64)
-    groups = key_of([groups])
-    results = table["infected"]
+    groups, untested = key_of([groups]), members.untested.sum()
     if members.infected.all() and len(table) >= 5:
         yield (
             "Everyone in the table was infected. If it lists only the cases, add the people who "
             "escaped, or the risks will be far too high."
         )
-    elif not (results.answers == 0).any() and members.untested.sum() >= 2:
-        blank = f", give {results.code('never', 'blank')}" if "infected" not in table.roles else ""
+    elif table.has("infected") and (members.infected | members.untested).all() and untested >= 2:
+        option = table["infected"].code("never", "blank")
+        blank = f", give {option}" if "infected" not in table.roles else ""
         yield (
-            f"Nobody is marked as not infected, and the {members.untested.sum():,} people with no "
+            f"Nobody is marked as not infected, and the {untested:,} people with no "
             f"result are read as untested. If they stayed healthy{blank or ', give each a 0'}."
         )
     restart = restarting_numbers(table, groups, columns, members, role) if role else None

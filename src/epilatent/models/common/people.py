@@ -124,8 +124,13 @@ def _with_unlisted(
             "than it is. To count them, add a row for each, with no result."
         )
         return table
+    if table.has("infected"):
+        are_healthy = "blank" in table["infected"].context.never
+    else:  # where only the onsets say who was infected, someone with no row has none
+        are_healthy = "onset" in personal and table.has("onset")
     table.note(
-        f"'{column.header}' counts {plural(absent.sum(), 'member')} with no row, taken as untested"
+        f"'{column.header}' counts {plural(absent.sum(), 'member')} with no row, taken as "
+        + ("not infected" if are_healthy else "untested")
     )
     last = len(table) - 1 - np.unique(groups[::-1], return_index=True)[1]
     rows = np.sort(np.r_[np.arange(len(table)), last.repeat(absent.astype(np.int64))])
@@ -134,7 +139,8 @@ def _with_unlisted(
     cells = {h: x if h in kept else np.where(added, "", x) for h, x in whole.cells.items()}
     whole = replace(whole, cells=cells)
     for flag in filter(table.has, ("infected", "initial")):
-        whole = whole.with_values(flag, np.where(added, np.nan, _flags(table, flag)[rows]))
+        flags = np.where(added, 0.0 if are_healthy else np.nan, _flags(table, flag)[rows])
+        whole = whole.with_values(flag, flags)
     return whole
 
 

@@ -71,6 +71,10 @@ class Households(Model[Study]):
     )
     imperfect_tests: bool = imperfect_tests.option()
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        imperfect_tests.refuse_idle_priors(self.imperfect_tests, self.priors)
+
     @property
     def _period(self) -> Period:
         return Period("infectious", self.infectious, self.priors, timeless=True)

@@ -36,6 +36,9 @@ class Diaries:
     def household(self) -> Ints:
         return self.study.household
 
+    def length(self, time: float) -> str:
+        return plural(round(time), "day") if self.axis.dates and time >= 1 else f"{time:g}"
+
     @property
     def cases(self) -> Bools:
         return self.members["result"] == CASE
@@ -55,8 +58,9 @@ class Diaries:
 
     @property
     def undated(self) -> Bools:
-        """The cases who may have had symptoms and have no onset, other than the given ones."""
-        return self.cases & ~(self.members["dated"] | self.members["given"] | self.asymptomatic)
+        """The cases who may have had symptoms and have no onset, other than the index cases."""
+        is_index = self.members["given"] | self.members["finder"]
+        return self.cases & ~(self.members["dated"] | is_index | self.asymptomatic)
 
     @cached_property
     def primary_odds(self) -> Covariates:

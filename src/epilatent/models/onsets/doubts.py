@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from epilatent.distributions.laws import Distribution, LogNormal
 from epilatent.distributions.periods import Period
@@ -12,7 +13,7 @@ from epilatent.models.common.onset_columns import holds_times
 from epilatent.models.onsets.data import Diaries, gaps_between
 from epilatent.models.onsets.intervals import Intervals
 from epilatent.numerics.jit import Bools, Floats
-from epilatent.tables import spare
+from epilatent.tables import spare, vocabulary
 from epilatent.tables.headers import words
 
 _IMPOSSIBLE, _DOUBTFUL = 1e-7, 0.01
@@ -65,8 +66,8 @@ def refuse_far_onsets(data: Diaries, intervals: Intervals, has_community: bool) 
         data.study.table["onset"].reject(
             is_far,
             lambda at: (
-                f"this onset is {gaps[at]:g} after the one before it in its household, which is "
-                f"too long for spread at home. {_remedy(has_community)}"
+                f"this onset is {data.length(gaps[at])} after the one before it in its household, "
+                f"which is too long for spread at home. {_remedy(has_community)}"
             ),
         )
 
@@ -78,17 +79,79 @@ def far_onsets(data: Diaries, intervals: Intervals, has_community: bool) -> list
         return []
     at, others = int((gaps * is_far).argmax()), is_far.sum() - 1
     return [
-        f"{data.study.table.place(at)}: this onset is {gaps[at]:g} after the one before it in its "
-        "household, which is very long for spread at home and may sway the result"
+        f"{data.study.table.place(at)}: this onset is {data.length(gaps[at])} after the one before "
+        "it in its household, which is very long for spread at home and may sway the result"
         + (f" (as may {plural(others, 'other')})" if others else "")
         + f". {_remedy(has_community)}"
     ]
 
 
+def _undated_index(data: Diaries) -> Iterator[str]:
+    study, dated = data.study, data.members["dated"]
+    is_index = study.members.initial == 1
+    marked, known = study.total(is_index) > 0, study.total(is_index & dated) > 0
+    if dated.any() and (count := (marked & ~known).sum()) > max(marked.sum() / 2, 2):
+        remedy = "Add their dates" if data.axis.dates else "If days count from it, write 0 there"
+        yield (
+            f"In {count:,} of {marked.sum():,} households the index case has no onset, so much of "
+            f"what the study could say of the generation time is lost. {remedy}."
+        )
+
+
+def _end_of_illness(data: Diaries) -> Iterator[str]:
+    table = data.study.table
+    if not table.has("end") or (~data.cases).sum() < 3:
+        return
+    given, header = ~table["end"].empty, table["end"].header
+    if not (given.any() and data.cases[given].all()):
+        return
+    if not spare.constant_within(data.household[given], data.members["end"][given]):
+        yield (
+            f"'{header}' is read as the end of follow-up, but only cases have one, and theirs "
+            f"differ. If it is the end of illness, give {typed('ignore', header)}."
+        )
+
+
+def _times_in_weeks(data: Diaries) -> Iterator[str]:
+    header = data.study.table.header("onset") or ""
+    for unit, names in (("weeks", vocabulary.WEEK), ("months", vocabulary.MONTH)):
+        if names.occurs_in(header) and not data.axis.dates:
+            yield (
+                f"'{header}' seems to count {unit}, so every length of time is in {unit}, and "
+                "--incubation and the other laws must be too. If yours are in days, convert them."
+            )
+
+
+def _unread_results(data: Diaries) -> Iterator[str]:
+    """Warn of a column that would make cases of some who have no onset."""
+    table, dated = data.study.table, data.members["dated"]
+    if dated.all() and len(dated) >= 5 and not data.axis.dates:
+        usual = pd.Series(table["onset"].cells).mode()[0]
+        if not data.study.members.initial[table["onset"].cells == usual].any():
+            option = table["onset"].code("never", usual)
+            yield f"Every row has an onset. If {usual} stands for none, give {option}."
+    for column in spare.columns(table):
+        found = spare.outcome(column)
+        ill = found.ill if found else column.answers if column.is_yes_or_no else None
+        if ill is None or dated.sum() < 5 or not (ill[~data.cases] == 1).any():
+            continue
+        if (ill[dated] == 1).mean() > 0.8 and (ill[~data.cases] == 1).mean() < 0.5:
+            option = typed("column", f"infected={found.recipe if found else column.header}")
+            yield (
+                f"'{column.header}' is not used, and would make cases of "
+                f"{plural((ill[~data.cases] == 1).sum(), 'person', 'people')} with no onset. If it "
+                f"says who was infected, give {option}."
+            )
+
+
 def table_doubts(data: Diaries) -> Iterator[str]:
     study, table = data.study, data.study.table
-    if table.has("infected"):
-        yield from member_doubts(table, study.members, "household")
+    yield from member_doubts(table, study.members, "household")
+    yield from _undated_index(data)
+    yield from _end_of_illness(data)
+    yield from _times_in_weeks(data)
+    if not table.has("infected"):
+        yield from _unread_results(data)
     is_unmarked = study.ascertainment == "any-case" and not study.members.marks_initial
     if is_unmarked and (option := unread_index(table, study.members, study.household)):
         table.note(f"no index cases are read; if they are marked, give {option}")

@@ -61,7 +61,7 @@ def who_infected_whom(data: Diaries, posterior: Posterior) -> dict[str, pd.DataF
     names, homes = table.rows.astype(str).astype(object), table["household"].cells
     infectors = {
         "household": homes[person[kept]],
-        "row": table.rows[person[kept]],
+        "person": table.rows[person[kept]],
         "infector": np.where(at_home[kept], names[source[kept]], OUTSIDE),
         "probability": chances[kept],
     }
@@ -69,7 +69,7 @@ def who_infected_whom(data: Diaries, posterior: Posterior) -> dict[str, pd.DataF
         times = posterior.tallies["infection_sums"] / (sweeps * infected)
     hosts = {
         "household": homes,
-        "row": table.rows,
+        "person": table.rows,
         "probability_infected": infected,
         "infected": data.axis.shown(times + data.origin[household]),
         "offspring": np.bincount(source, chances * at_home),

@@ -30,6 +30,7 @@ from epilatent.numerics.jit import Bools, Floats, Ints
 _USUAL_GAP, _USUAL_FOLLOW_UP = 5.0, 28.0
 """These stand in where the table has too few onsets to show them."""
 _FEWEST_GAPS = 3
+_LATE_INDEX_SHARE = 0.2
 
 
 def lay_out(rows: Rows, reading: Reading, outcomes: bool) -> Diaries:
@@ -171,6 +172,7 @@ def _add_cases(
     earliest = _earliest_undated(members["finder"], rows, groups, span)
     members["earliest_onset"] = np.where(dated, onset, earliest)
     members["latest_onset"] = np.where(dated, onset + rows.resolution, np.inf)
+    _put_undated_index_first(members, rows, entry == FOUND_AT_ONSET)
     if np.isnan(rows.infected_by).all():
         return
     if reading.timed_from_onset:
@@ -183,6 +185,22 @@ def _add_cases(
     )
     members["infected_by"] = np.fmin(members["infected_by"], positive)
     members["earliest_onset"][~dated & (positive <= 0)] = -span
+
+
+def _put_undated_index_first(members: Records, rows: Rows, is_found_at_onset: Bools) -> None:
+    """Take an index case with no date as the first to fall ill, unless the dated ones seldom are.
+
+    Its date is not missing at random. To treat it so would shorten the generation time.
+    """
+    study, is_index = rows.study, rows.study.members.initial == 1
+    dated_index = study.total(is_index & members["dated"]) > 0
+    is_late = dated_index & (study.total(is_index & members["finder"]) == 0)
+    if is_late.sum() > _LATE_INDEX_SHARE * dated_index.sum():
+        return
+    may_be_ill = is_index & is_found_at_onset & (members["symptoms"] != NO)
+    first = first_in_each(study.household, may_be_ill & ~dated_index[study.household])
+    members["finder"][(study.total(first) > 0)[study.household]] = False
+    members["finder"][first], members["latest_onset"][first] = True, rows.resolution
 
 
 def _earliest_undated(is_finder: Bools, rows: Rows, groups: Records, span: float) -> Floats:

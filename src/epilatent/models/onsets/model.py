@@ -156,7 +156,7 @@ class Onsets(Model[Diaries]):
         if np.isfinite(data.groups["start"]).any():
             parts.append("only if no second member fell ill before the start")
         if data.assumed_follow_up:
-            outside = f", and at risk from outside for {data.assumed_follow_up:g}"
+            outside = f", and at risk from outside for {data.length(data.assumed_follow_up)}"
             parts.append(f"followed until the outbreak ended{outside * self._has_community}")
         return {"Model": f"onsets: {'; '.join(parts)}", "Data": data.describe()}
 

@@ -11,11 +11,11 @@ from epilatent.models.common.household_study import CovariateColumns, Study
 from epilatent.models.common.members import Members, read_members
 from epilatent.models.common.onset_columns import unread_onsets
 from epilatent.models.onsets.data import least_in_each
-from epilatent.numerics.jit import Floats
+from epilatent.numerics.jit import Bools, Floats
 from epilatent.tables import periods
 from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
-from epilatent.tables.times import TimeAxis, read_times
+from epilatent.tables.times import TimeAxis, read_times, says_never
 
 TIMES = "onset", "infected_by", "start", "end"
 LARGEST_HOUSEHOLD = 60
@@ -52,6 +52,8 @@ def read_rows(table: Table, reading: Reading, outcomes: bool) -> Rows:
     symptomatic = np.full(len(table), np.nan)
     if table.has("symptomatic"):
         symptomatic = table["symptomatic"].flags()
+    if outcomes and table.has("onset"):
+        symptomatic[np.isnan(symptomatic) & _never_ill(table)] = 0
     members = read_members(table, outcomes and table.has("infected"), by_person=True)
     if outcomes:
         members = _with_evidence(table, members, symptomatic, times)
@@ -100,18 +102,30 @@ def _times(table: Table, outcomes: bool) -> tuple[TimeAxis, dict[str, Floats]]:
             raise table.missing("onset", "Name its header with --column onset=HEADER.")
     columns = {role: table[role] for role in TIMES if table.has(role)}
     if "onset" in columns and _holds_only_answers(table):
-        columns["onset"].fail(
-            int((~columns["onset"].empty).argmax()),
-            "it holds yes and no, and not times. Name the column of dates with --column "
-            "onset=HEADER.",
+        header = next((column.header for column in unread_onsets(table)), "HEADER")
+        raise InputError(
+            f"{table.source}: the column '{table['onset'].header}' holds yes and no, and not "
+            f"times. Name the column of dates with {typed('column', f'onset={header}')}."
         )
     axis, times = read_times(columns, True, relative=True) if columns else (TimeAxis(False), {})
     return axis, {role: times.get(role, np.full(len(table), np.nan)) for role in TIMES}
 
 
 def _holds_only_answers(table: Table) -> bool:
+    """A column of 0 and 1 may hold days, but hardly if it is full or the dates are elsewhere."""
     column = table["onset"]
-    return bool(column.is_yes_or_no and not (column.is_number | column.empty).all())
+    is_worded, is_full = not (column.is_number | column.empty).all(), not column.empty.any()
+    is_flag = is_worded or (is_full and len(table) >= 10) or unread_onsets(table)
+    return bool(column.is_yes_or_no and not column.empty.all() and is_flag)
+
+
+def _never_ill(table: Table) -> Bools:
+    """Return the rows whose onset says in a word that there was none.
+
+    A blank or a number may also stand for an onset that is not known.
+    """
+    column = table["onset"]
+    return says_never(column) & ~column.empty & ~column.is_number
 
 
 def _with_evidence(
@@ -129,7 +143,15 @@ def _with_evidence(
         table.note("with no column 'infected', those with no onset are taken as not infected")
         if (symptomatic == 1).any():
             table.note("those marked as symptomatic are cases too")
-        return replace(members, infected=members.infected | shown | (symptomatic == 1))
+        infected = members.infected | shown | (symptomatic == 1)
+        if (unknown := table["onset"].unknown & (infected == 0)).any():
+            at = int(unknown.argmax())
+            table.warn(
+                f"{table.place(at)}: the onset is '{table['onset'].cells[at]}', so this person is "
+                f"taken as untested ({plural(unknown.sum(), 'such row')}). If they were ill, say "
+                "so in a column 'infected'."
+            )
+        return replace(members, infected=infected, untested=members.untested | unknown)
     healthy = (members.infected == 0) & (members.untested == 0)
     for role, what, given in (
         ("onset", "an onset", has_onset),
@@ -137,8 +159,9 @@ def _with_evidence(
     ):
         if (healthy & given).any():
             column, at = table[role], int((healthy & given).argmax())
-            code = ""
-            if (column.cells[healthy & given] == column.cells[at]).all() and column.is_number[at]:
+            code, is_alike = "", column.cells == column.cells[at]
+            is_real = is_alike[members.infected == 1].sum() > members.infected.sum() / 3
+            if is_alike[healthy & given].all() and column.is_number[at] and not is_real:
                 code = f", or give {column.code('never', column.cells[at])} if it is a code"
             column.reject(
                 healthy & given,
@@ -189,8 +212,8 @@ def _check_households(rows: Rows, outcomes: bool) -> None:
         study.reject(
             study.total(members.infected) == 0,
             f"this household has no case, so it was not found as --ascertainment "
-            f"{study.ascertainment} says. If households were sampled whatever happened in them, "
-            "give --ascertainment random.",
+            f"{study.ascertainment} says. Add its index case, or if households were sampled "
+            "whatever happened in them, give --ascertainment random.",
         )
 
 
@@ -226,7 +249,7 @@ def _require_window(rows: Rows, reading: Reading) -> None:
     table, household = rows.study.table, rows.study.household
     why = (
         "Households that are sampled at random need the times between which they were followed. "
-        "If they were found through a case, remove those with none."
+        "If they were found through a case, each needs its index case's row."
     )
     for role in ("start", "end") if reading.follow_up is None else ("start",):
         if not table.has(role):
