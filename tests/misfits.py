@@ -118,8 +118,8 @@ def households_of_people_with_a_risk_factor(rng):
 # onsets
 
 
-def _with_onsets(rng, model, truth, **design):
-    return simulated(model, people(rng, 150).assign(**design), truth, rng)
+def _with_onsets(rng, model, truth, households=150, **design):
+    return simulated(model, people(rng, households).assign(**design), truth, rng)
 
 
 @caught_by("onsets")
@@ -132,11 +132,11 @@ def onsets_with_a_wrong_serial_interval(rng):
 
 @caught_by("outbreak sizes")
 def onsets_with_superspreaders(rng):
-    """A third of people are 15 times as infectious as the others."""
+    """In 400 households, a third of people are 15 times as infectious as the others."""
     model = ep.Onsets(serial_interval=ep.Gamma(shape=4), follow_up=21)
     truth = {"household_risk": 0.06, "infectivity": 15, "serial_interval_mean": 4}
-    strong = (rng.random(600) < 1 / 3).astype(int)
-    table = _with_onsets(rng, replace(model, infectivity="strong"), truth, strong=strong)
+    strong = (rng.random(1600) < 1 / 3).astype(int)
+    table = _with_onsets(rng, replace(model, infectivity="strong"), truth, 400, strong=strong)
     return model, table.drop(columns="strong")
 
 

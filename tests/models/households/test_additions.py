@@ -174,7 +174,7 @@ def test_calibration_with_imperfect_tests_and_the_communitys_own_covariates():
         imperfect_tests=True,
         priors={"community_risk": ep.Beta(a=3, b=12), "test_specificity": ep.Beta(a=30, b=2)},
     )
-    assert is_calibrated(model, design)
+    assert is_calibrated(model, design, draws=2000)  # its parameters trade off, and mix slowly
 
 
 def test_a_prior_on_a_test_names_the_option_that_it_needs():

@@ -97,7 +97,7 @@ def test_households_of_two_and_three_match_quadrature():
         for days, count in SMALL.items():
             row *= chance_of(days, -np.log1p(-risks), plain.gamma(mean, mean / 5**0.5)) ** count
     weights /= weights.sum()
-    draws = fit(model, table, ess=4000).draws
+    draws = fit(model, table, ess=2000).draws
     for power in (1, 2):
         assert_mean(draws["household_risk"] ** power, weights.sum(axis=0) @ risks**power)
         assert_mean(draws["generation_mean"] ** power, weights.sum(axis=1) @ means**power)

@@ -100,8 +100,39 @@ def test_a_whole_number_stands_for_its_day_and_follow_up_includes_its_last():
     assert data.members["latest_onset"][:2].tolist() == [1, 6]
     assert data.members["end"].tolist() == [6, 6, 3]
     assert data.members["infected_by"].tolist() == [1, 6, 6]
-    exact = read(f"{HEAD} a,1,1,3.25 a,0,1,8")
-    assert exact.members["latest_onset"].tolist() == [0, 4.75]
+
+
+@pytest.mark.parametrize(
+    ("onsets", "latest"),
+    [
+        ((3.25, 8), [0, 4.75]),
+        ((3, 4, 4, 5, 8.5), [1, 2, 2, 3, 6]),
+        ((3.5, 3.5, 4), [0.5, 0.5, 1]),
+    ],
+)
+def test_finer_onsets_are_exact_unless_they_are_rare_or_tied(onsets, latest):
+    data = read("household,onset " + " ".join(f"a,{onset}" for onset in onsets))
+    assert data.members["latest_onset"].tolist() == latest
+
+
+def test_a_study_that_kept_one_household_with_two_early_cases_left_none_out():
+    rows = f"{HEAD},start a,1,1,0,3 a,0,1,5,3 b,1,1,0,3 b,{{}},3"
+    assert read(rows.format("0,1,4")).groups["start"].tolist() == [3, 3]
+    assert read(rows.format("1,1,1")).groups["start"].tolist() == [-np.inf, -np.inf]
+
+
+@pytest.mark.parametrize("rows", ["onset a,1,4 b,0, b,1,", "onset,start a,1,4,4 b,0,,9 b,1,,9"])
+def test_a_household_with_no_onset_is_followed_from_a_usual_incubation_before(rows):
+    data = read(f"household,infected,{rows}", follow_up=7)
+    assert data.groups["end"].tolist() == [8, 2 + 8]
+    assert data.members["given"].tolist() == [False, False, True]
+
+
+def test_where_nobody_fell_ill_the_contacts_are_fitted_only_if_no_household_has_an_onset():
+    rows = f"{HEAD},symptomatic a,1,1,{{}},1 a,0,0,, b,1,1,,0 b,0,0,, b,0,1,,0"
+    assert read(rows.format(3)).tested.tolist() == [True, True, True, False, False]
+    assert "in 1 household nobody fell ill" in said(rows.format(3))
+    assert read(rows.format("")).tested.all()
 
 
 def test_onsets_that_count_from_the_index_case_are_not_taken_for_a_code():

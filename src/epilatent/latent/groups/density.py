@@ -186,15 +186,17 @@ def _density_of_first(group: Record, community_rate: float, time: float) -> floa
 @compiled(fuse=True, allocates=False, inline=True, internal=True)
 def log_listed(group: Record, rates: Rates, listed: Listed, until: float, infectors: Ints) -> float:
     """As ``log_transmission``, from the list of cases."""
-    at_home, opens, earliest, odds = _sum_pairs(rates, listed.cases, infectors), np.inf, np.inf, 0.0
+    at_home, opens, earliest = _sum_pairs(rates, listed.cases, infectors), np.inf, np.inf
+    primary, odds = -1.0, 0.0
     for j in span(0, listed.cases):
         case = rates.cases[j]
         opens = smaller(opens, where(case.shows, case.infection, np.inf))
+        primary = where(case.infection < earliest, case.member, primary)
         odds = where(case.infection < earliest, case.odds, odds)
         earliest = smaller(case.infection, earliest)
     total, product, closes = 0.0, odds / listed.odds, smaller(group.community_end, until)
     if group.entry == SAMPLED:
-        opens, earliest, product = 0.0, -np.inf, 1.0
+        opens, primary, product = 0.0, -1.0, 1.0
     elif group.entry != FOUND_AT_ONSET:
         opens = 0.0
         product *= _density_of_first(group, rates.community_rate * listed.odds, earliest)
@@ -211,7 +213,7 @@ def log_listed(group: Record, rates: Rates, listed: Listed, until: float, infect
             is_open &= infectors[unsigned(case.member)] == OUTSIDE
         hazard = listed.pair_hazard * case.susceptibility * case.pressure
         hazard += where(is_open, rates.community_rate * case.outside, 0.0)
-        product *= where(case.given | (time == earliest), 1.0, hazard)
+        product *= where(case.given | (case.member == primary), 1.0, hazard)
         if not 1e-100 < product < 1e100:
             total, product = total + log(product), 1.0
     total += log(product) - listed.pair_hazard * at_home - rates.community_rate * outside

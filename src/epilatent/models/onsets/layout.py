@@ -38,8 +38,9 @@ def lay_out(rows: Rows, reading: Reading, outcomes: bool) -> Diaries:
     study, household = rows.study, rows.study.household
     typical, span = _scales(rows)
     entry = _entries(rows, outcomes)
-    origin = _origins(rows, entry, 0.0 if reading.timed_from_onset else typical)
-    end = _ends(rows, reading, origin)
+    lead = 0.0 if reading.timed_from_onset else reading.incubation or typical
+    origin = _origins(rows, entry, lead)
+    end = _ends(rows, reading, origin, lead * _is_unseen(rows, entry))
     if outcomes:
         _check_ends(rows, reading, end)
     end -= origin[household]
@@ -52,7 +53,9 @@ def lay_out(rows: Rows, reading: Reading, outcomes: bool) -> Diaries:
     groups["community_end"] = np.where(is_open, window, groups["end"])
     groups["log_divisor"] = np.log(np.maximum(sizes - (not reading.divide_by_size), 1))
     start = least_in_each(household, rows.start) - np.nan_to_num(origin)
-    is_late = (entry == FOUND_AT_ONSET) & (start > 0) & (study.total(study.members.initial) < 2)
+    is_late = (entry == FOUND_AT_ONSET) & (start > 0)
+    if (study.total(rows.onset < least_in_each(household, rows.start)[household]) > 1).any():
+        is_late[:] = False  # the study did not leave out those in which a second member was ill
     groups["start"] = np.where(is_late, start, -np.inf)
     study.reject(
         (groups["end"] <= 0) & (entry != FOUND_AT_ONSET) | (groups["end"] < rows.resolution),
@@ -98,8 +101,13 @@ def _entries(rows: Rows, outcomes: bool) -> Ints:
     if study.ascertainment == "random":
         return np.full(len(study.counts), SAMPLED)
     is_dated = ~np.isnan(least_in_each(study.household, rows.onset)) | (not outcomes)
-    undated = np.where(study.total(study.members.initial) > 0, SAMPLED, SAMPLED_WITH_CASE)
-    return np.where(is_dated, FOUND_AT_ONSET, undated)
+    has_index = (study.total(study.members.initial) > 0) | is_dated.any()
+    return np.where(is_dated, FOUND_AT_ONSET, np.where(has_index, SAMPLED, SAMPLED_WITH_CASE))
+
+
+def _is_unseen(rows: Rows, entry: Ints) -> Bools:
+    """Whether each household was found through a case, and has no onset to set its clock."""
+    return (entry != FOUND_AT_ONSET) & (rows.study.ascertainment != "random")
 
 
 def _origins(rows: Rows, entry: Ints, lead: float) -> Floats:
@@ -123,13 +131,17 @@ def _origins(rows: Rows, entry: Ints, lead: float) -> Floats:
     return np.where(np.isnan(first), unseen, first)
 
 
-def _ends(rows: Rows, reading: Reading, origin: Floats) -> Floats:
-    """Return the instant at which each member's follow-up ends, or inf if it has no end."""
+def _ends(rows: Rows, reading: Reading, origin: Floats, lead: Floats) -> Floats:
+    """Return the instant at which each member's follow-up ends, or inf if it has no end.
+
+    ``lead`` is the time from each origin to when the index case is taken to have fallen ill.
+    """
     study, household = rows.study, rows.study.household
     end = np.where(np.isnan(rows.end), greatest_in_each(household, rows.end)[household], rows.end)
     if reading.follow_up is not None:
         index = least_in_each(household, np.where(study.members.initial, rows.onset, np.nan))
-        end = (np.where(np.isnan(index), origin, index) + reading.follow_up)[household]
+        origin[np.isnan(origin)] = -lead[np.isnan(origin)]
+        end = (np.where(np.isnan(index), origin + lead, index) + reading.follow_up)[household]
     if (unplaced := np.isnan(origin) & ~np.isnan(greatest_in_each(household, end))).any():
         study.table.warn(
             f"{study.place(int(unplaced.argmax()))}: nothing says when this household's outbreak "
@@ -137,7 +149,13 @@ def _ends(rows: Rows, reading: Reading, origin: Floats) -> Floats:
             "the index case's onset, or 'start'."
         )
     origin[np.isnan(origin)], end[unplaced[household]] = 0.0, np.nan
-    return np.where(np.isnan(end), np.inf, end + rows.resolution * (end % 1 == 0))
+    return np.where(np.isnan(end), np.inf, _end_of_day(rows, end))
+
+
+def _end_of_day(rows: Rows, times: Floats) -> Floats:
+    """A date or a whole number includes its day, unless the table's numbers are exact."""
+    day = max(rows.resolution, 1.0) if rows.resolution or rows.axis.dates else 0.0
+    return times + day * (times.round(9) % 1 == 0)
 
 
 def _check_ends(rows: Rows, reading: Reading, end: Floats) -> None:
@@ -164,7 +182,7 @@ def _add_cases(
     members["result"][is_case], members["dated"] = CASE, dated
     members["symptoms"][dated | (is_case & (rows.symptomatic == 1))] = YES
     members["symptoms"][is_case & (rows.symptomatic == 0)] = NO
-    members["given"] = (entry == SAMPLED) & (study.members.initial == 1)
+    _give_primary_cases(members, rows, groups["entry"])
     is_first = (entry == FOUND_AT_ONSET) & (onset == 0)
     index_is_first = is_first & (study.members.initial == 1)
     has_such = (study.total(index_is_first) > 0)[household]
@@ -178,13 +196,35 @@ def _add_cases(
     if reading.timed_from_onset:
         study.table.note("with --serial-interval, the times of positive tests are not used")
         return
-    positive = rows.infected_by + rows.resolution * (rows.infected_by % 1 == 0) - origin
+    positive = _end_of_day(rows, rows.infected_by) - origin
     study.table["infected_by"].reject(
         (positive <= 0) & (entry != FOUND_AT_ONSET),
         "the positive test, {}, is before follow-up starts. Correct one.",
     )
     members["infected_by"] = np.fmin(members["infected_by"], positive)
     members["earliest_onset"][~dated & (positive <= 0)] = -span
+
+
+def _give_primary_cases(members: Records, rows: Rows, entry: Ints) -> None:
+    """In a household with no onset, the index case is the primary one, or else any case is.
+
+    Dated households are fitted given that someone fell ill. One in which nobody did would then pass
+    for proof that cases with no symptoms infect few, so its contacts' results are set aside.
+    """
+    study, household, is_case = rows.study, rows.study.household, members["result"] == CASE
+    is_unseen = _is_unseen(rows, entry) & (entry == SAMPLED)
+    may_be_ill, is_index = is_case & (members["symptoms"] != NO), study.members.initial == 1
+    is_silent = is_unseen & (study.total(may_be_ill) == 0) & (entry == FOUND_AT_ONSET).any()
+    stand_in = first_in_each(household, np.where(is_silent[household], is_case, may_be_ill))
+    has_index = (study.total(is_index) > 0)[household]
+    members["given"] = is_unseen[household] & np.where(has_index, is_index, stand_in)
+    if is_silent.any():
+        aside = is_silent[household] & ~members["given"]
+        members["result"][aside], members["symptoms"][aside] = UNTESTED, UNKNOWN
+        study.table.note(
+            f"in {plural(is_silent.sum(), 'household')} nobody fell ill, and the contacts there "
+            "are not fitted, since the model finds a household through illness"
+        )
 
 
 def _put_undated_index_first(members: Records, rows: Rows, is_found_at_onset: Bools) -> None:

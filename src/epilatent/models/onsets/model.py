@@ -132,12 +132,14 @@ class Onsets(Model[Diaries]):
         return self._read(table, outcomes=False)
 
     def _read(self, table: Table, outcomes: bool) -> Diaries:
+        law = self.incubation
         reading = Reading(
             columns=self._columns,
             ascertainment=self.ascertainment,
             follow_up=self.follow_up,
             divide_by_size=self.divide_by == "size",
             timed_from_onset=self.serial_interval is not None,
+            incubation=float(law.moments()[0]) if law and law.complete else None,
         )
         return lay_out(read_rows(table, reading, outcomes), reading, outcomes)
 

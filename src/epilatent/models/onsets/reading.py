@@ -10,7 +10,7 @@ from epilatent.models.common import household_study
 from epilatent.models.common.household_study import CovariateColumns, Study
 from epilatent.models.common.members import Members, read_members
 from epilatent.models.common.onset_columns import unread_onsets
-from epilatent.models.onsets.data import least_in_each
+from epilatent.models.onsets.data import gaps_between, least_in_each
 from epilatent.numerics.jit import Bools, Floats
 from epilatent.tables import periods
 from epilatent.tables.roles import key_of
@@ -44,6 +44,8 @@ class Reading:
     follow_up: float | None
     divide_by_size: bool
     timed_from_onset: bool
+    incubation: float | None
+    """Its mean, if that is known."""
 
 
 def read_rows(table: Table, reading: Reading, outcomes: bool) -> Rows:
@@ -66,7 +68,8 @@ def read_rows(table: Table, reading: Reading, outcomes: bool) -> Rows:
         )
     members = replace(members, initial=members.initial * (ascertainment == "index"))
     study = household_study.study_of(table, members, reading.columns, ascertainment, outcomes)
-    rows = Rows(study, axis, _resolution(table, axis, times["onset"]), symptomatic, **times)
+    resolution, times["onset"] = _resolution(study, axis, times["onset"])
+    rows = Rows(study, axis, resolution, symptomatic, **times)
     _check_households(rows, outcomes)
     _check_follow_up(rows, reading, outcomes)
     return rows
@@ -187,14 +190,23 @@ def _ascertainment(table: Table, members: Members, outcomes: bool) -> str:
     return "any-case" if np.bincount(table["household"].levels()[0], infected).all() else "random"
 
 
-def _resolution(table: Table, axis: TimeAxis, onsets: Floats) -> float:
+def _resolution(study: Study, axis: TimeAxis, onsets: Floats) -> tuple[float, Floats]:
+    """Return the length for which each onset stands, and the onsets as the start of each."""
+    table, known = study.table, onsets[~np.isnan(onsets)]
     if axis.period > 1:
         table.note(f"each date stands for {periods.a_period(axis.period)}")
-        return float(axis.period)
-    if (onsets % 1 > 0).any():
-        table.note("the onsets are taken as exact, since some are not whole days")
-        return 0.0
-    return 1.0
+        return float(axis.period), onsets
+    if not (finer := (known % 1 > 0).sum()):
+        return 1.0, onsets
+    if finer < len(known) / 4:
+        table.note(f"like the others, the {plural(finer, 'finer onset')} will stand for whole days")
+        return 1.0, np.floor(onsets)
+    if not (gaps_between(study.household, onsets)[1] == 0).any():
+        table.note("the onsets are taken as exact, since they are not whole days")
+        return 0.0, onsets
+    step = float(np.diff(np.unique(known.round(6))).min(initial=1.0))
+    table.note(f"some onsets are tied, so each stands for a time of {step:.3g}")
+    return step, onsets
 
 
 def _check_households(rows: Rows, outcomes: bool) -> None:
