@@ -35,23 +35,35 @@ def real():
     print("Hong Kong, with no options:", typical("onsets", flu, *ESS))
 
 
-@benchmark
-def simulated():
-    """900 and 9,000 households of 2 to 6 from a plain simulator, found at their first onset"""
-    truth = {"household_hazard": 0.3, "generation_mean": 4.5, "generation_sd": 2.5}
-    truth |= {"community_rate": 0.002, "asymptomatic_share": 0.2, "asymptomatic_infectivity": 0.5}
-    laws = "--generation", "Gamma()", "--incubation", "LogNormal(mean=5, sd=2.5)"
-    for households, run in ((900, typical), (9000, command)):
+def _simulated(runs, generation, incubation, truth, **settings):
+    for households, run, options in runs:
         table = plain.study(
             households,
             np.random.default_rng(1),
-            hazard=0.3,
-            generation=plain.gamma(4.5, 2.5),
-            incubation=plain.log_normal(5, 2.5),
-            community=0.002,
-            asymptomatic=0.2,
-            weakness=0.5,
-            end=22,
+            hazard=truth["household_hazard"],
+            generation=plain.gamma(*generation),
+            incubation=plain.log_normal(*incubation),
+            community=truth["community_rate"],
+            **settings,
         )
-        timed = run("onsets", table, *laws, *ESS)
-        print(f"{households:,}: {timed}", timed.beside(truth), sep="\n")
+        law = "LogNormal(mean={}, sd={})".format(*incubation)
+        timed = run("onsets", table, "--generation", "Gamma()", "--incubation", law, *options)
+        moments = dict(zip(("generation_mean", "generation_sd"), generation, strict=True))
+        print(f"{households:,}", *options, timed, "\n", timed.beside(truth | moments))
+
+
+@benchmark
+def influenza():
+    """900 and 9,000 households of 2 to 6 from a plain simulator, found at their first onset"""
+    runs = (900, typical, ()), (900, typical, ESS), (9000, command, ESS)
+    truth = {"household_hazard": 0.15, "community_rate": 0.002}
+    _simulated(runs, (3, 1.5), (2, 1), truth, end=15)
+
+
+@benchmark
+def covid():
+    """The same with longer periods, twice the hazard, and a fifth of cases with no symptoms"""
+    runs = (900, command, ()), (900, typical, ESS), (9000, command, ESS)
+    truth = {"household_hazard": 0.3, "community_rate": 0.002}
+    truth |= {"asymptomatic_share": 0.2, "asymptomatic_infectivity": 0.5}
+    _simulated(runs, (4.5, 2.5), (5, 2.5), truth, asymptomatic=0.2, weakness=0.5, end=22)

@@ -230,7 +230,8 @@ def _give_primary_cases(members: Records, rows: Rows, entry: Ints) -> None:
 def _put_undated_index_first(members: Records, rows: Rows, is_found_at_onset: Bools) -> None:
     """Take an index case with no date as the first to fall ill, unless the dated ones seldom are.
 
-    Its date is not missing at random. To treat it so would shorten the generation time.
+    Its date is not missing at random. To treat it so would shorten the generation time, and so
+    would giving it all of the day on which the first dated contact fell ill.
     """
     study, is_index = rows.study, rows.study.members.initial == 1
     dated_index = study.total(is_index & members["dated"]) > 0
@@ -240,7 +241,7 @@ def _put_undated_index_first(members: Records, rows: Rows, is_found_at_onset: Bo
     may_be_ill = is_index & is_found_at_onset & (members["symptoms"] != NO)
     first = first_in_each(study.household, may_be_ill & ~dated_index[study.household])
     members["finder"][(study.total(first) > 0)[study.household]] = False
-    members["finder"][first], members["latest_onset"][first] = True, rows.resolution
+    members["finder"][first], members["latest_onset"][first] = True, rows.resolution / 2
 
 
 def _earliest_undated(is_finder: Bools, rows: Rows, groups: Records, span: float) -> Floats:
