@@ -23,7 +23,7 @@ def real():
     timed = typical("onsets", uk, *HART, *ESS)
     published = {"generation_mean": 4.2, "generation_sd": 4.9, "household_hazard": 1.68}
     print("UK:", timed, "\n", timed.beside(published))
-    print("UK, with no options:", typical("onsets", uk, *ESS))
+    print("UK, with no options:", command("onsets", uk, *ESS))
     flu = pd.read_csv(public("hong_kong_households.csv"))
     early = flu[(flu["initial"] == 0) & (flu["positive_at_visit1"] == 1)]["household"]
     flu = flu[~flu["household"].isin(early)]
@@ -32,7 +32,7 @@ def real():
     )
     published = {"secondary_attack_rate[pandemic]": 0.08, "secondary_attack_rate[seasonal]": 0.09}
     print("Hong Kong:", timed, "\n", timed.beside(published))
-    print("Hong Kong, with no options:", typical("onsets", flu, *ESS))
+    print("Hong Kong, with no options:", command("onsets", flu, *ESS))
 
 
 def _simulated(runs, generation, incubation, truth, **settings):
@@ -63,7 +63,7 @@ def influenza():
 @benchmark
 def covid():
     """The same with longer periods, twice the hazard, and a fifth of cases with no symptoms"""
-    runs = (900, command, ()), (900, typical, ESS), (9000, command, ESS)
+    runs = (900, typical, ESS), (9000, command, ESS)
     truth = {"household_hazard": 0.3, "community_rate": 0.002}
     truth |= {"asymptomatic_share": 0.2, "asymptomatic_infectivity": 0.5}
     _simulated(runs, (4.5, 2.5), (5, 2.5), truth, asymptomatic=0.2, weakness=0.5, end=22)

@@ -165,6 +165,18 @@ def test_index_cases_with_no_dates_do_not_shorten_the_generation_time(rng):
     assert found["sd"] < 0.3
 
 
+def test_a_chain_leaves_a_law_so_skewed_that_its_gaps_would_round_to_nothing(rng):
+    table = plain.study(200, rng, hazard=0.2, generation=plain.gamma(3, 1.5), start=2, end=10)
+    model, _, data = prepare(ep.Onsets(serial_interval=ep.Gamma()), table, None)
+    sampler = model.sampler(data, priors := model.priors_for(data), "exact", 0)
+    chain = sampler.start(rng)
+    chain.point[:] = priors.typical(
+        household_risk=0.3, serial_interval_mean=0.8, serial_interval_sd=3
+    )
+    last = priors.named(sampler.advance(chain, 400, adapt=True)[-1])
+    assert last["serial_interval_sd"] < last["serial_interval_mean"]
+
+
 @pytest.mark.parametrize("at_random", [False, True])
 def test_a_households_likelihood_is_how_often_a_plain_simulator_gives_its_rows(at_random, rng):
     values = {

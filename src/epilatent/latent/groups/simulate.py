@@ -37,6 +37,8 @@ from epilatent.numerics.random import Stream
 
 MOST_MISSED = 5000
 """A group may be missed this many times in a row. Beyond that, it could hardly have been found."""
+_LEAST_GAP = 1e-12
+"""A very skewed law gives gaps that rounding would turn into ties, and ties have no density."""
 _AT_HOME, _FROM_OUTSIDE = range(2)
 
 
@@ -68,7 +70,7 @@ def first_contact(study: Study, rates: Rates, expected: float, stream: Stream) -
     while used < expected:
         soonest = min(soonest, draw(study.generation, rates.generation, stream))
         used += random.exponential(stream)
-    return soonest
+    return max(soonest, _LEAST_GAP * rates.generation.mean)
 
 
 @compiled(allocates=False, inline=True, internal=True)
