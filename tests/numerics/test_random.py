@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from epilatent.numerics import random
+from epilatent.numerics.jit import compiled
 from tests.support import assert_frequencies
 
 
@@ -33,3 +34,15 @@ def test_binomial(trials, chance, rng):
     draws = [random.binomial(stream, trials, chance) for _ in range(20_000)]
     counts = np.bincount(draws, minlength=trials + 1)
     assert_frequencies(counts, stats.binom(trials, chance).pmf(np.arange(trials + 1)))
+
+
+@compiled
+def many(shape, stream):
+    return random.normals(stream, 20_001), random.gammas(stream, shape, 20_001)
+
+
+@pytest.mark.parametrize("shape", [0.2, 1.0, 7.5])
+def test_draws_in_batches_have_their_laws(shape, rng):
+    normals, gammas = many(shape, random.new_stream(rng))
+    assert stats.kstest(normals, "norm").pvalue > 1e-4
+    assert stats.kstest(gammas, stats.gamma(shape).cdf).pvalue > 1e-4

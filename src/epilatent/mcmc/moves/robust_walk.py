@@ -1,4 +1,4 @@
-"""Robust adaptive Metropolis (Vihola 2012), with steps of nearly constant length.
+"""Robust adaptive Metropolis (Vihola 2012), with steps that are seldom short.
 
 It learns its shape from its own acceptance probabilities. So it suits a block that is updated given
 many latent variables, whose conditional spread is far narrower than that of its draws.
@@ -14,8 +14,9 @@ from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.numerics.random import Stream
 
-_TARGET = 0.27
-"""Steps of one length jump furthest near an acceptance rate of 0.234, in any dimension."""
+_TARGET = 0.3
+"""Steps of one length jump furthest at an acceptance rate of 0.234, in any dimension. Ours vary,
+since a chain at the mode would reject them all if they were tuned too long."""
 
 
 class RobustWalk(NamedTuple):
@@ -41,7 +42,7 @@ def propose(walk: RobustWalk, point: Floats, stream: Stream) -> Floats:
     for j in range(direction.size):
         direction[j] = random.normal(stream)
         squares += direction[j] ** 2
-    length = 0.7 + 0.6 * random.uniform(stream)
+    length = 1.3 * math.sqrt(random.uniform(stream))
     for j in range(direction.size):
         direction[j] /= math.sqrt(squares)
         for i in range(direction.size):
