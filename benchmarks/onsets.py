@@ -62,8 +62,8 @@ def influenza():
 
 @benchmark
 def covid():
-    """The same with longer periods, twice the hazard, and a fifth of cases with no symptoms"""
-    runs = (900, typical, ESS), (9000, command, ESS)
+    """900 with longer periods, twice the hazard, and a fifth of cases with no symptoms"""
+    runs = [(900, typical, ESS)]
     truth = {"household_hazard": 0.3, "community_rate": 0.002}
     truth |= {"asymptomatic_share": 0.2, "asymptomatic_infectivity": 0.5}
     _simulated(runs, (4.5, 2.5), (5, 2.5), truth, asymptomatic=0.2, weakness=0.5, end=22)

@@ -118,7 +118,6 @@ CASES = {
         design=found_at_an_onset,
         replicates=8000,
         tables=80,
-        steps=2,
     ),
     "onsets-serial-random": Household(
         model=ep.Onsets(

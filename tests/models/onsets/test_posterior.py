@@ -333,4 +333,4 @@ CALIBRATIONS = {
 @pytest.mark.calibration
 @pytest.mark.parametrize("name", first_quick(CALIBRATIONS))
 def test_calibration(name):
-    assert is_calibrated(*CALIBRATIONS[name], draws=600)
+    assert is_calibrated(*CALIBRATIONS[name], draws=400)

@@ -35,9 +35,12 @@ REALISED = tuple(
 _SHARES = "asymptomatic_share", "undated_share", "presymptomatic_detection"
 _STEPS = np.array(
     [
-        [2, 1, 0, 0, 1, 1, 0],
+        [3, 2, 0, 0, 1, 1, 0],
+        [0, 0, 0, 1, 1, 1, 0],
         [0, 0, 1, 1, 1, 1, 0],
-        [0, 0, 1, 1, 1, 0, 1],
+        [0, 0, 0, 1, 1, 1, 0],
+        [0, 0, 1, 1, 1, 1, 0],
+        [0, 0, 1, 1, 1, 1, 1],
     ]
 )
 """Each random walk's steps for each of its parameters, as (round, walk).
@@ -104,6 +107,8 @@ class GroupSampler(Sampler[Chain]):
     ``realised`` names those of REALISED that are recorded. ``refusals`` give the errors
     for a group whose times are impossible, and for one that could hardly have been found.
     """
+
+    first_window = 25
 
     def __init__(
         self,

@@ -1,7 +1,7 @@
 """The generation time, the incubation period, and what follows from the two."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,14 @@ class Intervals:
         return [period for period in (self.profile, self.incubation) if period]
 
     def parameters(self, typical: float) -> list[Parameter]:
-        return [parameter for period in self.periods for parameter in period.parameters(typical)]
+        """Onsets say little of the incubation, but in most diseases it is near the serial interval
+        (Fine 2003). So its default priors are narrower than the profile's."""
+        usual = {"incubation_mean": typical, "incubation_sd": typical / 2}
+        return [
+            replace(x, default=LogNormal(median=usual[x.name], sigma=0.5)) if x.name in usual else x
+            for period in self.periods
+            for x in period.parameters(typical)
+        ]
 
     def describe(self) -> list[str]:
         if not self.incubation:
