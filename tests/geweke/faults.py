@@ -277,6 +277,13 @@ ONSETS_COPIES = [
             "while is_due and tries:",
             ["onsets"],
         ),
+        Fault(
+            "the start of a random sample's exposure",
+            "latent/groups/density.py",
+            "opens, primary, product = 0.0, -1.0, 1.0",
+            "opens, primary, product = -1.0, -1.0, 1.0",
+            ["onsets-serial-random"],
+        ),
     ],
     [
         Fault(
@@ -284,7 +291,7 @@ ONSETS_COPIES = [
             "latent/groups/infections.py",
             "log_ratio = _log_chance_of_infection(group, rates, new, i, opens, old_time)",
             "log_ratio = 0.0",
-            ["onsets", "onsets-serial-random"],
+            ["onsets"],
         ),
     ],
     [

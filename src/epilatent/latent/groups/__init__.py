@@ -8,5 +8,5 @@ where u_j is the instant at which j was infected, and w is the density of the ge
 onset follows each infection after an incubation period, unless the case has no symptoms.
 
 Groups are small, so each move evaluates its whole group with the one density in ``density.py``.
-``sampler.py`` lists the moves of a sweep.
+``illness.py`` gives the rest of the likelihood, and ``sweep.py`` lists the moves.
 """
