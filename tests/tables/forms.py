@@ -49,7 +49,7 @@ SAMPLES = {
         frame(
             household=[f"H{n // 3}" for n in range(12)],
             age=["bébé", "adult", "adult"] * 4,
-            initial=[True, False, False] * 4,
+            initial=[1, 0, 0] * 4,
             infected=[True, False, True, True, None, False, True, True, True, True, False, True],
             onset=days(0, None, 3, 9, None, None, 15, 13, 20, 12, None, 14),
             end=days(*[14] * 3, *[23] * 3, *[29] * 3, *[26] * 3),

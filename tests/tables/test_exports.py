@@ -188,7 +188,7 @@ def test_an_error_cell_is_refused_in_every_family_unless_its_column_is_unused(fa
     xlsx(path := tmp_path / "book", [[*head, "note"], *([*row, "#DIV/0!"] for row in rows)])
     assert understood(family, path) == understood(family, SAMPLES[family].frame)
     xlsx(path, [head, *rows[:-1], [*rows[-1][:-1], "#VALUE!"]])
-    with pytest.raises(ep.InputError, match=f"cell [A-E]{len(rows) + 1} holds the error #VALUE!"):
+    with pytest.raises(ep.InputError, match=f"cell [A-F]{len(rows) + 1} holds the error #VALUE!"):
         understood(family, path)
 
 

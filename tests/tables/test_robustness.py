@@ -164,7 +164,8 @@ def test_odd_but_valid_data_are_fitted(name):
 
 def test_a_fixed_parameter_raises_no_warning():
     fit = ep.fit(ep.Households(priors={"community_risk": 0.13}), "example:tecumseh", seed=SEED)
-    assert (fit.converged, fit.warnings, list(fit.draws)) == (True, (), ["household_risk"])
+    assert (fit.converged, fit.warnings) == (True, ())
+    assert list(fit.draws) == ["household_risk", "secondary_attack_rate"]
 
 
 @pytest.mark.parametrize("kernel", ["power", "exponential"])

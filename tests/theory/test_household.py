@@ -48,10 +48,10 @@ def test_a_household_of_sixty_agrees_with_rational_arithmetic(shape, risk):
 )
 def test_both_recursions_agree_on_unlike_members(law, rng):
     for _ in range(10):
-        kinds = np.column_stack([rng.integers(0, 2, (3, 3)), rng.uniform(0.5, 2, (3, 2))])
+        kinds = np.column_stack([rng.integers(0, 2, (3, 3)), rng.uniform(0.2, 2, (3, 3))])
         kinds[0, household.CASES] = 2
         subsets = household._subsets(kinds, int((kinds[:, household.CASES] + 1).prod()))
-        quick = household._triangular(kinds, 0.4, shape_of(law), *subsets)
+        quick = household._triangular(kinds, shape_of(law), *subsets)
         assert quick == pytest.approx(
-            household._positive_recursion(kinds, 0.4, shape_of(law), *subsets), 1e-9
+            household._positive_recursion(kinds, shape_of(law), *subsets), 1e-9
         )

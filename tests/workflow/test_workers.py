@@ -131,6 +131,6 @@ def test_a_batch_reports_a_failed_group_and_finishes_the_rest(capsys, write, tmp
     alone = ep.fit_by(
         ep.Households(), pd.read_csv(path)[:2], "region", seed=SEED, ess=200
     ).summary()
-    assert pd.read_csv(StringIO(out))["mean"][:2].tolist() == pytest.approx(
+    assert pd.read_csv(StringIO(out))["mean"][:3].tolist() == pytest.approx(
         alone["mean"].tolist(), rel=1e-5
     )

@@ -92,7 +92,8 @@ def _shared(model: Model[Any], data: Any, record: Record) -> dict[str, Any]:
 
 
 def _findings(model: Model[Any], data: Any, record: Record) -> Iterator[str]:
-    yield from record.findings.statements
+    statements = record.findings.statements
+    yield from () if model.story.statements_last else statements
     headlines = model.headlines(data, record.findings)
     meanings, summary = {**_LEADING, **headlines, **_TRAILING}, record.posterior.summary
     told = [
@@ -115,6 +116,7 @@ def _findings(model: Model[Any], data: Any, record: Record) -> Iterator[str]:
             "below 0.01" if chance < 0.01 else "above 0.99" if chance > 0.99 else f"{chance:.2f}"
         )
         yield f"The probability that {claim.replace('<=', 'is at most')} is {shown}."
+    yield from statements if model.story.statements_last else ()
 
 
 def _picture(plot: Plot) -> str:

@@ -27,6 +27,8 @@ class Story(NamedTuple):
     references: Sequence[str] = ()
     meanings: Mapping[str, str] = {}
     """A phrase for each quantity that the report leads with. ``{}`` stands for a term's label."""
+    statements_last: bool = False
+    """Whether the fit's statements only comment on those quantities, and so follow them."""
 
 
 def baseline(*covariates: Covariates) -> list[str]:

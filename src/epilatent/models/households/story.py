@@ -16,4 +16,5 @@ STORY = Story(
         "community_susceptibility": "the factor on the risk from outside for {}",
         "protected": "the share of people who cannot be infected",
     },
+    statements_last=True,
 )

@@ -20,4 +20,5 @@ STORY = Story(
         "incubation_mean": "the mean incubation period",
         "community_susceptibility": "the factor on the risk from outside for {}",
     },
+    statements_last=True,
 )
