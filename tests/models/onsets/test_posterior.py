@@ -130,6 +130,7 @@ def test_with_no_dates_it_is_the_households_model(ascertainment):
     assert "No case has an onset" in " ".join(dated.warnings)
 
 
+@pytest.mark.slow
 def test_a_plain_simulator_whose_index_falls_ill_first_is_recovered(rng):
     table = plain.study(
         300,

@@ -119,6 +119,8 @@ def test_a_study_that_kept_one_household_with_two_early_cases_left_none_out():
     rows = f"{HEAD},start a,1,1,0,3 a,0,1,5,3 b,1,1,0,3 b,{{}},3"
     assert read(rows.format("0,1,4")).groups["start"].tolist() == [3, 3]
     assert read(rows.format("1,1,1")).groups["start"].tolist() == [-np.inf, -np.inf]
+    design = prepare(ep.Onsets(**LAWS), table(rows.format("1,1,1")), None, design=True).data
+    assert design.groups["start"].tolist() == [3, 3]  # a simulation marks only one index case
 
 
 @pytest.mark.parametrize("rows", ["onset a,1,4 b,0, b,1,", "onset,start a,1,4,4 b,0,,9 b,1,,9"])

@@ -40,7 +40,7 @@ def lay_out(rows: Rows, reading: Reading, outcomes: bool) -> Diaries:
     entry = _entries(rows, outcomes)
     lead = 0.0 if reading.timed_from_onset else reading.incubation or typical
     origin = _origins(rows, entry, lead)
-    end = _ends(rows, reading, origin, lead * _is_unseen(rows, entry))
+    end = _ends(rows, reading, origin, np.where(_is_unseen(rows, entry), lead, 0.0))
     if outcomes:
         _check_ends(rows, reading, end)
     end -= origin[household]
@@ -54,7 +54,8 @@ def lay_out(rows: Rows, reading: Reading, outcomes: bool) -> Diaries:
     groups["log_divisor"] = np.log(np.maximum(sizes - (not reading.divide_by_size), 1))
     start = least_in_each(household, rows.start) - np.nan_to_num(origin)
     is_late = (entry == FOUND_AT_ONSET) & (start > 0)
-    if (study.total(rows.onset < least_in_each(household, rows.start)[household]) > 1).any():
+    is_early = rows.onset < least_in_each(household, rows.start)[household]
+    if outcomes and (study.total(is_early) > 1).any():
         is_late[:] = False  # the study did not leave out those in which a second member was ill
     groups["start"] = np.where(is_late, start, -np.inf)
     study.reject(
