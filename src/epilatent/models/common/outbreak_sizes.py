@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epilatent.errors import plural
+from epilatent.models.common.hooks import FREE_THE_RATES, Statistic
 from epilatent.numerics.jit import Bools, Ints, Values
 from epilatent.results.canvas import Plot, grid, observed_against_fitted, panels
 from epilatent.results.posterior import Curve, Posterior
@@ -30,6 +31,12 @@ class OutbreakSizes:
             for n in self._sizes
             for k in range(n + 1)
         ]
+
+    def statistics(self, remedy: str) -> dict[str, Statistic]:
+        """Return the checks of the number of cases and of the sizes, whose ``remedy`` this is."""
+        sizes = Statistic("the outbreak sizes", self.cells, pearson=True, remedy=remedy)
+        cases = Statistic("the number of cases", remedy=FREE_THE_RATES)
+        return {"cases": cases, "outbreak sizes": sizes}
 
     def tally(self, is_case: Bools) -> Ints:
         """Count the households in each of the ``cells``."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from epilatent.distributions.periods import Period
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import FREE_THE_RATES, AtRisk, Checks, Statistic, affordable
+from epilatent.models.common.hooks import AtRisk, Checks, Statistic, affordable
 from epilatent.models.common.household_study import Study
 from epilatent.models.common.outbreak_sizes import OutbreakSizes
 from epilatent.models.households.simulate import People, outbreaks
@@ -19,16 +19,10 @@ from epilatent.results.posterior import Posterior
 def checks(study: Study, period: Period) -> Checks:
     people, members = People.of(study), study.members
     sizes, types = OutbreakSizes(people.household), members.types
-    statistics = {
-        "cases": Statistic("the number of cases", remedy=FREE_THE_RATES),
-        "outbreak sizes": Statistic(
-            "the outbreak sizes",
-            sizes.cells,
-            pearson=True,
-            remedy='Try --infectious "Gamma()" if some cases spread far more than others, '
-            "--size-exponent if larger households mix less, or --protected if some are immune.",
-        ),
-    }
+    statistics = sizes.statistics(
+        'Try --infectious "Gamma()" if some cases spread far more than others, '
+        "--size-exponent if larger households mix less, or --protected if some are immune."
+    )
     if len(types) > 1:
         labels = [f"the share of cases of the type {label}" for label in types]
         statistics["attack rates by type"] = Statistic(

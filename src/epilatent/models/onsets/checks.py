@@ -9,7 +9,7 @@ import numpy as np
 from epilatent.errors import InputError, typed
 from epilatent.latent.groups.records import SAMPLED
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import FREE_THE_RATES, AtRisk, Checks, Statistic, affordable
+from epilatent.models.common.hooks import AtRisk, Checks, Statistic, affordable
 from epilatent.models.common.outbreak_sizes import OutbreakSizes
 from epilatent.models.onsets.data import Diaries, first_in_each, least_in_each
 from epilatent.models.onsets.simulate import Simulator
@@ -41,16 +41,10 @@ def _delay_bins(data: Diaries) -> tuple[Floats, list[str]]:
 def checks(data: Diaries, simulate: Simulator, same_ratio: Sequence[str]) -> Checks:
     """``same_ratio`` names the columns whose effect is taken to be the same at home and outside."""
     sizes, study = OutbreakSizes(data.household), data.study
-    statistics = {
-        "cases": Statistic("the number of cases", remedy=FREE_THE_RATES),
-        "outbreak sizes": Statistic(
-            "the outbreak sizes",
-            sizes.cells,
-            pearson=True,
-            remedy="Try --size-exponent if larger households mix less, or --infectivity if some "
-            "cases spread far more than others.",
-        ),
-    }
+    statistics = sizes.statistics(
+        "Try --size-exponent if larger households mix less, or --infectivity if some cases spread "
+        "far more than others."
+    )
     edges = np.empty(0)
     if len(delays(data, data.onsets)) >= _FEWEST_DELAYS:
         edges, cells = _delay_bins(data)
