@@ -6,14 +6,11 @@ import numpy as np
 
 import epilatent as ep
 from epilatent.latent.groups.sampler import GroupSampler
+from tests.families import around
 from tests.geweke.harness import Case, Joint, point_of
 from tests.models.onsets import plain
 
 CHILD = np.array([0, 1, 0, 1])
-
-
-def around(median, sigma=0.3):
-    return ep.LogNormal(median=median, sigma=sigma)
 
 
 @dataclass(frozen=True, kw_only=True)

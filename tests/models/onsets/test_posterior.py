@@ -12,6 +12,7 @@ from epilatent.latent.groups import profile
 from epilatent.numerics.jit import compiled
 from epilatent.results.posterior import Posterior
 from epilatent.workflow.inputs import prepare
+from tests.families import around
 from tests.models.onsets import plain
 from tests.support import SEED, assert_agree, assert_mean, first_quick, is_calibrated, public
 
@@ -22,10 +23,6 @@ def fit(model, table, ess=400):
     result = ep.fit(model, table, ess=ess, seed=SEED, progress=False)
     assert result.converged
     return result
-
-
-def around(median, sigma=0.3):
-    return ep.LogNormal(median=median, sigma=sigma)
 
 
 @compiled

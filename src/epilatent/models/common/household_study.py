@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epilatent.errors import listing, plural
-from epilatent.models.common import people
+from epilatent.models.common import options, people
 from epilatent.models.common.covariates import Covariates, read_covariates, read_factor
 from epilatent.models.common.members import Members, has_sizes, read_members
 from epilatent.numerics.jit import Bools, Ints
@@ -20,6 +20,12 @@ RECRUITMENT = {
     "index": "households found through their index cases",
     "any-case": "households found because they had a case",
 }
+
+
+def size_exponent_option() -> Any:
+    return options.option(
+        False, options.switch, "Divide the pair rate by (size - 1) to an estimated power."
+    )
 
 
 class CovariateColumns(NamedTuple):

@@ -16,7 +16,13 @@ from epilatent.distributions.periods import Period
 from epilatent.mcmc.marginal import MarginalSampler
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import covariates, hooks, imperfect_tests
-from epilatent.models.common.household_study import RECRUITMENT, CovariateColumns, Study, read_study
+from epilatent.models.common.household_study import (
+    RECRUITMENT,
+    CovariateColumns,
+    Study,
+    read_study,
+    size_exponent_option,
+)
 from epilatent.models.common.member_doubts import identify_count, member_doubts, study_warnings
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, option, switch
@@ -60,9 +66,7 @@ class Households(Model[Study]):
     infectivity: Sequence[str] = covariates.columns_option("infectivity")
     community_susceptibility: Sequence[str] = covariates.community_option()
     reference: Mapping[str, str] = covariates.reference_option()
-    size_exponent: bool = option(
-        False, switch, "Divide the pair rate by (size - 1) to an estimated power."
-    )
+    size_exponent: bool = size_exponent_option()
     ascertainment: str | None = option(
         None,
         choice(*RECRUITMENT),

@@ -17,10 +17,14 @@ from epilatent.latent.groups.evidence import log_likelihoods
 from epilatent.latent.groups.sampler import REALISED, Groups, GroupSampler, values_of
 from epilatent.mcmc.sampler import Sampler
 from epilatent.models.common import covariates, hooks
-from epilatent.models.common.household_study import RECRUITMENT, CovariateColumns
+from epilatent.models.common.household_study import (
+    RECRUITMENT,
+    CovariateColumns,
+    size_exponent_option,
+)
 from epilatent.models.common.member_doubts import study_warnings
 from epilatent.models.common.model import Model
-from epilatent.models.common.options import choice, number, option, switch
+from epilatent.models.common.options import choice, number, option
 from epilatent.models.common.secondary_attack import (
     SECONDARY_ATTACK_RATE,
     Spread,
@@ -75,9 +79,7 @@ class Onsets(Model[Diaries]):
     infectivity: Sequence[str] = covariates.columns_option("infectivity")
     community_susceptibility: Sequence[str] = covariates.community_option()
     reference: Mapping[str, str] = covariates.reference_option()
-    size_exponent: bool = option(
-        False, switch, "Divide the pair rate by (size - 1) to an estimated power."
-    )
+    size_exponent: bool = size_exponent_option()
     divide_by: str | None = option(
         None,
         choice("contacts", "size"),
