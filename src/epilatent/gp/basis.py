@@ -51,9 +51,13 @@ def new_basis(covariance: Covariance, times: Floats, highest: float) -> Basis:
         edge, frequencies = np.split(step / _CROWDING * np.logaddexp(0, places), [1])
         frequencies = np.r_[0.0, frequencies[::2]]
         widths = np.r_[edge, step / (1 + np.exp(-places[1::2]))]
-    angles = np.multiply.outer(frequencies, times - times.mean())
-    waves = np.stack([np.sin(angles), np.cos(angles)], axis=1).reshape(-1, len(times))[1:]
-    return Basis(covariance, frequencies, widths, np.ascontiguousarray(waves))
+    return Basis(covariance, frequencies, widths, waves_at(frequencies, times - times.mean()))
+
+
+def waves_at(frequencies: Floats, times: Floats) -> Floats:
+    angles = np.multiply.outer(frequencies, times)
+    waves = np.stack([np.sin(angles), np.cos(angles)], axis=1).reshape(2 * len(angles), len(times))
+    return np.ascontiguousarray(waves[1:])
 
 
 @compiled(reorder=True)

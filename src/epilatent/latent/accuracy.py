@@ -8,6 +8,7 @@ from epilatent.latent.pressure import likelihood
 from epilatent.latent.transmission import AGE
 from epilatent.mcmc.sampler import InaccurateError
 from epilatent.numerics.jit import Values
+from epilatent.space.free_kernel import FreeKernel
 from epilatent.space.rows import SERIES
 from epilatent.space.series import TOLERANCE, Series
 
@@ -25,6 +26,8 @@ def error_bound(fixed: FixedData, imputation: Imputation, named: Values) -> floa
     kernel, data = fixed.population.kernel, fixed.transmission
     if kernel is None:
         return 0.0
+    if isinstance(kernel, FreeKernel):  # its weights suit no values but the chain's own
+        named = fixed.priors.at(imputation.state.point)[0] | imputation.weights
     values = np.array([*(named[name] for name in fixed.priors.names), 1.0, 0.0])
     rates = likelihood.rates_of(
         data.parameters, values, -imputation.index_time if AGE in named else 1.0
@@ -49,7 +52,7 @@ def error_bound(fixed: FixedData, imputation: Imputation, named: Values) -> floa
         total = after_report * rates[0] @ exposures.case_exposures[: rates.shape[1]] @ errors
     if fixed.kind == SERIES:  # the near and far pairs must agree with a finer series
         # It must also cover the healthy hosts' nodes, which pass the greatest distance.
-        spacing = fixed.population.spacing._replace(greatest=fixed.series.distances.max())
+        spacing = fixed.spacing._replace(greatest=fixed.series.distances.max())
         finer = Series.covering(spacing, fixed.refinement + 1)
         fine = likelihood.pair_sums(
             data, exposures, imputation.envelope, values, fixed.coefficients(named, finer)

@@ -1,7 +1,8 @@
 """The likelihood with the unknown times summed out, by annealed importance sampling (Neal 2001).
 
 Under background infection alone the hosts are independent, and that sum is easy. The rates then
-pass step by step to the model's own, and the times follow them.
+pass step by step to the model's own, and the times follow them. So do the weights of any Gaussian
+process, which start as a draw from their prior.
 """
 
 import numpy as np
@@ -12,8 +13,11 @@ from epilatent.latent.initialise import drawn_state
 from epilatent.latent.moves.births import birth_proposal
 from epilatent.latent.moves.centred import update_durations
 from epilatent.latent.pressure import likelihood
+from epilatent.latent.shape_updates import shape_updates
 from epilatent.mcmc.moves.overrelaxation import new_overrelaxation
+from epilatent.numerics import random
 from epilatent.numerics.jit import Floats
+from epilatent.space.free_kernel import FreeKernel
 
 _STEPS_PER_CASE, _LEAST_STEPS = 2, 60
 _DRAWS = 300  # of each case's times, in the importance resampling that starts a run
@@ -26,13 +30,17 @@ def steps_for(fixed: FixedData) -> int:
 
 def seconds_for(fixed: FixedData) -> float:
     """About how long an estimate takes, for each unit of effort."""
-    return 1.25 * steps_for(fixed) * (1.5e-4 + 1e-6 * len(fixed.listed) + 5e-8 * len(fixed.active))
+    step = 1.5e-4 + 1e-6 * len(fixed.listed) + 5e-8 * len(fixed.active)
+    step += len(fixed.population.processes) * (1e-3 + 4e-8 * len(fixed.times.near.others))
+    return 1.25 * steps_for(fixed) * step
 
 
 def path_to(fixed: FixedData, values: Floats, background: float, effort: int) -> Floats:
     """Rows of values, from this background alone to the given ones. It is slow at each end."""
     parameters, alone = fixed.transmission.parameters, values.copy()
     alone[parameters.rates], alone[parameters.columns["background"]] = 0.0, background
+    if isinstance(kernel := fixed.population.kernel, FreeKernel):  # its prior has huge kernels
+        alone[fixed.priors.names.index(kernel.process.amplitude.name)] = 0.0
     shares = np.sin(np.linspace(0, np.pi / 2, steps_for(fixed) * effort + 1)[:, None]) ** 2
     return np.where(alone == values, values, shares * values + (1 - shares) * alone)
 
@@ -49,16 +57,28 @@ def anneal(fixed: FixedData, imputation: Imputation, path: Floats) -> float:
         imputation.births = birth_proposal(
             np.ones(len(optional)), optional, fixed.has_far_pairs, len(fixed.listed) // 2
         )
+    shapes = [each for each in shape_updates(fixed) if each.process]
+    imputation.weights = {
+        name: np.array([random.normal(state.stream) for _ in flat])
+        for name, flat in imputation.weights.items()
+    }
+    if shapes:
+        fixed.set_shapes(state, imputation.weights)
     for step, values in enumerate(path.copy()):
         if age >= 0:
             values[age] = -imputation.index_time
         exposures, sums = imputation.sums(fixed, values, scale * (step > 0))
+        earlier = sums
+        if isinstance(fixed.population.kernel, FreeKernel):  # all its pairs are near
+            named = dict(zip(fixed.priors.names, values, strict=False)) | imputation.weights
+            state.coefficients[:] = fixed.coefficients(named)
+            exposures, sums = imputation.sums(fixed, values)
         if step:
             before, after = (
                 likelihood.rates_of(parameters, row, row[age]) for row in (path[step - 1], values)
             )
             total += likelihood.log_likelihood(exposures, sums, after, likelihood.GIVEN_POINTS)
-            total -= likelihood.log_likelihood(exposures, sums, before, likelihood.GIVEN_POINTS)
+            total -= likelihood.log_likelihood(exposures, earlier, before, likelihood.GIVEN_POINTS)
         if not np.isfinite(total):
             return -np.inf
         imputation.adopt(fixed, values, exposures, sums)
@@ -68,6 +88,8 @@ def anneal(fixed: FixedData, imputation: Imputation, path: Floats) -> float:
             update_durations(
                 fixed.times, fixed.stages, fixed.priors.table, state, no_parameters, False
             )
+        for shape in shapes:
+            shape.update_weights(imputation, values)
     return total
 
 

@@ -1,5 +1,6 @@
 """All that a run never changes, laid out for the compiled moves. Chains share it."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from epilatent.distributions.durations import duration
 from epilatent.distributions.laws import Fixed
 from epilatent.distributions.parameters import Priors
 from epilatent.distributions.periods import Period
-from epilatent.latent import tuning
+from epilatent.latent import surveys, tuning
 from epilatent.latent.observation import Observations, Stage, is_fixed
 from epilatent.latent.pressure import cells, near
 from epilatent.latent.pressure.healthy import HealthyHosts, healthy_hosts
@@ -27,11 +28,12 @@ from epilatent.latent.state import (
     State,
 )
 from epilatent.latent.transmission import AGE, OFFSET, SLOPE, Parameters, Population, parameters_of
-from epilatent.mcmc.sampler import FINEST
+from epilatent.mcmc.sampler import FINEST, Arrays
 from epilatent.numerics import random
 from epilatent.numerics.jit import Bools, DirectCalls, Floats, Values
 from epilatent.space import rows
 from epilatent.space.basis import Basis
+from epilatent.space.directions import widened
 from epilatent.space.series import ORDER, Series
 
 _MOST_SERIES_BYTES = 1e9
@@ -50,6 +52,7 @@ class TimesData(NamedTuple):
     """The times of those that may precede an imputed first case."""
     age_prior: Floats
     """A row of the priors' table, or none."""
+    results: surveys.Results
 
 
 class TransmissionData(NamedTuple):
@@ -79,7 +82,11 @@ class FixedData:
         kernel, self.refinement, self.typical = population.kernel, refinement, observations.typical
         self.kind = rows.kind_of(kernel) if kernel else rows.EXPONENTIAL
         self.call = DirectCalls()
-        self.series = Series.covering(population.spacing, refinement)
+        frame, spacing = population.frame, population.spacing
+        self.spacing = widened(spacing) if frame else spacing
+        self.series = Series.covering(self.spacing, refinement)
+        # Without a kernel that only falls, no envelope is known to hold in every direction.
+        all_near = all_near or bool(frame and self.kind == rows.SERIES)
         is_active, self.basis = self._choose_active(refinement)
         active = np.flatnonzero(is_active)
         self.active = active = active[cells.spatial_order(population.sites.take(active))]
@@ -100,6 +107,7 @@ class FixedData:
         if kernel and not (all_near or rigid or len(active) <= tuning.ALL_NEAR):
             radii = near.near_radii(sites, self.kind)
         contacts = [matrix[active][:, active] for matrix in population.contacts.values()]
+        fields = 0 * active if population.fields is None else population.fields[active]
         neighbours, weights = near.near_pairs(
             sites,
             self.kind,
@@ -107,25 +115,37 @@ class FixedData:
             early_and_late,
             contacts,
             observations.roles[:, active] | all_near,
+            fields,
+            frame,
         )
-        far, edges = cells.far_cells(sites, population.spacing, radii, early_and_late)
+        far, edges = cells.far_cells(sites, spacing, radii, early_and_late)
+        far.places["field"], far = fields, far._replace(anisotropic=bool(frame))
+        if frame:
+            far.places["ahead"], far.places["right"] = frame.coordinates(sites)
         self.has_far_pairs = len(far.cells) > 0
 
         removed = observations.times[REMOVED, ~observations.possible_cases]
         first_latest = seen["upper"][self.listed].min() if np.isinf(observations.start) else -np.inf
         age_prior = priors.table[[name == AGE for name in priors.names]].ravel()
         culls = removed[removed < first_latest]
-        self.times = TimesData(seen, patterns, self._atoms(), neighbours, far, culls, age_prior)
+        results = observations.results
+        if len(results.times):
+            results = results._replace(outcomes=results.outcomes[active])
+        self.times = TimesData(
+            seen, patterns, self._atoms(), neighbours, far, culls, age_prior, results
+        )
 
         longest_age = -seen["lower"][self.listed].min()
-        healthy = population.sites.take(~is_active & bool(kernel))
+        healthy = ~is_active & bool(kernel)
         self.transmission = TransmissionData(
             parameters_of(population, priors, active, self.kind, longest_age),
             neighbours,
             weights,
             far,
             rows.transform_all(self.kind, 0.0, edges**2),
-            healthy_hosts(sites.take(self.listed), healthy, self.kind, self.series, self.basis),
+            healthy_hosts(
+                population, active[self.listed], healthy, self.kind, self.series, self.basis
+            ),
         )
 
     def _choose_active(self, refinement: int) -> tuple[Bools, Basis]:
@@ -134,12 +154,13 @@ class FixedData:
         cases = observations.possible_cases
         active = cases | (observations.times[REMOVED] < observations.end)
         active |= observations.detection is not None  # the series has no undetected sources
+        active |= observations.entries > observations.start
         for matrix in population.contacts.values():
             active |= cases @ matrix > 0
         basis = Basis.of(population.susceptibility, np.flatnonzero(~active), refinement)
         size = len(basis) * len(self.series.distances)
         costly = size > 4 * (~active).sum() + 200 or 8 * size * cases.sum() > _MOST_SERIES_BYTES
-        if population.kernel and (refinement == FINEST or costly):
+        if population.kernel and (refinement == FINEST or costly or population.frame):
             return np.ones_like(active), Basis.of(population.susceptibility, np.arange(0))
         return active, basis
 
@@ -172,7 +193,10 @@ class FixedData:
         observations, count = self.observations, len(self.active)
         hosts, shared = np.zeros(count, HOST), np.zeros(1, SHARED)
         hosts["times"] = np.nan_to_num(observations.times[:, self.active].T, posinf=np.inf)
-        hosts["times"][observations.may_escape[self.active]] = np.inf
+        escaped = observations.may_escape[self.active]
+        hosts["times"][escaped, :REMOVED] = np.inf
+        hosts["times"][escaped, REMOVED] = self.times.seen["removed"][escaped]
+        hosts["entry"], hosts["enters"] = observations.entries[self.active], -np.inf
         hosts["infector"] = hosts["first_child"] = NEAR
         hosts["near_hazard"], hosts["usual_hazard"] = 1.0, 1 / self.typical
         for name in ("step", "start", "end", "typical"):
@@ -180,13 +204,49 @@ class FixedData:
         shared["population"], shared["listed"] = len(observations.lower), len(self.listed)
         shared["ongoing"] = observations.detection is not None
         shared["detection"], shared["first_case"] = observations.detection or INFECTED, NOBODY
-        shared["kind"] = self.kind
+        shared["kind"], shared["given_have_stages"] = self.kind, observations.given_have_stages
+        shared["late_entries"] = (hosts["entry"] > observations.start).any()
         cases = np.r_[self.listed, np.zeros(observations.optional.sum(), dtype=np.int64)]
-        edges = -np.inf, *self.population.changes, np.inf
-        intervals = np.array([(*ends, 1.0) for ends in pairwise(edges)], INTERVAL)
-        coefficients = self.coefficients(self.priors.at(point)[0])
-        stream = random.new_stream(rng)
-        return State(stream, point, hosts, cases, shared, intervals, np.zeros(4, LAW), coefficients)
+        rate_shape, periods = self.population.shape, _intervals(self.population.changes)
+        shape = _intervals(rate_shape.changes if rate_shape else ())
+        coefficients = self.coefficients(self.priors.at(point)[0] | self.flat_weights())
+        state = State(
+            random.new_stream(rng),
+            point,
+            hosts,
+            cases,
+            shared,
+            shape if rate_shape else periods,
+            periods,
+            shape,
+            np.zeros(4, LAW),
+            coefficients,
+        )
+        self.set_shapes(state, self.flat_weights())
+        self.set_survey_chances(state)
+        return state
+
+    def flat_weights(self) -> Arrays:
+        """Those at which each Gaussian process is 0."""
+        return {process.weights: np.zeros(process.size) for process in self.population.processes}
+
+    def set_shapes(self, state: State, weights: Arrays) -> None:
+        """Of the kernel and the rate, from the state's point. The sums are left to the caller."""
+        values = self.priors.at(state.point)[0] | weights
+        state.coefficients[:] = self.coefficients(values)
+        if shape := self.population.shape:
+            state.shape["relative_rate"] = shape.factors(values)
+
+    def set_survey_chances(self, state: State) -> None:
+        values = self.priors.at(state.point)[0]
+        prevalence = values.get(surveys.PREVALENCE, 0.5)
+        with np.errstate(divide="ignore"):
+            state.shared["log_chances"] = np.log(surveys.chances(values)).ravel()
+            state.shared["given_odds"] = np.divide(prevalence, 1 - prevalence)
+
+
+def _intervals(changes: Iterable[float]) -> Records:
+    return np.array([(*ends, 1.0) for ends in pairwise([-np.inf, *changes, np.inf])], INTERVAL)
 
 
 def _period(stage: Stage) -> Period | None:

@@ -1,6 +1,7 @@
 """One chain: its state, the sums that are kept with it, and the ways to bring those up to date."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,7 +22,9 @@ from epilatent.latent.pressure.near import PairRates, listed_rates, new_pair_rat
 from epilatent.latent.state import State, index_time
 from epilatent.latent.transmission import factors_of, kernel_of, values_at
 from epilatent.mcmc.moves.counters import new_counter
+from epilatent.mcmc.sampler import Arrays
 from epilatent.numerics.jit import Floats, Ints
+from epilatent.space.free_kernel import FreeKernel
 
 
 @dataclass
@@ -31,6 +34,8 @@ class Imputation:
     state: State
     pair_rates: PairRates
     reference: far.Reference
+    weights: Arrays = field(default_factory=dict)
+    """Of any Gaussian processes."""
     births: BirthProposal | None = None
     clusters: Clusters | None = None
     clusters_counter: Floats = field(default_factory=new_counter)
@@ -42,8 +47,10 @@ class Imputation:
 
     @classmethod
     def of(cls, fixed: FixedData, state: State) -> "Imputation":
+        """The state's shapes must be those of the flat weights."""
         reference = reference_for(fixed, state, values_of(fixed, state.point)[None])
-        new = cls(state, new_pair_rates(fixed.times.near, fixed.transmission.weights), reference)
+        pair_rates = new_pair_rates(fixed.times.near, fixed.transmission.weights)
+        new = cls(state, pair_rates, reference, fixed.flat_weights())
         new.restore(fixed)
         new.refresh(fixed)
         return new
@@ -145,8 +152,13 @@ def values_of(fixed: FixedData, point: Floats) -> Floats:
     return values_at(fixed.priors.table, point)[0]
 
 
-def reference_for(fixed: FixedData, state: State, draws: Floats) -> far.Reference:
-    """For an envelope that is the mean of the far hazards at these rows of values."""
+def reference_for(
+    fixed: FixedData, state: State, draws: Floats, series: Sequence[Floats] = ()
+) -> far.Reference:
+    """For an envelope that is the mean of the far hazards at these rows of values.
+
+    A kernel of free shape is the state's own, unless ``series`` has its coefficients for each row.
+    """
     data = fixed.transmission
     parameters, at = data.parameters, data.parameters.columns[0]
     if not fixed.has_far_pairs:
@@ -155,10 +167,14 @@ def reference_for(fixed: FixedData, state: State, draws: Floats) -> far.Referenc
     factors = np.array([[factors_of(each, values) for each in terms] for values in draws])
     factors *= fixed.observations.roles[:, fixed.active]
     central, bounds = factors.mean(axis=0), []
-    for values, own in zip(draws, factors, strict=True):
-        coefficients = fixed.coefficients(dict(zip(fixed.priors.names, values, strict=False)))
+    for n, (values, own) in enumerate(zip(draws, factors, strict=True)):
+        if isinstance(fixed.population.kernel, FreeKernel):
+            coefficients = series[n] if series else state.coefficients
+        else:
+            coefficients = fixed.coefficients(dict(zip(fixed.priors.names, values, strict=False)))
         kernel = kernel_of(parameters.columns, values, coefficients)
         scale = (own / np.maximum(central, 1e-300)).max(axis=1).prod()
         scale *= values[parameters.rates[0]].max() * max(values[at["after_report"]], 1)
-        bounds.append(scale * likelihood.kernel_bounds(kernel, data.bin_edges))
+        own_bounds = likelihood.kernel_bounds(kernel, values[at["anisotropy"]], data.bin_edges)
+        bounds.append(scale * own_bounds)
     return far.with_floor(data.cells, np.mean(bounds, axis=0), central, fixed.typical)

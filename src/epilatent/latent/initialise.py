@@ -13,6 +13,7 @@ from epilatent.latent.pressure import far
 from epilatent.latent.state import (
     INFECTED,
     NEAR,
+    REMOVED,
     State,
     earliest_case,
     set_infector,
@@ -90,17 +91,17 @@ def drawn_state(
 ) -> tuple[State, Floats]:
     """A state with times from ``draw_times``, and its estimates for the listed hosts.
 
-    ``infections`` may give some unknown instants, for all hosts of the table. The estimates are
-    -inf where two cases tie for first.
+    ``infections`` may give some unknown instants, for all hosts of the table; or as (event, host),
+    every time but the removals. The estimates are -inf where two cases tie for first.
     """
     state, observations = fixed.new_state(point, rng), fixed.observations
     listed, shared, rows = fixed.listed, state.shared, fixed.active[fixed.listed]
-    known = observations.times[INFECTED, rows]
-    instants = known - observations.step * (known > observations.start) * rng.random(len(rows))
+    known, entries = observations.times[INFECTED, rows], observations.entries[rows]
+    instants = known - observations.step * (known > entries) * rng.random(len(rows))
     if infections is not None:
         free = np.isnan(known) & fixed.has_free_instant[listed]
-        instants = np.where(free, infections[rows], instants)
-    explained = ~((instants <= observations.start) | (instants == np.inf))
+        instants = np.where(free, np.atleast_2d(infections)[INFECTED, rows], instants)
+    explained = ~((instants <= entries) | (instants == np.inf))
     optional = observations.optional[rows]
     state.hosts["times"][listed[optional], :2] = instants[optional, None]
     shared["optional"] = len(present := listed[optional & explained])
@@ -109,6 +110,9 @@ def drawn_state(
     estimates, drawn = np.zeros(len(listed)), explained | ~optional
     if any(observations.stages):
         set_laws(fixed.stages, values_of(fixed, point), state.laws)
+    if infections is not None and infections.ndim == 2:
+        state.hosts["times"][listed, :REMOVED] = infections[:, rows].T
+    elif any(observations.stages):
         estimates[drawn] = draw_times(
             fixed.times, fixed.stages, state, listed[drawn], instants[drawn], draws
         )
@@ -194,7 +198,7 @@ def _without_source(fixed: FixedData, imputation: Imputation) -> Ints:
             * host["relative_rate"]
             * (source["opens"] < host["until"] <= source["closes"])
         )
-    explained = (instants > shared["start"]) & (instants <= shared["end"])
+    explained = (instants > hosts["entry"][cases]) & (instants <= shared["end"])
     return cases[explained & (cases != shared["first_case"]) & ~(hazards > _NO_HAZARD)]
 
 
@@ -216,7 +220,7 @@ def _offer_source(
     hosts, row = state.hosts, slice(starts[i], starts[i + 1])
     weights = np.zeros(len(hosts))
     if fixed.has_far_pairs:
-        weights = 1 / (
+        weights = (places["field"] == places["field"][i]) / (
             sum((places[axis] - places[axis][i]) ** 2 for axis in "xyz")
             + places["squared_radius"][i]
             + 1e-300

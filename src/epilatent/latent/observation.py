@@ -19,6 +19,7 @@ from epilatent.latent.state import (
     Record,
     Records,
 )
+from epilatent.latent.surveys import NO_RESULTS, Results
 from epilatent.numerics.jit import Bools, Floats, Ints, compiled
 from epilatent.numerics.lanes import Lanes
 
@@ -41,6 +42,7 @@ SEEN = np.dtype(
         ("pattern", np.int64),
         ("may_escape", bool),
         ("given_odds", float),
+        ("removed", float),  # where that time is known; otherwise inf
     ],
     align=True,
 )
@@ -85,6 +87,18 @@ class Observations:
     """A length of time over which one case infects the next."""
     detection: int | None = None
     """In an ongoing outbreak, the event that an undetected case has not reached."""
+    late_entries: Floats | None = None
+    """When each host came at risk, if some did after the start. One that was infected by then is
+    taken as given, and must have just that time of infection."""
+    results: Results = NO_RESULTS
+    given_have_stages: bool = True
+    """Whether the durations' densities apply to the cases that are taken as given."""
+
+    @property
+    def entries(self) -> Floats:
+        """When each host came at risk. That is never after its removal, or the end."""
+        late = np.full(len(self.lower), -np.inf) if self.late_entries is None else self.late_entries
+        return np.maximum(np.fmin(np.fmin(late, self.times[REMOVED]), self.end), self.start)
 
     @property
     def possible_cases(self) -> Bools:
@@ -93,7 +107,7 @@ class Observations:
     @property
     def roles(self) -> Bools:
         """Whether each host can be a source, and whether it can be a target."""
-        return np.array([self.possible_cases, ~(self.times[INFECTED] <= self.start)])
+        return np.array([self.possible_cases, ~(self.times[INFECTED] <= self.entries)])
 
     @property
     def listed(self) -> Bools:
@@ -111,7 +125,8 @@ class Observations:
         seen["lower"] = np.where(unknown, self.lower[hosts], infected - 1)
         seen["upper"] = np.where(unknown, self.upper[hosts], infected)
         seen["may_escape"], seen["given_odds"] = self.may_escape[hosts], self.given_odds[hosts]
-        within_step = (infected > self.start) & (infected < np.inf) & bool(self.step)
+        seen["removed"] = np.nan_to_num(times[REMOVED], nan=np.inf, posinf=np.inf)
+        within_step = (infected > self.entries[hosts]) & (infected < np.inf) & bool(self.step)
         kinds = np.vstack([np.isnan(times), times == np.inf, self.censored[:, hosts], within_step])
         codes = 2 ** np.arange(len(kinds)) @ kinds
         _, examples, seen["pattern"] = np.unique(codes, return_index=True, return_inverse=True)

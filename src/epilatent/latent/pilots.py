@@ -48,7 +48,8 @@ class Piloted(Protocol):
 def better_start(sampler: Piloted, chain: Any, rng: np.random.Generator) -> Any:
     """The chain as it was; or if its pilot is trapped, one that began with shorter periods."""
     fixed, signs = sampler.fixed, _lengthening(sampler.fixed)
-    imputes = np.isnan(fixed.observations.times).any()
+    imputes = bool(np.isnan(fixed.observations.times).any())
+    imputes = imputes and not fixed.population.processes  # their evidence is too slow for this
     if not (imputes and signs.any() and len(fixed.listed) >= _FEWEST_CASES):
         return chain
 

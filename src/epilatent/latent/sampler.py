@@ -15,6 +15,11 @@ from epilatent.latent.initialise import NoStartError, possible_start
 from epilatent.latent.moves.centred import log_density_of_durations, update_durations
 from epilatent.latent.moves.jump import propose_jump, with_background_alone
 from epilatent.latent.moves.noncentred import noncentred_update
+from epilatent.latent.moves.survey_errors import (
+    count_trials,
+    log_chance_of_trials,
+    update_survey_errors,
+)
 from epilatent.latent.moves.transmission import (
     NOTHING,
     OWN_STEP,
@@ -24,16 +29,22 @@ from epilatent.latent.moves.transmission import (
 )
 from epilatent.latent.observation import is_fixed
 from epilatent.latent.pressure.far_sources import set_usual_hazards
+from epilatent.latent.shape_updates import shape_updates
+from epilatent.latent.surveys import PREVALENCE, SENSITIVITY, SPECIFICITY
 from epilatent.latent.transmission import AGE
 from epilatent.mcmc.moves import random_walk
 from epilatent.mcmc.moves.counters import Move, counters_of, new_counter, new_stats
+from epilatent.mcmc.moves.hamiltonian import Leapfrog
 from epilatent.mcmc.moves.independence import IndependenceProposal
 from epilatent.mcmc.moves.mixture import Mixture, fit_mixture
 from epilatent.mcmc.moves.overrelaxation import Overrelaxation, new_overrelaxation
 from epilatent.mcmc.moves.random_walk import RandomWalk, new_walk
 from epilatent.mcmc.sampler import Arrays, Sampler
-from epilatent.numerics.jit import Floats
+from epilatent.numerics.jit import Floats, Values
+from epilatent.space.free_kernel import FreeKernel
 from epilatent.space.rows import SERIES
+
+_SURVEY_ERRORS = SENSITIVITY, SPECIFICITY, PREVALENCE
 
 
 @dataclass
@@ -44,6 +55,11 @@ class Chain:
     noncentred: RandomWalk
     slopes: Floats
     """Of the rates' coordinates on the others', which the non-centred move follows."""
+    leapfrogs: list[Leapfrog]
+    """For each update of a shape."""
+    survey_errors: RandomWalk
+    recent_kernels: list[tuple[Floats, Floats]] = field(default_factory=list)
+    """In warm-up, some values with the series of a free kernel at each, for the envelope."""
     mixture: Mixture | None = None
     """For the independence proposal, where that is worth its cost."""
     tallies: Arrays = field(default_factory=dict)
@@ -79,14 +95,24 @@ class EventTimesSampler(Sampler[Chain]):
         rates = np.flatnonzero(self._routes >= 0)
         self._shares = rates if len(set(self._routes[rates])) > 1 else rates[:0]
         self._rates = np.union1d(rates, block([AGE]))
-        self._own_kernel = block(
+        self._shape_updates, self._has_free_kernel = (
+            shape_updates(fixed),
+            isinstance(population.kernel, FreeKernel),
+        )
+        series = block(
             population.kernel.names if population.kernel and fixed.kind == SERIES else ()
         )
-        others = np.r_[self._durations, self._rates, self._own_kernel]
+        self._own_kernel = series[:0] if self._has_free_kernel else series
+        self._errors = block(_SURVEY_ERRORS)
+        self._error_columns = np.array(
+            [self.names.index(name) if name in self.names else -1 for name in _SURVEY_ERRORS]
+        )
+        apart = np.r_[self._errors, block(population.shape.names if population.shape else ())]
+        others = np.r_[self._durations, self._rates, series, apart]
         self._kernel = np.setdiff1d(np.arange(len(self.priors.free)), others)
         self._age = block([AGE])
         self._jumping = np.setdiff1d(
-            np.arange(len(self._routes)), np.r_[self._durations, self._age]
+            np.arange(len(self._routes)), np.r_[self._durations, self._age, apart]
         )
         self._imputes = bool(np.isnan(fixed.observations.times).any())
         self._passes = tuning.PASSES if len(self._durations) and self._imputes else 1
@@ -101,6 +127,7 @@ class EventTimesSampler(Sampler[Chain]):
             imputation.shift_clusters(fixed)
             imputation.update_optional_infections(fixed)
             self._centred_update(chain, adapt)
+            self._update_survey_errors(chain, adapt)
         if len(self._fixed_lengths):
             noncentred_update(fixed, imputation, chain.noncentred, chain.slopes, adapt)
         self._update_transmission(chain, adapt)
@@ -122,12 +149,26 @@ class EventTimesSampler(Sampler[Chain]):
                 adapt,
             )
 
+    def _update_survey_errors(self, chain: Chain, adapt: bool) -> None:
+        if len(self._errors):
+            fixed, state = self.fixed, chain.imputation.state
+            priors = self.priors.table, self._error_columns
+            fixed.call(
+                update_survey_errors, fixed.times, state, *priors, chain.survey_errors, adapt
+            )
+            fixed.set_survey_chances(state)
+
     def _update_transmission(self, chain: Chain, adapt: bool) -> None:
         imputation, state = chain.imputation, chain.imputation.state
         if len(self._age):  # it follows from the times
             values = self.priors.row(state.point)
             values[self.priors.columns[self._age]] = -imputation.index_time
             state.point[self._age] = self.priors.unconstrain(values)[self._age]
+        for shape, leapfrog in zip(self._shape_updates, chain.leapfrogs, strict=True):
+            shape.update(imputation, leapfrog, adapt)
+        if adapt and self._has_free_kernel and not chain.sweeps % 2:
+            latest = values_of(self.fixed, state.point), state.coefficients.copy()
+            chain.recent_kernels = [*chain.recent_kernels[1 - 2 * tuning.REFERENCE_DRAWS :], latest]
         self.fixed.call(
             update_transmission,
             self.fixed.transmission,
@@ -156,6 +197,10 @@ class EventTimesSampler(Sampler[Chain]):
     def summaries(self, chain: Chain, adapt: bool) -> Sequence[float]:
         """The values of the ``names`` that follow the parameters."""
         return ()
+
+    def values(self, chain: Chain) -> Values:
+        """The parameters' values, and the weights of any Gaussian processes."""
+        return self.priors.at(chain.imputation.state.point)[0] | chain.imputation.weights
 
     def advance(self, state: Chain, steps: int, adapt: bool) -> Floats:
         return self._advance(state, steps, 1, adapt, with_stats=False)[0]
@@ -189,12 +234,25 @@ class EventTimesSampler(Sampler[Chain]):
         total = self.priors.at(now.point)[1] + now.shared["log_likelihood"][0]
         if self._has_periods:
             total += self.fixed.call(log_density_of_durations, self.fixed.times, now)
-        return float(total)
+        if len(self._errors):
+            trials = self.fixed.call(count_trials, self.fixed.times, now)
+            total += log_chance_of_trials(trials, self._error_columns, self.priors.row(now.point))
+        return float(total - sum(x @ x / 2 for x in state.imputation.weights.values()))
+
+    def snapshot(self, state: Chain) -> Arrays:
+        """The weights of any Gaussian processes. A family adds the times."""
+        return {name: weights.copy() for name, weights in state.imputation.weights.items()}
 
     def moves(self, state: Chain) -> dict[str, Move]:
         imputation, walks, stages = state.imputation, state.transmission, "the stages' parameters"
         kernel = "the kernel and the covariates' effects"
-        return {
+        optional = {
+            shape.move: Move(leapfrog.counter, shape.changes, hamiltonian=True)
+            for shape, leapfrog in zip(self._shape_updates, state.leapfrogs, strict=True)
+        }
+        if len(self._errors):
+            optional["survey_errors"] = Move(state.survey_errors.counter, "the surveys' accuracy")
+        return optional | {
             # In steps, or under stages that take few values, the data may allow each time only one.
             "times": Move(
                 imputation.times_counter, "the unknown times", not self.fixed.times_can_move
@@ -264,6 +322,8 @@ class EventTimesSampler(Sampler[Chain]):
             centred=new_overrelaxation(np.setdiff1d(self._durations, self._fixed_lengths)),
             noncentred=new_walk(self._durations),
             slopes=np.zeros((len(point), len(point))),
+            leapfrogs=[shape.new_leapfrog() for shape in self._shape_updates],
+            survey_errors=new_walk(self._errors),
         )
 
     def tune(self, states: Sequence[Chain], window: Floats) -> None:
@@ -274,8 +334,14 @@ class EventTimesSampler(Sampler[Chain]):
         for chain, own in zip(states, points, strict=True):
             spaced = own[np.linspace(0, len(own) - 1, tuning.REFERENCE_DRAWS).astype(int)]
             draws = np.array([values_of(fixed, point) for point in spaced])
+            series: Sequence[Floats] = ()
+            if chain.recent_kernels:
+                rows, series = zip(*chain.recent_kernels, strict=True)
+                draws, chain.recent_kernels = np.array(rows), []
+            elif self._has_free_kernel:
+                draws = values_of(fixed, chain.imputation.state.point)[None]
             chain.imputation.set_reference(
-                fixed, reference_for(fixed, chain.imputation.state, draws)
+                fixed, reference_for(fixed, chain.imputation.state, draws, series)
             )
             chain.imputation.tune_births(fixed)
             chain.imputation.tune_for_fast_pairs(fixed)
@@ -283,8 +349,12 @@ class EventTimesSampler(Sampler[Chain]):
             if not random_walk.has_explored(points):
                 continue
             covariance = random_walk.covariance_within(points)
-            for walk in (chain.centred.walk, chain.noncentred, chain.transmission.rates.walk):
+            for shape, leapfrog in zip(self._shape_updates, chain.leapfrogs, strict=True):
+                shape.tune(leapfrog, covariance)
+            for walk in (chain.centred.walk, chain.noncentred, chain.survey_errors):
                 random_walk.reshape(walk, covariance, conditional=True)
+            if not fixed.population.processes:  # given their weights, the rates vary far less
+                random_walk.reshape(chain.transmission.rates.walk, covariance, conditional=True)
             for walk in (
                 chain.transmission.kernel.walk,
                 chain.transmission.own_kernel,
@@ -302,6 +372,7 @@ class EventTimesSampler(Sampler[Chain]):
         spread = points.std(axis=(0, 1))[np.r_[self._kernel, self._own_kernel]].max(initial=0)
         is_vague = spread > tuning.VAGUE_KERNEL
         is_needed = is_vague or (spread > 0 and not len(self._durations))
+        is_needed = is_needed and not self.fixed.population.processes
         if not (len(self._shares) and is_needed and random_walk.has_explored(points)):
             return None
         mixture = fit_mixture(points[..., self._jumping])

@@ -26,7 +26,7 @@ def draw_sources(data: TimesData, state: State, pair_rates: PairRates) -> tuple[
     )
     for i in state.cases[: case_count(shared)]:
         host = hosts[i]
-        if i == shared.first_case or not is_explained(shared, host.times[INFECTED]):
+        if i == shared.first_case or not is_explained(host, shared, host.times[INFECTED]):
             continue
         source, outside[count], distances[count] = host.infector, False, np.nan
         if source == NEAR:

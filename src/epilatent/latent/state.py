@@ -32,6 +32,8 @@ HOST = np.dtype(
     [
         # Its ``Windows`` in operational time.
         *[(name, float) for name in ("opens", "report", "closes", "until")],
+        ("enters", float),  # when it came at risk, in operational time
+        ("entry", float),  # the same in plain time; it is the start, unless it came later
         ("susceptibility", float),
         ("infectivity", float),
         ("relative_rate", float),  # r(t) at its infection; 0 if the model explains none
@@ -58,6 +60,8 @@ SHARED = np.dtype(
         ("detection", np.int64),  # the event by which a case becomes known
         ("optional", np.int64),  # the present infections that the data do not demand
         ("first_case", np.int64),  # where it is imputed; otherwise NOBODY
+        ("late_entries", np.int64),  # 1 if some host came at risk after the start
+        ("given_have_stages", np.int64),  # 0 if only an explained infection has durations
         # The rest follow from the parameters.
         ("background", float),
         ("after_report", float),
@@ -65,6 +69,9 @@ SHARED = np.dtype(
         ("kind", np.int64),  # with the next two, a ``RowKernel``
         ("slope", float),
         ("offset", float),
+        *[(name, float) for name in ("excess", "cos", "sin")],  # a ``Stretch``
+        ("given_odds", float),  # it multiplies each host's own
+        ("log_chances", float, 6),  # of a survey's outcomes; see ``surveys.chances``
         ("envelope_scale", float),  # the envelope times this bounds every far pair's rate
         ("log_likelihood", float),  # of transmission, as its last update left it
     ]
@@ -83,6 +90,11 @@ class State(NamedTuple):
     shared: Records
     """One record, for what concerns all hosts."""
     intervals: Records
+    """r(t). It is the same array as one of the next two, and the other's rates are all 1."""
+    periods: Records
+    """The intervals in which the kernel has a rate of its own."""
+    shape: Records
+    """Those of a ``RateShape``, which the update of the transmission parameters takes as given."""
     laws: Records
     """Of the four durations."""
     coefficients: Floats
@@ -134,9 +146,16 @@ def times_of(host: Record) -> EventTimes:
 
 
 @compiled(allocates=False, inline=True, internal=True)
-def is_explained(shared: Record, instant: Lanes) -> Lanes:
-    """Whether an infection falls in the window. An earlier one is taken as given."""
-    return (instant > shared.start) & (instant <= shared.end)
+def is_explained(host: Record, shared: Record, instant: Lanes) -> Lanes:
+    """Whether an infection falls in the host's window. An earlier one is taken as given."""
+    return (instant > host.entry) & (instant <= shared.end)
+
+
+@compiled(allocates=False, inline=True, internal=True)
+def has_stages(host: Record, shared: Record) -> bool:
+    """Whether the host's durations are part of the state."""
+    instant = host.times[INFECTED]
+    return bool((shared.given_have_stages > 0) | is_explained(host, shared, instant))
 
 
 @compiled(allocates=False, inline=True)
@@ -164,23 +183,24 @@ def operational_windows(shared: Record, intervals: Records, times: EventTimes) -
 
 @compiled(allocates=False, internal=True)
 def _integrate_rate(intervals: Records, windows: Windows) -> Windows:
-    rate = intervals[0].relative_rate
-    opens, report, closes, until = (
-        rate * windows[0],
-        rate * windows[1],
-        rate * windows[2],
-        rate * windows[3],
-    )
+    """No term falls as the time rises, so rounding cannot reverse the order of two times."""
+    rate, end = intervals[0].relative_rate, intervals[0].end
+    opens, report = rate * smaller(windows.opens, end), rate * smaller(windows.report, end)
+    closes, until = rate * smaller(windows.closes, end), rate * smaller(windows.until, end)
     for k in range(1, intervals.size):
-        start, change = (
-            intervals[k].start,
-            intervals[k].relative_rate - intervals[k - 1].relative_rate,
-        )
-        opens += change * larger(windows.opens - start, 0.0)
-        report += change * larger(windows.report - start, 0.0)
-        closes += change * larger(windows.closes - start, 0.0)
-        until += change * larger(windows.until - start, 0.0)
+        rate, start, end = intervals[k].relative_rate, intervals[k].start, intervals[k].end
+        opens += rate * larger(smaller(windows.opens, end) - start, 0.0)
+        report += rate * larger(smaller(windows.report, end) - start, 0.0)
+        closes += rate * larger(smaller(windows.closes, end) - start, 0.0)
+        until += rate * larger(smaller(windows.until, end) - start, 0.0)
     return Windows(opens, report, closes, until)
+
+
+@compiled(allocates=False, internal=True)
+def operational_time(shared: Record, intervals: Records, time: float) -> float:
+    """For a time in the window."""
+    times = EventTimes(time, np.inf, np.inf, np.inf)
+    return float(operational_windows(shared, intervals, times).until)
 
 
 @compiled(allocates=False, inline=True, internal=True)
@@ -224,7 +244,9 @@ def set_times(shared: Record, intervals: Records, host: Record, times: EventTime
         host.times[event] = times[event]
     host.opens, host.report, host.closes, host.until = operational_windows(shared, intervals, times)
     rate = relative_rate_at(intervals, times.instant)[0]
-    host.relative_rate = rate if is_explained(shared, times.instant) else 0.0
+    host.relative_rate = rate if is_explained(host, shared, times.instant) else 0.0
+    if host.entry > shared.start:
+        host.enters = operational_time(shared, intervals, host.entry)
 
 
 @compiled(allocates=False)

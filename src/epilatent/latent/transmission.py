@@ -8,10 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epilatent.distributions.parameters import Priors, constrain
+from epilatent.gp.process import Process
+from epilatent.latent.rate_shape import RateShape
 from epilatent.latent.state import Records
 from epilatent.numerics.elementary import exp
 from epilatent.numerics.jit import Floats, Ints, compiled
 from epilatent.space.basis import Covariates
+from epilatent.space.directions import ANISOTROPY, AXIS, Frame
+from epilatent.space.free_kernel import FreeKernel
 from epilatent.space.kernels import Kernel
 from epilatent.space.rows import SERIES, RowKernel, slope_and_offset
 from epilatent.space.sites import Sites, Spacing
@@ -43,6 +47,18 @@ class Population:
     """The distance at which a power law's rate applies."""
     contacts: Mapping[str, Any] = field(default_factory=dict)
     """For each further route's rate, a sparse matrix of weights as (source, target)."""
+    shape: RateShape | None = None
+    """With one, the kernel has the same rate in all intervals, and it multiplies every route."""
+    frame: Frame | None = None
+    """Where the kernel has an anisotropy, the directions from which its axis is measured."""
+    fields: Ints | None = None
+    """Each host's, where no spread crosses between them. The sites lay them far apart."""
+
+    @property
+    def processes(self) -> list[Process]:
+        """The Gaussian processes, whose weights a chain keeps beside its point."""
+        kernel = self.kernel.process if isinstance(self.kernel, FreeKernel) else None
+        return [each for each in (kernel, self.shape and self.shape.process) if each]
 
 
 class Terms(NamedTuple):
@@ -56,7 +72,7 @@ class Terms(NamedTuple):
 COLUMNS = np.dtype(
     [
         *[(name, np.int64) for name in ("background", "power", "scale", "after_report", "age")],
-        ("kind", np.int64),
+        *[(name, np.int64) for name in ("anisotropy", "axis", "kind")],
         ("log_unit_distance", float),
         ("longest_age", float),  # since a survey that found no disease
     ]
@@ -85,7 +101,8 @@ def parameters_of(
         columns = np.array([ONE] * covariates.linear + [*map(column, covariates.names)], np.int64)
         return Terms(np.ascontiguousarray(covariates.terms[active]), columns, covariates.linear)
 
-    named = map(column, ("background", "power", "scale", AFTER_REPORT, AGE))
+    named = [*map(column, ("background", "power", "scale", AFTER_REPORT, AGE, ANISOTROPY))]
+    named.append(column(AXIS, ZERO))
     columns = np.array([(*named, kind, math.log(population.unit_distance), longest_age)], COLUMNS)
     routes = [population.rates, *([name] * len(population.rates) for name in population.contacts)]
     rates = np.array([[column(name, ZERO) for name in route] for route in routes])

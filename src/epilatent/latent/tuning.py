@@ -72,6 +72,13 @@ CHEAP_STEPS = 3
 """Random-walk steps for each parameter, in the updates that need no sum over pairs."""
 DURATION_STEPS = 4
 """Likewise for the durations, given their lengths."""
+SURVEY_STEPS = 6
+"""Likewise for the surveys' sensitivity and specificity, and the prevalence at the start."""
+FIRST_SHAPE_SCALE = 0.3
+"""Until warm-up has measured it, the Hamiltonian moves take this as each parameter's sd."""
+LEAST_SHAPE_MULTIPLE = 1.5
+"""Their auxiliary points cover at least this multiple of the envelope. A trajectory that stays
+below it is never refused for its bound."""
 NEWTON_STEPS = 2
 """Toward the mode of a duration's parameter, which may be many conditional sds from its anchor."""
 KERNEL_STEPS = 2

@@ -65,7 +65,11 @@ class Kernel:
         return [Parameter(name, defaults[name], may_be_zero=name != "scale") for name in self.names]
 
     def plain(self) -> object:
-        return self.name if self.formula else {"function": self.name, "parameters": self.names}
+        return (
+            self.name
+            if self.formula or self == FREE
+            else {"function": self.name, "parameters": self.names}
+        )
 
     def __str__(self) -> str:
         return f"{self.name} kernel, {self.formula}" if self.formula else f"kernel {self.name}()"
@@ -96,6 +100,8 @@ KERNELS = {
         Kernel("cauchy", ("scale", "power"), _cauchy, "1 / (1 + (d / scale)^power)"),
     )
 }
+FREE = Kernel("gp", (), _power)
+"""It stands for the kernel of free shape, which ``free_kernel.py`` builds for a given map."""
 
 
 def kernel(spec: object) -> Kernel:
@@ -110,6 +116,8 @@ def kernel(spec: object) -> Kernel:
         for name in {"rate", "background"} & set(names):
             raise InputError(f"'{name}' belongs to the model. Rename the kernel's parameter.")
         return Kernel(getattr(spec, "__name__", "function"), names, spec)
+    if spec == FREE.name:
+        return FREE
     if spec not in KERNELS:
-        raise unknown("kernel", str(spec), KERNELS)
+        raise unknown("kernel", str(spec), [*KERNELS, FREE.name])
     return KERNELS[str(spec)]

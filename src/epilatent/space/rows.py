@@ -51,6 +51,16 @@ def slope_and_offset(kind: int, power: float, scale: float) -> tuple[float, floa
     ), 0.0
 
 
+@compiled(internal=True)
+def reaching_further(kernel: RowKernel, factor: float) -> RowKernel:
+    """The kernel K(d / factor)."""
+    kind, slope, offset, coefficients = kernel
+    if kind < EXPONENTIAL:
+        return RowKernel(kind, slope, offset - slope * math.log(factor), coefficients)
+    slope /= factor if kind == EXPONENTIAL else factor * factor
+    return RowKernel(kind, slope, offset, coefficients)
+
+
 def series_kernel(series: Series, at_nodes: Floats) -> RowKernel:
     coefficients = series.coefficients(at_nodes)
     return RowKernel(SERIES, 1 / series.width, -series.low / series.width, coefficients)

@@ -20,7 +20,7 @@ ORDER = 12
 TOLERANCE = 1e-4
 """The error in a log-likelihood that a series may make."""
 _WIDTH = math.log(2)
-_TRANSFORM = chebyshev.transform(ORDER)
+TRANSFORM = chebyshev.transform(ORDER)
 _PROBES = np.cos(np.linspace(0, np.pi, 4 * ORDER + 1))  # they include the error's extrema
 _AT_PROBES = chebyshev.weights(_PROBES, ORDER)
 _BLOCK = 1024
@@ -49,7 +49,7 @@ class Series(NamedTuple):
     def coefficients(self, at_nodes: Floats) -> Floats:
         """Each panel's Chebyshev coefficients. One more row holds the value at 0."""
         result = np.zeros((self.panels + 1, ORDER))
-        result[:-1] = at_nodes[: self.panels * ORDER].reshape(-1, ORDER) @ _TRANSFORM.T
+        result[:-1] = at_nodes[: self.panels * ORDER].reshape(-1, ORDER) @ TRANSFORM.T
         result[-1, 0] = at_nodes[self.panels * ORDER :].sum()
         return result
 
@@ -113,7 +113,7 @@ def collapse(
             for node in range(ORDER):
                 total = 0.0
                 for degree in range(ORDER):
-                    total += moments[k, panel, degree] * _TRANSFORM[degree, node]
+                    total += moments[k, panel, degree] * TRANSFORM[degree, node]
                 out[k, panel * ORDER + node] = total
         if series.distances[-1] == 0.0:
             out[k, -1] = moments[k, -1, 0]

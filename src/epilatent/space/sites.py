@@ -40,6 +40,16 @@ class Sites(NamedTuple):
         squared_distances(self, point, 0, squares)
         return np.sqrt(squares, out=squares)
 
+    def between(self, one: Ints, other: Ints) -> Floats:
+        """The distances within these pairs."""
+        chords = np.sqrt(sum((axis[one] - axis[other]) ** 2 for axis in self[:3]))
+        return self.arcs(chords)
+
+    def arcs(self, chords: Floats) -> Floats:
+        """Distances along the surface, from those in a straight line."""
+        width = 2 * self.radius
+        return width * np.arcsin(np.minimum(chords / width, 1)) if width else chords
+
     def neighbours(self) -> Ints:
         """Each site's nearest other."""
         from scipy.spatial import KDTree
@@ -73,7 +83,7 @@ def spacing_of(sites: Sites) -> Spacing:
     from scipy.spatial import KDTree
 
     points = np.column_stack(sites[:3])
-    order = np.lexsort(points.T[2 if sites.radius else 1 :: -1])
+    order = np.lexsort(points.T[2 if sites.z.any() else 1 :: -1])
     new = np.r_[True, np.diff(points[order], axis=0).any(axis=1)]
     places, place = points[order[new]], np.empty(len(order), dtype=np.int64)
     place[order] = new.cumsum() - 1
@@ -86,9 +96,7 @@ def spacing_of(sites: Sites) -> Spacing:
         :, 1
     ]
     chords = np.array([nearest.min(), np.median(nearest), np.linalg.norm(np.ptp(places, axis=0))])
-    if sites.radius:
-        chords = 2 * sites.radius * np.arcsin(np.minimum(chords / (2 * sites.radius), 1))
-    least, typical, greatest = chords.tolist()
+    least, typical, greatest = sites.arcs(chords).tolist()
     return Spacing(least, typical, greatest, shared)
 
 

@@ -66,6 +66,8 @@ _SYNONYMS = {
         "time": "survey survey_date date_of_survey date year",
         "infected": "diseased status result positive symptomatic",
         "first_seen": "first_detected first_symptoms",
+        "removed": "rogued removal_date date_removed date_of_removal",
+        "planted": "replanted planting_date date_planted date_of_planting",
     },
     "counts": {
         "time": f"{_ONSET} week month period week_starting period_start",

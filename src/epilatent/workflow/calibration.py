@@ -35,9 +35,11 @@ from epilatent.workflow.progress import counter
 from epilatent.workflow.sampling import Job, choose_method, sample
 
 _DEGREE, _MOST_REFUSALS, _SAVE_SECONDS = 4, 300, 2
+_ON_A_MAP = "anisotropy axis covariance season change_at fields"
 _ADDED_OPTIONS = {
     "removals": "cumulative detected_at presymptomatic imports within",
-    "spatial": "step removed_only",
+    "spatial": f"step removed_only rate {_ON_A_MAP}",
+    "snapshots": f"within network directed imperfect_tests latent incubation start {_ON_A_MAP}",
     "counts": "cumulative generation delay change_at weekday truncation observed covers",
 }
 """While unset, these stay out of a study's hash, so that the first release's studies go on."""
@@ -136,9 +138,11 @@ def calibrate(
     seed = kept.get("seed", new_seed()) if seed is None else seed
     settings = Settings(seed, 1 if draws else 2, ess, draws, max_time, threads=1)
     added, unset = _ADDED_OPTIONS.get(model.family, "").split(), type(model)().plain()
+    # In the first release, the kind of time came before all the other options but the priors.
+    given = sorted(model.plain().items(), key=lambda option: option[0] not in ("priors", "time"))
     about = [
         model.family,
-        {name: x for name, x in model.plain().items() if name not in added or x != unset[name]},
+        {name: x for name, x in given if name not in added or x != unset[name]},
         method,
         int(seed),
         ess and float(ess),

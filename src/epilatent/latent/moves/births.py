@@ -1,6 +1,6 @@
 """Births and deaths of the infections that the data do not demand (Gibson and Renshaw 1998).
 
-Such an *optional* infection is an undetected case, or that of a plant with a missing result.
+Such an *optional* infection is an undetected case, or one that the surveys leave in doubt.
 Without it the host either escaped, or was infected before the start and is taken as given.
 
 A birth chooses a host and its infector with probability q, draws the durations from their laws,
@@ -40,6 +40,7 @@ from epilatent.latent.state import (
     set_infector,
     times_of,
 )
+from epilatent.latent.surveys import log_chance_of_results
 from epilatent.mcmc.moves.counters import count
 from epilatent.numerics import random
 from epilatent.numerics.arrays import bisect
@@ -89,7 +90,8 @@ def _draw_infection(
         host.times[event] = old[event]
     instant = seen.upper - span * random.uniform(stream)
     infected = rounded(shared, instant)
-    return EventTimes(instant, infected + lags[1], infected + lags[2], infected + lags[3]), span
+    removed = seen.removed if seen.removed < np.inf else infected + lags[3]
+    return EventTimes(instant, infected + lags[1], infected + lags[2], removed), span
 
 
 @compiled(allocates=False)
@@ -125,7 +127,7 @@ def update_optional_infections(
             i = bisect(proposal.running_chances, 0, hosts.size, random.uniform(stream))
         host, seen = hosts[i], data.seen[i]
         alternatives = seen.may_escape + (seen.given_odds > 0.0)
-        if not alternatives or birth == is_explained(shared, host.times[INFECTED]):
+        if not alternatives or birth == is_explained(host, shared, host.times[INFECTED]):
             continue
 
         if birth:
@@ -133,15 +135,14 @@ def update_optional_infections(
             with_it, span = _draw_infection(state, stages, seen, pattern, host, stream)
             if not (span > 0.0 and is_allowed(shared, seen, pattern, with_it)):
                 continue
-            set_pair_rates(
-                weights, kernel, data.near.starts[i], data.near.starts[i + 1], pair_rates
-            )
+            first, end = data.near.starts[i], data.near.starts[i + 1]
+            set_pair_rates(weights, shared, kernel, first, end, pair_rates)
             set_infector(hosts, i, infector)
         else:
             with_it, span = times_of(host), _span(shared, seen, host, index_time(shared, hosts))
             given = not seen.may_escape or (alternatives == 2 and random.uniform(stream) < 0.5)
-            time = shared.start if given else np.inf
-            without = EventTimes(time, time, np.inf, np.inf)
+            time = host.entry if given else np.inf
+            without = EventTimes(time, time, np.inf, seen.removed)
 
         choice = (1.0 - proposal.far_share) * proposal.chances[i]
         if infector != NEAR:  # ``log_conditional`` leaves out the pair's rate
@@ -149,7 +150,7 @@ def update_optional_infections(
             choice = far.chance_of_partner(data.cells, envelope, TARGETS, infector, i) / sources
             choice *= proposal.far_share
             choice /= far.far_rate(shared, hosts, state.coefficients, data.cells, infector, i)
-        odds = seen.given_odds if without.instant == shared.start else 1.0
+        odds = seen.given_odds * shared.given_odds if without.instant == host.entry else 1.0
         first_lane = lane_numbers() == 0
         both = EventTimes(
             where(first_lane, without.instant, with_it.instant),
@@ -158,7 +159,9 @@ def update_optional_infections(
             where(first_lane, without.removed, with_it.removed),
         )
         conditional = log_conditional(data, state, pair_rates, i, both)
-        log_ratio = conditional.log_density[1] - conditional.log_density[0]
+        log_densities = conditional.log_density
+        log_densities += log_chance_of_results(shared, data.results, i, host.entry, both)
+        log_ratio = log_densities[1] - log_densities[0]
         log_ratio += math.log(span / (alternatives * choice * (shared.optional + birth) * odds))
 
         new = with_it if birth else without
@@ -170,5 +173,5 @@ def update_optional_infections(
                 cases[shared.listed + shared.optional] = cases[at]
             shared.optional += 1 if birth else -1
             cases[at] = i if birth else cases[shared.listed + shared.optional]
-        if not is_explained(shared, host.times[INFECTED]):
+        if not is_explained(host, shared, host.times[INFECTED]):
             set_infector(hosts, i, NEAR)

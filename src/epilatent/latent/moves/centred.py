@@ -20,6 +20,7 @@ from epilatent.latent.fixed_data import TimesData
 from epilatent.latent.state import (
     State,
     case_count,
+    has_stages,
 )
 from epilatent.mcmc.moves import overrelaxation, random_walk
 from epilatent.mcmc.moves.overrelaxation import Overrelaxation
@@ -94,7 +95,7 @@ def _sum_lengths(data: TimesData, state: State, stages: Stages, stage: int, each
     """Sum up a stage's lengths, and put their logs in ``each``."""
     shared, count, lengths, logs, squares = state.shared[0], 0.0, 0.0, 0.0, 0.0
     for i in state.cases[: case_count(shared) if durations.has_density(stages[stage]) else 0]:
-        if data.patterns[data.seen[i].pattern].random[stage]:
+        if data.patterns[data.seen[i].pattern].random[stage] and has_stages(state.hosts[i], shared):
             length = gap_of(shared, state.hosts[i], stage) - state.hosts[i].slack[stage]
             each[int(count)] = log(length)
             count, lengths, logs = count + 1.0, lengths + length, logs + log(length)
@@ -132,7 +133,7 @@ def update_durations(
 def log_density_of_durations(data: TimesData, state: State) -> float:
     shared, total = state.shared[0], 0.0
     for i in state.cases[: case_count(shared)]:
-        for stage in range(4):
+        for stage in range(4 if has_stages(state.hosts[i], shared) else 0):
             if data.patterns[data.seen[i].pattern].random[stage]:
                 law, atoms = state.laws[stage], data.atoms[stage]
                 total += log_density_of(shared, law, atoms, state.hosts[i], stage)

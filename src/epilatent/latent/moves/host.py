@@ -40,6 +40,7 @@ from epilatent.latent.state import (
     stored_windows,
     windows_of,
 )
+from epilatent.latent.surveys import log_chance_of_results
 from epilatent.numerics.elementary import log
 from epilatent.numerics.jit import Floats, compiled, signed, span
 from epilatent.numerics.lanes import (
@@ -184,6 +185,10 @@ def log_conditional(
     exerted += (host.infectivity * rate_to_survivors + host.healthy_rate) * exposure_until(
         new, after_report, np.inf
     )
+    for entry in span(near.starts[i], near.starts[i + 1] if shared.late_entries else 0):
+        other = hosts[near.others[entry]]  # it escaped nothing before it came at risk
+        pair_rate = pair_rates.outward[entry] * host.infectivity * other.susceptibility
+        exerted -= pair_rate * exposure_until(new, after_report, other.enters)
     child = host.first_child
     while child != NOBODY:
         others_hazards *= level_at(new, after_report, hosts[child].until, 1.0)
@@ -196,7 +201,7 @@ def log_conditional(
     own_hazard = near_hazard
     if host.infector != NEAR:
         own_hazard = rate * level_at(hosts[host.infector], after_report, new.until, 1.0)
-    own_hazard = where(is_explained(shared, times.instant), own_hazard, 1.0)
+    own_hazard = where(is_explained(host, shared, times.instant), own_hazard, 1.0)
 
     until, total = windows_of(shared, times).until, -exerted - host.susceptibility * received
     escape_rate = near_hazard
@@ -272,8 +277,10 @@ def log_density_of_shifts(
             gaps = gap_of(shared, host, stage) + sign * shifts
             slack = rotated_slack(host.slack[stage], rotations)
             total += log_kernel(state.laws[stage], data.atoms[stage], shared.step, gaps, slack)
-    allowed = is_allowed(shared, seen, pattern, shifted_times(host, pattern, group, shifts))
-    return where(allowed, total, -np.inf)
+    times = shifted_times(host, pattern, group, shifts)
+    if data.results.times.size:
+        total += log_chance_of_results(shared, data.results, i, host.entry, times)
+    return where(is_allowed(shared, seen, pattern, times), total, -np.inf)
 
 
 @compiled(allocates=False, inline=True, internal=True)

@@ -72,12 +72,12 @@ def update_times(
     """The counter takes a shift as accepted if it changed the times."""
     shared = state.shared[0]
     for i in state.cases[: case_count(shared)]:
-        explained = is_explained(shared, state.hosts[i].times[INFECTED])
+        explained = is_explained(state.hosts[i], shared, state.hosts[i].times[INFECTED])
         if with_infectors and explained and i != shared.first_case:
             infectors.update_infector(data.cells, state, envelope, i)
         pattern = data.patterns[data.seen[i].pattern]
         for group in range(pattern.groups):
-            if explained or not pattern.shifts[group, INFECTED]:
+            if explained or (shared.given_have_stages and not pattern.shifts[group, INFECTED]):
                 moved = _shift_group(data, state, pair_rates, envelope, i, group)
                 count_many(counter, 1, moved)
 

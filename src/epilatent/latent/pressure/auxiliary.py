@@ -24,6 +24,7 @@ from epilatent.latent.pressure.far import (
     Envelope,
     is_far,
     partner_at,
+    set_offset,
     squared_chord,
     total_bound,
 )
@@ -32,12 +33,11 @@ from epilatent.latent.state import (
     State,
     case_count,
     interval_of,
-    times_of,
-    windows_of,
 )
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.lanes import larger, smaller
+from epilatent.space.directions import OFFSET, Stretch, stretch_distances
 from epilatent.space.rows import RowKernel, fill_kernel, transform_in_place
 
 POINT = np.dtype(
@@ -53,6 +53,7 @@ class FarPoints(NamedTuple):
 
     points: Records
     distances: Floats
+    offsets: Records
     envelope_scale: float
     """The multiple of the envelope that is c."""
     most_stretch: float
@@ -62,31 +63,36 @@ class FarPoints(NamedTuple):
 
 @compiled(internal=True)
 def far_points(
-    cells: Cells, state: State, envelope: Envelope, scale: float, stretches: bool, until: Floats
+    cells: Cells,
+    state: State,
+    intervals: Records,
+    windows: Records,
+    envelope: Envelope,
+    scale: float,
+    stretches: bool,
 ) -> FarPoints:
-    shared, hosts, stream, intervals = state.shared[0], state.hosts, state.stream, state.intervals
+    """``intervals`` give the relative rate on the clock by which the hosts' ``windows`` count."""
+    shared, hosts, stream = state.shared[0], state.hosts, state.stream
     cases, most_stretch = state.cases[: case_count(shared)], 1.0
     if stretches and scale and cells.cells.size:
         most_stretch = math.exp(tuning.STRETCH_RANGE * random.uniform(stream))
     last_at_risk = -np.inf  # a fast outbreak's sources outlast their targets
-    for time in until:
-        last_at_risk = larger(time, last_at_risk)
+    for i in range(windows.size):
+        last_at_risk = larger(windows[i].until, last_at_risk)
     masses, spans, expected = np.empty(cases.size), np.empty(cases.size), 0.0
     for n in range(cases.size):
-        source = windows_of(shared, times_of(hosts[cases[n]]))
+        source = windows[cases[n]]
         spans[n] = larger(smaller(source.closes, last_at_risk) - source.opens, 0.0)
         masses[n] = scale * most_stretch * envelope.factors[SOURCES, cases[n]] * spans[n]
         expected += masses[n] * total_bound(cells, envelope, TARGETS, cases[n])
     room = int(expected + 10.0 * math.sqrt(expected)) + 50
     points, distances, count = np.empty(room, POINT), np.empty(room), 0
+    offsets = np.empty(room if cells.anisotropic else 0, OFFSET)
 
     left = random.exponential(stream)  # the mass of c until the next candidate
     for n in range(cases.size):
         j = cases[n]
-        source, mass = (
-            windows_of(shared, times_of(hosts[j])),
-            masses[n] * total_bound(cells, envelope, TARGETS, j),
-        )
+        source, mass = windows[j], masses[n] * total_bound(cells, envelope, TARGETS, j)
         while left < mass and count < room:
             i, bound = partner_at(cells, envelope, TARGETS, j, left / masses[n])
             time, point = (
@@ -99,13 +105,17 @@ def far_points(
                 scale * envelope.factors[SOURCES, j] * bound,
             )
             distances[count] = squared_chord(cells, j, i)
-            count += (time <= until[i]) & is_far(cells, j, i)
+            if cells.anisotropic:
+                set_offset(cells, j, i, offsets[count])
+            count += (windows[i].entry < time) & (time <= windows[i].until) & is_far(cells, j, i)
             left += random.exponential(stream)
         left -= mass
 
     # Keep the candidates whose level, uniform under the rate that drew them, is between f and c.
     kernels, kept = np.empty(count), 0
     transform_in_place(shared.kind, cells.sphere, distances[:count])
+    stretch = Stretch(shared.excess, shared.cos, shared.sin)
+    stretch_distances(shared.kind, cells.sphere, stretch, offsets[:count], distances[:count])
     fill_kernel(
         RowKernel(shared.kind, shared.slope, shared.offset, state.coefficients),
         distances[:count],
@@ -119,5 +129,7 @@ def far_points(
         level = random.uniform(stream) * most_stretch * point.bound
         point.bound *= 1.0 if point.interval else most_stretch
         points[kept], distances[kept] = point, distances[n]
+        if cells.anisotropic:
+            offsets[kept] = offsets[n]
         kept += (hazard < level) & (level <= point.bound)
-    return FarPoints(points[:kept], distances[:kept], scale, most_stretch)
+    return FarPoints(points[:kept], distances[:kept], offsets[:kept], scale, most_stretch)

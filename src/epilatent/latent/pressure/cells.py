@@ -16,6 +16,9 @@ from epilatent.space.sites import Sites, Spacing
 PLACE = np.dtype(
     [
         *[(axis, float) for axis in "xyz"],
+        ("ahead", float),  # with the next, its coordinates in the frame of any anisotropy
+        ("right", float),
+        ("field", np.int64),
         ("squared_radius", float),  # within which its pairs are near
         ("earliest", np.int32),  # 1 for the earliest cases, which are all near each other
         ("latest", np.int32),  # and likewise for the latest
@@ -32,6 +35,8 @@ class Cells(NamedTuple):
     cells: Records
     sphere: float
     """The radius of the Earth, or 0 on a plane."""
+    anisotropic: bool = False
+    """Whether the kernel needs each pair's offset, and not only its distance."""
 
 
 def _node_edges(count: int, level: int) -> Ints:
@@ -62,7 +67,7 @@ def far_cells(
     points, count = np.column_stack(sites[:3]), len(radii)
     depth = (min(count, tuning.MOST_LEAVES) - 1).bit_length()
     leaves = np.unique(_node_edges(count, depth))
-    leaf, first, end, distances = _traverse(points, radii, leaves, depth)
+    leaf, first, end, distances = _traverse(points, radii, leaves, depth, spacing.greatest)
     least = max(distances.min(initial=spacing.greatest), spacing.least) * (1 - 1e-7)
 
     def bins(lengths: Floats) -> Ints:
@@ -75,12 +80,13 @@ def far_cells(
     places["squared_radius"], (places["earliest"], places["latest"]) = radii**2, early_and_late
     places["first_cell"] = starts[:-1].repeat(np.diff(leaves))
     places["end_cell"] = starts[1:].repeat(np.diff(leaves))
-    steps = np.arange(int(bins(np.array(spacing.greatest))) + 1 if len(cells) else 0)
+    last = max(int(bins(np.array(spacing.greatest))), cells["bin"].max(initial=0))
+    steps = np.arange(last + 1 if len(cells) else 0)
     return Cells(places, cells, sites.radius), least * 2 ** (steps / tuning.BINS_PER_DOUBLING)
 
 
 def _traverse(
-    points: Floats, radii: Floats, leaves: Ints, depth: int
+    points: Floats, radii: Floats, leaves: Ints, depth: int, greatest: float
 ) -> tuple[Ints, Ints, Ints, Floats]:
     """Walk down the tree from all leaves at once. Returns each cell's leaf, range and distance."""
     (own_low, own_high), radius = _boxes(points, leaves), np.minimum.reduceat(radii, leaves[:-1])
@@ -94,6 +100,7 @@ def _traverse(
         furthest = np.linalg.norm(np.minimum(below, above), axis=1)
         distance = np.maximum(nearest, radius[leaf])
         has_far = (furthest > radius[leaf] * (1 - 1e-9)) & (edges[node + 1] > edges[node])
+        has_far &= distance <= greatest * (1 + 1e-9)  # any further hosts are in other fields
         small = (np.linalg.norm(high - low, axis=1) <= tuning.CELL_WIDTH * distance) | (
             level == depth
         )

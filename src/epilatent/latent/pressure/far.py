@@ -143,7 +143,15 @@ def squared_chord(cells: Cells, i: int, j: int) -> float:
 def is_far(cells: Cells, i: int, j: int) -> bool:
     a, b = cells.places[i], cells.places[j]
     outside = squared_chord(cells, i, j) > larger(a.squared_radius, b.squared_radius)
+    outside &= a.field == b.field
     return bool(outside & (a.earliest + b.earliest < 2) & (a.latest + b.latest < 2))
+
+
+@compiled(allocates=False, internal=True)
+def set_offset(cells: Cells, i: int, j: int, offset: Record) -> None:
+    a, b = cells.places[i], cells.places[j]
+    offset.square = squared_chord(cells, i, j)
+    offset.ahead, offset.right = a.ahead - b.ahead, a.right - b.right
 
 
 @compiled(allocates=False)
@@ -153,7 +161,10 @@ def far_rate(
     """T S w for a far pair, and 0 for a near one."""
     if not is_far(cells, source, target):
         return 0.0
-    distance = transformed(shared.kind, cells.sphere, squared_chord(cells, source, target))
+    a, b = cells.places[source], cells.places[target]
+    along = shared.cos * (a.ahead - b.ahead) + shared.sin * (a.right - b.right)
+    square = squared_chord(cells, source, target) + shared.excess * along * along
+    distance = transformed(shared.kind, cells.sphere, square)
     kernel = kernel_at(RowKernel(shared.kind, shared.slope, shared.offset, coefficients), distance)
     return float(
         shared.kernel_rate * hosts[source].infectivity * hosts[target].susceptibility * kernel
@@ -187,7 +198,7 @@ def _finds_contact(
         if side == SOURCES:
             source, target, weight = k, i, level_at(hosts[k], shared.after_report, time, 1.0)
         else:
-            source, target, weight = i, k, level * (time <= hosts[k].until)
+            source, target, weight = i, k, level * (hosts[k].enters < time <= hosts[k].until)
         if weight > 0.0:
             rate = weight * far_rate(shared, hosts, state.coefficients, cells, source, target)
             if random.uniform(stream) * scale * bound < rate:

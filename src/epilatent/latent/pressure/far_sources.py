@@ -26,6 +26,7 @@ from epilatent.latent.state import NEAR, NOBODY, Records, State, case_count, set
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints, compiled, signed
 from epilatent.numerics.lanes import larger, smaller
+from epilatent.space.directions import OFFSET
 
 CANDIDATE = np.dtype(
     [
@@ -40,6 +41,7 @@ class Candidates(NamedTuple):
 
     pairs: Records
     distances: Floats
+    offsets: Records
 
 
 def set_usual_hazards(fixed: FixedData, chains: Sequence[Records]) -> None:
@@ -88,7 +90,10 @@ def sample_candidates(
                 pair.after_report, pair.weight = host.until > source.report, spacing / width
                 distances[count] = far.squared_chord(cells, j, i)
                 count += far.is_far(cells, j, i)
-    return Candidates(pairs[:count], distances[:count])
+    offsets = np.empty(count if cells.anisotropic else 0, OFFSET)
+    for n in range(offsets.size):
+        far.set_offset(cells, signed(pairs[n].source), signed(pairs[n].target), offsets[n])
+    return Candidates(pairs[:count], distances[:count], offsets)
 
 
 @compiled(allocates=False, internal=True)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilatent.latent.transmission import Population
 from epilatent.numerics.elementary import dot
-from epilatent.numerics.jit import Floats, compiled
+from epilatent.numerics.jit import Bools, Floats, Ints, compiled
 from epilatent.space.basis import Basis
 from epilatent.space.rows import RowKernel, fill_kernel, transform_all
 from epilatent.space.series import Series, collapse
-from epilatent.space.sites import Sites
 
 
 class HealthyHosts(NamedTuple):
@@ -26,12 +26,15 @@ class HealthyHosts(NamedTuple):
 
 
 def healthy_hosts(
-    cases: Sites, healthy: Sites, kind: int, series: Series, basis: Basis
+    population: Population, cases: Ints, healthy: Bools, kind: int, series: Series, basis: Basis
 ) -> HealthyHosts:
-    count, ones = len(cases.x) if len(healthy.x) else 0, np.ones(len(healthy.x))
+    sites, fields = population.sites.take(healthy), population.fields
+    count, amounts = len(cases) if healthy.any() else 0, np.ones(len(sites.x))
     weights = np.zeros((count, len(basis), len(series.distances)))
-    for j, out in enumerate(weights):
-        collapse(series, cases.point(j), healthy, ones, basis.shares, out)
+    for j, out in zip(cases, weights, strict=False):
+        if fields is not None:
+            amounts = 1.0 * (fields[healthy] == fields[j])
+        collapse(series, population.sites.point(j), sites, amounts, basis.shares, out)
     flat = weights.reshape(count, len(basis) * len(series.distances))
     return HealthyHosts(transform_all(kind, 0.0, series.distances**2), basis.points.terms, flat)
 

@@ -38,7 +38,8 @@ from epilatent.latent.transmission import Parameters, Terms, factors_of, kernel_
 from epilatent.numerics.elementary import dot, log
 from epilatent.numerics.jit import Floats, compiled, span
 from epilatent.numerics.lanes import larger
-from epilatent.space.rows import SERIES, RowKernel, fill_kernel
+from epilatent.space.directions import stretch_distances, stretch_of
+from epilatent.space.rows import SERIES, RowKernel, fill_kernel, reaching_further
 
 GIVEN_POINTS, ESTIMATE_FAR = np.False_, np.True_
 """For ``log_likelihood``, which Numba would compile again for each of Python's constants."""
@@ -66,10 +67,10 @@ class PairSums(NamedTuple):
 
 
 @compiled
-def kernel_bounds(kernel: RowKernel, edges: Floats) -> Floats:
-    """The kernel's greatest value from each edge outward."""
+def kernel_bounds(kernel: RowKernel, anisotropy: float, edges: Floats) -> Floats:
+    """The kernel's greatest value from each edge outward, in any direction."""
     bounds, beyond = np.empty(edges.size), 0.0
-    fill_kernel(kernel, edges, bounds)
+    fill_kernel(reaching_further(kernel, larger(anisotropy, 1.0)), edges, bounds)
     for k in range(edges.size - 1, -1, -1):
         bounds[k] = beyond = larger(
             bounds[k] * (_BETWEEN_BINS if kernel.kind == SERIES else 1.0), beyond
@@ -97,7 +98,8 @@ def envelope_ratio(
     t: Floats,
 ) -> float:
     """The most by which any far pair's hazard may exceed the envelope, for a rate of 1."""
-    ratio = _greatest_ratio(kernel_bounds(kernel, bin_edges), envelope.bounds)
+    bounds = kernel_bounds(kernel, values[parameters.columns[0].anisotropy], bin_edges)
+    ratio = _greatest_ratio(bounds, envelope.bounds)
     if parameters.infectivity.columns.size:
         ratio *= _greatest_ratio(t, envelope.factors[SOURCES])
     if parameters.susceptibility.columns.size:
@@ -132,6 +134,11 @@ def pair_sums(
     )
     s, t = factors_of(parameters.susceptibility, values), factors_of(parameters.infectivity, values)
     routes, intervals = parameters.rates.shape
+    at, (candidates, distances, offsets) = parameters.columns[0], exposures.candidates
+    stretch, sphere = stretch_of(values[at.anisotropy], values[at.axis]), data.cells.sphere
+    stretch_distances(kernel.kind, sphere, stretch, near.offsets, near.distances)
+    stretch_distances(kernel.kind, sphere, stretch, offsets, distances)
+    stretch_distances(kernel.kind, sphere, stretch, exposures.far.offsets, exposures.far.distances)
 
     pressure, hazards = np.zeros((routes, exposures.infections.size)), near.hazards
     integrated, has_covariates = (
@@ -158,13 +165,15 @@ def pair_sums(
         healthy[n] *= t[exposures.cases[n]]
     _integrate(healthy, exposures.case_exposures, after_report, integrated[0])
 
-    candidates, distances = exposures.candidates
     candidate_hazards = np.empty(candidates.size)
     fill_kernel(kernel, distances, candidate_hazards)
     for n in span(0, candidates.size):
         candidate = candidates[n]
         candidate_hazards[n] *= candidate.weight * _factors(candidate, t, s, after_report)
         pressure[0, candidate.infection] += candidate_hazards[n]
+    for route in range(routes):
+        for n in span(0, exposures.shapes.size):
+            pressure[route, n] *= exposures.shapes[n]
 
     point_hazards, log_exerted, far_part = np.empty(points.size), np.empty(routes + 1), 0.0
     fill_kernel(kernel, exposures.far.distances, point_hazards)
@@ -258,8 +267,9 @@ def adopt_parameters(
     shared.background, shared.after_report = values[at.background], values[at.after_report]
     shared.slope, shared.offset, shared.kernel_rate = kernel.slope, kernel.offset, rate
     shared.envelope_scale = rate * sums.envelope_ratio
-    for k in range(state.intervals.size):
-        state.intervals[k].relative_rate = values[parameters.rates[0, k]] / rate if rate else 1.0
+    shared.excess, shared.cos, shared.sin = stretch_of(values[at.anisotropy], values[at.axis])
+    for k in range(state.periods.size):
+        state.periods[k].relative_rate = values[parameters.rates[0, k]] / rate if rate else 1.0
     for route in range(len(parameters.rates)):
         pair_rates.routes[route] = values[parameters.rates[route, 0]] if route else rate
     for i in range(hosts.size):
@@ -269,12 +279,14 @@ def adopt_parameters(
             host.times[INFECTED] = host.times[INFECTIOUS] = stretch * host.times[INFECTED]
         set_times(shared, state.intervals, host, times_of(host))
     if not shared.ongoing:  # most active hosts are then cases, and one long loop is quickest
-        set_pair_rates(data.weights, kernel, near.starts[0], near.starts[-1], pair_rates)
+        set_pair_rates(data.weights, shared, kernel, near.starts[0], near.starts[-1], pair_rates)
     for n in range(case_count(shared)):
         i = state.cases[n]
         hosts[i].healthy_rate = rate * sums.healthy[n] if sums.healthy.size else 0.0
         if shared.ongoing:
-            set_pair_rates(data.weights, kernel, near.starts[i], near.starts[i + 1], pair_rates)
+            set_pair_rates(
+                data.weights, shared, kernel, near.starts[i], near.starts[i + 1], pair_rates
+            )
         hazard = sum_near_hazard(shared, hosts, near, pair_rates.inward, i, i)
         hosts[i].near_hazard = larger(hazard, tuning.LEAST_HAZARD)
     choose_infectors(state, candidates, sums.candidate_hazards)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from epilatent.latent import tuning
 from epilatent.latent.state import Record, Records, level_at
 from epilatent.numerics.jit import Bools, Floats, Ints, compiled, span
+from epilatent.space.directions import OFFSET, Frame, Stretch, stretch_distances
 from epilatent.space.rows import EXPONENTIAL, GAUSSIAN, RowKernel, fill_kernel, transform_all
 from epilatent.space.sites import Sites
 
@@ -34,6 +35,9 @@ class PairWeights(NamedTuple):
     inward: Floats
     """As (route, entry): from the host to the other, and back. The kernel's weight is 0 for
     contacts that are far apart, since the far pairs include them."""
+    offsets: Records
+    """There are none unless the kernel has an anisotropy."""
+    sphere: float
 
 
 class PairRates(NamedTuple):
@@ -45,6 +49,8 @@ class PairRates(NamedTuple):
     """Each route's rate, where r(t) is 1."""
     shortlists: NDArray[np.uint32]
     """Room for two lists of one host's entries."""
+    distances: Floats
+    """Those of the ``PairWeights``; or with an anisotropy, a chain's own."""
 
 
 def near_radii(sites: Sites, kind: int) -> Floats:
@@ -68,6 +74,8 @@ def near_pairs(
     early_and_late: Bools,
     contacts: Sequence[Any],
     roles: Bools,
+    fields: Ints,
+    frame: Frame | None,
 ) -> tuple[Neighbours, PairWeights]:
     """``contacts`` are sparse matrices of weights, as (source, target). A NaN radius has no pairs.
 
@@ -87,7 +95,9 @@ def near_pairs(
                 np.r_[own, cases.repeat(len(cases))],
                 np.r_[others, np.tile(cases, len(cases))],
             )
-        close = csr_array((1.0 * (own != others), (own, others)), (count, count))
+        close = csr_array(
+            (1.0 * (own != others) * (fields[own] == fields[others]), (own, others)), (count, count)
+        )
     routes = [(close + close.T).sign(), *contacts]
     joined = csr_array(sum(route + route.T for route in routes))
     own, others = joined.nonzero()
@@ -101,12 +111,18 @@ def near_pairs(
 
     outward, inward = weights(own, others), weights(others, own)
     chords = ((points[own] - points[others]) ** 2).sum(axis=1)
+    offsets = np.zeros(len(own) if frame else 0, OFFSET)
+    if frame:
+        offsets["square"] = chords
+        offsets["ahead"], offsets["right"] = (x[own] - x[others] for x in frame.coordinates(sites))
     return Neighbours(
         own.searchsorted(np.arange(count + 1)), others.astype(np.uint32)
     ), PairWeights(
         transform_all(kind, sites.radius, chords),
         outward,
         outward if np.array_equal(outward, inward) else inward,
+        offsets,
+        sites.radius,
     )
 
 
@@ -114,7 +130,8 @@ def new_pair_rates(near: Neighbours, weights: PairWeights) -> PairRates:
     outward = np.zeros(len(weights.distances))
     inward = outward if weights.inward is weights.outward else outward.copy()
     shortlists = np.zeros((2, np.diff(near.starts).max() + 1), np.uint32)
-    return PairRates(outward, inward, np.zeros(len(weights.outward)), shortlists)
+    distances = weights.distances.copy() if len(weights.offsets) else weights.distances
+    return PairRates(outward, inward, np.zeros(len(weights.outward)), shortlists, distances)
 
 
 def listed_rates(
@@ -129,11 +146,13 @@ def listed_rates(
 
 @compiled(allocates=False, internal=True)
 def set_pair_rates(
-    weights: PairWeights, kernel: RowKernel, first: int, end: int, out: PairRates
+    weights: PairWeights, shared: Record, kernel: RowKernel, first: int, end: int, out: PairRates
 ) -> None:
     """w = rate x K(d) + the sum over contacts of their rate x weight, for a range of entries."""
     rates, outward, inward = out.routes, out.outward[first:end], out.inward[first:end]
-    fill_kernel(kernel, weights.distances[first:end], outward)
+    distances, stretch = out.distances[first:end], Stretch(shared.excess, shared.cos, shared.sin)
+    stretch_distances(kernel.kind, weights.sphere, stretch, weights.offsets[first:end], distances)
+    fill_kernel(kernel, distances, outward)
     kernel_rate, is_near = rates[0], weights.outward[0, first:end]
     for n in range(outward.size):
         outward[n] *= kernel_rate * is_near[n]

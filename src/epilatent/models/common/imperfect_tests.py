@@ -8,10 +8,10 @@ import numpy as np
 from epilatent.distributions.laws import Beta, Distribution, Fixed
 from epilatent.distributions.parameters import Parameter
 from epilatent.errors import InputError, listing, typed
+from epilatent.latent.surveys import SENSITIVITY, SPECIFICITY
 from epilatent.models.common import options
 from epilatent.numerics.jit import Bools, Values
 
-SENSITIVITY, SPECIFICITY = "test_sensitivity", "test_specificity"
 _DEFAULTS = {SENSITIVITY: Beta(a=18, b=2), SPECIFICITY: Beta(a=99, b=1)}
 
 

@@ -29,6 +29,10 @@ XU = (
     "Xu, Kypraios and O'Neill (2016). Bayesian non-parametric inference for stochastic epidemic "
     "models using Gaussian processes. Biostatistics 17, 619."
 )
+SEYMOUR = (
+    "Seymour, Kypraios and O'Neill (2022). Bayesian nonparametric inference for heterogeneously "
+    "mixing infectious disease models. PNAS 119, e2118425119."
+)
 FRASER = (
     "Fraser (2007). Estimating individual and household reproduction numbers in an emerging "
     "epidemic. PLOS ONE 2, e758."

@@ -17,10 +17,10 @@ from scipy.special import gammaln
 from epilatent.distributions.laplace import Shape, hazard_for, shape_of, with_dispersion
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError
+from epilatent.latent.surveys import SENSITIVITY, SPECIFICITY
 from epilatent.models.common.covariates import factors
 from epilatent.models.common.hooks import Units
 from epilatent.models.common.household_study import Study
-from epilatent.models.common.imperfect_tests import SENSITIVITY, SPECIFICITY
 from epilatent.numerics.elementary import log_add
 from epilatent.numerics.jit import Floats, Ints, Values, compiled
 from epilatent.results.posterior import Posterior

@@ -12,9 +12,8 @@ from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.distributions.parse import distribution
 from epilatent.distributions.periods import Period
 from epilatent.errors import InputError, listing, typed
-from epilatent.gp import covariances
 from epilatent.mcmc.sampler import Sampler
-from epilatent.models.common import hooks, running_totals
+from epilatent.models.common import hooks, running_totals, smooth_rate
 from epilatent.models.common.cases import refuse_cumulative_design
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import choice, names, number, option, several, switch
@@ -98,17 +97,8 @@ class Removals(Model[Detections]):
         choice("mass-action", "free"),
         "mass-action, or free for one that ignores the numbers susceptible and infectious.",
     )
-    covariance: str | None = option(
-        None,
-        choice(*covariances.NAMES),
-        "For gp: squared-exponential (the default), matern32, matern52, exponential or periodic.",
-    )
-    season: float | None = option(
-        None,
-        number(1e-9),
-        "The time after which a periodic covariance repeats. Default: 364.",
-        timed=True,
-    )
+    covariance: str | None = smooth_rate.covariance_option()
+    season: float | None = smooth_rate.season_option()
     change_at: float | str | Sequence[float | str] | None = option(
         None,
         _changes,
@@ -131,10 +121,7 @@ class Removals(Model[Detections]):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.covariance and self.rate != "gp":
-            raise InputError("--covariance belongs to --rate gp. Add that, or drop it.")
-        if self.season and self.covariance != "periodic":
-            raise InputError("--season belongs to --covariance periodic. Add that, or drop it.")
+        smooth_rate.refuse_idle_options(self.rate, self.covariance, self.season)
         if self.presymptomatic and self.detected_at != "onset":
             raise InputError(
                 "--presymptomatic belongs to --detected-at onset. Add that, or drop it."
@@ -208,7 +195,6 @@ class Removals(Model[Detections]):
         return data.in_short()
 
     def _epidemic(self, data: Detections) -> Epidemic:
-        name = self.covariance or "squared-exponential"
         prefer = {*self.priors}
         if isinstance(self.infectious, Exponential) and "infectious_mean" not in prefer:
             prefer.add("removal_rate")
@@ -218,9 +204,7 @@ class Removals(Model[Detections]):
             latent=Period("latent", self._latent, prefer) if self._latent else None,
             presymptomatic=Period("presymptomatic", early, prefer) if early else None,
             infectious=Period("infectious", self.infectious, prefer),
-            covariance=covariances.Covariance.named(name, self.season or 364)
-            if self.rate == "gp"
-            else None,
+            covariance=smooth_rate.covariance_of(self.rate, self.covariance, self.season),
             mass_action=self.incidence == "mass-action",
             imports=self.imports,
             priors=self.priors,
@@ -229,7 +213,7 @@ class Removals(Model[Detections]):
     def describe(self, data: Detections) -> dict[str, str]:
         rate = "a constant rate"
         if self.rate == "gp":
-            rate = f"a Gaussian-process rate ({self.covariance or 'squared-exponential'})"
+            rate = f"a Gaussian-process rate ({self.covariance or smooth_rate.DEFAULT})"
         rate += (
             " that steps once, at an estimated time" if data.estimates_change else str(data.changes)
         )

@@ -1,18 +1,24 @@
 """What the surveys say of when each plant fell ill."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epilatent.errors import InputError, listing, plural
+from epilatent.models.common.imperfect_tests import Errors
 from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.models.common.landscape.local_spread import lacks_local_spread
+from epilatent.models.common.landscape.stages import Stage, Stages
+from epilatent.models.common.landscape.transmission import Variation
+from epilatent.models.snapshots import stays
 from epilatent.models.snapshots.reading import Results
 from epilatent.numerics.jit import Bools, Floats, Ints
+from epilatent.space.kernels import KERNELS
 from epilatent.tables.times import TimeAxis
 
 
@@ -29,6 +35,73 @@ class Surveys:
     introduction: bool
     reversals: int
     headers: tuple[str, ...]
+    tested: Bools
+    """Where there is a result; in a design, where a simulation is to give one."""
+    planted: Floats
+    removed: Floats
+    """They are infinite for a plant that was there from the start, or to the end."""
+    imperfect: bool = False
+    errors: Errors = Errors(False, False)
+    opens_early: bool = False
+    """Whether the first of the ``times`` is --start, and no survey."""
+    incubation: Stage | None = None
+    latent: Stage | None = None
+    contacts: Mapping[str, Any] = field(default_factory=dict)
+    variation: Variation = Variation(KERNELS["exponential"])
+
+    @property
+    def stages(self) -> Stages:
+        return Stages(self.incubation, None, None, self.latent)
+
+    @property
+    def start_is_unknown(self) -> bool:
+        """Whether a parameter gives the share of the plants that were diseased at the start."""
+        return self.imperfect or self.opens_early
+
+    @property
+    def weighs_results(self) -> bool:
+        """Whether the results do not simply bound each infection."""
+        return self.start_is_unknown or bool(self.incubation)
+
+    @cached_property
+    def field_visits(self) -> Bools:
+        """Whether each plant's field was surveyed at each time."""
+        visits = np.zeros((self.hosts.field_of.max() + 1, len(self.times)), dtype=bool)
+        np.logical_or.at(visits, self.hosts.field_of, self.tested)
+        return visits[self.hosts.field_of] | (self.hosts.fields is None)
+
+    @cached_property
+    def _opening(self) -> Ints:
+        """The first survey of each plant's field."""
+        return self.field_visits.argmax(axis=1) * (not self.opens_early)
+
+    @cached_property
+    def watched_until(self) -> Floats:
+        """The last survey of each plant's field."""
+        return np.where(self.field_visits, self.times, self.times[0]).max(axis=1)
+
+    @cached_property
+    def entries(self) -> Floats:
+        """When each plant came at risk, unless the disease was introduced before the surveys."""
+        return np.minimum(np.maximum(self.times[self._opening].clip(0), self.planted), self.end)
+
+    @cached_property
+    def exits(self) -> Floats:
+        return np.minimum(self.removed, self.watched_until)
+
+    @property
+    def watched(self) -> Bools:
+        """The plants that were in the field for some of the time that the model explains."""
+        return (self.exits > self.entries) | self.introduction
+
+    @property
+    def there_at_first(self) -> Bools:
+        """The plants that may have been diseased on entry. One that is planted later is healthy."""
+        return self.planted <= self.times[self._opening]
+
+    @property
+    def first_results(self) -> Floats:
+        return self.diseased[np.arange(len(self.diseased)), self._opening]
 
     @cached_property
     def edges(self) -> Floats:
@@ -43,6 +116,14 @@ class Surveys:
     @property
     def span(self) -> float:
         return float(np.ptp(self.times)) or 1.0
+
+    @cached_property
+    def interval(self) -> float:
+        """The mean time between two surveys of a field."""
+        visits = np.where(self.field_visits, self.times, np.nan)[:, self.opens_early :]
+        gaps = np.maximum(np.isfinite(visits).sum(axis=1) - 1, 0).sum()
+        spans = np.nansum(np.fmax.reduce(visits, axis=1) - np.fmin.reduce(visits, axis=1))
+        return float(spans / gaps) if gaps else 1.0
 
     @property
     def earliest(self) -> float:
@@ -59,20 +140,34 @@ class Surveys:
         """When each was first seen diseased."""
         return np.where(self.diseased == 1, self.times, np.inf).min(axis=1)
 
+    @cached_property
+    def last_healthy_before(self) -> Floats:
+        """When each was last seen healthy before that."""
+        before = (self.diseased == 0) & (self.times >= 0) & (self.times < self.upper[:, None])
+        return np.where(before, self.times, -np.inf).max(axis=1)
+
+    @property
+    def retests(self) -> Bools:
+        """The results that follow a plant's first diseased one."""
+        return ~np.isnan(self.diseased) & (self.times > self.upper[:, None])
+
     @property
     def first_prevalence(self) -> float:
         """It is also the chance that a plant with no result at the first survey was diseased."""
-        seen = self.diseased[~np.isnan(self.diseased[:, 0]), 0]
+        seen = self.first_results[~np.isnan(self.first_results)]
         return float(seen.mean()) if len(seen) else 0.0
 
     @property
     def never_infected(self) -> Bools:
-        return self.lower == self.end
+        cleared = (self.lower >= self.exits) & (not self.weighs_results)
+        return cleared | (~self.watched & np.isinf(self.upper))
 
     @property
     def new(self) -> Bools:
         """The plants that are known to have fallen ill while the model was watching."""
-        return np.isfinite(self.upper) & (self.introduction | (self.lower >= 0))
+        return np.isfinite(self.upper) & (
+            self.introduction | (self.last_healthy_before >= 0) | ~self.there_at_first
+        )
 
     @property
     def given(self) -> Bools:
@@ -97,46 +192,91 @@ class Surveys:
         return self.axis.shown(self.origin + np.asarray(times))
 
     def describe(self) -> dict[str, str]:
+        read = self.diseased.T == 1 if self.imperfect else self.upper <= self.times[:, None]
         counts = (
-            f"{(self.upper <= time).sum():,} at {self.axis.text(self.origin + time)}"
-            for time in self.times
+            f"{ill.sum():,} at {self.axis.text(self.origin + time)}"
+            for time, ill in zip(
+                self.times[self.opens_early :], read[self.opens_early :], strict=True
+            )
         )
-        missing = np.isnan(self.diseased).sum()
+        present = (self.planted[:, None] <= self.times) & (self.times <= self.removed[:, None])
+        missing = (np.isnan(self.diseased) & present & self.field_visits)[
+            :, self.opens_early :
+        ].sum()
+        planted, removed = (~self.there_at_first).sum(), (self.removed <= self.end).sum()
+        doubted = (self.lower > self.upper).sum()
         return {
-            "Data": f"{self.hosts.table.source}: {plural(len(self.hosts), 'plant')}, with "
+            "Data": f"{self.hosts.table.source}: {self.hosts.counted('plant')}, with "
             f"neighbours {self.hosts.spacing.typical:.3g} apart"
+            + f"; {planted:,} planted after the first survey" * bool(planted)
+            + f"; {removed:,} removed" * bool(removed)
+            + f"; {doubted:,} read healthy after diseased" * bool(doubted)
             + f"; {plural(missing, 'missing result')}" * bool(missing)
             + f"; {plural(self.reversals, 'reversal')} settled" * bool(self.reversals),
             "Diseased": listing(counts, 12),
         }
 
     def in_short(self) -> str:
-        first, last = (self.axis.text(self.origin + time) for time in self.times[[0, -1]])
-        ill = (self.upper[:, None] <= self.times[[0, -1]]).sum(axis=0)
+        times = self.times[self.opens_early :]
+        first, last = (self.axis.text(self.origin + time) for time in times[[0, -1]])
+        ill = (self.upper[:, None] <= times[[0, -1]]).sum(axis=0)
         if len(self.times) == 1:
             return f"{ill[0]:,} of {plural(len(self.hosts), 'plant')} diseased at {first}"
         return (
-            f"{plural(len(self.hosts), 'plant')} at {len(self.times):,} surveys, with {ill[0]:,} "
+            f"{self.hosts.counted('plant')} at {len(times):,} surveys, with {ill[0]:,} "
             f"diseased at {first} and {ill[1]:,} by {last}"
         )
 
 
-def read_surveys(
-    hosts: Hosts, results: Results, reversals: str | None, introduction: bool, design: bool
-) -> Surveys:
-    _, axis, times, diseased, headers = results
+class Reading(NamedTuple):
+    """The options that say how to read the results."""
+
+    reversals: str | None = None
+    introduction: bool = False
+    imperfect: bool = False
+    errors: Errors = Errors(False, False)
+    start: float | str | None = None
+
+
+def _present(results: Results, design: bool) -> tuple[Floats, Floats, Floats, Bools]:
+    """The times of planting and removal; and the results, and who is tested, while they stood."""
+    plants, axis, times, diseased, _, roles = results
+    planted, removed = stays.read_stays(plants, [*roles], axis)
+    absent = times < planted[:, None], times > removed[:, None]
+    tested: Any = ~np.isnan(diseased)
+    for role, own in zip(stays.ROLES, absent, strict=True):
+        if plants.sources("first_seen") and not plants.sources("time"):
+            # That form implies a result at every survey, and states only the first diseased one.
+            own = own & (diseased == 1) & (diseased.cumsum(axis=1) == 1)
+        stays.refuse_results_of_absent(plants, role, own & tested, axis, times)
+    if design:
+        tested |= ~tested.any(axis=0)
+    tested &= ~(absent[0] | absent[1])
+    on_arrival = (diseased == 1) & (times == planted[:, None]) & (times > times[0])
+    if on_arrival.any():
+        plants["planted"].reject(
+            on_arrival.any(axis=1),
+            "it is diseased when it is planted, at {}, but a new plant is taken to be healthy. If "
+            "it was planted some time before that survey, give that time.",
+        )
+    return planted, removed, np.where(tested, diseased, np.nan), tested
+
+
+def read_surveys(hosts: Hosts, results: Results, reading: Reading, design: bool) -> Surveys:
+    (reversals, introduction, imperfect, errors, start), axis = reading, results.axis
+    times, (planted, removed, diseased, tested) = results.times, _present(results, design)
     ever = np.maximum.accumulate(diseased == 1, axis=1)
     healthy_later = np.maximum.accumulate(diseased[:, ::-1] == 0, axis=1)[:, ::-1]
-    reversed_ = (ever & healthy_later).any(axis=1)
+    reversed_ = (ever & healthy_later).any(axis=1) & (not any(errors))
     if reversed_.any() and not reversals:
         raise InputError(
             f"{hosts.table.source}: {plural(reversed_.sum(), 'plant')} read healthy after reading "
-            f"diseased ({listing(hosts.ids[reversed_], 30)}). Correct the results, or give "
-            "--reversals keep-first to believe each plant's first diseased result, or keep-last to "
-            "believe its last healthy one."
+            f"diseased ({listing(hosts.ids[reversed_], 30)}). Give --imperfect-tests to allow for "
+            "wrong results. Or correct them, or give --reversals keep-first to believe each "
+            "plant's first diseased result, or keep-last to believe its last healthy one."
         )
     diseased = np.where(
-        ever & healthy_later & ~np.isnan(diseased), reversals == "keep-first", diseased
+        ever & healthy_later & tested & reversed_[:, None], reversals == "keep-first", diseased
     )
     if len(times) < 2 and not introduction:
         ill = hosts.ids[diseased[:, 0] == 1]
@@ -153,6 +293,42 @@ def read_surveys(
             f"{hosts.table.source} has no result at its first survey. Leave that survey out."
         )
     origin = float(times[found.argmax() if introduction else 0])
-    return Surveys(
-        hosts, axis, origin, times - origin, diseased, introduction, int(reversed_.sum()), headers
+    if start is not None:
+        if (origin := axis.number(start, "--start")) >= times[0]:
+            raise InputError(
+                f"--start must come before the first survey, at {axis.text(times[0])}. Give an "
+                "earlier time, or leave it out."
+            )
+        times, diseased = np.r_[origin, times], np.c_[np.full(len(hosts), np.nan), diseased]
+        tested = np.c_[np.zeros(len(hosts), dtype=bool), tested]
+    data = Surveys(
+        hosts,
+        axis,
+        origin,
+        times - origin,
+        diseased,
+        introduction,
+        int(reversed_.sum()),
+        results.headers,
+        tested,
+        planted - origin,
+        removed - origin,
+        imperfect,
+        errors,
+        opens_early=start is not None,
     )
+    _check_stays(data)
+    return data
+
+
+def _check_stays(data: Surveys) -> None:
+    if data.introduction and ((data.planted > data.times[0]) | (data.removed < 0)).any():
+        raise InputError(
+            "--introduction cannot allow for plants that were planted after the first survey, or "
+            "removed before disease was found. Leave it out, to take the first survey as given."
+        )
+    if not data.watched.any():
+        raise InputError(
+            f"No plant of {data.hosts.table.source} was there for two surveys of its field, so "
+            "none shows any spread. Check the times, and --fields if it is given."
+        )

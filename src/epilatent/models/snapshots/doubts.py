@@ -16,6 +16,7 @@ def doubts(table: Table, data: Surveys) -> Iterator[str]:
     hosts, ever = data.hosts, np.isfinite(data.upper)
     yield from places.misplaced(hosts)
     yield from places.only_cases(hosts, ever.sum(), "plant")
+    yield from places.overlaid_fields(hosts, "plant")
     unseen = np.isnan(data.diseased)
     if not (data.diseased == 0).any() and unseen.sum() >= 2 and not ever.all():
         yield (
@@ -29,7 +30,13 @@ def doubts(table: Table, data: Surveys) -> Iterator[str]:
         ):
             yield (
                 f"The column '{column.header}' is not used: a diseased plant is taken to stay, and "
-                "to go on spreading. If plants were removed, the family spatial allows for that."
+                "to go on spreading. If plants were removed, give the times, counted as the "
+                f"surveys' are, and {typed('column', f'removed={column.header}')}."
+            )
+        if column.header in table.sources("planted"):
+            yield (
+                f"The column '{column.header}' is not used, as it does not hold times like the "
+                "surveys'. Every plant is taken to be there from the first survey."
             )
     if "time" not in table.roles and (recipe := unread_parts(table)):
         yield (

@@ -5,42 +5,62 @@ import numpy as np
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
 from epilatent.models.common.hooks import Forecaster, Outcome, Scenario
-from epilatent.models.common.landscape.transmission import Transmission
+from epilatent.models.common.landscape.routes import Routes
+from epilatent.models.common.landscape.transmission import RATE_ALIASES
 from epilatent.models.snapshots.data import Surveys
-from epilatent.models.snapshots.simulate import Spread
+from epilatent.models.snapshots.histories import plants_at_the_end
+from epilatent.models.snapshots.simulate import lengths
+from epilatent.models.snapshots.spread import Spread
 from epilatent.numerics import random
 from epilatent.numerics.jit import Values
 
 
-def forecaster(data: Surveys, transmission: Transmission, horizon: float | str) -> Forecaster:
-    hosts, healthy = data.hosts, data.upper == np.inf
+def forecaster(data: Surveys, routes: Routes, horizon: float | str) -> Forecaster:
+    hosts, standing = data.hosts, data.removed > data.end
+    healthy = (data.upper == np.inf) & standing
     if not healthy.any():
-        raise hooks.finished("Every plant is diseased.")
+        raise hooks.finished("Every plant is diseased" + " or removed" * (not standing.all()) + ".")
     edges = hooks.edges_ahead(data.axis, data.origin + data.end, horizon, 0)
 
     def run(values: Values, state: Arrays, scenario: Scenario, seed: int) -> Outcome:
-        diseased = np.zeros(len(hosts), dtype=bool)
-        diseased[data.listed] = state["infected"] < np.inf
-        gone = np.zeros_like(diseased)
+        rng, plants = np.random.default_rng(seed), plants_at_the_end(data, state)
+        diseased, gone = plants.infectious < np.inf, np.zeros(len(hosts), dtype=bool)
         if scenario.cull_within is not None:
-            for plant in np.flatnonzero(~healthy).tolist():
-                gone |= hosts.sites.distances(hosts.sites.point(plant)) <= scenario.cull_within
-        stream = random.new_stream(np.random.default_rng(seed))
-        times = Spread(transmission, scenario.values, diseased, gone).times(edges[[0, -1]], stream)
+            for plant in np.flatnonzero(standing & ~healthy).tolist():
+                gone |= hosts.within_reach(plant, scenario.cull_within)
+        plants = plants._replace(exits=np.where(gone, data.end, plants.exits))
+        spread = Spread(routes, {**scenario.values, **state}, data.end, plants)
+        stream, latent = (
+            random.new_stream(rng),
+            lengths(data.latent, scenario.values, len(hosts), rng),
+        )
+        times = data.origin + spread.times(edges[-1] - data.origin, stream, latent)
         ill = diseased | (times < np.inf)
-        over, culled = not (ill & ~gone).any(), int((gone & ~diseased).sum())
+        over = not (ill & (data.origin + plants.exits > edges[-1])).any()
+        culled = int((gone & standing & ~diseased).sum())
         return Outcome(hooks.counted_in(edges, times), over, ill[healthy], culled)
 
-    names = [p.name for p in transmission.parameters(data.span)]
+    names = [p.name for p in routes.parameters(data.span)]
+    notes = {
+        "It counts new infections. A survey would find some earlier ones too, and miss some.": (
+            data.weighs_results
+        ),
+        "Roguing stops at the last survey. To remove the diseased now, give --cull-within 0.": (
+            not standing.all()
+        ),
+        "Each field goes on from its own last survey, for the same length of time.": bool(
+            np.ptp(data.watched_until)
+        ),
+    }
     return Forecaster(
         data.axis,
         edges,
         run,
         hooks.affordable(1e-3 + 4e-9 * len(hosts) * len(data.listed)),
-        hooks.scenario_parameters(names, {"neighbour_rate": "rate"}),
+        hooks.scenario_parameters(names, RATE_ALIASES),
         ["cull_within"],
         "newly diseased plants",
-        ["The last interval's rate goes on."] * bool(transmission.intervals),
+        [*routes.future_notes(), *filter(notes.get, notes)],
         hosts.ids[healthy],
         hosts_noun="plants",
     )

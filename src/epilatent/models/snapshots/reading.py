@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilatent.errors import InputError, listing, plural, typed
+from epilatent.models.snapshots import stays
 from epilatent.numerics.jit import Floats, Ints
 from epilatent.tables import dates, spare, vocabulary
 from epilatent.tables.column import Column
@@ -31,24 +32,29 @@ class Results(NamedTuple):
     """As (plant, survey): 1, 0, or NaN for no result."""
     headers: tuple[str, ...] = ()
     """The columns that each hold a survey."""
+    stays: tuple[str, ...] = ()
+    """Which of ``planted`` and ``removed`` the table gives."""
 
 
 def read_results(
-    table: Table, surveys: Moments, covariates: Sequence[str], design: bool
+    table: Table, surveys: Moments, covariates: Sequence[str], fields: str | None, design: bool
 ) -> Results:
+    """``covariates`` are all the columns that the options name, but for ``fields``."""
     if table.has("id"):
         table.name_rows("plant", table["id"].cells)
     if table.has("time"):
-        results = _long(table, covariates, design)
+        results = _long(table, covariates, fields, design)
         if surveys and {*results.times} != {*_listed(surveys, _SURVEYS, results.axis)[1]}:
             raise InputError("The column 'time' already gives the surveys. Leave out --surveys.")
         return results
     if table.has("first_seen"):
-        return _first_seen(table, surveys)
-    return _wide(table, surveys, covariates, design)
+        results = _first_seen(table, surveys)
+    else:
+        results = _wide(table, surveys, [*covariates, *filter(None, [fields])], design)
+    return results._replace(stays=tuple(stays.timed_roles(table, results.axis, results.times)))
 
 
-def _long(table: Table, covariates: Sequence[str], design: bool) -> Results:
+def _long(table: Table, covariates: Sequence[str], fields: str | None, design: bool) -> Results:
     table["time"].require()
     axis, read = read_times({"time": table["time"]})
     times, survey = np.unique(read["time"], return_inverse=True)
@@ -58,6 +64,8 @@ def _long(table: Table, covariates: Sequence[str], design: bool) -> Results:
         if table.has("id")
         else np.transpose([table[role].numbers() for role in places])
     )
+    if fields:
+        keys = np.column_stack([keys, table[fields].category()[0]])
     _, first, plant = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     rows = np.sort(first)
     plant = rows.searchsorted(first)[plant.ravel()]
@@ -68,11 +76,15 @@ def _long(table: Table, covariates: Sequence[str], design: bool) -> Results:
     if repeats.sum() > 1:
         _refuse_repeats(table, cell, int(repeats.argmax()))
     cells = dict(table.cells)
-    for role in dict.fromkeys([*places, *covariates]):
+    timed = stays.timed_roles(table, axis, times)
+    for role in dict.fromkeys([*places, *covariates, *timed]):
         column = table[role]
         if role in places:
             column.require()
-        source = _one_value_each(column, plant, "position" if role in places else "covariate")
+        what = (
+            "position" if role in places else f"time in '{role}'" if role in timed else "covariate"
+        )
+        source = _one_value_each(column, plant, what)
         cells |= {header: table.cells[header][source] for header in table.sources(role)}
     table["time"].reject(
         repeats,
@@ -84,7 +96,7 @@ def _long(table: Table, covariates: Sequence[str], design: bool) -> Results:
     diseased = np.full((len(rows), len(times)), np.nan)
     if not design or table.has("infected"):
         diseased[plant, survey] = table["infected"].flags()
-    return Results(replace(table, cells=cells).take(rows), axis, times, diseased)
+    return Results(replace(table, cells=cells).take(rows), axis, times, diseased, (), tuple(timed))
 
 
 def _one_value_each(column: Column, plant: Ints, what: str) -> Ints:
@@ -108,7 +120,10 @@ def _refuse_repeats(table: Table, keys: Ints, at: int) -> None:
     others = spare.columns(table, [*places, "id", "infected"])
     for column in spare.distinguishing(keys, others, most=1):
         header, time = column.header, table["time"].header
-        remedy = f"If those are separate fields, fit them apart with fit {typed('by', header)}."
+        remedy = (
+            f"If those are separate fields, give {typed('fields', header)} to fit them with shared "
+            f"parameters, or fit them apart with fit {typed('by', header)}."
+        )
         if vocabulary.CALENDAR.occurs_in(header) or spare.holds_dates(column):
             recipe = header if spare.holds_dates(column) else f"{time}+{header}"
             remedy = f"If those are separate surveys, give {typed('column', f'time={recipe}')}."
@@ -116,7 +131,10 @@ def _refuse_repeats(table: Table, keys: Ints, at: int) -> None:
             key_of([keys, *map(table.__getitem__, places)])
         ):
             joined = typed("column", f"id={header}+{table['id'].header}")
-            remedy = f"If the ids start again in each, give {joined}."
+            remedy = (
+                f"If the ids start again in each, give {joined}; or if no spread crosses between "
+                f"them, {typed('fields', header)}."
+            )
         raise InputError(
             f"{table.place(at)}: this plant has a result at one '{time}' for each '{header}'. "
             f"{remedy}"
@@ -181,7 +199,8 @@ def _header_times(table: Table, texts: list[str]) -> Moments:
 
 
 def _wide(table: Table, surveys: Moments, covariates: Sequence[str], design: bool) -> Results:
-    taken = {h for role in ("id", "x", "y", "lon", "lat", *covariates) for h in table.sources(role)}
+    roles = "id", "x", "y", "lon", "lat", *covariates, *stays.ROLES * (not table.context.format_1)
+    taken = {header for role in roles for header in table.sources(role)}
     taken |= {header for header in table.cells if untwinned(header) in (ROW_NAMES, UNNAMED)}
     ends = {h: found for h in table.cells if h not in taken and (found := _time_in(untwinned(h)))}
     if surveys and not ends and design:

@@ -14,18 +14,17 @@ from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, a
 from epilatent.models.common.landscape import residuals
 from epilatent.models.common.landscape.checks import DISTANCES, distances
 from epilatent.models.common.landscape.directions import spread_by_direction
+from epilatent.models.common.landscape.routes import Routes
 from epilatent.models.common.rate_over_time import Incidence, rate_over_time
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.forecast import times_so_far, with_removal_law
-from epilatent.models.spatial.routes import Routes
 from epilatent.models.spatial.simulate import fresh_outbreak
 from epilatent.numerics.jit import Floats, Values
 from epilatent.results.posterior import Posterior
 
 _EDGES = 40
-_BY_DIRECTION = (
-    "The kernel is the same in every direction, so its distances may be wrong. If spread follows "
-    "rows or roads, give --within COLUMN or --network."
+_RATE_CHANGED = (
+    "If a measure began then, give --change-at {0}. If the change was gradual, give --rate gp."
 )
 
 
@@ -33,18 +32,10 @@ def _most_cases(outbreak: Outbreak) -> int:
     return 5 * len(outbreak.cases) + 100
 
 
-def _split_at(outbreak: Outbreak, time: str) -> str:
-    """Imputed infections all follow --start, so it cannot be set in the midst of an outbreak."""
-    before = f"fit the time before the change alone, with --end {time}"
-    if outbreak.imputes_infections:
-        return before
-    return f"{before}, and any cases after it with --start {time}"
-
-
 def _statistics(outbreak: Outbreak, routes: Routes) -> dict[str, Statistic]:
     course = (
         "Check when observation ended, with --end or --ongoing-at. If cases are not infectious at "
-        f"once, give --latent. If control changed the spread, {_split_at(outbreak, 'TIME')}."
+        "once, give --latent. If the spread changed, give --change-at TIME or --rate gp."
     )
     statistics = {
         "cases": Statistic("the number of cases", remedy=course, ceiling=_most_cases(outbreak)),
@@ -101,18 +92,19 @@ def checks(outbreak: Outbreak, routes: Routes) -> Checks:
                     start=start,
                     infected=np.where(np.arange(len(hosts)) == host, start, np.inf),
                 )
+        values = routes.with_weights(values, state, rng)
         times = fresh_outbreak(begun, routes, values, rng, most=_most_cases(outbreak))[0]
         seen = np.where(times[INFECTED] < np.inf, times[event], np.inf)
         return measure(seen) if 2 * (seen <= outbreak.end).sum() >= observed["cases"] else None
 
     count = affordable(len(outbreak.cases) * (1e-4 + 3e-8 * len(hosts)), 250)
     draws = residuals.affordable_draws(len(outbreak.cases), len(hosts), 40)
-    remedy = f"This model has one rate, so {_split_at(outbreak, '{0}')}."
-    tests = rate_over_time(partial(_incidence, outbreak, routes), outbreak.axis, draws, remedy)
+    tests: dict[str, hooks.Residuals] = {}
+    if not (routes.shape and routes.shape.process):
+        incidence = partial(_incidence, outbreak, routes)
+        tests |= rate_over_time(incidence, outbreak.axis, draws, _RATE_CHANGED)
     if hosts.located:
-        tests |= spread_by_direction(
-            routes, lambda _, state: _event_times(outbreak, state), draws, _BY_DIRECTION
-        )
+        tests |= spread_by_direction(routes, lambda _, state: _event_times(outbreak, state), draws)
     statistics = _statistics(outbreak, routes)
     return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF, tests)
 
@@ -122,7 +114,14 @@ def _event_times(outbreak: Outbreak, state: Arrays) -> residuals.EventTimes:
     removed = np.where(outbreak.culled, outbreak.removed, removed)
     start = outbreak.start if np.isfinite(outbreak.start) else infected.min()
     return residuals.EventTimes(
-        infected, infectious, reported, removed, start, outbreak.end, outbreak.step
+        infected,
+        infectious,
+        reported,
+        removed,
+        start,
+        outbreak.end,
+        outbreak.step,
+        outbreak.field_starts,
     )
 
 
@@ -133,7 +132,7 @@ def _incidence(outbreak: Outbreak, routes: Routes, values: Values, state: Arrays
     levels = np.linspace(0, 1, _EDGES)
     inner = np.r_[first + (outbreak.end - first) * levels, np.quantile(seen, levels)]
     edges = np.unique(np.clip(inner.round() if outbreak.step else inner, first, outbreak.end))
-    return residuals.by_time(routes, values, _event_times(outbreak, state), edges)
+    return residuals.by_time(routes, {**values, **state}, _event_times(outbreak, state), edges)
 
 
 def at_risk(outbreak: Outbreak, routes: Routes, covariates: Sequence[str]) -> hooks.AtRisk:
@@ -147,7 +146,7 @@ def at_risk(outbreak: Outbreak, routes: Routes, covariates: Sequence[str]) -> ho
         drawn = list(posterior.states(count))
         for values, state in drawn:
             times = _event_times(outbreak, state)
-            hazards += residuals.by_host(routes, values, times)[who] / len(drawn)
+            hazards += residuals.by_host(routes, values | state, times)[who] / len(drawn)
             undetected += ((times.infected[who] < np.inf) & ~infected) / len(drawn)
         # The hazards explain the undetected infections too, which lie at the outbreak's front.
         total = round(infected.sum() + undetected.sum())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from epilatent.errors import plural
 from epilatent.latent.state import INFECTED, REMOVED, REPORTED
 from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.models.common.landscape.local_spread import lacks_local_spread
-from epilatent.models.spatial.stages import TYPICAL_STEPS, Stages
+from epilatent.models.common.landscape.stages import TYPICAL_STEPS, Stages
+from epilatent.models.common.landscape.transmission import Variation
 from epilatent.numerics.jit import Bools, Floats, Ints
+from epilatent.space.kernels import KERNELS
 from epilatent.tables import spare
 from epilatent.tables.column import Column
 from epilatent.tables.times import SteppedAxis, TimeAxis
@@ -66,6 +69,16 @@ class Outbreak:
     detection: int = REPORTED
     """The event by which a case becomes known."""
     contacts: Mapping[str, Any] = field(default_factory=dict)
+    variation: Variation = Variation(KERNELS["power"])
+    field_starts: Floats | None = None
+    """For each host, when its field's window opens, if those differ."""
+
+    @property
+    def entries(self) -> Any:
+        """When each host came at risk, or one time for them all."""
+        return (
+            self.start if self.field_starts is None else np.maximum(self.field_starts, self.start)
+        )
 
     @property
     def times(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -92,7 +105,7 @@ class Outbreak:
     @property
     def given(self) -> Bools:
         """The cases that the model takes as given, and does not explain."""
-        return self.infected <= self.start
+        return self.infected <= self.entries
 
     @property
     def imputes_infections(self) -> bool:
@@ -121,6 +134,11 @@ class Outbreak:
         bound = np.fmin(bound, self.infectious)
         return np.where(np.isfinite(self.infected), self.infected, bound)
 
+    @cached_property
+    def last_case(self) -> float:
+        """The latest time at which a known case can have been infected."""
+        return float(self.latest[self.cases].max(initial=-np.inf))
+
     @property
     def span(self) -> float:
         index_time = self.start if np.isfinite(self.start) else self.latest.min()
@@ -134,16 +152,18 @@ class Outbreak:
     def describe(self) -> dict[str, str]:
         counts = {
             "with an unknown infection time": np.isnan(self.infected).sum(),
-            "taken as given at the start": (self.infected <= self.start).sum(),
+            "taken as given at the start": self.given.sum(),
         }
         details = ", ".join(f"{n:,} {what}" for what, n in counts.items() if n)
-        parts = [plural(len(self.hosts), "host"), plural(len(self.cases), "case")]
+        parts = [self.hosts.counted("host"), plural(len(self.cases), "case")]
         parts[-1] += f" ({details})" * bool(details)
         parts += [f"{self.culled.sum():,} culled while healthy"] * bool(self.culled.any())
         parts += [f"{self.unseen:,} after the window, left unseen"] * bool(self.unseen)
         apart = f"{self.hosts.spacing.typical:.3g}" + " km" * bool(self.hosts.sites.radius)
         places = f"neighbours {apart} apart" if self.hosts.located else "no positions"
         start = self.axis.text(self.start) if np.isfinite(self.start) else "an imputed first case"
+        if self.field_starts is not None:
+            start = f"each field's first case, the earliest at {start},"
         return {
             "Data": f"{self.hosts.table.source}: {', '.join(parts)}; {places}",
             "Window": f"{start} to {self.axis.text(self.end)}"
@@ -155,9 +175,7 @@ class Outbreak:
         first, last = np.nanmin(times), min(np.nanmax(times), self.end)
         span = f"from {self.axis.text(first)} to {self.axis.text(last)}"
         removals = np.isfinite(self.events.times[REMOVED, self.cases]).sum()
-        parts = [
-            f"{plural(len(self.cases), 'case')} among {plural(len(self.hosts), 'host')}, {span}"
-        ]
+        parts = [f"{plural(len(self.cases), 'case')} among {self.hosts.counted('host')}, {span}"]
         parts.append(f"{plural(removals, 'case')} with a time of removal")
         if self.culled.any():
             parts.append(f"{plural(self.culled.sum(), 'host')} left while healthy")

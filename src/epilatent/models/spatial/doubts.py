@@ -56,6 +56,7 @@ def doubts(outbreak: Outbreak) -> Iterator[str]:
     cases = ~events.healthy
     yield from places.misplaced(hosts)
     yield from places.only_cases(hosts, cases.sum(), "host")
+    yield from places.overlaid_fields(hosts, "host")
     yield from _coarser_times(outbreak)
     if cases.sum() >= 4 and (events.times[INFECTED, cases] == 1).all():
         header = hosts.table["infected"].header
@@ -176,7 +177,7 @@ def _removed_but_never_infected(outbreak: Outbreak, events: Events) -> Iterator[
     """Where cases have known infections, a host with only a removal may have left while healthy."""
     infected, infectious, _, removed = events.times
     only = np.isnan(np.fmin(infected, infectious)) & ~np.isnan(removed)
-    if only.any() and (infected > outbreak.start).sum() >= 2:
+    if only.any() and (infected > outbreak.entries).sum() >= 2:
         yield (
             f"A host with a removal and no infection is read as a case, and there are "
             f"{only.sum():,} of those. If they were culled or discharged while healthy, give "

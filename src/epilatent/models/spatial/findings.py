@@ -1,18 +1,23 @@
 """What a spatial fit concludes beyond its parameters."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from epilatent.errors import plural
+from epilatent.errors import listing, plural
 from epilatent.latent.state import INFECTED
 from epilatent.latent.transmission import AFTER_REPORT
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.ending import still_rising
-from epilatent.models.common.landscape.infectors import draws_for, infectors
+from epilatent.models.common.landscape.findings import Course, of_transmission
+from epilatent.models.common.landscape.infectors import draws_for
 from epilatent.models.common.landscape.local_spread import no_local_spread
+from epilatent.models.common.landscape.reproduction import Spells
+from epilatent.models.common.landscape.routes import Routes
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.histories import event_draws
-from epilatent.models.spatial.routes import Routes
 from epilatent.numerics.jit import Floats
 from epilatent.results.posterior import INTERVAL, Curve, Findings, Posterior
 
@@ -20,35 +25,44 @@ _SURPRISING_CASES = 6  # none would be seen with probability 0.25%
 _UNDER_WAY = 5  # detections
 
 
-def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findings:
-    curves, hosts = routes.curves(posterior), host_table(outbreak, posterior)
-    if outbreak.has_missing_times:
-        curves["incidence"] = incidence(outbreak, posterior)
-    drawn = event_draws(outbreak, posterior, draws_for(len(outbreak.cases)))
-    infected = drawn.infected
-    index_time = np.c_[
-        np.maximum(infected.min(axis=1) if np.isinf(outbreak.start) else -np.inf, outbreak.start)
-    ]
-    rate = routes.rate(drawn.values) if outbreak.hosts.located else np.zeros(len(infected))
-    seen = outbreak.infected[drawn.hosts]
-    sources, hosts["offspring"] = infectors(
-        routes,
-        drawn,
-        np.broadcast_to(rate[:, None], infected.shape),
-        (infected > index_time) & (infected <= outbreak.end),
-        (seen != np.inf) & ~(seen <= outbreak.start),
+def course(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Course:
+    drawn = event_draws(outbreak, posterior, draws_for(len(outbreak.cases), routes)).shuffled()
+    infected, (_, infectious, delay, _) = drawn.infected, outbreak.stages
+    opening = np.broadcast_to(outbreak.entries, len(outbreak.hosts))[drawn.hosts]
+    if np.isinf(outbreak.start):
+        opening = infected.min(axis=1, keepdims=True)
+    removes = (
+        bool(infectious or delay) or np.isfinite(outbreak.removed[outbreak.cases]).mean() > 0.2
     )
+    horizon = max(round(outbreak.span / 8), 1) if outbreak.step else outbreak.span / 8
+    return Course(
+        drawn,
+        Spells.of(drawn, outbreak.end, horizon, removes),
+        (infected > opening) & (infected <= outbreak.end),
+        (outbreak.infected[drawn.hosts] != np.inf) & ~outbreak.given[drawn.hosts],
+        (infected >= opening) & (infected <= outbreak.end) & np.isfinite(drawn.infectious),
+        (outbreak.start, outbreak.end, outbreak.step),
+        outbreak.axis,
+    )
+
+
+def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findings:
+    hosts, drawn = host_table(outbreak, posterior), course(outbreak, routes, posterior)
+    found = of_transmission(routes, posterior, drawn, hosts)
+    if outbreak.has_missing_times:
+        found.curves["incidence"] = incidence(outbreak, posterior)
     warnings = [
         *late_cases_warning(outbreak, routes, posterior),
         *_cut_short(outbreak),
         *_late_start(outbreak),
     ]
-    if (rate > 0).any() and outbreak.lacks_local_spread(sources):
+    spreads = outbreak.hosts.located and (routes.rate(drawn.drawn.values) > 0).any()
+    if spreads and outbreak.lacks_local_spread(found.tables["infectors"]):
         remedy = "Check the positions. If spread follows contacts, give --within or --network."
         if routes.contacts:
             remedy = "The contacts may explain all of the spread."
         warnings.append(no_local_spread("hosts", posterior.draws, remedy))
-    return Findings(curves, {"hosts": hosts, "infectors": sources}, warnings=warnings)
+    return replace(found, warnings=warnings)
 
 
 def _cut_short(outbreak: Outbreak) -> list[str]:
@@ -95,16 +109,33 @@ def late_cases_warning(outbreak: Outbreak, routes: Routes, posterior: Posterior)
     """A window that outlasts the observations drags the rate down, and shows in this way."""
     if outbreak.ongoing:
         return []
-    last = outbreak.latest[outbreak.cases].max()
+    last = outbreak.last_case
     expected = risk_faced(outbreak, routes, posterior, last).sum()
-    if expected < _SURPRISING_CASES:
-        return []
     text = outbreak.axis.text
+    if expected < _SURPRISING_CASES:
+        return _quiet_fields(outbreak, routes, posterior)
     return [
         f"No infection comes after {text(last)}, yet the fitted model expects about "
         f"{expected:,.0f} more by {text(outbreak.end)}, when the window closes. If observation "
         f"stopped earlier, the rate is too low: say when with --end, as in --end {text(last)}. "
-        "If control measures ended the outbreak, the rate is an average of before and after."
+        "If control measures ended the outbreak, give their time with --change-at."
+    ]
+
+
+def _quiet_fields(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> list[str]:
+    """The same for each field, since they share the end of the window."""
+    hosts = outbreak.hosts
+    if hosts.fields is None:
+        return []
+    last = -hosts.least_by_field(np.where(outbreak.infected == np.inf, np.inf, -outbreak.latest))
+    expected = np.bincount(hosts.fields, risk_faced(outbreak, routes, posterior, last))
+    if not len(quiet := np.flatnonzero(expected > _SURPRISING_CASES + np.log(len(expected)))):
+        return []
+    return [
+        f"In {listing([hosts.field_names[at] for at in quiet.tolist()], 5)}, the fitted model expects about "
+        f"{expected[quiet].sum():,.0f} more infections after the last one seen. If a field was not "
+        f"watched until {outbreak.axis.text(outbreak.end)}, the rate is too low: give all its "
+        "hosts the time when watching ended under removed, with --removed-only healthy."
     ]
 
 
@@ -173,19 +204,22 @@ def host_table(outbreak: Outbreak, posterior: Posterior) -> pd.DataFrame:
 
 
 def risk_faced(
-    outbreak: Outbreak, routes: Routes, posterior: Posterior, since: float = -np.inf
+    outbreak: Outbreak, routes: Routes, posterior: Posterior, since: Any = -np.inf
 ) -> Floats:
     """Each host's chance of infection from the pressure that it escaped, at a central draw."""
-    values, drawn = posterior.central(), event_draws(outbreak, posterior, 1)
+    values, drawn = routes.central(posterior), event_draws(outbreak, posterior, 1)
     infected, infectious, reported, removed = (times[0] for times in drawn[2:])
-    since = max(since, outbreak.start, infected.min())
+    since = np.maximum(
+        np.maximum(since, outbreak.entries), np.full(len(outbreak.hosts), infected.min())
+    )
     until = np.fmin(outbreak.removed, outbreak.end)
     until[drawn.hosts] = np.minimum(infected - outbreak.step, outbreak.end)
     hazards, factors = values["background"] * np.maximum(until - since, 0), routes.factors(values)
+    elapsed, since = routes.clock(values).elapsed, since[drawn.hosts]
     for j in np.flatnonzero((removed > since) & (infectious < outbreak.end)):
-        opens = max(infectious[j], since)
-        reached = np.clip(np.minimum(until, removed[j]), opens, None)
-        late = np.maximum(reached - max(reported[j], opens), 0)
-        exposure = reached - opens + (values.get(AFTER_REPORT, 1) - 1) * late
+        opens = max(infectious[j], since[j])
+        reached = elapsed(np.clip(np.minimum(until, removed[j]), opens, None))
+        late = np.maximum(reached - elapsed(max(reported[j], opens)), 0)
+        exposure = reached - elapsed(opens) + (values.get(AFTER_REPORT, 1) - 1) * late
         hazards += exposure * routes.hazards(drawn.hosts[j], values, factors)
     return -np.expm1(-hazards)

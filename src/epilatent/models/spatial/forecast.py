@@ -12,10 +12,11 @@ from epilatent.latent.state import INFECTED, INFECTIOUS, REMOVED, REPORTED
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
 from epilatent.models.common.hooks import Forecaster, Outcome, Scenario
+from epilatent.models.common.landscape.routes import Routes
+from epilatent.models.common.landscape.stages import Stage, Stages
+from epilatent.models.common.landscape.transmission import RATE_ALIASES
 from epilatent.models.spatial.data import EVENTS, Outbreak
-from epilatent.models.spatial.routes import Routes
 from epilatent.models.spatial.simulate import Ring, draw_lags, run_outbreak
-from epilatent.models.spatial.stages import Stage, Stages
 from epilatent.numerics.jit import Floats, Values
 
 _COUNTED = "infections", "onsets", "reports", "removals"
@@ -85,7 +86,7 @@ def forecaster(
         times, _ = run_outbreak(
             replace(design, infected=past[INFECTED], removed=culled),
             routes,
-            scenario.values,
+            routes.with_weights(scenario.values, state, rng),
             lags,
             thresholds,
             None if scenario.cull_within is None else Ring(scenario.cull_within, noticed),
@@ -106,10 +107,10 @@ def forecaster(
         edges,
         run,
         hooks.affordable(len(outbreak.cases) * (1.5e-4 + 3e-8 * len(hosts))),
-        hooks.scenario_parameters(names, {"neighbour_rate": "rate"}),
+        hooks.scenario_parameters(names, RATE_ALIASES),
         ["vaccinate", *["cull_within"] * hosts.located],
         _COUNTED[event],
-        notes,
+        [*notes, *routes.future_notes()],
         hosts.ids[no_known_event],
     )
 
@@ -131,7 +132,7 @@ def _completed(
 ) -> Floats:
     """With each stage that is still running drawn given how long it has run."""
     times = past.copy()
-    unreported = (outbreak.infected <= outbreak.start) | (not outbreak.ongoing)
+    unreported = outbreak.given | (not outbreak.ongoing)
     for at in (3, 0, 1, 2):
         if not (stage := stages[at]):
             continue

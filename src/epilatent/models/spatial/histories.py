@@ -17,6 +17,7 @@ def event_draws(outbreak: Outbreak, posterior: Posterior, most: int) -> EventDra
             cases, values, *(np.broadcast_to(t[cases], shape) for t in outbreak.times)
         )
     values, latent = posterior.with_latent(most)
+    values |= {name: each for name, each in latent.items() if name.endswith("_weights")}
     draw, place = np.nonzero(~np.isnan(latent["host"]))
     hosts, column = np.unique(latent["host"][draw, place].astype(np.int64), return_inverse=True)
     times = np.full((4, len(latent["host"]), len(hosts)), np.inf)

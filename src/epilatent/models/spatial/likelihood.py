@@ -9,19 +9,20 @@ from epilatent.latent.state import Windows, exposure_until, level_at
 from epilatent.latent.transmission import AFTER_REPORT
 from epilatent.mcmc.marginal import Chain, LogLikelihood, MarginalSampler
 from epilatent.mcmc.sampler import FINEST, InaccurateError
+from epilatent.models.common.landscape.routes import Routes
+from epilatent.models.common.landscape.stages import each_draw
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.exposure import CollapsedSums, PlainSums, RiskPeriods
-from epilatent.models.spatial.routes import Routes
-from epilatent.models.spatial.stages import each_draw
 from epilatent.numerics.elementary import log, risk
 from epilatent.numerics.jit import Floats, Ints, Values, compiled
 from epilatent.space import rows
 from epilatent.space.basis import Basis
-from epilatent.space.series import TOLERANCE, Series
+from epilatent.space.series import ORDER, TOLERANCE, Series
 from epilatent.space.sites import Sites
 
 _PLAIN_COST = 60  # multiplications that take as long as one pair of the plain sum
+_NO_KERNEL = rows.RowKernel(rows.EXPONENTIAL, 0.0, 0.0, np.zeros((1, ORDER)))
 
 
 class Likelihood:
@@ -95,16 +96,11 @@ def known_times_likelihood(outbreak: Outbreak, routes: Routes) -> LogLikelihood:
     """
     from scipy.sparse import csr_array, hstack
 
-    hosts, kernel, times, end = (
-        outbreak.hosts,
-        routes.kernel,
-        np.array(outbreak.times),
-        outbreak.end,
-    )
+    hosts, times, end = outbreak.hosts, np.array(outbreak.times), outbreak.end
     infected, infectious, reported, removed = times
-    start = outbreak.start if np.isfinite(outbreak.start) else infected.min()
+    start = outbreak.entries if np.isfinite(outbreak.start) else infected.min()
     closes = np.minimum(removed, end)
-    opens = np.clip(infectious, start, closes)
+    opens = np.minimum(np.maximum(infectious, start), closes)
     until = np.maximum(np.minimum(infected - outbreak.step, closes), start)
     windows = Windows(opens, np.clip(reported, opens, closes), closes, until)
     new, time_at_risk = (start < infected) & (infected <= end), (until - start).sum()
@@ -114,23 +110,24 @@ def known_times_likelihood(outbreak: Outbreak, routes: Routes) -> LogLikelihood:
         *np.divmod(links.indices.astype(int), len(hosts)),
         links.data,
     )
-    series, stages = Series.covering(hosts.spacing, FINEST), outbreak.stages.likelihood(times)
+    stages = outbreak.stages.likelihood(times)
 
     def at(values: Values) -> float:
-        rate, at_nodes = 0.0, np.zeros(len(series.distances))
+        rate, kernel, clock = 0.0, _NO_KERNEL, routes.clock(values)
         if hosts.located:
-            rate, at_nodes = routes.rate(values), kernel(series.distances, values)
+            rate, kernel = routes.rate(values), routes.row_kernel(values)
         pressure, integrated = _pair_sums(
-            rows.row_kernel(kernel, values, series, at_nodes),
-            hosts.sites,
+            kernel,
+            routes.sites(values, hosts.places),
+            hosts.field_of,
             contacts,
             np.array([rate, *(values[name] for name in routes.contacts)]),
             routes.factors(values),
             values.get(AFTER_REPORT, 1.0),
-            windows,
-            infected,
+            Windows(*map(clock.elapsed, windows)),
+            clock.elapsed(infected),
         )
-        hazards = pressure[new] + values["background"]
+        hazards = pressure[new] * clock.rate(infected[new]) + values["background"]
         with np.errstate(divide="ignore"):
             total = np.log(-np.expm1(-hazards) if outbreak.step else hazards).sum()
         return float(total - integrated - values["background"] * time_at_risk)
@@ -145,6 +142,7 @@ def known_times_likelihood(outbreak: Outbreak, routes: Routes) -> LogLikelihood:
 def _pair_sums(
     kernel: rows.RowKernel,
     sites: Sites,
+    fields: Ints,
     contacts: tuple[Ints, Ints, Ints, Floats],
     rates: Floats,
     factors: tuple[Floats, Floats],
@@ -167,7 +165,7 @@ def _pair_sums(
         rows.fill_kernel(kernel, distances, row)
         rate, infectivity = rates[0], t[j]
         for i in range(s.size):
-            row[i] = rate * row[i] if rate else 0.0
+            row[i] = rate * row[i] if (rate > 0.0) & (fields[i] == fields[j]) else 0.0
         for n in range(starts[j], starts[j + 1]):
             row[targets[n]] += rates[routes[n]] * weights[n]
         row[j] = 0.0

@@ -1,6 +1,6 @@
 """The spatial model."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,18 +11,21 @@ import pandas as pd
 from epilatent.distributions.laws import Distribution, Exponential, Fixed
 from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.distributions.parse import distribution
-from epilatent.errors import InputError
+from epilatent.errors import InputError, listing
 from epilatent.latent import evidence
 from epilatent.latent.observation import FROM, TO
 from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import FINEST, Sampler
-from epilatent.models.common import covariates, hooks
+from epilatent.models.common import hooks
 from epilatent.models.common.landscape.hosts import read_hosts
 from epilatent.models.common.landscape.local_spread import without_kernel
-from epilatent.models.common.model import Model
-from epilatent.models.common.options import choice, names, number, option, switch
+from epilatent.models.common.landscape.model import MapModel
+from epilatent.models.common.landscape.routes import Routes
+from epilatent.models.common.landscape.stages import Stage, Stages
+from epilatent.models.common.landscape.transmission import Variation
+from epilatent.models.common.options import choice, number, option, switch
 from epilatent.models.common.strata import risk_factors
-from epilatent.models.spatial import contacts, findings, plots
+from epilatent.models.spatial import findings, plots
 from epilatent.models.spatial.checks import at_risk, checks
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.doubts import doubts, identify_events
@@ -36,10 +39,8 @@ from epilatent.models.spatial.likelihood import (
 )
 from epilatent.models.spatial.methods.sampled import SubsampledPressureSampler
 from epilatent.models.spatial.reading import read_design, read_outbreak
-from epilatent.models.spatial.routes import Routes
 from epilatent.models.spatial.sampler import OutbreakSampler, fixed_data
 from epilatent.models.spatial.simulate import simulate_table
-from epilatent.models.spatial.stages import Stage, Stages
 from epilatent.models.spatial.story import STORY
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
@@ -54,7 +55,7 @@ def _step(value: Any) -> float | str:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spatial(Model[Outbreak]):
+class Spatial(MapModel[Outbreak]):
     """Spread between hosts on a map or a network (Malik et al. 2016).
 
     A healthy host i has the hazard rate * S_i * sum_j T_j K(d_ij) + background, summed over the
@@ -65,7 +66,6 @@ class Spatial(Model[Outbreak]):
     family = "spatial"
     story = STORY
     methods = ("exact", "srs", "stratified")
-    zero_unless_set = ("background",)
 
     time: str | None = option(
         None,
@@ -73,21 +73,9 @@ class Spatial(Model[Outbreak]):
         "discrete or continuous. The default is continuous if any time is a fraction.",
     )
     kernel: str | Callable[..., Any] = option(
-        "power", kernels.kernel, "power, exponential, gaussian or cauchy."
+        "power", kernels.kernel, "power, exponential, gaussian, cauchy, or gp for a free shape."
     )
-    susceptibility: Sequence[str] = covariates.columns_option("susceptibility")
-    infectivity: Sequence[str] = covariates.columns_option("infectivity")
-    reference: Mapping[str, str] = covariates.reference_option()
-    link: str = covariates.link_option()
-    within: Sequence[str] = option(
-        (), names, "Columns, such as house,class: hosts that share a value have an extra pair rate."
-    )
-    network: Any = option(
-        None,
-        contacts.edges,
-        "A table of contacts, with the columns from, to and optionally weight.",
-    )
-    directed: bool = option(False, switch, "Let each edge of --network transmit one way only.")
+    rate: str = option("constant", choice("constant", "gp"), "constant, or gp to vary with time.")
     infectivity_after_report: bool = option(
         False, switch, "Estimate the factor by which a report changes a case's infectivity."
     )
@@ -139,8 +127,6 @@ class Spatial(Model[Outbreak]):
             raise InputError("--end and --ongoing-at each close the window. Give one.")
         if self.step and self.time == "continuous":
             raise InputError("--step belongs to discrete time. Drop it, or drop --time continuous.")
-        if self.directed and not self.network:
-            raise InputError("--directed belongs to --network. Add that, or drop it.")
 
     def identify(self, table: Table) -> None:
         identify_events(table)
@@ -163,9 +149,12 @@ class Spatial(Model[Outbreak]):
         return self._read(table, design=True)
 
     def _read(self, table: Table, design: bool) -> Outbreak:
-        hosts = read_hosts(table, needs_places=not (self.within or self.network))
-        links = contacts.read_contacts(hosts, self.within, self.network, self.directed)
-        Routes(hosts, kernels.kernel(self.kernel), self.priors).check_places()
+        hosts = read_hosts(
+            table, needs_places=not (self.within or self.network), fields=self.fields
+        )
+        links = self._contacts(hosts)
+        if self.kernel != kernels.FREE:
+            Routes(hosts, Variation(kernels.kernel(self.kernel)), self.priors).check_places()
         window = Window(self.start, self.end, self.ongoing_at)
         events = read_events(hosts, Timing(self.time, self.step, self.removed_only, window))
         asked = any(name.startswith("incubation_") for name in self.priors)
@@ -186,14 +175,19 @@ class Spatial(Model[Outbreak]):
             cases=None if design else cases,
             unsure=~cases & outbreak.ongoing,
         )
-        return replace(outbreak, hosts=hosts, contacts=links)
+        # An imputed first case comes somewhat before the earliest detection.
+        first = outbreak.start if np.isfinite(outbreak.start) else outbreak.latest.min()
+        bounds = first, outbreak.end, outbreak.step
+        variation = self._variation(hosts, cases, outbreak.axis, bounds)
+        return replace(outbreak, hosts=hosts, contacts=links, variation=variation)
 
     def _routes(self, data: Outbreak) -> Routes:
         return Routes(
             data.hosts,
-            kernels.kernel(self.kernel),
+            data.variation,
             self.priors,
             step=data.step or data.typical,
+            last_case=data.last_case,
             contacts=data.contacts,
             after_report=self.infectivity_after_report,
         )
@@ -201,7 +195,7 @@ class Spatial(Model[Outbreak]):
     def _is_basic(self, data: Outbreak) -> bool:
         """Whether it is the model of Malik et al., which has samplers of its own."""
         return bool(data.step) and not (
-            self.latent or data.contacts or self.infectivity_after_report
+            self.latent or self.infectivity_after_report or self.field_options
         )
 
     def describe(self, data: Outbreak) -> dict[str, str]:
@@ -229,6 +223,11 @@ class Spatial(Model[Outbreak]):
                 "Some times are unknown, so the likelihood is a sum over them that cannot be "
                 "computed. Fit the model instead, or give every time of infection and removal."
             )
+        if self._routes(data).processes:
+            raise InputError(
+                "With a Gaussian process, the likelihood is an integral over its shapes that "
+                "cannot be computed. Fit the model instead."
+            )
         if self._is_basic(data):
             return self._basic_likelihood(data, FINEST)
         return known_times_likelihood(data, self._routes(data))
@@ -244,9 +243,10 @@ class Spatial(Model[Outbreak]):
             raise InputError("--strata belongs to --method stratified. Add that, or drop it.")
         if method != "exact":
             if not self._is_basic(data):
+                lacked = ["--latent", *self.field_options, "--infectivity-after-report"]
                 raise InputError(
-                    f"--method {method} needs discrete time, and no --latent, --within, --network "
-                    "or --infectivity-after-report. Use the default method."
+                    f"--method {method} needs discrete time, and none of {listing(lacked)}. Use "
+                    "the default method."
                 )
             strata = (self.strata or 9) if method == "stratified" else 1
             return SubsampledPressureSampler(
@@ -256,6 +256,8 @@ class Spatial(Model[Outbreak]):
             raise InputError(
                 "--fraction belongs to --method srs or stratified. Add one, or drop it."
             )
+        if self.priors.get("background") == Fixed(0):
+            _check_fields(data)
         if data.has_missing_times or not self._is_basic(data):
             return OutbreakSampler(data, routes, priors, refinement)
         return KnownTimesSampler(priors, self._basic_likelihood(data, refinement))
@@ -289,6 +291,7 @@ class Spatial(Model[Outbreak]):
         return {
             "the times": times,
             "the kind of time or the window": (data.step, data.start, data.end, data.ongoing),
+            "the cases that are taken as given": data.given,
             "which of the stages that were seen have a distribution": [
                 bool(seen and stage and stage.period)
                 for seen, stage in zip(bridged, data.stages, strict=True)
@@ -296,8 +299,10 @@ class Spatial(Model[Outbreak]):
         }
 
     def evidence(self, data: Outbreak, posterior: Posterior) -> hooks.Evidence:
-        if data.has_missing_times:
-            fixed = fixed_data(data, self._routes(data), self.priors_for(data), refinement=1)
+        if data.has_missing_times or self._routes(data).processes:
+            fixed = fixed_data(
+                data, self._routes(data), self.priors_for(data), 1, self.kernel == kernels.FREE
+            )
             estimate = partial(evidence.log_evidence, fixed)
             return hooks.Evidence(fixed.priors, estimate, evidence.seconds_for(fixed))
         quick = self._basic_likelihood(data, 1) if self._is_basic(data) else self.likelihood(data)
@@ -305,6 +310,21 @@ class Spatial(Model[Outbreak]):
 
     def forecaster(self, data: Outbreak, horizon: float | str) -> hooks.Forecaster:
         return forecaster(data, self._routes(data), horizon, self.ongoing_at is not None)
+
+
+def _check_fields(outbreak: Outbreak) -> None:
+    """With no background, every field with cases needs one that is taken as given."""
+    hosts, cases = outbreak.hosts, outbreak.infected != np.inf
+    unseeded = np.unique(
+        hosts.field_of[cases & (hosts.least_by_field(np.where(outbreak.given, 0.0, 1.0)) > 0)]
+    )
+    if hosts.fields is not None and len(unseeded) > np.isinf(outbreak.start):
+        fields = listing([hosts.field_names[at] for at in unseeded], 5)
+        raise InputError(
+            f"Nothing could have brought the disease to {fields} "
+            "while background is 0. Give the time of infection of every field's first case, or "
+            "let background be estimated."
+        )
 
 
 def _check_sources(outbreak: Outbreak) -> None:

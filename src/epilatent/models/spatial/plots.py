@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epilatent.latent.state import INFECTIOUS, REMOVED, REPORTED
-from epilatent.models.common.landscape.plots import dots, kernel_plot, map_axes, risk_map, tree_map
+from epilatent.models.common.landscape.findings import plots_of
+from epilatent.models.common.landscape.plots import dots, map_axes, risk_map
+from epilatent.models.common.landscape.routes import Routes
 from epilatent.models.spatial import findings
 from epilatent.models.spatial.data import Outbreak
-from epilatent.models.spatial.routes import Routes
 from epilatent.numerics.jit import Floats
 from epilatent.results.canvas import MUTED, Plot, band
 from epilatent.results.posterior import Curve, Findings, Posterior
@@ -26,8 +27,8 @@ def plots(
         result["map"] = outbreak_map(
             outbreak, findings.infection_times(outbreak, posterior)["median"]
         )
-        result["kernel"] = kernel_plot(found.curves["pair_rate"], hosts)
-        result["tree"] = tree_map(hosts, found.tables["infectors"])
+    course = partial(findings.course, outbreak, routes, posterior)
+    result |= plots_of(routes, posterior, found, course, outbreak.axis)
     if outbreak.has_missing_times:
         result["incidence"] = epidemic_curve(outbreak, found.curves["incidence"])
     if hosts.located and outbreak.ongoing:
@@ -44,13 +45,13 @@ def plots(
     else:
         return result
     return result | {
-        "risk": risk_map(hosts.sites, outbreak.no_known_event, risks, title, "case, or culled")
+        "risk": risk_map(hosts, outbreak.no_known_event, risks, title, "case, or culled")
     }
 
 
 def outbreak_map(outbreak: Outbreak, infected: Floats) -> Plot:
     def draw(figure: "SubFigure") -> None:
-        x, y, area = map_axes(axes := figure.add_subplot(), outbreak.hosts.sites)
+        x, y, area = map_axes(axes := figure.add_subplot(), outbreak.hosts)
         no_known_event, culled, cases = outbreak.no_known_event, outbreak.culled, outbreak.cases
         large = max(area, 6)
         if no_known_event.any():
@@ -66,7 +67,7 @@ def outbreak_map(outbreak: Outbreak, infected: Floats) -> Plot:
             style = {"color": "0.35", "marker": "x", "linewidths": 0.7, "label": "culled"}
             dots(axes, x[culled], y[culled], large / 2, **style)
         drawn = dots(axes, x[cases], y[cases], large, c=infected[cases], cmap="viridis")
-        first = cases[infected[cases] <= max(outbreak.start, infected[cases].min())]
+        first = cases[outbreak.given[cases] | (infected[cases] == infected[cases].min())]
         style = {"facecolors": "none", "edgecolors": "crimson", "linewidths": 1.2}
         dots(axes, x[first], y[first], 3 * large + 20, label="first infected", **style)
         imputed = "median " * bool(np.isnan(outbreak.infected).any())

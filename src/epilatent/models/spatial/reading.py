@@ -7,9 +7,9 @@ import numpy as np
 from epilatent.errors import InputError, typed
 from epilatent.latent.state import INFECTIOUS, REMOVED, REPORTED
 from epilatent.models.common.landscape.hosts import Hosts
+from epilatent.models.common.landscape.stages import Stages
 from epilatent.models.spatial.data import EVENTS, Events, Outbreak
 from epilatent.models.spatial.event_times import Window
-from epilatent.models.spatial.stages import Stages
 from epilatent.numerics.jit import Floats
 
 LONGEST_WINDOW = 100_000
@@ -121,6 +121,9 @@ def _opened(outbreak: Outbreak, start: float | None) -> Outbreak:
         events = np.fmin(events, np.where(unknown, outbreak.infectious, np.inf)[outbreak.cases])
         if unknown.any() and start >= events.min():
             return outbreak
+        starts = _field_starts(outbreak.hosts, infected)
+        if starts is not None and not (unknown & (outbreak.latest <= starts)).any():
+            outbreak = replace(outbreak, field_starts=starts)
     early = unknown & (outbreak.latest <= start)
     _, infectious, delay, latent = outbreak.stages
     if infectious or latent or (delay and delay.period):
@@ -139,6 +142,12 @@ def _opened(outbreak: Outbreak, start: float | None) -> Outbreak:
         removed=removed,
         start=float(start),
     )
+
+
+def _field_starts(hosts: Hosts, infected: Floats) -> Floats | None:
+    """Each host's field's first known infection, if every field has one and they differ."""
+    starts = hosts.least_by_field(infected)
+    return starts if np.isfinite(starts).all() and np.ptp(starts) else None
 
 
 def _with_removals(outbreak: Outbreak) -> Outbreak:
@@ -179,6 +188,7 @@ def read_design(hosts: Hosts, events: Events, stages: Stages, window: Window) ->
     """The cases up to the start, and the culls. The end is infinite if removals will bring one."""
     axis, step, (infected, _, reported, removed) = events.axis, events.step, events.times
     start, end, ongoing_at = window.on(axis, step)
+    starts = _field_starts(hosts, infected) if start is None else None
     if start is None:
         start = np.nanmin(infected) if np.isfinite(infected).any() else 1.0
     end = end if ongoing_at is None else ongoing_at
@@ -197,12 +207,13 @@ def read_design(hosts: Hosts, events: Events, stages: Stages, window: Window) ->
             axis,
             step,
             stages,
-            np.where(infected <= start, infected, np.inf),
+            np.where(infected <= (start if starts is None else starts), infected, np.inf),
             never,
             never,
             np.where(culled, removed, np.inf),
             float(start),
             np.inf if end is None else float(end),
             ongoing=ongoing_at is not None,
+            field_starts=starts,
         )
     )

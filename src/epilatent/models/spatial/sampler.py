@@ -14,13 +14,15 @@ from epilatent.latent.sampler import Chain, EventTimesSampler
 from epilatent.latent.state import INFECTED, REPORTED
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import options
+from epilatent.models.common.landscape.routes import Routes
 from epilatent.models.spatial.data import EVENTS, Outbreak
-from epilatent.models.spatial.routes import Routes
 from epilatent.numerics.jit import Bools, Floats, Ints
 
 
-def fixed_data(outbreak: Outbreak, routes: Routes, priors: Priors, refinement: int) -> FixedData:
-    return FixedData(observations(outbreak), routes.population(), priors, refinement)
+def fixed_data(
+    outbreak: Outbreak, routes: Routes, priors: Priors, refinement: int, all_near: bool = False
+) -> FixedData:
+    return FixedData(observations(outbreak), routes.population(), priors, refinement, all_near)
 
 
 def observations(outbreak: Outbreak) -> Observations:
@@ -39,7 +41,7 @@ def observations(outbreak: Outbreak) -> Observations:
     stages = [stage.period or stage.fixed if stage else None for stage in outbreak.stages]
     return Observations(
         times=times,
-        lower=np.full(count, outbreak.start),
+        lower=np.full(count, outbreak.entries),
         upper=np.where(undetected, outbreak.end, outbreak.latest),
         censored=censored,
         may_escape=undetected,
@@ -51,6 +53,7 @@ def observations(outbreak: Outbreak) -> Observations:
         span=outbreak.span,
         typical=outbreak.typical,
         detection=outbreak.detection if outbreak.ongoing else None,
+        late_entries=outbreak.field_starts,
     )
 
 
@@ -68,11 +71,12 @@ def _check_fixed_lengths(outbreak: Outbreak) -> None:
 class OutbreakSampler(EventTimesSampler):
     def __init__(self, outbreak: Outbreak, routes: Routes, priors: Priors, refinement: int) -> None:
         super().__init__(fixed_data(outbreak, routes, priors, refinement))
-        self._outbreak = outbreak
+        self._outbreak, self._transmission = outbreak, routes
         self._detection = np.nanmin(np.array(outbreak.times)[1:, outbreak.cases])
         self._imputes_first = bool(np.isinf(outbreak.start))
         wanted = {"lead_time": self._imputes_first, "undetected": outbreak.ongoing}
-        self.names = (*priors.names, *filter(wanted.get, wanted))
+        shapes = routes.summaries(priors.at(priors.typical())[0] | self.fixed.flat_weights())
+        self.names = (*priors.names, *shapes, *filter(wanted.get, wanted))
 
     def start(self, rng: np.random.Generator) -> Chain:
         try:
@@ -107,12 +111,15 @@ class OutbreakSampler(EventTimesSampler):
         gap = np.ceil(wait) + 1 if outbreak.step else max(room, min(1.5 * wait, 2 * room))
         early = opening + gap * generation
         placed = (
-            unknown & (outbreak.start < early) & (early <= latest - (outbreak.step or room / 2))
+            unknown & (outbreak.entries < early) & (early <= latest - (outbreak.step or room / 2))
         )
         return np.where(placed, early, np.nan)
 
     def summaries(self, chain: Chain, adapt: bool) -> Sequence[float]:
-        imputation, found = chain.imputation, []
+        imputation = chain.imputation
+        found: list[float] = []
+        if imputation.weights:
+            found += self._transmission.summaries(self.values(chain)).values()
         if self._imputes_first:
             found.append(self._detection - imputation.index_time)
         if self._outbreak.ongoing:
@@ -145,7 +152,8 @@ class OutbreakSampler(EventTimesSampler):
         cases = state.imputation.cases
         cases = cases[self.fixed.active[cases].argsort()]
         times = np.ascontiguousarray(self._times(state, cases))
-        return {"host": 1.0 * self.fixed.active[cases], **dict(zip(EVENTS, times, strict=True))}
+        found = {"host": 1.0 * self.fixed.active[cases], **dict(zip(EVENTS, times, strict=True))}
+        return found | super().snapshot(state)
 
 
 def _generations(outbreak: Outbreak, first: Bools) -> Ints:

@@ -11,9 +11,9 @@ import pandas as pd
 from epilatent.latent.state import INFECTIOUS, REMOVED, REPORTED
 from epilatent.latent.transmission import AFTER_REPORT
 from epilatent.models.common.landscape.infectors import BACKGROUND
+from epilatent.models.common.landscape.routes import Routes
+from epilatent.models.common.landscape.stages import Stages
 from epilatent.models.spatial.data import EVENTS, Outbreak
-from epilatent.models.spatial.routes import Routes
-from epilatent.models.spatial.stages import Stages
 from epilatent.numerics.jit import Floats, Ints, Values
 from epilatent.tables.times import TimeAxis
 
@@ -50,24 +50,20 @@ def run_outbreak(
     ``exponentials`` gives a number for each host, from a source or from -1 for the background.
     With no end, the outbreak stops once every case is removed. It is cut short at ``most`` cases.
     """
-    count, start, sites, culled = (
-        len(design.hosts),
-        design.start,
-        design.hosts.sites,
-        design.removed.copy(),
-    )
+    count, start, culled = len(design.hosts), design.start, design.removed.copy()
+    clock, entries = routes.clock(values), np.broadcast_to(design.entries, count)
     factors, after = routes.factors(values), values.get(AFTER_REPORT, 1.0)
     times, sources = np.full((4, count), np.inf), np.full(count, -1)
     horizon, cases = design.end if np.isfinite(design.end) else start, 0
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        seeds = design.infected <= start
-        due = np.where(seeds, -np.inf, start + exponentials(-1) / values["background"])
+        seeds = design.given
+        due = np.where(seeds, -np.inf, entries + exponentials(-1) / values["background"])
         queue = sorted((due[host], host, -1) for host in np.flatnonzero(due < design.end).tolist())
         while queue and queue[0][0] < horizon and cases < most:
             moment, host, source = heapq.heappop(queue)
             if source == _CULL:
                 if ring and culled[host] >= moment:
-                    near = sites.distances(sites.point(host)) <= ring.distance
+                    near = design.hosts.within_reach(host, ring.distance)
                     culled[near] = np.minimum(culled[near], moment)
                 continue
             if times[0, host] < np.inf or moment >= min(
@@ -91,9 +87,13 @@ def run_outbreak(
                 heapq.heappush(queue, (max(times[ring.event, host], start), host, _CULL))
             if removal <= opens:
                 continue
-            contacts = opens + exponentials(host) / routes.hazards(host, values, factors)
+            contacts = clock.elapsed(opens) + exponentials(host) / routes.hazards(
+                host, values, factors
+            )
             if after != 1:
+                turns = clock.elapsed(turns)
                 contacts = np.where(contacts < turns, contacts, turns + (contacts - turns) / after)
+            contacts = clock.time_of(contacts)
             # A later contact matters only if a cull may stop an earlier one.
             reached = np.flatnonzero((contacts < removal) & (contacts < (np.inf if ring else due)))
             due[reached] = np.minimum(due[reached], contacts[reached])
@@ -112,12 +112,15 @@ def run_outbreak(
 def fresh_outbreak(
     design: Outbreak, routes: Routes, values: Values, rng: np.random.Generator, most: float = np.inf
 ) -> tuple[Floats, Ints]:
-    """From the design's cases, or else from one host at random."""
+    """From the design's cases, or else from one host at random in each field."""
     count = len(design.hosts)
     lags = draw_lags(design.stages, values, rng, count)
     if not len(design.cases):
-        first = rng.choice(np.flatnonzero(design.removed >= design.removed.max()))
-        design = replace(design, infected=np.where(np.arange(count) == first, design.start, np.inf))
+        infected, fields = np.full(count, np.inf), design.hosts.field_of
+        lasting = design.removed >= -design.hosts.least_by_field(-design.removed)
+        for field in range(fields.max() + 1):
+            infected[rng.choice(np.flatnonzero(lasting & (fields == field)))] = design.start
+        design = replace(design, infected=infected)
     return run_outbreak(
         design, routes, values, lags, lambda _: rng.standard_exponential(count), most=most
     )
@@ -127,9 +130,10 @@ def simulate_table(
     design: Outbreak, routes: Routes, values: Values, rng: np.random.Generator
 ) -> pd.DataFrame:
     """An outbreak as it would be seen. Beside reports, ``true_infected`` holds the rest."""
+    values = routes.with_weights(values, {}, rng)
     (infected, onset, reported, removed), sources = fresh_outbreak(design, routes, values, rng)
     incubation, infectious, _, latent = design.stages
-    culled, given = np.isinf(infected) & np.isfinite(removed), infected <= design.start
+    culled, given = np.isinf(infected) & np.isfinite(removed), infected <= design.entries
 
     def seen(times: Floats) -> Floats:
         return np.where(design.ongoing & (times > design.end), np.inf, times)
@@ -153,9 +157,13 @@ def simulate_table(
             frame[name] = time_column(design.axis, times, bool(design.step))
     names = np.append(design.hosts.ids, BACKGROUND)[sources]
     frame["true_infector"] = np.where(np.isfinite(infected) & ~given, names, None)  # type: ignore[call-overload]
+    latest = np.where(given, infected, reported - design.step) if incubation else infected
+    last_case = latest[latest < design.end + (not incubation)].max(initial=-np.inf)
+    truth = replace(routes, last_case=last_case).summaries(values)
     if incubation and design.ongoing:
         undetected = np.isfinite(infected) & (columns["reported"] == np.inf)
-        frame.attrs["truth"] = {"undetected": undetected.sum()}
+        truth["undetected"] = undetected.sum()
+    frame.attrs.update({"truth": truth} if truth else {})
     return frame
 
 

@@ -1,6 +1,7 @@
 """The words of this family's report."""
 
 from epilatent.models.common.hooks import Story
+from epilatent.models.common.landscape.model import MEANINGS
 from epilatent.models.common.references import MALIK
 
 STORY = Story(
@@ -8,6 +9,7 @@ STORY = Story(
     "distance or contact, plus a background (Malik et al. 2016). Unknown times were imputed.",
     [MALIK],
     {
+        **MEANINGS,
         "power": "the power by which transmission falls with distance",
         "scale": "the distance over which transmission falls off",
         "background": "the hazard of infection from outside",

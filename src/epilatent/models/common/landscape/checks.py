@@ -10,7 +10,10 @@ from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.lanes import smaller
 from epilatent.space.sites import Sites, squared_distances
 
-OTHER_KERNEL = "Try another --kernel, such as cauchy, and leave background to be estimated."
+OTHER_KERNEL = (
+    "Try another --kernel, such as cauchy, or --kernel gp for one of free shape, and leave "
+    "background to be estimated."
+)
 DISTANCES = {
     "distance": Statistic(
         "the geometric mean of the distances to the nearest earlier case", remedy=OTHER_KERNEL
@@ -26,7 +29,8 @@ def distances(hosts: Hosts, times: Floats) -> dict[str, Any]:
     cases = np.flatnonzero(times < np.inf)
     cases = cases[times[cases].argsort()]
     found = np.maximum(_nearest(hosts.sites.take(cases), times[cases]), hosts.spacing.least / 2)
-    found = found[found < np.inf] if (found < np.inf).any() else np.array([hosts.spacing.least])
+    known = found < 2 * hosts.spacing.greatest  # any further case is in another field
+    found = found[known] if known.any() else np.array([hosts.spacing.least])
     return {"distance": np.exp(np.log(found).mean()), "longest jump": found.max()}
 
 

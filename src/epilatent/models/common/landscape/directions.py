@@ -14,7 +14,6 @@ from scipy.special import chdtrc
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.hooks import LEAST_INFORMATION, Draws, Residuals, Tested
 from epilatent.models.common.landscape import residuals
-from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.numerics.jit import Floats, Values
 
@@ -27,6 +26,14 @@ _COMPASS = (
     "south-west",
     "south",
     "south-east",
+)
+_SAME_EVERY_WAY = (
+    "The kernel is the same in every direction, so its distances and the share of infection from "
+    "outside may be wrong."
+)
+_ONE_WAY = (
+    "Spread seems to run one way, as with a wind or a slope. --anisotropy --axis estimate fits its "
+    "axis, but alike in both ways along it. Only --network with --directed can fit one way."
 )
 _OTHERS_FIRST = "A wrong kernel or rate can also show here, so mend any other failure first."
 _AXES = ("x", "the diagonal on which x and y rise together", "y", "the other diagonal")
@@ -46,10 +53,9 @@ def spread_by_direction(
     transmission: Transmission,
     event_times: Callable[[Values, Arrays], residuals.EventTimes],
     draws: int,
-    remedy: str,
 ) -> dict[str, Residuals]:
     hosts = transmission.hosts
-    x, y = hosts.sites.mapped()
+    x, y = hosts.places.mapped()
 
     def harmonics(source: int) -> Floats:
         east, north = x - x[source], y - y[source]
@@ -62,7 +68,9 @@ def spread_by_direction(
     def test(drawn: Draws) -> Tested | None:
         scores, variances = zip(
             *(
-                residuals.score(transmission, values, event_times(values, state), harmonics)
+                residuals.score(
+                    transmission, {**values, **state}, event_times(values, state), harmonics
+                )
                 for values, state in drawn
             ),
             strict=True,
@@ -73,19 +81,28 @@ def spread_by_direction(
         score, variance = np.mean(scores, axis=0), np.mean(variances, axis=0) + 0.5 * np.eye(4)
         variance *= max(1 - np.var(scores, axis=0).sum() / variance.trace(), LEAST_INFORMATION)
         chi_squared = float(score @ np.linalg.solve(variance, score))
-        detail = _strongest(hosts, score / np.sqrt(np.diag(variance)))
+        detail, remedy = _strongest(transmission, score / np.sqrt(np.diag(variance)))
         return Tested(float(chdtrc(4, chi_squared)), detail, f"{remedy} {_OTHERS_FIRST}")
 
     return {"direction": Residuals("the spread by direction", test, draws)}
 
 
-def _strongest(hosts: Hosts, scores: Floats) -> str:
+def _strongest(transmission: Transmission, scores: Floats) -> tuple[str, str]:
+    """Where spread most exceeds the model's, and what may mend that."""
     rows, wind = complex(*scores[:2]), complex(*scores[2:])
+    hosts, direction = transmission.hosts, transmission.variation.direction
     if abs(rows) >= abs(wind):
         k = round(np.angle(rows) / (np.pi / 2)) % 4
         way = f"{_COMPASS[k]} and {_COMPASS[k + 4]}" if hosts.sites.radius else f"along {_AXES[k]}"
+        option = "--anisotropy --axis estimate" if k % 2 or direction else "--anisotropy"
+        remedy = "If spread follows rows or roads, give --within COLUMN or --network."
+        if not (direction and direction.estimated):
+            remedy = f"Give {option}, to let the kernel reach further that way. {remedy}"
+        if not direction:
+            remedy = f"{_SAME_EVERY_WAY} {remedy}"
     else:
+        remedy = _ONE_WAY
         k = round(np.angle(wind) / (np.pi / 4)) % 8
         way = f"toward the {_COMPASS[k]}" if hosts.sites.radius else f"toward {_WAYS[k]}"
     excess = max(abs(rows), abs(wind))
-    return f"it most exceeds what is expected {way}, by {excess:.1f} sd"
+    return f"it most exceeds what is expected {way}, by {excess:.1f} sd", remedy

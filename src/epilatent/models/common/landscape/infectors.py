@@ -8,10 +8,12 @@ import pandas as pd
 from epilatent.latent.transmission import AFTER_REPORT
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.numerics.jit import Bools, Floats, Ints, Values
+from epilatent.space.free_kernel import FreeKernel
 
 BACKGROUND = "background"
 _PAIRS, _DRAWS = 1e8, (32, 2000)  # the work that averaging may take, and its bounds in draws
 _MOST_ROWS, _LEAST_SOURCES, _NEGLIGIBLE = 100_000, 20, 1e-9
+_KEPT_DRAWS = 40
 _LEAST_SINGLE = 1e-25  # a smaller total hazard may have underflowed in single precision
 
 
@@ -25,25 +27,41 @@ class EventDraws(NamedTuple):
     reported: Floats
     removed: Floats
 
+    def shuffled(self) -> "EventDraws":
+        """In an order in which the first few draws come from all over the run."""
+        order = np.random.default_rng(0).permutation(len(self.infected))
+        values = {name: each[order] for name, each in self.values.items()}
+        return EventDraws(self.hosts, values, *(times[order] for times in self[2:]))
 
-def draws_for(cases: int) -> int:
-    return int(np.clip(_PAIRS / cases**2, *_DRAWS))
+
+def draws_for(cases: int, transmission: Transmission) -> int:
+    """Fewer are affordable where the kernel is a Gaussian process, or differs by direction."""
+    cost = 20 if isinstance(transmission.kernel, FreeKernel) else 1
+    cost *= 5 if transmission.variation.direction else 1
+    return int(np.clip(_PAIRS / cost / cases**2, _DRAWS[0], _DRAWS[1] / cost**0.5))
 
 
 def infectors(
     transmission: Transmission,
     event_draws: EventDraws,
-    rates: Floats,
     explained: Bools,
     listed: Bools,
-) -> tuple[pd.DataFrame, Floats]:
-    """The sources of the ``listed`` hosts, and every host's expected offspring.
+    counted_until: Floats,
+) -> tuple[pd.DataFrame, Floats, Floats]:
+    """The sources of the ``listed`` hosts; every host's expected offspring; and in each of the
+    first draws, the drawn hosts' offspring up to the times ``counted_until``.
 
-    ``rates`` is the kernel's rate at each infection, and ``explained`` marks those that have a
-    source in the model. Both are as (draw, host). A listed host's infection that has none is an
-    imputed first case, and counts as from the background.
+    ``explained`` marks the infections that have a source in the model, as (draw, host). A listed
+    host's infection that has none is an imputed first case, and counts as from the background.
     """
-    values, population, draws = event_draws.values, transmission.hosts, len(rates)
+    values, population, draws = event_draws.values, transmission.hosts, len(explained)
+    rate = transmission.rate(values) if population.located else np.zeros(draws)
+    changes, levels = transmission.clock(values)
+    relative = np.take_along_axis(
+        np.broadcast_to(levels, (draws, len(changes) + 1)),
+        changes.searchsorted(event_draws.infected),
+        axis=1,
+    )
     factors = (
         c.at(c.terms[event_draws.hosts]).each(values, draws)
         for c in (population.susceptibility, population.infectivity)
@@ -56,16 +74,20 @@ def infectors(
     hosts, first = event_draws.hosts[order], infectious.min(axis=1)
     last = np.maximum.accumulate(removed.max(axis=1))
     most = max(_LEAST_SOURCES, _MOST_ROWS // max(listed.sum(), 1))
+    until, fields = counted_until[:_KEPT_DRAWS].T[order], population.fields
+    by_draw = np.zeros(until.shape)
     offspring, columns = np.zeros(len(population)), [(hosts[:0], hosts[:0], np.empty(0))]
     for column, i in enumerate(order.argsort()):
         if not (listed[column] or explained[:, column].any()):
             continue
-        time, rate = np.where(explained[:, column], infected[i], np.nan), rates[:, column]
+        time = np.where(explained[:, column], infected[i], np.nan)
         low = last.searchsorted(np.nanmin(time, initial=np.inf))
         high = first.searchsorted(np.nanmax(time, initial=-np.inf))
         able = (infectious[low:high] < time) & (time <= removed[low:high])
+        if fields is not None:
+            able &= (fields[hosts[low:high]] == fields[hosts[i]])[:, None]
         sources = low + np.flatnonzero(able.any(axis=1))
-        outside = values["background"] / np.maximum(susceptibility[i], 1e-300)
+        outside = values["background"] / np.maximum(susceptibility[i] * relative[:, column], 1e-300)
         outside[np.isnan(time)] = 1.0
         for precision in (np.float32, np.float64):
             with np.errstate(all="ignore"):
@@ -84,6 +106,8 @@ def infectors(
         chances = np.append(hazards @ weights.astype(precision), from_outside)
         chances /= chances.sum()
         offspring[hosts[sources]] += chances[:-1]
+        counted = time[:_KEPT_DRAWS] <= until[sources]
+        by_draw[sources] += hazards[:, :_KEPT_DRAWS] * weights[:_KEPT_DRAWS] * counted
         if listed[column]:
             found = np.append(hosts[sources], len(population))
             kept = np.lexsort((found, -chances))[: min(most, (chances > _NEGLIGIBLE).sum())]
@@ -91,4 +115,4 @@ def infectors(
     cases, found, chances = map(np.concatenate, zip(*columns, strict=True))
     names = np.append(population.ids, BACKGROUND)
     table = {"id": population.ids[cases], "infector": names[found], "probability": chances}
-    return pd.DataFrame(table), offspring
+    return pd.DataFrame(table), offspring, by_draw[order.argsort()].T

@@ -38,7 +38,8 @@ def _near_share(hosts: Hosts, infectors: pd.DataFrame) -> float:
     points, index = np.column_stack(hosts.sites[:3]), pd.Index(hosts.ids)
     cases, sources = (index.get_indexer(pd.Index(infectors[name])) for name in ("id", "infector"))
     one, other = np.random.default_rng(0).integers(len(hosts), size=(2, 2000))
-    near = np.quantile(np.linalg.norm(points[one] - points[other], axis=1), 0.1)
+    alike = hosts.field_of[one] == hosts.field_of[other]
+    near = np.quantile(np.linalg.norm(points[one] - points[other], axis=1)[alike], 0.1)
     close = (sources >= 0) & (np.linalg.norm(points[cases] - points[sources], axis=1) <= near)
     return float(infectors["probability"][close].sum() / max(infectors["id"].nunique(), 1))
 
@@ -55,6 +56,9 @@ def lacks_local_spread(hosts: Hosts, times: Floats, given: Bools, infectors: pd.
     rng, shuffled, by_chance = np.random.default_rng(0), times.copy(), []
     for _ in range(int(np.clip(_SHUFFLE_WORK // new, *_SHUFFLES))):
         shuffled[at_risk] = rng.permutation(times[at_risk])
+        if hosts.fields is not None:  # a difference between fields is no sign of local spread
+            mixed = np.lexsort((rng.random(len(at_risk)), hosts.fields[at_risk]))
+            shuffled[at_risk[hosts.fields[at_risk].argsort()]] = times[at_risk[mixed]]
         by_chance.append(_nearness(hosts, shuffled, given))
     return bool(_nearness(hosts, times, given) < np.mean(by_chance) + _SIGN * np.std(by_chance))
 

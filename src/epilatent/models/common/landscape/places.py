@@ -1,14 +1,21 @@
 """Warnings about a map: hosts that are out of place, and hosts that are left out."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from epilatent.errors import listing, plural
+from epilatent.errors import listing, plural, typed
 from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.numerics.jit import Bools
 from epilatent.tables import spare
+from epilatent.tables.roles import key_of
+from epilatent.tables.vocabulary import Vocabulary
 
+_FIELD = Vocabulary(
+    "field plot block orchard vineyard garden site trial experiment replicate rep outbreak "
+    "epidemic treatment bed greenhouse glasshouse tunnel"
+)
 _FEWEST = 6  # hosts that are needed to show the extent of a map
 _FAR = 10
 """A stray is this many times as far from the middle as nearly all the hosts are."""
@@ -16,6 +23,14 @@ _FAR = 10
 
 def misplaced(hosts: Hosts) -> Iterator[str]:
     if not hosts.located or len(hosts) < 4:
+        return
+    if hosts.fields is not None:  # each is a map of its own
+        for field in range(len(hosts.field_names)):
+            own = np.flatnonzero(hosts.fields == field)
+            places, table = hosts.places.take(own), hosts.table.take(own)
+            yield from misplaced(
+                replace(hosts, table=table, ids=hosts.ids[own], sites=places, fields=None)
+            )
         return
     x, y = hosts.sites.mapped()
     at_origin = (np.abs(x) < 1e-9) & (np.abs(y) < 1e-9)
@@ -62,6 +77,24 @@ def _naming(hosts: Hosts, chosen: Bools) -> str:
     if chosen.sum() == 1:
         return f"The host {ids} (row {rows}) is"
     return f"The hosts {ids} (rows {rows}) are"
+
+
+def overlaid_fields(hosts: Hosts, noun: str) -> Iterator[str]:
+    """An unused column that tells apart many hosts at the same places."""
+    if hosts.fields is not None or not (hosts.located and len(hosts.spacing.shared)):
+        return
+    sites = key_of([hosts.sites.x, hosts.sites.y])
+    if 2 * (np.bincount(sites)[sites] > 1).sum() < len(hosts) or sites.max() < _FEWEST:
+        return
+    for column in spare.columns(hosts.table):
+        is_field = _FIELD.occurs_in(column.header) and len(column.distinct[1]) <= sites.max()
+        if is_field and spare.are_distinct(key_of([sites, column])):
+            yield (
+                f"The same positions recur for each '{column.header}', and are read as one map, on "
+                f"which those {noun}s infect each other. If they are separate, give "
+                f"{typed('fields', column.header)}."
+            )
+            return
 
 
 def only_cases(hosts: Hosts, cases: int, noun: str) -> Iterator[str]:

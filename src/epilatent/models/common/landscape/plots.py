@@ -8,23 +8,41 @@ import pandas as pd
 
 from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.numerics.jit import Bools, Floats
-from epilatent.results.canvas import MUTED, OBSERVED, Plot, band
-from epilatent.results.posterior import Curve
-from epilatent.space.sites import Sites
+from epilatent.results.canvas import MUTED, OBSERVED, Plot, band, literal, panels
+from epilatent.results.posterior import Curve, Findings
+from epilatent.space.kernels import KERNELS, Kernel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import SubFigure
 
+_COLORS = OBSERVED, "#e9a820", "#5b8c5a", "#7b5ea7"
 
-def map_axes(axes: "Axes", sites: Sites) -> tuple[Floats, Floats, float]:
+
+def map_axes(axes: "Axes", hosts: Hosts) -> tuple[Floats, Floats, float]:
     """Give the axes true proportions. Returns the hosts' coordinates, and an area for a marker."""
+    sites = hosts.places
     x, y = sites.mapped()
     axes.set_aspect(1 / np.cos(np.radians(y.mean())) if sites.radius else 1, "datalim")
     axes.set(
         xlabel="longitude" if sites.radius else "x", ylabel="latitude" if sites.radius else "y"
     )
+    if hosts.fields is not None:
+        x, y = _side_by_side(axes, hosts, x, y)
     return x, y, float(np.clip(30_000 / len(x), 0.3, 50))
+
+
+def _side_by_side(axes: "Axes", hosts: Hosts, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Draw the fields in a grid, each under its name."""
+    x, y = x - hosts.least_by_field(x), y - hosts.least_by_field(y)
+    count, gap = len(hosts.field_names), 0.15 * max(x.max(), y.max())
+    width, height = x.max() + gap, y.max() + gap
+    across = int(np.clip(round(np.sqrt(1.8 * count * height / width)), 1, count))
+    row, column = np.divmod(np.arange(count), across)
+    for name, left, bottom in zip(hosts.field_names, column * width, -row * height, strict=True):
+        axes.text(left, bottom + y.max() + gap / 4, literal(name), size=8)
+    axes.set_axis_off()
+    return x + column[hosts.field_of] * width, y - row[hosts.field_of] * height
 
 
 def dots(axes: "Axes", x: Floats, y: Floats, area: Any, **style: Any) -> Any:
@@ -32,14 +50,14 @@ def dots(axes: "Axes", x: Floats, y: Floats, area: Any, **style: Any) -> Any:
 
 
 def risk_map(
-    sites: Sites, shown: Bools, risks: Callable[[], Floats], title: str, rest: str
+    hosts: Hosts, shown: Bools, risks: Callable[[], Floats], title: str, rest: str
 ) -> Plot:
     """A probability for each host that is ``shown``. ``rest`` says what the others are."""
 
     def draw(figure: "SubFigure") -> None:
         from matplotlib.colors import PowerNorm
 
-        x, y, area = map_axes(axes := figure.add_subplot(), sites)
+        x, y, area = map_axes(axes := figure.add_subplot(), hosts)
         risk, others, order = risks(), ~shown, np.flatnonzero(shown)
         order = order[risk[order].argsort()]  # the highest go on top
         top = max(risk[order].max(initial=0), 1e-3)
@@ -61,8 +79,66 @@ def risk_map(
     return Plot(title, draw, 5.5)
 
 
-def kernel_plot(pair_rate: Curve, hosts: Hosts) -> Plot:
+def reproduction_map(hosts: Hosts, numbers: Callable[[], Floats], within: str) -> Plot:
+    def draw(figure: "SubFigure") -> None:
+        from matplotlib.colors import TwoSlopeNorm
+
+        x, y, area = map_axes(axes := figure.add_subplot(), hosts)
+        order = (own := numbers()).argsort()  # the highest go on top
+        scale = TwoSlopeNorm(1, 0, max(np.quantile(own, 0.99), 2))
+        drawn = dots(axes, x[order], y[order], area, c=own[order], cmap="coolwarm", norm=scale)
+        figure.colorbar(drawn, shrink=0.8, extend="max", label="above 1, an outbreak could grow")
+
+    return Plot(f"How many each host would infect if it were the only case{within}", draw, 5.5)
+
+
+def rt_plot(found: Findings, changes: Any, label: str, within: str) -> Plot:
+    """Beside Rt is the rate over time, where that varies."""
+    rt, partly = found.curves["Rt"], found.extrapolated.get("Rt", 0)
+    rates = [name for name in ("rate", "relative_rate") if name in found.curves]
+
+    def draw(figure: "SubFigure") -> None:
+        first, *others = every = panels(figure, 1 + len(rates))
+        band(first, rt)
+        first.axhline(1, color="0.4", linewidth=0.8)
+        first.set(ylabel="Rt", xlabel=f"{label} of infection")
+        if partly:
+            note = "their spreading was mostly still to come"
+            first.axvspan(rt.x[-partly], rt.x[-1], color=MUTED, alpha=0.3, linewidth=0, label=note)
+            first.legend()
+        for axes, name in zip(others, rates, strict=True):
+            band(axes, found.curves[name])
+            axes.set(ylabel=name.replace("_", " "), xlabel=label)
+        for axes in every:
+            axes.set_ylim(0, None)
+            for time in changes:
+                axes.axvline(time, color=OBSERVED, linewidth=0.8, linestyle="--")
+
+    return Plot(f"How many a case infected at each time went on to infect{within}", draw)
+
+
+def _closest(kernel: Kernel, curve: Curve, typical: float) -> Floats:
+    """The multiple of a parametric kernel that is nearest the curve, where that is well known."""
+    from scipy.optimize import least_squares
+
+    logs = np.log(np.maximum([curve.lower, curve.upper], 1e-300))
+
+    def at(point: Floats) -> Floats:
+        values = dict(zip(kernel.names, np.exp(point[1:]), strict=True))
+        return point[0] + np.log(np.maximum(kernel(curve.x, values), 1e-300))
+
+    def misses(point: Floats) -> Floats:
+        return 4 * (at(point) - logs.mean(axis=0)) / (logs[1] - logs[0] + 1e-9)
+
+    start = [2.0 if name == "power" else 3 * typical for name in kernel.names]
+    level = np.interp(typical, curve.x, logs.mean(axis=0))
+    return np.exp(at(least_squares(misses, np.r_[level, np.log(start)], loss="cauchy").x))
+
+
+def kernel_plot(pair_rate: Curve, hosts: Hosts, across: str = "", beside: bool = False) -> Plot:
+    """``across`` is the direction of an anisotropic one. ``beside`` adds the parametric kernels."""
     spacing, unit = hosts.spacing, " (km)" * bool(hosts.sites.radius)
+    unit += f", {across.replace('it', 'the axis')}" * bool(across)
 
     def draw(figure: "SubFigure") -> None:
         near, whole = figure.subplots(1, 2)
@@ -73,7 +149,14 @@ def kernel_plot(pair_rate: Curve, hosts: Hosts) -> Plot:
         band(near, Curve(*(part[close] for part in pair_rate)))
         near.set(xlim=(0, None), ylim=(0, None), title="Nearby")
         near.set_ylabel("hazard from one source")
-        band(whole, pair_rate)
+        band(whole, pair_rate, "fitted" if beside else None)
+        for (name, kernel), color in zip(KERNELS.items() if beside else (), _COLORS, strict=False):
+            closest = _closest(kernel, pair_rate, spacing.typical)
+            style: Any = {"color": color, "linewidth": 0.9, "linestyle": "--"}
+            near.plot(pair_rate.x[close], closest[close], **style)
+            whole.plot(pair_rate.x, closest, label=f"the closest {name}", **style)
+        if beside:
+            whole.legend(fontsize=8)
         whole.set(xscale="log", yscale="log", title="At all distances, on log scales")
         whole.set_ylim(max(pair_rate.lower.min(), top * 1e-8) / 2, pair_rate.upper.max() * 2)
         for axes in (near, whole):
@@ -86,7 +169,7 @@ def tree_map(hosts: Hosts, infectors: pd.DataFrame) -> Plot:
     """An arrow to each case from its likeliest source."""
 
     def draw(figure: "SubFigure") -> None:
-        x, y, area = map_axes(axes := figure.add_subplot(), hosts.sites)
+        x, y, area = map_axes(axes := figure.add_subplot(), hosts)
         likeliest, ids = infectors.drop_duplicates("id"), pd.Index(hosts.ids)
         case, source = (ids.get_indexer(likeliest[column]) for column in ("id", "infector"))
         local, chance = source >= 0, likeliest["probability"].to_numpy()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilatent.models.common.landscape.clock import Clock
 from epilatent.models.common.landscape.transmission import Transmission
 from epilatent.models.common.rate_over_time import Incidence
 from epilatent.numerics.jit import Bools, Floats, Values
@@ -23,21 +24,17 @@ class EventTimes(NamedTuple):
     start: float
     end: float
     step: float = 0.0
-    rates: tuple[Floats, Floats] | None = None
-    """Where the rate varies: the edges of intervals, and each one's rate over the last one's."""
+    late_entries: Floats | None = None
+    """When each host came at risk, if some did after the start."""
 
-    def elapsed(self, times: Floats) -> Floats:
-        """On a clock that runs in proportion to the rate."""
-        if self.rates is None:
-            return times
-        edges, ratios = self.rates
-        return np.interp(times, edges, np.r_[0, (np.diff(edges) * ratios).cumsum()])
-
-    def ratio(self, times: Floats) -> Floats:
-        if self.rates is None:
-            return np.ones(len(times))
-        edges, ratios = self.rates
-        return ratios[np.clip(edges.searchsorted(times) - 1, 0, len(ratios) - 1)]
+    @property
+    def entries(self) -> Floats:
+        late = (
+            -np.inf * np.ones(len(self.infected))
+            if self.late_entries is None
+            else self.late_entries
+        )
+        return np.maximum(late, self.start)
 
 
 def affordable_draws(cases: int, hosts: int, most: int) -> int:
@@ -47,7 +44,7 @@ def affordable_draws(cases: int, hosts: int, most: int) -> int:
 def _at_risk_until(times: EventTimes) -> Floats:
     """In steps, this leaves out the one in which a host was infected."""
     until = np.minimum(times.infected - times.step, times.removed)
-    return np.clip(until, times.start, times.end)
+    return np.clip(until, np.minimum(times.entries, times.end), times.end)
 
 
 def _spells(
@@ -64,14 +61,19 @@ def _spells(
             yield j, (after - 1) * hazards, max(times.reported[j], opens), closes
 
 
-def _exposure(times: EventTimes, reached: Floats, opens: float, closes: float) -> Floats:
-    """How long each host was at risk in a spell. ``reached`` is when that ended, by the clock."""
-    first, last = times.elapsed(np.array([opens, max(opens, closes)]))
-    return np.minimum(np.maximum(reached, first), last) - first
+def _exposures(clock: Clock, times: EventTimes) -> Callable[[float, float], Floats]:
+    """A function from the ends of a spell to how long each host was at risk in it, by the clock."""
+    entered, reached = clock.elapsed(times.entries), clock.elapsed(_at_risk_until(times))
+
+    def within(opens: float, closes: float) -> Floats:
+        first, last = clock.elapsed(np.array([opens, closes]))
+        return np.maximum(np.minimum(reached, last) - np.maximum(entered, first), 0.0)
+
+    return within
 
 
 def _new_cases(times: EventTimes) -> Bools:
-    return (times.infected > times.start) & (times.infected <= times.end)
+    return (times.infected > times.entries) & (times.infected <= times.end)
 
 
 def _last_step(hazards: Floats) -> Floats:
@@ -83,12 +85,13 @@ def _last_step(hazards: Floats) -> Floats:
 def by_host(transmission: Transmission, values: Values, times: EventTimes) -> Floats:
     """Each host's integrated hazard."""
     until, new = _at_risk_until(times), _new_cases(times)
-    total, last = values["background"] * (until - times.start), np.zeros(len(until))
-    reached = times.elapsed(until)
+    total, last = values["background"] * np.maximum(until - times.entries, 0), np.zeros(len(until))
+    exposures = _exposures(clock := transmission.clock(values), times)
     for _, hazards, opens, closes in _spells(transmission, values, times):
-        total += hazards * _exposure(times, reached, opens, closes)
+        total += hazards * exposures(opens, closes)
         last += hazards * ((opens <= until) & (until < closes))
-    return total + new * _last_step(times.step * (last + values["background"]))
+    last = last * clock.rate(until, "right") + values["background"]
+    return total + new * _last_step(times.step * last)
 
 
 def score(
@@ -99,12 +102,12 @@ def score(
     ``terms`` gives them for one case, as (term, host).
     """
     until, new = _at_risk_until(times), np.flatnonzero(_new_cases(times))
-    reached, size = times.elapsed(until), len(terms(0))
+    exposures, size = _exposures(clock := transmission.clock(values), times), len(terms(0))
     expected, shares, last = np.zeros(size), np.zeros((size, len(new))), np.zeros(len(new))
-    moments, ratios = until[new], times.ratio(until[new])
+    moments, ratios = until[new], clock.rate(until[new], "right")
     for j, hazards, opens, closes in _spells(transmission, values, times):
         own = terms(j)
-        expected += own @ (hazards * _exposure(times, reached, opens, closes))
+        expected += own @ (hazards * exposures(opens, closes))
         acting = ratios * hazards[new] * ((opens <= moments) & (moments < closes))
         shares += own[:, new] * acting
         last += acting
@@ -116,24 +119,33 @@ def score(
 def by_time(
     transmission: Transmission, values: Values, times: EventTimes, edges: Floats
 ) -> Incidence:
-    """The infections, and all hosts' integrated hazard, up to each edge. The rate is constant."""
+    """The infections, and all hosts' integrated hazard, up to each edge."""
     until, new = _at_risk_until(times), np.flatnonzero(_new_cases(times))
-    order = until.argsort()
-    ordered = until[order]
+    bounds = [
+        (1, until),
+        *[(-1, np.minimum(times.entries, until))] * (times.late_entries is not None),
+    ]
+    sorted_bounds = [(sign, each.argsort(), np.sort(each)) for sign, each in bounds]
 
-    def integrated(hazards: Floats, opens: float, closes: float) -> Floats:
+    def integrated(clock: Clock, hazards: Floats, opens: float, closes: float) -> Floats:
         """Σ_i h_i min(t, until_i) comes from two running sums over the hosts in order."""
-        moments = np.clip(np.r_[opens, edges], opens, max(opens, closes))
-        weights, gone = hazards[order], ordered.searchsorted(moments)
-        past, ended = np.r_[0, (weights * ordered).cumsum()], np.r_[0, weights.cumsum()]
-        sums = past[gone] + moments * (ended[-1] - ended[gone])
+        moments, sums = (
+            np.clip(np.r_[opens, edges], opens, max(opens, closes)),
+            0.0 * np.r_[0, edges],
+        )
+        for sign, order, ordered in sorted_bounds:
+            weights, gone = hazards[order], ordered.searchsorted(moments)
+            past = np.r_[0, (weights * clock.elapsed(ordered)).cumsum()]
+            ended = np.r_[0, weights.cumsum()]
+            sums += sign * (past[gone] + clock.elapsed(moments) * (ended[-1] - ended[gone]))
         return sums[1:] - sums[0]
 
-    background = np.full(len(until), values["background"])
-    expected, last = integrated(background, times.start, times.end), background[new]
+    background, clock = np.full(len(until), values["background"]), transmission.clock(values)
+    expected, last = integrated(Clock(), background, times.start, times.end), background[new]
+    ratios = clock.rate(until[new], "right")
     for _, hazards, opens, closes in _spells(transmission, values, times):
-        expected += integrated(hazards, opens, closes)
-        last += hazards[new] * ((opens <= until[new]) & (until[new] < closes))
+        expected += integrated(clock, hazards, opens, closes)
+        last += ratios * hazards[new] * ((opens <= until[new]) & (until[new] < closes))
     by_edge = times.infected[new] <= edges[:, None]
     return Incidence(edges, by_edge.sum(axis=1), expected + by_edge @ _last_step(times.step * last))
 

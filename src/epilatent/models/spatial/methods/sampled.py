@@ -18,10 +18,10 @@ from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.moves import line, random_walk
 from epilatent.mcmc.moves.counters import Move, count_many, new_counter
 from epilatent.mcmc.sampler import Arrays, Sampler
+from epilatent.models.common.landscape.routes import Routes
 from epilatent.models.spatial.data import Outbreak
 from epilatent.models.spatial.exposure import RiskPeriods
 from epilatent.models.spatial.methods import infectious, moves
-from epilatent.models.spatial.routes import Routes
 from epilatent.models.spatial.sampler import OutbreakSampler
 from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Ints

@@ -63,6 +63,8 @@ def _matrix(hosts: Hosts, sources: Any, targets: Any, weights: Any) -> Any:
 def _groups(hosts: Hosts, name: str) -> Any:
     codes = group_codes(hosts.table, name, "hosts")
     members = np.flatnonzero(codes >= 0)
+    if hosts.fields is not None:  # rows are often numbered alike in each field
+        codes = np.unique(codes * len(hosts) + hosts.fields, return_inverse=True)[1]
     sizes = np.bincount(codes[members])
     if (sizes**2.0).sum() > MOST_LINKS:
         raise InputError(
@@ -72,6 +74,10 @@ def _groups(hosts: Hosts, name: str) -> Any:
     belongs = _matrix(hosts, members, codes[members], np.ones(len(members)))
     shared = belongs @ belongs.T - _matrix(hosts, members, members, np.ones(len(members)))
     shared.eliminate_zeros()
+    if not shared.nnz:
+        raise InputError(
+            f"No two hosts of a field share a value of '{name}'. Drop it from --within."
+        )
     return shared.tocsr()
 
 
@@ -84,6 +90,11 @@ def _network(hosts: Hosts, network: Edges, directed: bool) -> Any:
             f"{network.source}, row {rows[(ends < 0).any(axis=0).argmax()]}: no host in "
             f"{hosts.table.source} has the id {listing(dict.fromkeys(named.T[ends.T < 0]))}. "
             "Correct the edge, or add the host."
+        )
+    for at in np.flatnonzero(np.not_equal(*hosts.field_of[ends])):
+        raise InputError(
+            f"{network.source}, row {rows[at]}: {listing(named[:, at])} are in different fields, "
+            "between which no spread crosses. Remove the edge, or leave out --fields."
         )
     links = pd.DataFrame((ends if directed else np.sort(ends, axis=0)).T, columns=["a", "b"])
     links = links.assign(weight=network.weights).query("a != b").drop_duplicates()

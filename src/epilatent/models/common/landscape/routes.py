@@ -1,13 +1,13 @@
 """Transmission by distance, within groups and along a network, and how a report changes it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from epilatent.distributions.laws import Exponential, LogNormal
+from epilatent.distributions.laws import LogNormal
 from epilatent.distributions.parameters import Parameter
 from epilatent.latent.transmission import AFTER_REPORT, Population
 from epilatent.models.common.landscape.transmission import Transmission
@@ -30,13 +30,22 @@ class Routes(Transmission):
         if not self.hosts.located:
             found = found[1 + len(self.kernel.names) :]
         for name, matrix in self.contacts.items():
-            prior = Exponential(mean=2 / self.step / self.herd_sizes / float(matrix.data.mean()))
-            found.append(Parameter(name, prior, may_be_zero=True))
+            found.append(self._rate(name, 2 / float(matrix.data.mean())))
         after = Parameter(AFTER_REPORT, LogNormal(median=1, sigma=1.5), may_be_zero=True)
         return found + [after] * self.after_report
 
-    def population(self, changes: Sequence[float] = ()) -> Population:
-        return replace(super().population(changes), contacts=self.contacts)
+    def population(self, introduced: bool = False) -> Population:
+        return replace(super().population(introduced), contacts=self.contacts)
+
+    def _levels(self, values: Values) -> list[str]:
+        return [*super()._levels(values), *self.contacts]
+
+    def contact_rates(self, values: Values) -> Any:
+        """A sparse matrix of the sum over the contacts' routes, as (source, target)."""
+        from scipy.sparse import csr_array
+
+        none = csr_array((len(self.hosts),) * 2)
+        return sum((values[name] * matrix for name, matrix in self.contacts.items()), none).tocsr()
 
     def derived(self, values: Values) -> dict[str, Any]:
         return super().derived(values) if self.hosts.located else {}

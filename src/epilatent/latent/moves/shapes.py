@@ -1,0 +1,130 @@
+"""A Hamiltonian move of the shape of the rate over time, or of the kernel, and of all the rates.
+
+Its target is the prior times the likelihood of ``pressure/linear.py``. A position holds the
+parameters, with no bounds, and then the standard normal weights of any Gaussian process.
+
+With far pairs, the auxiliary points' bound is drawn as in ``transmission.py``. A trajectory that
+ends where that bound could not have been drawn is refused, and ``shape_updates.py`` sees to that.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epilatent.distributions.parameters import constrain, pull_back
+from epilatent.gp import basis as gp
+from epilatent.latent import tuning
+from epilatent.latent.pressure.linear import LinearHazards
+from epilatent.mcmc.moves.hamiltonian import Leapfrog, hmc_step
+from epilatent.numerics.elementary import exp, log
+from epilatent.numerics.jit import Floats, Ints, compiled, span
+from epilatent.numerics.lanes import smaller
+from epilatent.numerics.random import Stream
+
+ABSENT = -1
+_HIGHEST = math.exp(-tuning.LEAST_MARGIN)
+"""The greatest share of its bound that a point's hazard can be, at the end of a trajectory. Beyond
+it the log density goes on as a line, so that a trajectory can pass through and return."""
+
+
+class Factors(NamedTuple):
+    """Each is a product of parameters, times logistic(g) or exp(g - power x) if it has a place."""
+
+    priors: Floats
+    products: Ints
+    """As (factor, term): the parameters' columns, padded with ABSENT."""
+    places: Ints
+    """Each factor's point of the basis, or ABSENT."""
+    basis: gp.Basis
+    length: int
+    amplitude: int
+    power: int
+    """The columns of those parameters. Without a power, the link is logistic."""
+    log_distances: Floats
+    """x, at each point of the basis."""
+
+
+class Target(NamedTuple):
+    factors: Factors
+    hazards: LinearHazards
+
+
+@compiled(reorder=True, internal=True)
+def _log_likelihood(linear: LinearHazards, factors: Floats, gradient: Floats) -> float:
+    """It also fills in the gradient in the factors."""
+    hazards, total = np.zeros(linear.infections + linear.bounds.size), 0.0
+    for run in linear.runs:
+        hazard = 0.0
+        for k in span(0, run.length):
+            hazard += linear.weights[run.weight + k] * factors[run.factor + k]
+        hazards[run.hazard] += hazard
+    for n in span(0, linear.infections):
+        total += log(hazards[n])
+        hazards[n] = 1.0 / hazards[n]
+    far = hazards[linear.infections :]
+    for n in span(0, far.size):
+        within = smaller(far[n], _HIGHEST * linear.bounds[n])
+        slope = 1.0 / (linear.bounds[n] - within)
+        total += log(linear.bounds[n] - within) - slope * (far[n] - within)
+        far[n] = -slope
+    for k in span(0, factors.size):
+        total -= linear.integrated[k] * factors[k]
+        gradient[k] = -linear.integrated[k]
+    for run in linear.runs:
+        slope = hazards[run.hazard]
+        for k in span(0, run.length):
+            gradient[run.factor + k] += slope * linear.weights[run.weight + k]
+    return total
+
+
+@compiled(reorder=True)
+def log_density(target: Target, position: Floats, gradient: Floats) -> float:
+    """It also fills in the gradient in the position."""
+    priors, products, places, basis, length, amplitude, power, log_distances = target.factors
+    free = position.size - (len(basis.waves) if length != ABSENT else 0)
+    values, weights = np.empty(len(priors)), position[free:]
+    total, shape = constrain(priors, position, values), np.ones(log_distances.size)
+    if length != ABSENT:
+        gp.fill_values(
+            basis, gp.deviations(basis, values[length]), values[amplitude], weights, shape
+        )
+        for k in range(shape.size):
+            if power == ABSENT:
+                shape[k] = 1.0 / (1.0 + exp(-shape[k]))
+            else:
+                shape[k] = exp(shape[k] - values[power] * log_distances[k])
+    factors, slopes = np.empty(places.size), np.empty(places.size)
+    for k in range(places.size):
+        factors[k] = shape[places[k]] if places[k] != ABSENT else 1.0
+        for column in products[k]:
+            factors[k] *= values[column] if column != ABSENT else 1.0
+    total += _log_likelihood(target.hazards, factors, slopes)
+
+    in_logs, in_shape = np.zeros(values.size), np.zeros(shape.size)
+    for k in range(places.size):
+        for column in products[k]:
+            if column != ABSENT:
+                in_logs[column] += slopes[k] * factors[k]
+        if places[k] != ABSENT:
+            in_shape[places[k]] += slopes[k] * factors[k]
+    if length != ABSENT:
+        for k in range(shape.size):
+            if power == ABSENT:
+                in_shape[k] *= 1.0 - shape[k]
+            else:
+                in_logs[power] -= in_shape[k] * values[power] * log_distances[k]
+        for j in range(weights.size):
+            total, gradient[free + j] = total - 0.5 * weights[j] ** 2, -weights[j]
+        in_logs[length], in_logs[amplitude] = gp.pull_back(
+            basis, values[length], values[amplitude], weights, in_shape, gradient[free:]
+        )
+    pull_back(priors, values, in_logs, gradient)
+    return total
+
+
+@compiled
+def move_shape(
+    target: Target, position: Floats, leapfrog: Leapfrog, adapt: bool, stream: Stream
+) -> None:
+    hmc_step(log_density, target, position, leapfrog, adapt, stream)
