@@ -103,8 +103,10 @@ class FixedData:
         sites, early_and_late = population.sites.take(active), self._early_and_late(seen)
         # An estimated fixed length moves every case at once, which no far pair could allow.
         rigid = any(isinstance(s, Period) and is_fixed(s) and s.free for s in observations.stages)
+        self.rescales = rigid or self._is_loosely_tied()
+        """Whether the durations' parameters also move together with the times."""
         radii = np.full(len(active), np.inf if kernel else np.nan)
-        if kernel and not (all_near or rigid or len(active) <= tuning.ALL_NEAR):
+        if kernel and not (all_near or self.rescales or len(active) <= tuning.ALL_NEAR):
             radii = near.near_radii(sites, self.kind)
         contacts = [matrix[active][:, active] for matrix in population.contacts.values()]
         fields = 0 * active if population.fields is None else population.fields[active]
@@ -146,6 +148,24 @@ class FixedData:
             healthy_hosts(
                 population, active[self.listed], healthy, self.kind, self.series, self.basis
             ),
+        )
+
+    def _is_loosely_tied(self) -> bool:
+        """Whether an estimated incubation barely changes who could have infected whom.
+
+        That is so where no case is ever removed. Its parameters and the imputed lengths then hold
+        each other back, and it pays to move them together.
+        """
+        observations, incubation = self.observations, self.observations.stages[0]
+        cases = observations.times[:, observations.possible_cases]
+        return bool(
+            isinstance(incubation, Period)
+            and len(self.priors.block(p.name for p in incubation.parameters()))
+            and observations.stages[-1] == 0
+            and np.isnan(cases[INFECTED]).mean() > 0.5
+            and (cases[REMOVED] == np.inf).all()
+            and not observations.optional.any()
+            and len(self.active) <= tuning.MOST_RESCALED
         )
 
     def _choose_active(self, refinement: int) -> tuple[Bools, Basis]:

@@ -35,7 +35,6 @@ from epilatent.latent.transmission import AGE
 from epilatent.mcmc.moves import random_walk
 from epilatent.mcmc.moves.counters import Move, counters_of, new_counter, new_stats
 from epilatent.mcmc.moves.hamiltonian import Leapfrog
-from epilatent.mcmc.moves.independence import IndependenceProposal
 from epilatent.mcmc.moves.mixture import Mixture, fit_mixture
 from epilatent.mcmc.moves.overrelaxation import Overrelaxation, new_overrelaxation
 from epilatent.mcmc.moves.random_walk import RandomWalk, new_walk
@@ -53,13 +52,11 @@ class Chain:
     transmission: TransmissionProposals
     centred: Overrelaxation
     noncentred: RandomWalk
-    slopes: Floats
-    """Of the rates' coordinates on the others', which the non-centred move follows."""
     leapfrogs: list[Leapfrog]
     """For each update of a shape."""
     survey_errors: RandomWalk
-    recent_kernels: list[tuple[Floats, Floats]] = field(default_factory=list)
-    """In warm-up, some values with the series of a free kernel at each, for the envelope."""
+    recent: list[tuple[Floats, Floats]] = field(default_factory=list)
+    """In warm-up with a Gaussian process, what ``_for_envelope`` gave at some late sweeps."""
     mixture: Mixture | None = None
     """For the independence proposal, where that is worth its cost."""
     tallies: Arrays = field(default_factory=dict)
@@ -95,14 +92,11 @@ class EventTimesSampler(Sampler[Chain]):
         rates = np.flatnonzero(self._routes >= 0)
         self._shares = rates if len(set(self._routes[rates])) > 1 else rates[:0]
         self._rates = np.union1d(rates, block([AGE]))
-        self._shape_updates, self._has_free_kernel = (
-            shape_updates(fixed),
-            isinstance(population.kernel, FreeKernel),
-        )
+        self._shape_updates = shape_updates(fixed)
         series = block(
             population.kernel.names if population.kernel and fixed.kind == SERIES else ()
         )
-        self._own_kernel = series[:0] if self._has_free_kernel else series
+        self._own_kernel = series[:0] if isinstance(population.kernel, FreeKernel) else series
         self._errors = block(_SURVEY_ERRORS)
         self._error_columns = np.array(
             [self.names.index(name) if name in self.names else -1 for name in _SURVEY_ERRORS]
@@ -128,13 +122,25 @@ class EventTimesSampler(Sampler[Chain]):
             imputation.update_optional_infections(fixed)
             self._centred_update(chain, adapt)
             self._update_survey_errors(chain, adapt)
-        if len(self._fixed_lengths):
-            noncentred_update(fixed, imputation, chain.noncentred, chain.slopes, adapt)
+        if len(self._durations) and fixed.rescales:
+            noncentred_update(fixed, imputation, chain.noncentred, self._routes, adapt)
         self._update_transmission(chain, adapt)
         chain.sweeps += 1
         if adapt and not chain.tuned and fixed.has_far_pairs:  # the envelope follows the chain
-            values = values_of(fixed, imputation.state.point)
+            values = self._for_envelope(imputation)[0]
             imputation.set_reference(fixed, reference_for(fixed, imputation.state, values[None]))
+        if adapt and imputation.weights and not chain.sweeps % 4:
+            chain.recent = [
+                *chain.recent[1 - tuning.REFERENCE_DRAWS :],
+                self._for_envelope(imputation),
+            ]
+
+    def _for_envelope(self, imputation: Imputation) -> tuple[Floats, Floats]:
+        """The values, with the rate at its highest over time; and the kernel's series."""
+        state, values = imputation.state, values_of(self.fixed, imputation.state.point)
+        rates = np.unique(self.fixed.transmission.parameters.rates[0])
+        values[rates] *= min(state.shape["relative_rate"].max(), 1.0)
+        return values, state.coefficients.copy()
 
     def _centred_update(self, chain: Chain, adapt: bool) -> None:
         if self._has_periods:
@@ -166,9 +172,6 @@ class EventTimesSampler(Sampler[Chain]):
             state.point[self._age] = self.priors.unconstrain(values)[self._age]
         for shape, leapfrog in zip(self._shape_updates, chain.leapfrogs, strict=True):
             shape.update(imputation, leapfrog, adapt)
-        if adapt and self._has_free_kernel and not chain.sweeps % 2:
-            latest = values_of(self.fixed, state.point), state.coefficients.copy()
-            chain.recent_kernels = [*chain.recent_kernels[1 - 2 * tuning.REFERENCE_DRAWS :], latest]
         self.fixed.call(
             update_transmission,
             self.fixed.transmission,
@@ -321,7 +324,6 @@ class EventTimesSampler(Sampler[Chain]):
             ),
             centred=new_overrelaxation(np.setdiff1d(self._durations, self._fixed_lengths)),
             noncentred=new_walk(self._durations),
-            slopes=np.zeros((len(point), len(point))),
             leapfrogs=[shape.new_leapfrog() for shape in self._shape_updates],
             survey_errors=new_walk(self._errors),
         )
@@ -335,11 +337,9 @@ class EventTimesSampler(Sampler[Chain]):
             spaced = own[np.linspace(0, len(own) - 1, tuning.REFERENCE_DRAWS).astype(int)]
             draws = np.array([values_of(fixed, point) for point in spaced])
             series: Sequence[Floats] = ()
-            if chain.recent_kernels:
-                rows, series = zip(*chain.recent_kernels, strict=True)
-                draws, chain.recent_kernels = np.array(rows), []
-            elif self._has_free_kernel:
-                draws = values_of(fixed, chain.imputation.state.point)[None]
+            if chain.imputation.weights:  # the window does not hold those
+                rows, series = zip(*chain.recent, self._for_envelope(chain.imputation), strict=True)
+                draws, chain.recent = np.array(rows), []
             chain.imputation.set_reference(
                 fixed, reference_for(fixed, chain.imputation.state, draws, series)
             )
@@ -350,8 +350,9 @@ class EventTimesSampler(Sampler[Chain]):
                 continue
             covariance = random_walk.covariance_within(points)
             for shape, leapfrog in zip(self._shape_updates, chain.leapfrogs, strict=True):
-                shape.tune(leapfrog, covariance)
-            for walk in (chain.centred.walk, chain.noncentred, chain.survey_errors):
+                shape.tune(leapfrog, np.sqrt(covariance.diagonal()))
+            random_walk.reshape(chain.noncentred, covariance)
+            for walk in (chain.centred.walk, chain.survey_errors):
                 random_walk.reshape(walk, covariance, conditional=True)
             if not fixed.population.processes:  # given their weights, the rates vary far less
                 random_walk.reshape(chain.transmission.rates.walk, covariance, conditional=True)
@@ -361,11 +362,6 @@ class EventTimesSampler(Sampler[Chain]):
                 chain.transmission.shares,
             ):
                 random_walk.reshape(walk, covariance)
-            if len(self._rates):
-                centre = points.mean(axis=(0, 1))
-                chain.slopes[self._rates] = IndependenceProposal.of(
-                    self._rates, centre, covariance
-                ).slopes
 
     def _mixture_for(self, points: Floats, imputation: Imputation) -> Mixture | None:
         """Where durations are estimated they mix slowest, unless the kernel is vague."""

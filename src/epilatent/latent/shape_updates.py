@@ -14,7 +14,7 @@ from epilatent.gp.process import Process
 from epilatent.latent import tuning
 from epilatent.latent.fixed_data import FixedData
 from epilatent.latent.imputation import Imputation, values_of
-from epilatent.latent.moves.shapes import ABSENT, Factors, Target, move_shape
+from epilatent.latent.moves.shapes import ABSENT, Factors, move_shape
 from epilatent.latent.pressure import likelihood
 from epilatent.latent.pressure.linear import LinearHazards, hazards_by_distance, hazards_by_time
 from epilatent.latent.rate_shape import RateShape
@@ -59,18 +59,31 @@ class ShapeUpdate(ABC):
             row[: len(product)] = [*map(column, product)]
         x = np.zeros(basis.waves.shape[1]) if log_distances is None else log_distances
         length, amplitude, power = map(column, named)
+        shaped = (each[0] for each, place in zip(products, places, strict=True) if place != ABSENT)
         self.factors = Factors(
-            priors.table, columns, np.array(places), basis, length, amplitude, power, x
+            priors.table,
+            columns,
+            np.array(places),
+            basis,
+            length,
+            amplitude,
+            power,
+            x,
+            priors.block(shaped),
         )
         self.fixed, self.process, self.block = fixed, process, fixed.priors.block(moved)
         self._columns = [fixed.priors.names.index(name) for name in priors.names]
 
     def new_leapfrog(self) -> Leapfrog:
         weights = np.ones(self.process.size if self.process else 0)
-        return new_leapfrog(np.r_[np.full(len(self.block), tuning.FIRST_SHAPE_SCALE), weights])
+        leapfrog = new_leapfrog(np.r_[np.zeros(len(self.block)), weights], tuning.SHAPE_ACCEPTANCE)
+        self.tune(leapfrog, np.full(len(self.fixed.priors.free), tuning.FIRST_SHAPE_SCALE))
+        return leapfrog
 
-    def tune(self, leapfrog: Leapfrog, covariance: Floats) -> None:
-        leapfrog.scales[: len(self.block)] = np.sqrt(covariance.diagonal()[self.block])
+    def tune(self, leapfrog: Leapfrog, sds: Floats) -> None:
+        """A sheared rate is about the log of a number of infections, which is known much better."""
+        leapfrog.scales[: len(self.block)] = sds[self.block]
+        leapfrog.scales[self.factors.levels] = min(3 / math.sqrt(len(self.fixed.listed)), 0.5)
         leapfrog.tries[0] = 0.0
 
     def _draw_bound(self, imputation: Imputation, multiple: float) -> float:
@@ -87,11 +100,13 @@ class ShapeUpdate(ABC):
     def update(self, imputation: Imputation, leapfrog: Leapfrog, adapt: bool) -> None:
         """The update of the transmission parameters must follow, for it renews the sums."""
         fixed, state, size = self.fixed, imputation.state, len(self.block)
+        count = tuning.SHAPE_TRAJECTORIES if self.process else 1
 
         def propose(hazards: LinearHazards) -> tuple[Floats, Floats]:
             position = np.r_[state.point[self.block], self._weights(imputation)]
-            target = Target(self.factors, hazards)
-            fixed.call(move_shape, target, position, leapfrog, adapt, state.stream)
+            fixed.call(
+                move_shape, self.factors, hazards, position, leapfrog, count, adapt, state.stream
+            )
             point[self.block] = position[:size]
             return values_of(fixed, point), position[size:]
 
@@ -107,8 +122,10 @@ class ShapeUpdate(ABC):
         leapfrog.log_step[0] = -math.log(2 + held[self.factors.amplitude] * math.sqrt(cases))
 
         def propose(hazards: LinearHazards) -> tuple[Floats, Floats]:
-            target = Target(self.factors._replace(priors=table), hazards)
-            self.fixed.call(move_shape, target, weights, leapfrog, False, imputation.state.stream)
+            factors = self.factors._replace(priors=table, levels=self.factors.levels[:0])
+            self.fixed.call(
+                move_shape, factors, hazards, weights, leapfrog, 1, False, imputation.state.stream
+            )
             return values, weights
 
         self._move(imputation, values, propose)

@@ -9,6 +9,8 @@ MOST_NEAR_PAIRS, FEWEST_NEIGHBOURS = 2_000_000, 12
 """A very large number of active hosts get fewer neighbours, to save memory."""
 ALL_NEAR = 160
 """Up to this many active hosts, summing every pair is quicker than thinning the far ones."""
+MOST_RESCALED = 600
+"""Up to this many, it is worth summing every pair if that lets a loosely tied incubation mix."""
 EARLY_CASES = 48
 """The earliest this many cases are all near each other, and so are the latest. They have few
 possible sources, which thinning would seldom find; and any early one may be the first case."""
@@ -76,9 +78,15 @@ SURVEY_STEPS = 6
 """Likewise for the surveys' sensitivity and specificity, and the prevalence at the start."""
 FIRST_SHAPE_SCALE = 0.3
 """Until warm-up has measured it, the Hamiltonian moves take this as each parameter's sd."""
+SHAPE_TRAJECTORIES = 3
+"""With a Gaussian process, in each sweep. They cost less than the sums that they share."""
+SHAPE_ACCEPTANCE = 0.93
+"""It is high, since a step that suits a usual amplitude would diverge at a large one."""
 LEAST_SHAPE_MULTIPLE = 1.5
 """Their auxiliary points cover at least this multiple of the envelope. A trajectory that stays
 below it is never refused for its bound."""
+NONCENTRED_STEPS = 4, 12
+"""In each sweep that has them; and with a smooth rate, which holds the times to shorter steps."""
 NEWTON_STEPS = 2
 """Toward the mode of a duration's parameter, which may be many conditional sds from its anchor."""
 KERNEL_STEPS = 2

@@ -1,9 +1,11 @@
 """A kernel of free shape: a Gaussian process for log K on log distance (Seymour et al. 2022).
 
 With x = log(d / the distance between neighbours), log K = -power x + g(x) - g(0). So K is 1 between
-neighbours, and where the data say nothing it falls as a power law.
+neighbours, and where the data say nothing it falls as a power law. Few pairs are further apart than
+half the map's diagonal, and g could rise there unchecked. So its argument levels off, smoothly.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -22,6 +24,8 @@ _PARAMETERS = (
     Parameter("kernel_amplitude", HalfNormal(sd=2), may_be_zero=True, nuisance=True),
 )
 _POINTS = 64
+_SOFTNESS = 0.25
+"""The range of x over which g levels off. The series needs it to be smooth."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +47,10 @@ class FreeKernel(Kernel):
 
     def waves(self, distances: Floats) -> Floats:
         """The basis of g(x) - g(0), as (wave, distance)."""
-        return self.process.waves_at(self.logs(distances)) - self.process.waves_at(np.zeros(1))
+        last = max(math.log(self.spacing.greatest / 2 / self.spacing.typical), 1.0)
+        x = last - _SOFTNESS * np.logaddexp(0, (last - np.r_[0, self.logs(distances)]) / _SOFTNESS)
+        waves = self.process.waves_at(x)
+        return waves[:, 1:] - waves[:, :1]
 
     def __call__(self, distances: Floats, values: Values) -> Floats:
         """With arrays of values, it is as (draw, distance)."""

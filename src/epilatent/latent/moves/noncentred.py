@@ -1,7 +1,8 @@
 """The non-centred update: of the durations' parameters, with the times (Neal and Roberts 2005).
 
 Each imputed length is rescaled to stay near its quantile. It is the only move of a fixed length
-that is estimated. Elsewhere over-relaxation mixes as well for less.
+that is estimated, and it serves an incubation that the data barely tie to the spread. Elsewhere
+over-relaxation mixes as well for less.
 """
 
 import copy
@@ -10,6 +11,7 @@ import math
 import numpy as np
 
 from epilatent.distributions import durations
+from epilatent.latent import tuning
 from epilatent.latent.durations import (
     gap_of,
     place_event,
@@ -20,6 +22,7 @@ from epilatent.latent.imputation import Imputation, values_of
 from epilatent.latent.moves.centred import log_density_of_durations
 from epilatent.latent.observation import FROM_CENSORED, NO_STAGE, is_allowed
 from epilatent.latent.pressure import likelihood
+from epilatent.latent.pressure.exposures import Exposures
 from epilatent.latent.state import (
     NOBODY,
     State,
@@ -28,38 +31,46 @@ from epilatent.latent.state import (
 )
 from epilatent.mcmc.moves import random_walk
 from epilatent.mcmc.moves.random_walk import RandomWalk
-from epilatent.numerics.jit import Floats, compiled
+from epilatent.numerics.jit import Ints, compiled
 
 
 def noncentred_update(
-    fixed: FixedData, imputation: Imputation, walk: RandomWalk, slopes: Floats, adapt: bool
+    fixed: FixedData, imputation: Imputation, walk: RandomWalk, routes: Ints, adapt: bool
 ) -> None:
     """Random-walk Metropolis, in which the ratio includes the Jacobian of the rescaling.
 
-    The rates follow along their ``slopes`` on the parameters. All pairs must be near.
+    ``routes`` has each coordinate's route, or -1. Each rate is scaled so that its route exerts as
+    much as before, which has a Jacobian of 1. All pairs must be near.
     """
-    old, proposed = imputation.state, copy.copy(imputation)
-    point = random_walk.propose(walk, old.point, old.stream)
-    point += slopes @ (point - old.point)
-    proposed.state = new = old._replace(
-        point=point, hosts=old.hosts.copy(), shared=old.shared.copy(), laws=old.laws.copy()
-    )
-    set_laws(fixed.stages, values_of(fixed, point), new.laws)
-    log_ratio = rescale_durations(fixed.times, old, new)
-    if log_ratio > -np.inf:
-        log_ratio += _log_posterior(fixed, proposed) - _log_posterior(fixed, imputation)
-    if random_walk.accept_and_adapt(walk, log_ratio, adapt, old.stream):
-        imputation.state = new
+    first, is_rate, shape = imputation.state, routes >= 0, fixed.population.shape
+    sums = imputation.sums(fixed, values_of(fixed, first.point))
+    current, exerted = _log_posterior(fixed, first, *sums), sums[1].log_exerted
+    for _ in range(tuning.NONCENTRED_STEPS[bool(shape and shape.process)]):
+        old, proposed = imputation.state, copy.copy(imputation)
+        point = random_walk.propose(walk, old.point, old.stream)
+        proposed.state = new = old._replace(
+            point=point, hosts=old.hosts.copy(), shared=old.shared.copy(), laws=old.laws.copy()
+        )
+        fixed.call(set_laws, fixed.stages, values := values_of(fixed, point), new.laws)
+        log_ratio = fixed.call(rescale_durations, fixed.times, old, new)
+        if log_ratio > -np.inf:
+            sums = proposed.sums(fixed, values)
+            point[is_rate] += (exerted - sums[1].log_exerted)[routes[is_rate]]
+            log_density = _log_posterior(fixed, new, *sums)
+            log_ratio += log_density - current
+        if random_walk.accept_and_adapt(walk, log_ratio, adapt, old.stream):
+            imputation.state, current, exerted = new, log_density, sums[1].log_exerted
+    if imputation.state is not first:
         imputation.refresh(fixed)
 
 
-def _log_posterior(fixed: FixedData, imputation: Imputation) -> float:
-    state, values = imputation.state, values_of(fixed, imputation.state.point)
-    rates = likelihood.rates_of(fixed.transmission.parameters, values, 1.0)
-    total = likelihood.log_likelihood(
-        *imputation.sums(fixed, values), rates, likelihood.GIVEN_POINTS
-    )
-    return total + fixed.priors.at(state.point)[1] + log_density_of_durations(fixed.times, state)
+def _log_posterior(
+    fixed: FixedData, state: State, exposures: Exposures, sums: likelihood.PairSums
+) -> float:
+    rates = likelihood.rates_of(fixed.transmission.parameters, values_of(fixed, state.point), 1.0)
+    total = fixed.call(likelihood.log_likelihood, exposures, sums, rates, likelihood.GIVEN_POINTS)
+    total += fixed.call(log_density_of_durations, fixed.times, state)
+    return float(total + fixed.priors.at(state.point)[1])
 
 
 @compiled(allocates=False)

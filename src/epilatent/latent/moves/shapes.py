@@ -3,6 +3,10 @@
 Its target is the prior times the likelihood of ``pressure/linear.py``. A position holds the
 parameters, with no bounds, and then the standard normal weights of any Gaussian process.
 
+With a process, the data fix each rate only together with the mean of the shape that it multiplies.
+So the position is *sheared*, as in ``transmission.py``: each such log rate has the log of that mean
+added. The shear's Jacobian is 1.
+
 With far pairs, the auxiliary points' bound is drawn as in ``transmission.py``. A trajectory that
 ends where that bound could not have been drawn is refused, and ``shape_updates.py`` sees to that.
 """
@@ -17,12 +21,13 @@ from epilatent.gp import basis as gp
 from epilatent.latent import tuning
 from epilatent.latent.pressure.linear import LinearHazards
 from epilatent.mcmc.moves.hamiltonian import Leapfrog, hmc_step
-from epilatent.numerics.elementary import exp, log
+from epilatent.numerics.elementary import dot, exp, log
 from epilatent.numerics.jit import Floats, Ints, compiled, span
 from epilatent.numerics.lanes import smaller
 from epilatent.numerics.random import Stream
 
 ABSENT = -1
+_LEAST_EXPOSURE = 1e-100
 _HIGHEST = math.exp(-tuning.LEAST_MARGIN)
 """The greatest share of its bound that a point's hazard can be, at the end of a trajectory. Beyond
 it the log density goes on as a line, so that a trajectory can pass through and return."""
@@ -43,11 +48,15 @@ class Factors(NamedTuple):
     """The columns of those parameters. Without a power, the link is logistic."""
     log_distances: Floats
     """x, at each point of the basis."""
+    levels: Ints
+    """The coordinates of the rates that are sheared."""
 
 
 class Target(NamedTuple):
     factors: Factors
     hazards: LinearHazards
+    exposures: Floats
+    """The weight of each point of the basis in the shape's mean."""
 
 
 @compiled(reorder=True, internal=True)
@@ -78,53 +87,100 @@ def _log_likelihood(linear: LinearHazards, factors: Floats, gradient: Floats) ->
     return total
 
 
-@compiled(reorder=True)
-def log_density(target: Target, position: Floats, gradient: Floats) -> float:
-    """It also fills in the gradient in the position."""
-    priors, products, places, basis, length, amplitude, power, log_distances = target.factors
-    free = position.size - (len(basis.waves) if length != ABSENT else 0)
-    values, weights = np.empty(len(priors)), position[free:]
-    total, shape = constrain(priors, position, values), np.ones(log_distances.size)
-    if length != ABSENT:
-        gp.fill_values(
-            basis, gp.deviations(basis, values[length]), values[amplitude], weights, shape
-        )
+@compiled(reorder=True, internal=True)
+def _shape_at(factors: Factors, position: Floats) -> Floats:
+    """logistic(g) or exp(g - power x), at each point of the basis. The shear does not change it."""
+    values, shape, basis = (
+        np.empty(len(factors.priors)),
+        np.ones(factors.log_distances.size),
+        factors.basis,
+    )
+    if factors.length != ABSENT:
+        constrain(factors.priors, position, values)
+        sds, weights = gp.deviations(basis, values[factors.length]), position[-len(basis.waves) :]
+        gp.fill_values(basis, sds, values[factors.amplitude], weights, shape)
         for k in range(shape.size):
-            if power == ABSENT:
+            if factors.power == ABSENT:
                 shape[k] = 1.0 / (1.0 + exp(-shape[k]))
             else:
-                shape[k] = exp(shape[k] - values[power] * log_distances[k])
-    factors, slopes = np.empty(places.size), np.empty(places.size)
+                shape[k] = exp(shape[k] - values[factors.power] * factors.log_distances[k])
+    return shape
+
+
+@compiled(allocates=False, internal=True)
+def _shear(target: Target, shape: Floats, position: Floats, sign: float) -> None:
+    for k in target.factors.levels:
+        position[k] += sign * math.log(dot(target.exposures, shape))
+
+
+@compiled(reorder=True)
+def log_density(target: Target, sheared: Floats, gradient: Floats) -> float:
+    """It also fills in the gradient in the sheared position."""
+    priors, products, places, basis, length, amplitude, power, log_distances, levels = (
+        target.factors
+    )
+    shape, position, values = (
+        _shape_at(target.factors, sheared),
+        sheared.copy(),
+        np.empty(len(priors)),
+    )
+    _shear(target, shape, position, -1.0)
+    total, factors, slopes = (
+        constrain(priors, position, values),
+        np.empty(places.size),
+        np.empty(places.size),
+    )
     for k in range(places.size):
         factors[k] = shape[places[k]] if places[k] != ABSENT else 1.0
-        for column in products[k]:
-            factors[k] *= values[column] if column != ABSENT else 1.0
+        for term in range(products.shape[1]):
+            factors[k] *= values[products[k, term]] if products[k, term] != ABSENT else 1.0
     total += _log_likelihood(target.hazards, factors, slopes)
 
     in_logs, in_shape = np.zeros(values.size), np.zeros(shape.size)
     for k in range(places.size):
-        for column in products[k]:
-            if column != ABSENT:
-                in_logs[column] += slopes[k] * factors[k]
+        for term in range(products.shape[1]):
+            if products[k, term] != ABSENT:
+                in_logs[products[k, term]] += slopes[k] * factors[k]
         if places[k] != ABSENT:
             in_shape[places[k]] += slopes[k] * factors[k]
-    if length != ABSENT:
-        for k in range(shape.size):
-            if power == ABSENT:
-                in_shape[k] *= 1.0 - shape[k]
-            else:
-                in_logs[power] -= in_shape[k] * values[power] * log_distances[k]
-        for j in range(weights.size):
-            total, gradient[free + j] = total - 0.5 * weights[j] ** 2, -weights[j]
-        in_logs[length], in_logs[amplitude] = gp.pull_back(
-            basis, values[length], values[amplitude], weights, in_shape, gradient[free:]
-        )
+    pull_back(priors, values, in_logs, gradient)
+    if length == ABSENT:
+        return total
+
+    in_mean, free = 0.0, position.size - len(basis.waves)
+    for k in levels:
+        in_mean -= gradient[k] / dot(target.exposures, shape)
+    for k in range(shape.size):
+        in_shape[k] += in_mean * target.exposures[k] * shape[k]
+        if power == ABSENT:
+            in_shape[k] *= 1.0 - shape[k]
+        else:
+            in_logs[power] -= in_shape[k] * values[power] * log_distances[k]
+    for j in range(free, position.size):
+        total, gradient[j] = total - 0.5 * position[j] ** 2, -position[j]
+    in_logs[length], in_logs[amplitude] = gp.pull_back(
+        basis, values[length], values[amplitude], position[free:], in_shape, gradient[free:]
+    )
     pull_back(priors, values, in_logs, gradient)
     return total
 
 
 @compiled
 def move_shape(
-    target: Target, position: Floats, leapfrog: Leapfrog, adapt: bool, stream: Stream
+    factors: Factors,
+    hazards: LinearHazards,
+    position: Floats,
+    leapfrog: Leapfrog,
+    trajectories: int,
+    adapt: bool,
+    stream: Stream,
 ) -> None:
-    hmc_step(log_density, target, position, leapfrog, adapt, stream)
+    exposures = np.full(factors.log_distances.size, _LEAST_EXPOSURE)
+    for k in range(factors.places.size):
+        if factors.places[k] != ABSENT:
+            exposures[factors.places[k]] += abs(hazards.integrated[k])
+    target = Target(factors, hazards, exposures)
+    _shear(target, _shape_at(factors, position), position, 1.0)
+    for _ in range(trajectories):
+        hmc_step(log_density, target, position, leapfrog, adapt, stream)
+    _shear(target, _shape_at(factors, position), position, -1.0)

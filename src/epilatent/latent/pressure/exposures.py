@@ -173,7 +173,7 @@ def gather_exposures(
         work.hazards[:pairs],
         work.offsets[:pairs],
     )
-    candidates = sample_candidates(data.cells, state, envelope, envelope_scale, infection)
+    candidates = sample_candidates(data.cells, state, envelope, envelope_scale, infection, shapes)
     transform_in_place(shared.kind, data.cells.sphere, candidates.distances)
     has_age = data.parameters.columns[0].age >= 0
     far = far_points(data.cells, state, periods, windows, envelope, envelope_scale, has_age)

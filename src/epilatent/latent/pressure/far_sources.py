@@ -62,16 +62,22 @@ def _sample_size(cells: Cells, envelope: Envelope, hosts: Records, i: int, scale
 
 @compiled(internal=True)
 def sample_candidates(
-    cells: Cells, state: State, envelope: Envelope, scale: float, infections: Ints
+    cells: Cells, state: State, envelope: Envelope, scale: float, infections: Ints, shapes: Floats
 ) -> Candidates:
-    """``infections`` numbers each host's, or has NOBODY. The distances are squared chords."""
+    """``infections`` numbers each host's, or has NOBODY, and ``shapes`` has the rate's at each.
+
+    The distances are squared chords.
+    """
     hosts, cases, room = state.hosts, state.cases[: case_count(state.shared[0])], 1
+    sizes = np.zeros(hosts.size, np.int64)
     for i in cases:
-        room += _sample_size(cells, envelope, hosts, i, scale)
+        if infections[i] != NOBODY:
+            sizes[i] = _sample_size(cells, envelope, hosts, i, scale * shapes[infections[i]])
+            room += sizes[i]
     pairs, distances, count = np.empty(room, CANDIDATE), np.empty(room), 0
     for i in cases:
-        host, size = hosts[i], _sample_size(cells, envelope, hosts, i, scale)
-        if infections[i] == NOBODY or not size:
+        host, size = hosts[i], sizes[i]
+        if not size:
             continue
         spacing = far.total_bound(cells, envelope, SOURCES, i) / size
         offset, infectors_place, infectors_width = random.uniform(state.stream), NOBODY, 0.0

@@ -28,10 +28,12 @@ class Leapfrog(NamedTuple):
     log_step: Floats
     tries: Floats
     counter: Floats
+    acceptance: float
+    """The rate for which warm-up aims."""
 
 
-def new_leapfrog(scales: Floats) -> Leapfrog:
-    return Leapfrog(scales, np.array([math.log(0.1)]), np.zeros(1), new_counter())
+def new_leapfrog(scales: Floats, acceptance: float = _ACCEPTANCE) -> Leapfrog:
+    return Leapfrog(scales, np.array([math.log(0.1)]), np.zeros(1), new_counter(), acceptance)
 
 
 @compiled(inline_source=True)
@@ -76,5 +78,5 @@ def hmc_step(
     if adapt:
         leapfrog.tries[0] += 1.0
         chance = math.exp(min(log_ratio, 0.0)) if log_ratio > -np.inf else 0.0
-        change = (chance - _ACCEPTANCE) / math.sqrt(leapfrog.tries[0] + 1.0)
+        change = (chance - leapfrog.acceptance) / math.sqrt(leapfrog.tries[0] + 1.0)
         leapfrog.log_step[0] = min(leapfrog.log_step[0] + change, 0.5)

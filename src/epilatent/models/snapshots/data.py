@@ -265,7 +265,7 @@ def _present(results: Results, design: bool) -> tuple[Floats, Floats, Floats, Bo
 def read_surveys(hosts: Hosts, results: Results, reading: Reading, design: bool) -> Surveys:
     (reversals, introduction, imperfect, errors, start), axis = reading, results.axis
     times, (planted, removed, diseased, tested) = results.times, _present(results, design)
-    ever = np.maximum.accumulate(diseased == 1, axis=1)
+    ever: Any = np.maximum.accumulate(diseased == 1, axis=1)
     healthy_later = np.maximum.accumulate(diseased[:, ::-1] == 0, axis=1)[:, ::-1]
     reversed_ = (ever & healthy_later).any(axis=1) & (not any(errors))
     if reversed_.any() and not reversals:

@@ -131,8 +131,9 @@ def _quiet_fields(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> l
     expected = np.bincount(hosts.fields, risk_faced(outbreak, routes, posterior, last))
     if not len(quiet := np.flatnonzero(expected > _SURPRISING_CASES + np.log(len(expected)))):
         return []
+    names = listing([hosts.field_names[at] for at in quiet.tolist()], 5)
     return [
-        f"In {listing([hosts.field_names[at] for at in quiet.tolist()], 5)}, the fitted model expects about "
+        f"In {names}, the fitted model expects about "
         f"{expected[quiet].sum():,.0f} more infections after the last one seen. If a field was not "
         f"watched until {outbreak.axis.text(outbreak.end)}, the rate is too low: give all its "
         "hosts the time when watching ended under removed, with --removed-only healthy."

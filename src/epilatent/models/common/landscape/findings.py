@@ -90,7 +90,8 @@ def _direction_in_words(routes: Routes, posterior: Posterior) -> list[str]:
     if lower < 1 < upper:
         return [f"There is no clear difference between the reach {along} and that {across}."]
     return [
-        f"Spread reaches {median:.2g} times as far {along} as {across} ({lower:.2g} to {upper:.2g})."
+        f"Spread reaches {median:.2g} times as far {along} as {across} (95% interval "
+        f"{lower:.2g} to {upper:.2g})."
     ]
 
 
