@@ -5,6 +5,7 @@ from tests.geweke import (
     final_size,
     households,
     line_lists,
+    maps,
     onsets,
     pairs,
     removals,
@@ -24,6 +25,7 @@ _FAMILIES = (
     spatial,
     spatial_events,
     snapshots,
+    maps,
     counts,
     renewal,
 )

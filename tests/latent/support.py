@@ -42,18 +42,20 @@ def named_values(sampler, chain):
     return sampler.priors.at(chain.imputation.state.point)[0]
 
 
-def place(sampler, chain, point, times, slack, rng):
+def place(sampler, chain, point, times, slack, rng, weights=None):
     """``times`` and ``slack`` are as (event or stage, host), for all the hosts of the table."""
     fixed, imputation = sampler.fixed, chain.imputation
     state, listed = imputation.state, len(fixed.listed)
     hosts, shared = state.hosts, state.shared[0]
     state.point[:] = point
-    state.coefficients[:] = fixed.coefficients(sampler.priors.at(point)[0])
+    imputation.weights = weights or {}
+    fixed.set_shapes(state, imputation.weights)
+    fixed.set_survey_chances(state)
     fixed.call(set_laws, fixed.stages, values_of(fixed, point), state.laws)
     hosts["times"], hosts["slack"] = times.T[fixed.active], slack.T[fixed.active]
     hosts["infector"] = hosts["first_child"] = NEAR
     instants = hosts["times"][:, INFECTED]
-    explained = (instants > shared["start"]) & (instants <= shared["end"])
+    explained = (instants > hosts["entry"]) & (instants <= shared["end"])
     optional = np.flatnonzero(explained & fixed.observations.optional[fixed.active])
     state.cases[listed : listed + len(optional)] = rng.permutation(optional)
     shared["optional"] = len(optional)

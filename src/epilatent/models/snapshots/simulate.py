@@ -76,7 +76,8 @@ def surveyed(
                 (results[:, k] == 1) & ~(results[:, :k] == 1).any(axis=1),
                 data.upper == survey,
             )
-            waits = (data.removed - data.upper)[alike if alike.any() else data.upper < np.inf]
+            alike = alike if alike.any() else data.upper < np.inf
+            waits = data.removed[alike] - data.upper[alike]
             exits[found] = np.minimum(exits[found], survey + rng.choice(waits, found.sum()))
             run.remove(exits)
     return Surveyed(infected, results)

@@ -44,7 +44,8 @@ def read_stays(plants: Table, roles: list[str], axis: TimeAxis) -> tuple[Floats,
 
 
 def _times(column: Column, axis: TimeAxis) -> Floats:
-    own, found = read_times({column.role: column}, blanks_expected=True)
+    # Many plants share one time, which is then no sign of a code.
+    own, found = read_times({column.role: column}, blanks_expected=True, relative=True)
     times, kinds = found[column.role], ("numbers", "dates")
     column.reject(
         ~np.isnan(times) & (own.dates != axis.dates),
