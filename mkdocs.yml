@@ -39,6 +39,7 @@ nav:
       - removals.md
       - spatial.md
       - snapshots.md
+      - maps.md
       - engine.md
       - counts.md
       - renewal.md

@@ -304,8 +304,47 @@ ONSETS_COPIES = [
         ),
     ],
 ]
+MAP_COPIES = [
+    [
+        Fault(
+            "the chance of the results, in a birth",
+            "latent/moves/births.py",
+            "log_densities += log_chance_of_results(shared, data.results, i, host.entry, both)",
+            "pass",
+            ["snapshots-errors-roguing", "snapshots-early-start", "snapshots-stages"],
+        ),
+        Fault(
+            "the direction of the pairs, in a move of the kernel",
+            "latent/pressure/likelihood.py",
+            "stretch_distances(kernel.kind, sphere, stretch, offsets, distances)",
+            "pass",
+            ["spatial-ban-direction-fields"],
+        ),
+    ],
+    [
+        Fault(
+            "the auxiliary points' factor, in a move of a shape",
+            "latent/moves/shapes.py",
+            "total += log(linear.bounds[n] - within) - slope * (far[n] - within)",
+            "slope = 0.0",
+            [
+                "spatial-smooth-rate",
+                "spatial-free-kernel",
+                "snapshots-fields-shapes",
+                "snapshots-introduction-shapes",
+            ],
+        ),
+        Fault(
+            "the Jacobian of rescaling an incubation",
+            "latent/moves/noncentred.py",
+            "log_ratio = fixed.call(rescale_durations, fixed.times, old, new)",
+            "log_ratio = np.log(fixed.call(rescale_durations, fixed.times, old, new) > -np.inf)",
+            ["spatial-never-removed"],
+        ),
+    ],
+]
 COPIES = FIRST_COPY, SECOND_COPY, THIRD_COPY, FOURTH_COPY, FIFTH_COPY, SIXTH_COPY, SEVENTH_COPY
-COPIES += (*ONSETS_COPIES,)
+COPIES += (*ONSETS_COPIES, *MAP_COPIES)
 FAULTS = [fault for faults in COPIES for fault in faults]
 
 

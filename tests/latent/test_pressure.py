@@ -268,7 +268,7 @@ def test_the_cells_hold_each_far_pair_once_under_a_true_bound(layout, kernel, le
     elif layout == "shared places":
         table[["x", "y"]] = (table[["x", "y"]] / 2).round()
     table["reported"] = rng.uniform(1, 9, count)
-    model = ep.Spatial(kernel=kernel, susceptibility="sheep", infectivity="cattle")
+    model = ep.Spatial(kernel=kernel, susceptibility="sheep", infectivity="cattle", removal_delay=9)
     with nearest(3, MOST_LEAVES=leaves, EARLY_CASES=5):
         sampler = sampler_of(model, table)
     fixed, chain = sampler.fixed, sampler.dispersed_start(rng)

@@ -8,9 +8,11 @@ import numpy as np
 from epilatent.distributions.laws import Distribution
 from epilatent.distributions.parameters import Parameter
 from epilatent.gp import basis as gp
-from epilatent.gp.covariances import PERIODIC, Covariance
+from epilatent.gp.covariances import PERIODIC, Covariance, correlate
 from epilatent.numerics.jit import Floats, Values
 
+_NUGGET = 1e-4
+"""A share of the variance that allows for the basis's error, when the process is continued."""
 _SHORTEST = 0.03
 """The basis resolves the length scale at this quantile of its prior."""
 
@@ -59,6 +61,19 @@ class Process:
         sds = np.array([gp.deviations(self.basis, length) for length in lengths.ravel()])
         sds = sds.repeat(2, axis=1)[:, 1:].reshape(*lengths.shape, -1)
         return np.asarray(values[self.amplitude.name])[..., None] * sds * values[self.weights]
+
+    def continued(
+        self, values: Values, known: Floats, later: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """A draw of the process at later points, given its values at the basis's ``known`` ones."""
+        points, count = np.r_[known, later], len(known)
+        lags = np.subtract.outer(points, points)
+        correlate(self.basis.covariance, float(values[self.length.name]), lags.ravel())
+        factor = np.linalg.cholesky(lags + _NUGGET * np.eye(len(points)))
+        past = np.linalg.solve(factor[:count, :count], self.at(values, self.basis.waves))
+        return (
+            factor[count:] @ np.r_[past, values[self.amplitude.name] * rng.normal(size=len(later))]
+        )
 
     def at(self, values: Values, waves: Floats) -> Floats:
         """The process at the points of these waves. BLAS is avoided, as it starts threads."""

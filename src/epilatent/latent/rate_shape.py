@@ -46,6 +46,19 @@ class RateShape:
         assert self.process
         return expit(self.process.at(values, self.process.basis.waves))
 
+    def ahead(
+        self, values: Values, until: float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """The times between intervals from the last cell up to a time, and a draw of r in each."""
+        assert self.process
+        last, width = self.cells[-1], self.cells[-1] - self.cells[-2]
+        edges = np.linspace(
+            last, until, int(np.clip((until - last) / width, 1, len(self.cells))) + 1
+        )
+        known, later = ((each[1:] + each[:-1]) / 2 for each in (self.cells, edges))
+        ratio = np.prod([values[name] for name in self.ratios])
+        return edges[1:-1], ratio * expit(self.process.continued(values, known, later, rng))
+
     def factors(self, values: Values) -> Floats:
         """r in each interval. With arrays of values, it is as (draw, interval)."""
         result = np.ones(len(self.cell_of))

@@ -279,7 +279,7 @@ def test_the_reference_grid(tmp_path, capsys):
     fit = ep.fit(spatial, DATA / "continuous_grid_100.csv", ess=3000, seed=SEED)
     assert_matches(fit, rate=(0.1163, 0.0278), power=(2.408, 0.351), removal_rate=(1.529, 0.249))
     assert "in continuous time" in fit.text()
-    assert len(fit.plot().subfigs) == 6
+    assert len(fit.plot().subfigs) == 8
     fit.save(tmp_path / "fit.nc")
     assert run(["summary", str(tmp_path / "fit.nc"), "--infectors"]) == 0
     assert list(pd.read_csv(io.StringIO(capsys.readouterr().out))) == [

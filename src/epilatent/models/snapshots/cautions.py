@@ -9,7 +9,7 @@ from epilatent.models.snapshots.data import Surveys
 from epilatent.results.posterior import Posterior
 
 _UNDER_WAY = 5  # diseased plants
-_FEWEST_RETESTS = 20
+_FEWEST_RETESTS, _MANY_RETESTS = 20, 50
 _NARROWED = 0.7
 """The data have said little of the sensitivity if they leave this share of its prior's sd."""
 _TIED = 0.3
@@ -26,6 +26,21 @@ def hidden_at_the_start(data: Surveys) -> list[str]:
         "then and did not show it yet. They are taken to have been infected later, so the rate "
         "comes out too high, or the incubation too short. To allow for them, give --start with a "
         "time about one long incubation before that survey."
+    ]
+
+
+def carried_forward(data: Surveys) -> list[str]:
+    retests = int(data.retests.sum())
+    if (
+        not data.errors.false_negatives
+        or retests < _MANY_RETESTS
+        or (data.lower > data.upper).any()
+    ):
+        return []
+    return [
+        f"No plant reads healthy in the {retests:,} results that follow a diseased one, which says "
+        "that surveys hardly ever miss. If those results were only carried forward, that is wrong: "
+        "leave them empty."
     ]
 
 

@@ -109,7 +109,6 @@ def _reversed(data: Surveys) -> Tested:
 
 
 def _without_reversals(data: Surveys) -> str:
-    """By the rule of three, a miss that is never seen in n tries has a chance below 3 / n."""
     retests = int(data.retests.sum())
     if retests < _FEWEST_RETESTS:
         return (
@@ -117,9 +116,8 @@ def _without_reversals(data: Surveys) -> str:
             "may, give --imperfect-tests."
         )
     return (
-        f"No plant read healthy in {retests:,} results after its first diseased one. If each was "
-        "looked at afresh, surveys seldom miss established disease. If results were carried "
-        "forward, they cannot show misses, and --imperfect-tests would need them left empty."
+        f"No plant read healthy in {retests:,} results after a diseased one. Unless those were "
+        "only carried forward, surveys seldom miss disease, and --imperfect-tests is not needed."
     )
 
 

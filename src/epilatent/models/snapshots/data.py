@@ -240,13 +240,12 @@ class Reading(NamedTuple):
 
 def _present(results: Results, design: bool) -> tuple[Floats, Floats, Floats, Bools]:
     """The times of planting and removal; and the results, and who is tested, while they stood."""
-    plants, axis, times, diseased, _, roles = results
+    plants, axis, times, diseased, _, roles, implied = results
     planted, removed = stays.read_stays(plants, [*roles], axis)
     absent = times < planted[:, None], times > removed[:, None]
     tested: Any = ~np.isnan(diseased)
     for role, own in zip(stays.ROLES, absent, strict=True):
-        if plants.sources("first_seen") and not plants.sources("time"):
-            # That form implies a result at every survey, and states only the first diseased one.
+        if implied:
             own = own & (diseased == 1) & (diseased.cumsum(axis=1) == 1)
         stays.refuse_results_of_absent(plants, role, own & tested, axis, times)
     if design:
@@ -285,6 +284,8 @@ def read_surveys(hosts: Hosts, results: Results, reading: Reading, design: bool)
             f"({listing(ill, 5) or 'none'}) have no time of infection to bound. Add a survey, or "
             "give --introduction to trace them back to one first case."
         )
+    if results.implied and imperfect:  # nobody looked at a plant again after it was found
+        diseased = np.where((diseased == 1) & (ever.cumsum(axis=1) > 1), np.nan, diseased)
     found = ever.any(axis=0)
     if not design and not (diseased == 1).any():
         raise InputError(f"{hosts.table.source} has no diseased plant, so there is nothing to fit.")

@@ -102,7 +102,8 @@ def _risks(
     total, states = np.zeros(count := len(data.hosts)), _replicates(data) // _RUNS_FROM_EACH
     stream = random.new_stream(rng)
     for values, state in _states(posterior, states):
-        spread = Spread(routes, values, data.end, plants_at_the_end(data, state))
+        clock = routes.clock_ahead(values, until, rng)
+        spread = Spread(routes, values, data.end, plants_at_the_end(data, state), clock=clock)
         ill = times_in(data, state)[0] < np.inf
         for _ in range(_RUNS_FROM_EACH):
             latent = lengths(data.latent, values, count, rng)

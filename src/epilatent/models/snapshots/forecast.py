@@ -29,12 +29,14 @@ def forecaster(data: Surveys, routes: Routes, horizon: float | str) -> Forecaste
             for plant in np.flatnonzero(standing & ~healthy).tolist():
                 gone |= hosts.within_reach(plant, scenario.cull_within)
         plants = plants._replace(exits=np.where(gone, data.end, plants.exits))
-        spread = Spread(routes, {**scenario.values, **state}, data.end, plants)
+        changed, until = {**scenario.values, **state}, edges[-1] - data.origin
+        clock = routes.clock_ahead(changed, until, rng)
+        spread = Spread(routes, changed, data.end, plants, clock=clock)
         stream, latent = (
             random.new_stream(rng),
             lengths(data.latent, scenario.values, len(hosts), rng),
         )
-        times = data.origin + spread.times(edges[-1] - data.origin, stream, latent)
+        times = data.origin + spread.times(until, stream, latent)
         ill = diseased | (times < np.inf)
         over = not (ill & (data.origin + plants.exits > edges[-1])).any()
         culled = int((gone & standing & ~diseased).sum())

@@ -225,6 +225,7 @@ class Snapshots(MapModel[Surveys]):
             *data.hosts.susceptibility.warnings(),
             *data.hosts.infectivity.warnings(),
             *cautions.hidden_at_the_start(data),
+            *cautions.carried_forward(data),
         ]
 
     def unit_notes(self, data: Surveys) -> list[str]:

@@ -34,6 +34,8 @@ class Results(NamedTuple):
     """The columns that each hold a survey."""
     stays: tuple[str, ...] = ()
     """Which of ``planted`` and ``removed`` the table gives."""
+    implied: bool = False
+    """Whether the table states only each plant's first diseased result, and implies the rest."""
 
 
 def read_results(
@@ -174,7 +176,7 @@ def _first_seen(table: Table, surveys: Moments) -> Results:
         ~np.isnan(seen) & ~np.isin(seen, times),
         "{} is not one of --surveys. Add it there, or leave the cell empty if no disease was seen.",
     )
-    return Results(table, axis, times, (seen[:, None] <= times).astype(float))
+    return Results(table, axis, times, (seen[:, None] <= times).astype(float), implied=True)
 
 
 def _time_in(header: str) -> str | None:

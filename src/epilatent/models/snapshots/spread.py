@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilatent.models.common.landscape.clock import Clock
 from epilatent.models.common.landscape.routes import Routes
 from epilatent.numerics import random
 from epilatent.numerics.jit import Bools, Floats, Ints, Values, compiled, span
@@ -66,11 +67,12 @@ class Spread:
         time: float,
         plants: Plants,
         removable: Bools | bool = False,
+        clock: Clock | None = None,
     ) -> None:
         hosts, (infectious, entries, exits) = routes.hosts, plants
         steady = (infectious <= time) & (exits == np.inf) & np.logical_not(removable)
         self.live = live = np.flatnonzero(~steady & (exits > time))
-        self.time, self.count, self.clock = time, len(hosts), routes.clock(values)
+        self.time, self.count, self.clock = time, len(hosts), clock or routes.clock(values)
         self.background, (s, t) = float(values["background"]), routes.factors(values)
         contacts = np.zeros(len(live) + 1, np.int64), np.zeros(0, np.int64), np.zeros(0)
         pressure = np.zeros(len(live))

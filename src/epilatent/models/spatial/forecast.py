@@ -83,13 +83,15 @@ def forecaster(
 
         lags = draw_lags(stages, scenario.values, rng, len(hosts))
         lags[:, ill] = _completed(outbreak, stages, values, past, rng)[:, ill] - past[INFECTED, ill]
+        changed = routes.with_weights(scenario.values, state, rng)
         times, _ = run_outbreak(
             replace(design, infected=past[INFECTED], removed=culled),
             routes,
-            routes.with_weights(scenario.values, state, rng),
+            changed,
             lags,
             thresholds,
             None if scenario.cull_within is None else Ring(scenario.cull_within, noticed),
+            clock=routes.clock_ahead(changed, edges[-1], np.random.default_rng([seed, 0, 1])),
         )
         ill = times[INFECTED] < np.inf
         over = bool((times[REMOVED, ill] <= edges[-1]).all())

@@ -10,6 +10,7 @@ import pandas as pd
 
 from epilatent.latent.state import INFECTIOUS, REMOVED, REPORTED
 from epilatent.latent.transmission import AFTER_REPORT
+from epilatent.models.common.landscape.clock import Clock
 from epilatent.models.common.landscape.infectors import BACKGROUND
 from epilatent.models.common.landscape.routes import Routes
 from epilatent.models.common.landscape.stages import Stages
@@ -44,6 +45,7 @@ def run_outbreak(
     exponentials: Callable[[int], Floats],
     ring: Ring | None = None,
     most: float = np.inf,
+    clock: Clock | None = None,
 ) -> tuple[Floats, Ints]:
     """Every host's times as (event, host), infinite where there is none; and its source, or -1.
 
@@ -51,7 +53,7 @@ def run_outbreak(
     With no end, the outbreak stops once every case is removed. It is cut short at ``most`` cases.
     """
     count, start, culled = len(design.hosts), design.start, design.removed.copy()
-    clock, entries = routes.clock(values), np.broadcast_to(design.entries, count)
+    clock, entries = clock or routes.clock(values), np.broadcast_to(design.entries, count)
     factors, after = routes.factors(values), values.get(AFTER_REPORT, 1.0)
     times, sources = np.full((4, count), np.inf), np.full(count, -1)
     horizon, cases = design.end if np.isfinite(design.end) else start, 0

@@ -146,6 +146,13 @@ class Transmission:
             return Clock()
         return Clock(np.array(self.edges), np.transpose(self.rates(values) / self.rate(values)))
 
+    def clock_ahead(self, values: Values, until: float, rng: np.random.Generator) -> Clock:
+        """For the time after the window, in which a smooth rate goes on by its own law."""
+        if not (self.shape and self.shape.process):
+            return self.clock(values)
+        changes, factors = self.shape.ahead(values, until, rng)
+        return Clock(np.r_[changes, until], np.r_[factors, factors[-1]])
+
     def usual_factor(self, values: Values) -> Any:
         """The mean of a smooth relative rate over the window, without any changes; or else 1."""
         return self.shape.smooth(values).mean(axis=-1) if self.shape and self._prefix else 1.0
@@ -309,8 +316,9 @@ class Transmission:
         """For a forecast."""
         if self.intervals:
             return ["The last interval's rate goes on."]
-        note = "The rate goes on as it was when the window closed. A scenario scales that rate."
-        return [note] * bool(self.shape)
+        if self._prefix:
+            return ["The rate goes on as a Gaussian process, so it may rise or fall again."]
+        return ["The rate after the last change goes on."] * bool(self.shape)
 
     def describe(self) -> list[str]:
         covariates = self.hosts.susceptibility, self.hosts.infectivity
