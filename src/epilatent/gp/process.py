@@ -8,11 +8,11 @@ import numpy as np
 from epilatent.distributions.laws import Distribution
 from epilatent.distributions.parameters import Parameter
 from epilatent.gp import basis as gp
-from epilatent.gp.covariances import PERIODIC, Covariance, correlate
+from epilatent.gp.covariances import PERIODIC, Covariance
+from epilatent.gp.exact import draw_conditional
+from epilatent.numerics import random
 from epilatent.numerics.jit import Floats, Values
 
-_NUGGET = 1e-4
-"""A share of the variance that allows for the basis's error, when the process is continued."""
 _SHORTEST = 0.03
 """The basis resolves the length scale at this quantile of its prior."""
 
@@ -66,13 +66,11 @@ class Process:
         self, values: Values, known: Floats, later: Floats, rng: np.random.Generator
     ) -> Floats:
         """A draw of the process at later points, given its values at the basis's ``known`` ones."""
-        points, count = np.r_[known, later], len(known)
-        lags = np.subtract.outer(points, points)
-        correlate(self.basis.covariance, float(values[self.length.name]), lags.ravel())
-        factor = np.linalg.cholesky(lags + _NUGGET * np.eye(len(points)))
-        past = np.linalg.solve(factor[:count, :count], self.at(values, self.basis.waves))
-        return (
-            factor[count:] @ np.r_[past, values[self.amplitude.name] * rng.normal(size=len(later))]
+        length, amplitude = (float(values[name]) for name in self.names)
+        past = self.at({**values, self.amplitude.name: 1.0}, self.basis.waves)
+        stream = random.new_stream(rng)
+        return amplitude * draw_conditional(
+            self.basis.covariance, length, (known, past), later, stream
         )
 
     def at(self, values: Values, waves: Floats) -> Floats:

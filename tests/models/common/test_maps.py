@@ -38,7 +38,7 @@ MODELS = {
 
 def design(kind, side=6):
     first = np.isin(np.arange(side**2), [side + 1, side**2 - side - 2])
-    hosts = grid(side).assign(row=lambda t: t["x"], plot=lambda t: t["y"] >= side / 2, farm="one")
+    hosts = grid(side).assign(row=lambda t: t["x"], plot=lambda t: t["y"] >= side / 2, estate="one")
     if kind == "surveys":
         return hosts.assign(**{"0": 1 * first, "1": NAN, "2": NAN, "3": NAN})
     return hosts.assign(infected=np.where(first, 0, NAN))
@@ -73,7 +73,7 @@ NEUTRAL = {
     "anisotropy": ({"anisotropy": 1}, {"anisotropy": True, "axis": 30}),
     "free kernel": (FREE | {"kernel_amplitude": 0}, {"kernel": "gp"}),
     "rows": ({"within": 0}, {"within": "row"}),
-    "one field": ({}, {"fields": "farm"}),
+    "one field": ({}, {"fields": "estate"}),
     "errors": (PERFECT, {"imperfect_tests": True}),
     "stages": ({}, {"latent": 1e-6, "incubation": 1e-6}),
 }
@@ -206,6 +206,8 @@ def test_rt_is_the_offspring_of_the_cases_infected_at_each_time():
 def test_a_scenario_that_lifts_the_ban_brings_more_cases():
     table, fit = banned()
     early = quick_fit(replace(fit.model, end=None, ongoing_at=10), table)
+    assert "undetected" not in early.draws  # the table has each case from its infection on
+    assert np.median(early.draws["rate_ratio"]) < 0.5
     assert early.forecast(8, set={"rate_ratio": 1}, draws=40).averted["mean"] < -10
 
 
@@ -407,6 +409,13 @@ def test_plots_on_the_same_coordinates_are_noticed():
     assert any(
         "--fields plot" in x for x in read(ep.Spatial(kernel="cauchy"), both).table.context.warnings
     )
+
+
+def test_the_column_of_fields_is_not_taken_for_the_ids():
+    assert read(ep.Spatial(fields="farm"), FARMS.assign(farm=[*"aabb"])).data.hosts.field_names == [
+        "a",
+        "b",
+    ]
 
 
 def test_fields_multiply_their_likelihoods():

@@ -160,6 +160,7 @@ class Snapshots(MapModel[Surveys]):
         return self._read(table, design=True)
 
     def _read(self, table: Table, design: bool) -> Surveys:
+        self._reserve_fields(table)
         named = [*self.susceptibility, *self.infectivity, *self.within]
         results = read_results(table, self.surveys, named, self.fields, design)
         hosts = read_hosts(results.plants, "plant", self.spacing, fields=self.fields)

@@ -149,6 +149,7 @@ class Spatial(MapModel[Outbreak]):
         return self._read(table, design=True)
 
     def _read(self, table: Table, design: bool) -> Outbreak:
+        self._reserve_fields(table)
         hosts = read_hosts(
             table, needs_places=not (self.within or self.network), fields=self.fields
         )

@@ -50,7 +50,13 @@ def read_outbreak(hosts: Hosts, events: Events, stages: Stages, window: Window) 
     if table.has("infectious") and not table.has("reported"):
         detection = INFECTIOUS
     detects = {INFECTIOUS: stages.latent, REPORTED: stages.incubation, REMOVED: stages.infectious}
-    ongoing = bool(detects[detection]) and (ongoing_at is not None or bool(pending.any()))
+    unfinished = bool(detects[detection]) and (ongoing_at is not None or bool(pending.any()))
+    # A table that knows of new cases before their removal does not wait for one to detect them.
+    later = case & (infected > np.nanmin(infected, initial=np.inf)) & ~(removed <= end)
+    knows_all = (
+        detection == REMOVED and later.any() and not np.isnan(infected[case | pending]).any()
+    )
+    ongoing = unfinished and not knows_all
     removal = stages.infectious or stages.removal_delay
     outbreak = Outbreak(
         hosts,
@@ -61,11 +67,11 @@ def read_outbreak(hosts: Hosts, events: Events, stages: Stages, window: Window) 
         np.where(case, infected, np.inf),
         np.where(case, infectious, np.inf),
         np.where(case & ~np.isnan(reported), reported, np.inf),
-        np.where(unseen | (ongoing & (removed > end)), np.nan, removed),
+        np.where(unseen | (unfinished & (removed > end)), np.nan, removed),
         -np.inf,
         float(end),
         ongoing,
-        censors_removal=ongoing
+        censors_removal=unfinished
         and table.has("removed")
         and (detection == REMOVED or bool(removal and removal.period)),
         unseen=int(unseen.sum()),

@@ -16,6 +16,8 @@ from epilatent.models.common.references import SEYMOUR, XU
 from epilatent.numerics.jit import Bools
 from epilatent.space import kernels
 from epilatent.space.free_kernel import FreeKernel
+from epilatent.tables.headers import normalised
+from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis
 
 Data = TypeVar("Data")
@@ -92,6 +94,15 @@ class MapModel(Model[Data]):
             "--fields": self.fields,
         }
         return [flag for flag, value in used.items() if value]
+
+    def _reserve_fields(self, table: Table) -> None:
+        """Keep a column such as 'farm' from also being taken for the ids."""
+        if self.fields:
+            name = normalised(self.fields)
+            table.synonyms = {
+                role: [each for each in others if each != name]
+                for role, others in table.synonyms.items()
+            }
 
     def _contacts(self, hosts: Hosts) -> dict[str, Any]:
         return contacts.read_contacts(hosts, self.within, self.network, self.directed)
