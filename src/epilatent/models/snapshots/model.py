@@ -25,7 +25,7 @@ from epilatent.models.common.options import choice, number, option, several, swi
 from epilatent.models.common.strata import risk_factors
 from epilatent.models.snapshots import cautions
 from epilatent.models.snapshots.checks import at_risk, checks
-from epilatent.models.snapshots.data import Reading, Surveys, read_surveys
+from epilatent.models.snapshots.data import Surveys
 from epilatent.models.snapshots.doubts import doubts
 from epilatent.models.snapshots.evidence import evidence
 from epilatent.models.snapshots.findings import findings
@@ -37,6 +37,7 @@ from epilatent.models.snapshots.reading import read_results
 from epilatent.models.snapshots.sampler import SnapshotsSampler
 from epilatent.models.snapshots.simulate import simulate_table
 from epilatent.models.snapshots.story import STORY
+from epilatent.models.snapshots.surveys import Reading, read_surveys
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior

@@ -11,6 +11,7 @@ from epilatent.numerics.jit import Bools, Floats
 from epilatent.results.canvas import MUTED, OBSERVED, Plot, band, literal, panels
 from epilatent.results.posterior import Curve, Findings
 from epilatent.space.kernels import KERNELS, Kernel
+from epilatent.space.sites import Spacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,9 +86,13 @@ def reproduction_map(hosts: Hosts, numbers: Callable[[], Floats], within: str) -
 
         x, y, area = map_axes(axes := figure.add_subplot(), hosts)
         order = (own := numbers()).argsort()  # the highest go on top
-        scale = TwoSlopeNorm(1, 0, max(np.quantile(own, 0.99), 2))
-        drawn = dots(axes, x[order], y[order], area, c=own[order], cmap="coolwarm", norm=scale)
-        figure.colorbar(drawn, shrink=0.8, extend="max", label="above 1, an outbreak could grow")
+        top, label = np.quantile(own, 0.99), "above 1, an outbreak could grow"
+        style: Any = {"cmap": "coolwarm", "norm": TwoSlopeNorm(1, 0, max(top, 2))}
+        if within:
+            style = {"cmap": "YlOrRd", "vmin": 0, "vmax": top}
+            label = "it spreads on after that, so 1 is no threshold"
+        drawn = dots(axes, x[order], y[order], area, c=own[order], **style)
+        figure.colorbar(drawn, shrink=0.8, extend="max", label=label)
 
     return Plot(f"How many each host would infect if it were the only case{within}", draw, 5.5)
 
@@ -100,7 +105,8 @@ def rt_plot(found: Findings, changes: Any, label: str, within: str) -> Plot:
     def draw(figure: "SubFigure") -> None:
         first, *others = every = panels(figure, 1 + len(rates))
         band(first, rt)
-        first.axhline(1, color="0.4", linewidth=0.8)
+        if not within:  # a host that goes on spreading may infect more than one in the end
+            first.axhline(1, color="0.4", linewidth=0.8)
         first.set(ylabel="Rt", xlabel=f"{label} of infection")
         if partly:
             note = "their spreading was mostly still to come"
@@ -117,22 +123,25 @@ def rt_plot(found: Findings, changes: Any, label: str, within: str) -> Plot:
     return Plot(f"How many a case infected at each time went on to infect{within}", draw)
 
 
-def _closest(kernel: Kernel, curve: Curve, typical: float) -> Floats:
-    """The multiple of a parametric kernel that is nearest the curve, where that is well known."""
+def _closest(kernel: Kernel, curve: Curve, spacing: Spacing) -> Floats:
+    """The multiple of a parametric kernel that spreads infections most like the curve does.
+
+    It has the least Hellinger distance, with each distance weighted by roughly its share of pairs.
+    """
     from scipy.optimize import least_squares
 
-    logs = np.log(np.maximum([curve.lower, curve.upper], 1e-300))
+    middle = np.sqrt(curve.lower * curve.upper)
+    weights = curve.x * np.exp(-2 * curve.x / spacing.greatest)
+    weights /= np.linalg.norm(weights * np.sqrt(middle))
 
     def at(point: Floats) -> Floats:
         values = dict(zip(kernel.names, np.exp(point[1:]), strict=True))
-        return point[0] + np.log(np.maximum(kernel(curve.x, values), 1e-300))
+        return np.exp(point[0]) * kernel(curve.x, values)
 
-    def misses(point: Floats) -> Floats:
-        return 4 * (at(point) - logs.mean(axis=0)) / (logs[1] - logs[0] + 1e-9)
-
-    start = [2.0 if name == "power" else 3 * typical for name in kernel.names]
-    level = np.interp(typical, curve.x, logs.mean(axis=0))
-    return np.exp(at(least_squares(misses, np.r_[level, np.log(start)], loss="cauchy").x))
+    usual = curve.x[(weights**2 * middle).cumsum().searchsorted(0.4)]
+    start = np.log([1.0, *(2.0 if name == "power" else usual for name in kernel.names)])
+    start[0] = np.log(weights**2 @ middle / (weights**2 @ at(start)))
+    return at(least_squares(lambda x: weights * (np.sqrt(at(x)) - np.sqrt(middle)), start).x)
 
 
 def kernel_plot(pair_rate: Curve, hosts: Hosts, across: str = "", beside: bool = False) -> Plot:
@@ -151,7 +160,7 @@ def kernel_plot(pair_rate: Curve, hosts: Hosts, across: str = "", beside: bool =
         near.set_ylabel("hazard from one source")
         band(whole, pair_rate, "fitted" if beside else None)
         for (name, kernel), color in zip(KERNELS.items() if beside else (), _COLORS, strict=False):
-            closest = _closest(kernel, pair_rate, spacing.typical)
+            closest = _closest(kernel, pair_rate, spacing)
             style: Any = {"color": color, "linewidth": 0.9, "linestyle": "--"}
             near.plot(pair_rate.x[close], closest[close], **style)
             whole.plot(pair_rate.x, closest, label=f"the closest {name}", **style)
