@@ -320,6 +320,13 @@ MAP_COPIES = [
             "pass",
             ["spatial-ban-direction-fields"],
         ),
+        Fault(
+            "the weight of a sampled far source, in a move of the kernel's shape",
+            "latent/pressure/linear.py",
+            "pair.weight * t[pair.source] * s[pair.target]",
+            "1e-3 * t[pair.source] * s[pair.target]",
+            ["spatial-free-kernel"],
+        ),
     ],
     [
         Fault(
@@ -329,7 +336,6 @@ MAP_COPIES = [
             "slope = 0.0",
             [
                 "spatial-smooth-rate",
-                "spatial-free-kernel",
                 "snapshots-fields-shapes",
                 "snapshots-introduction-shapes",
             ],
@@ -338,7 +344,7 @@ MAP_COPIES = [
             "the Jacobian of rescaling an incubation",
             "latent/moves/noncentred.py",
             "log_ratio = fixed.call(rescale_durations, fixed.times, old, new)",
-            "log_ratio = np.log(fixed.call(rescale_durations, fixed.times, old, new) > -np.inf)",
+            "log_ratio = np.log(1.0 * (rescale_durations(fixed.times, old, new) > -np.inf))",
             ["spatial-never-removed"],
         ),
     ],

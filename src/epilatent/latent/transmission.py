@@ -101,8 +101,8 @@ def parameters_of(
         columns = np.array([ONE] * covariates.linear + [*map(column, covariates.names)], np.int64)
         return Terms(np.ascontiguousarray(covariates.terms[active]), columns, covariates.linear)
 
-    named = [*map(column, ("background", "power", "scale", AFTER_REPORT, AGE, ANISOTROPY))]
-    named.append(column(AXIS, ZERO))
+    named = [*map(column, ("background", "power", "scale", AFTER_REPORT, AGE))]
+    named += [column(ANISOTROPY), column(AXIS, ZERO)] if population.frame else [ONE, ZERO]
     columns = np.array([(*named, kind, math.log(population.unit_distance), longest_age)], COLUMNS)
     routes = [population.rates, *([name] * len(population.rates) for name in population.contacts)]
     rates = np.array([[column(name, ZERO) for name in route] for route in routes])

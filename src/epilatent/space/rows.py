@@ -109,8 +109,11 @@ def fill_distances(kind: int, sites: Sites, point: Point, first: int, out: Float
 
 @compiled(fuse=True, allocates=False, internal=True)
 def _series_at(coefficients: Floats, place: float) -> float:
-    """A panel's Chebyshev series, by Clenshaw's recurrence. The last is for a distance of 0."""
-    place = place if place > -1.0 else len(coefficients) - 0.5
+    """A panel's Chebyshev series, by Clenshaw's recurrence.
+
+    The last is for a distance of 0. It also serves one between fields, which the caller discards.
+    """
+    place = place if -1.0 < place < len(coefficients) else len(coefficients) - 0.5
     panel = int(place)
     x, now, later = 2.0 * (place - panel) - 1.0, 0.0, 0.0
     for degree in range(ORDER - 1, 0, -1):

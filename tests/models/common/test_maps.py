@@ -1,5 +1,6 @@
 """The options for real maps, as a user meets them in both families."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 
@@ -231,6 +232,32 @@ def test_a_hosts_own_number_is_the_mean_of_its_first_generation(rng):
     assert found == pytest.approx(np.mean(counts), abs=SIGMAS * np.std(counts) / 1000**0.5)
 
 
+def test_spells_that_were_still_running_count_in_full():
+    """The table has the removals so far, and the model has no law for them."""
+    model = ep.Spatial(
+        kernel="exponential", time="continuous", infectious="Exponential(mean=4)", ongoing_at=12
+    )
+    farms = grid(20).assign(infected=np.where(np.arange(400) % 23, NAN, 0))
+    table = ep.simulate(model, farms, {"rate": 0.15, "scale": 0.8}, seed=SEED)
+    with_law, without = (
+        quick_fit(replace(model, infectious=law), table)
+        .tables["hosts"]["reproduction_number"]
+        .mean()
+        for law in (model.infectious, None)
+    )
+    assert table["infected"].count() > 1.3 * table["removed"].count()
+    assert without == pytest.approx(with_law, rel=0.15)
+
+
+def test_a_replacement_does_not_count_the_plant_that_it_replaced():
+    old = grid(4).assign(removed=0.5, planted=NAN, **{"0": [1] + [0] * 15, "1": NAN, "2": NAN})
+    new = grid(4).assign(removed=NAN, planted=0.5, **{"0": NAN, "1": 0, "2": [1] + [0] * 15})
+    numbers = quick_fit(ep.Snapshots(), pd.concat([old, new])).tables["hosts"][
+        "reproduction_number"
+    ]
+    np.testing.assert_allclose(numbers[:16], numbers[16:])
+
+
 @pytest.mark.parametrize("regular", [False, True])
 def test_on_a_large_map_sampled_pairs_give_nearly_the_same_numbers(regular, rng, monkeypatch):
     farms = grid(36) if regular else pd.DataFrame(rng.uniform(0, 36, (1300, 2)), columns=["x", "y"])
@@ -297,6 +324,32 @@ def test_a_fit_with_many_options_is_saved_resumed_forecast_and_reported(kind, op
     assert kind != "surveys" or future.total["upper"] == 0
     fit.report(tmp_path / "fit.html")
     assert "no spread crossed between them" in (tmp_path / "fit.html").read_text("utf-8")
+
+
+def test_an_executor_gives_the_same_draws_under_a_changing_rate():
+    model, settings = ep.Snapshots(change_at=1.5), {"seed": SEED, "draws": 60, "chains": 2}
+    with ThreadPoolExecutor(1) as executor:
+        sent = ep.fit(model, surveys(), executor=executor, **settings)
+    np.testing.assert_array_equal(
+        sent.draws["rate_ratio"], ep.fit(model, surveys(), **settings).draws["rate_ratio"]
+    )
+
+
+def test_a_change_is_fitted_with_several_contacts_and_no_positions():
+    table = outbreak("steps").assign(pen=lambda t: t["y"]).drop(columns=["x", "y"])
+    fit = quick_fit(ep.Spatial(within="row,pen", change_at=2, end=8), table)
+    assert fit.summary().loc["rate_ratio", "ess"] > 30
+    assert "relative_rate" in fit.curves
+
+
+def test_a_kernel_may_not_reuse_the_name_of_an_options_parameter():
+    model = ep.Spatial(
+        kernel=lambda d, amplitude: np.exp(-d / amplitude),
+        rate="gp",
+        priors={"amplitude": around(1)},
+    )
+    with pytest.raises(ep.InputError, match="'amplitude' belongs to the model"):
+        ep.fit(model, FARMS)
 
 
 # Reading
@@ -401,6 +454,10 @@ def test_a_column_that_holds_no_times_like_the_surveys_is_left_with_a_warning(co
     _, table, data = read(ep.Snapshots(), surveys(**column))
     assert not data.entries.any() and (data.exits == 2).all()
     assert any(f"'{next(iter(column))}' is not used" in text for text in table.context.warnings)
+
+
+def test_the_original_plants_may_be_marked_with_the_first_surveys_time():
+    assert read(ep.Snapshots(latent=0.3, start=-1), surveys(planted=0)).data.there_at_first.all()
 
 
 def test_plots_on_the_same_coordinates_are_noticed():

@@ -71,7 +71,10 @@ def hazards_by_time(
     """Given the times and the far infectors, with auxiliary points under this multiple."""
     shared, hosts, intervals, near = state.shared[0], state.hosts, state.intervals, data.near
     routes, size, after_report = pair_rates.routes.size, intervals.size, shared.after_report
-    windows, per_rate = plain_windows(shared, hosts), 1.0 / larger(shared.kernel_rate, 1e-300)
+    windows, per_rate = (
+        plain_windows(shared, hosts),
+        1.0 / shared.kernel_rate if shared.kernel_rate else 0.0,
+    )
 
     # A hazard that begins or ends at a host's boundary is added to that boundary's total.
     opening, reporting, closing, leaving, entering = np.zeros((5, routes, hosts.size))

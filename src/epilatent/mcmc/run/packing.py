@@ -84,7 +84,9 @@ def unpack(packed: Packed, sampler: object) -> Any:
     def build(tree: Any) -> Any:
         match tree:
             case {"array": at, "records": parts}:
-                return arrays[at].view(list(map(tuple, parts)))
+                if not arrays[at].dtype.names:  # one view, so that the next packing sees one array
+                    arrays[at] = arrays[at].view(list(map(tuple, parts)))
+                return arrays[at]
             case {"array": at}:
                 return arrays[at]
             case {"constant": way}:

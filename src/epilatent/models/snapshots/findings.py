@@ -59,11 +59,12 @@ def course(data: Surveys, routes: Routes, posterior: Posterior) -> Course:
     opening = times.min(axis=1, keepdims=True) if data.introduction else data.entries[listed]
     explained = (times > opening) & (times < np.inf)
     unwatched = np.where(data.removed <= data.watched_until, data.removed, np.inf)[listed]
-    spells = Spells.of(drawn._replace(removed=never), data.end, routes.step, removes=False)
-    spells = spells._replace(closes=np.maximum(np.minimum(spells.closes, unwatched), spells.opens))
+    closes = np.minimum(drawn.infectious + routes.step, unwatched)
+    spells = Spells(drawn.infectious, np.maximum(closes, drawn.infectious), routes.step)
+    stays = (data.entries, data.removed) if not data.there_at_first.all() else None
     window = -np.inf if data.introduction else 0.0, data.watched_until[listed], 0.0
     return Course(
-        drawn, spells, explained, data.new[listed], explained, window, data.axis, data.origin
+        drawn, spells, explained, data.new[listed], explained, window, data.axis, data.origin, stays
     )
 
 

@@ -27,6 +27,7 @@ def _present(results: Results, design: bool) -> tuple[Floats, Floats, Floats, Bo
     """The times of planting and removal; and the results, and who is tested, while they stood."""
     plants, axis, times, diseased, _, roles, implied = results
     planted, removed = stays.read_stays(plants, [*roles], axis)
+    planted[planted == times[0]] = -np.inf  # it is how a table marks the original plants
     absent = times < planted[:, None], times > removed[:, None]
     tested: Any = ~np.isnan(diseased)
     for role, own in zip(stays.ROLES, absent, strict=True):

@@ -12,32 +12,49 @@ from epilatent.latent.transmission import AFTER_REPORT
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.ending import still_rising
 from epilatent.models.common.landscape.findings import Course, of_transmission
-from epilatent.models.common.landscape.infectors import draws_for
+from epilatent.models.common.landscape.infectors import EventDraws, draws_for
 from epilatent.models.common.landscape.local_spread import no_local_spread
 from epilatent.models.common.landscape.reproduction import Spells
 from epilatent.models.common.landscape.routes import Routes
 from epilatent.models.spatial.data import Outbreak
+from epilatent.models.spatial.forecast import with_removal_law
 from epilatent.models.spatial.histories import event_draws
 from epilatent.numerics.jit import Floats
 from epilatent.results.posterior import INTERVAL, Curve, Findings, Posterior
 
 _SURPRISING_CASES = 6  # none would be seen with probability 0.25%
 _UNDER_WAY = 5  # detections
+_REMOVED = 0.2
+"""Removal is what ends a case's spreading if the table has it for more than this share."""
+
+
+def _spells(outbreak: Outbreak, drawn: EventDraws) -> Spells:
+    """A spell that was still running at the end is completed as a forecast would complete it."""
+    _, infectious, delay, _ = outbreak.stages
+    opens, closes = drawn.infectious, drawn.removed.copy()
+    if not (infectious or delay or np.isfinite(outbreak.removed[outbreak.cases]).mean() > _REMOVED):
+        horizon = max(round(outbreak.span / 8), 1) if outbreak.step else outbreak.span / 8
+        return Spells(opens, np.minimum(closes, opens + horizon), horizon)
+    _, infectious, delay, _ = with_removal_law(outbreak)[0]
+    running = np.isfinite(opens) & np.isinf(closes)
+    since = np.minimum((opens if infectious else drawn.reported)[running], outbreak.end)
+    gone = lengths = outbreak.end - since
+    if (stage := infectious or delay) and stage.law.complete:
+        left = stage.law.survival(gone) * np.random.default_rng(0).random(len(gone))
+        lengths = np.maximum(stage.law.quantile(np.minimum(1 - left, 1 - 1e-15)), gone)
+    closes[running] = np.maximum(since + lengths, opens[running])
+    return Spells(opens, closes, None)
 
 
 def course(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Course:
     drawn = event_draws(outbreak, posterior, draws_for(len(outbreak.cases), routes)).shuffled()
-    infected, (_, infectious, delay, _) = drawn.infected, outbreak.stages
+    infected = drawn.infected
     opening = np.broadcast_to(outbreak.entries, len(outbreak.hosts))[drawn.hosts]
     if np.isinf(outbreak.start):
         opening = infected.min(axis=1, keepdims=True)
-    removes = (
-        bool(infectious or delay) or np.isfinite(outbreak.removed[outbreak.cases]).mean() > 0.2
-    )
-    horizon = max(round(outbreak.span / 8), 1) if outbreak.step else outbreak.span / 8
     return Course(
         drawn,
-        Spells.of(drawn, outbreak.end, horizon, removes),
+        _spells(outbreak, drawn),
         (infected > opening) & (infected <= outbreak.end),
         (outbreak.infected[drawn.hosts] != np.inf) & ~outbreak.given[drawn.hosts],
         (infected >= opening) & (infected <= outbreak.end) & np.isfinite(drawn.infectious),

@@ -32,13 +32,15 @@ class Course(NamedTuple):
     """As for ``reproduction.over_time``."""
     axis: TimeAxis
     origin: float = 0.0
+    stays: tuple[Floats, Floats] | None = None
+    """As for ``reproduction.of_hosts``."""
 
 
 def of_transmission(
     routes: Routes, posterior: Posterior, course: Course, hosts: pd.DataFrame
 ) -> Findings:
     """``hosts`` is the family's table, which gains columns here."""
-    drawn, spells, explained, listed, dated, window, axis, origin = course
+    drawn, spells, explained, listed, dated, window, axis, origin, _ = course
     sources, hosts["offspring"], by_draw = infectors(
         routes, drawn, explained, listed, spells.closes
     )
@@ -67,7 +69,7 @@ def of_transmission(
 def _own_numbers(routes: Routes, posterior: Posterior, course: Course) -> Floats:
     lengths = course.spells.lengths(course.drawn)
     with np.errstate(all="ignore"):
-        return reproduction.of_hosts(routes, routes.central(posterior), lengths)
+        return reproduction.of_hosts(routes, routes.central(posterior), lengths, course.stays)
 
 
 def _rate_curve(routes: Routes, posterior: Posterior, first: float, last: float) -> Curve:

@@ -35,16 +35,6 @@ class Spells(NamedTuple):
     horizon: float | None
     """Where most cases are never removed, the length of time for which each is followed."""
 
-    @classmethod
-    def of(cls, drawn: EventDraws, end: float, horizon: float, removes: bool) -> "Spells":
-        """``removes`` says that removal is what ends a case's spreading, sooner or later."""
-        opens, cases = drawn.infectious, np.isfinite(drawn.infectious)
-        ended = cases & np.isfinite(drawn.removed)
-        if not (removes and ended.any()):
-            return cls(opens, np.minimum(drawn.removed, opens + horizon), horizon)
-        usual = (drawn.removed[ended] - opens[ended]).mean()
-        return cls(opens, np.where(ended, drawn.removed, np.maximum(opens + usual, end)), None)
-
     def lengths(self, drawn: EventDraws) -> Floats:
         """Of all the cases' spells. The time after a report is weighted by its infectivity."""
         with np.errstate(invalid="ignore"):
@@ -108,17 +98,26 @@ def over_time(
     return curve, int(np.logical_and.accumulate(partly[::-1]).sum())
 
 
-def of_hosts(routes: Routes, values: Values, lengths: Floats) -> Floats:
+def of_hosts(
+    routes: Routes, values: Values, lengths: Floats, stays: tuple[Floats, Floats] | None = None
+) -> Floats:
     """How many each host would infect, were it the only case, at the rate before any change.
 
     It can infect another only once. Its spell is taken to be Gamma, with the lengths' moments.
+    ``stays`` has each host's entry and exit, and it then meets only those that stood at its entry.
     """
     hosts, (s, t) = routes.hosts, routes.factors(values)
-    mean = lengths.mean() * routes.usual_factor(values)
+    factor = (
+        routes.clock(values).factors.mean() if routes.intervals else routes.usual_factor(values)
+    )
+    mean = lengths.mean() * factor
     dispersion = max(lengths.var() / max(lengths.mean(), 1e-300) ** 2, 1e-9)
 
     def chances(sources: Ints, targets: Ints, rates: Floats) -> Floats:
         contacts = t[sources] * s[targets] * rates * mean
+        if stays:
+            entry = stays[0][sources]
+            contacts *= (stays[0][targets] <= entry) & (entry < stays[1][targets])
         return -np.expm1(-np.log1p(dispersion * contacts) / dispersion)
 
     total = np.zeros(len(hosts))

@@ -115,12 +115,17 @@ class Transmission:
         hosts, (kernel, direction, changes, shape) = self.hosts, self.variation
         mean = 2 if self._is_power_law or isinstance(kernel, FreeKernel) else 10
         process = shape and shape.process
-        return [
-            *(self._rate(name, mean) for name in self.rate_names),
-            *kernel.parameters(hosts.spacing, self.priors),
+        others = [
             *(direction.parameters() if direction else ()),
             *changes.parameters(),
             *((process.length, process.amplitude) if process else ()),
+        ]
+        for name in {*kernel.names} & {*self.rate_names, *(each.name for each in others)}:
+            raise InputError(f"'{name}' belongs to the model. Rename the kernel's parameter.")
+        return [
+            *(self._rate(name, mean) for name in self.rate_names),
+            *kernel.parameters(hosts.spacing, self.priors),
+            *others,
             Parameter("background", Exponential(mean=1 / span), may_be_zero=True),
             *hosts.susceptibility.parameters(),
             *hosts.infectivity.parameters(),
