@@ -326,7 +326,7 @@ CASES = {
             priors=BACKGROUND
             | FREE
             | INCUBATION
-            | {"rate": gamma(0.2), "susceptibility[size]": around(1.2), "within[row]": gamma(0.05)}
+            | {"rate": gamma(0.3, 20), "susceptibility[size]": around(1.2), "within[row]": gamma(0.05)}
             | {"infectivity[size]": around(0.8), "infectivity_after_report": around(1, 0.7)},
             kernel="gp",
             within="row",
@@ -339,7 +339,7 @@ CASES = {
         ),
         neighbours=0,
         idle=(*IDLE, "clusters", "independence", "undetected"),
-        replicates=2000,
+        replicates=4000,
         tables=20,
         slow=True,
     ),
