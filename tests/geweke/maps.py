@@ -326,7 +326,11 @@ CASES = {
             priors=BACKGROUND
             | FREE
             | INCUBATION
-            | {"rate": gamma(0.3, 20), "susceptibility[size]": around(1.2), "within[row]": gamma(0.05)}
+            | {
+                "rate": gamma(0.3, 20),
+                "susceptibility[size]": around(1.2),
+                "within[row]": gamma(0.05),
+            }
             | {"infectivity[size]": around(0.8), "infectivity_after_report": around(1, 0.7)},
             kernel="gp",
             within="row",

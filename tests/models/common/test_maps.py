@@ -204,6 +204,36 @@ def test_rt_is_the_offspring_of_the_cases_infected_at_each_time():
     )
 
 
+def test_rt_has_no_points_between_two_outbreaks():
+    table = banned()[0].drop(columns="true_infector")
+    later = table.assign(infected=table["infected"] + 200, removed=table["removed"] + 200)
+    both = pd.concat([table.assign(year=1), later.assign(year=2)])
+    rt = quick_fit(ep.Spatial(kernel="exponential", fields="year"), both).curves["Rt"]
+    assert not rt["x"].between(30, 199).any()
+    assert (rt.set_index("x")["lower"][[0, 200]] > 1).all()
+
+
+def test_a_field_that_was_left_earlier_has_longer_to_fall_ill():
+    one = grid(5).assign(**{"0": [1] + [0] * 24, "1": [1, 1] + [0] * 23})
+    both = pd.concat(
+        [one.assign(plot="a"), one.rename(columns={"0": "3", "1": "4"}).assign(plot="b")]
+    )
+    model = ep.Snapshots(
+        fields="plot", risk_at=5, priors={"rate": 0, "scale": 1, "background": around(0.1, 0.01)}
+    )
+    risks = quick_fit(model, both).tables["hosts"]["risk"]
+    assert [risks[:25].mean(), risks[25:].mean()] == pytest.approx(
+        -np.expm1([-0.4, -0.1]), abs=0.02
+    )
+
+
+def test_first_seen_dates_that_differ_between_fields_are_noticed():
+    one = grid(4).assign(first_seen=[0, 1] * 5 + [NAN] * 6)
+    both = pd.concat([one.assign(plot="a"), one.assign(plot="b", first_seen=one["first_seen"] + 2)])
+    warnings = read(ep.Snapshots(fields="plot", surveys="0,1,2,3"), both).table.context.warnings
+    assert any("surveyed at different times" in text for text in warnings)
+
+
 def test_a_scenario_that_lifts_the_ban_brings_more_cases():
     table, fit = banned()
     early = quick_fit(replace(fit.model, end=None, ongoing_at=10), table)

@@ -11,6 +11,8 @@ from epilatent.models.snapshots.data import Surveys
 from epilatent.tables import spare, vocabulary
 from epilatent.tables.table import Table
 
+_TELLING = 5  # cases
+
 
 def doubts(table: Table, data: Surveys) -> Iterator[str]:
     hosts, ever = data.hosts, np.isfinite(data.upper)
@@ -43,8 +45,25 @@ def doubts(table: Table, data: Surveys) -> Iterator[str]:
             "Each survey is read as a whole number of years after the last. To time them by their "
             f"dates, with rates per day, give {typed('column', f'time={recipe}')}."
         )
+    if hosts.fields is not None and table.sources("first_seen") and not table.sources("time"):
+        yield from _surveyed_apart(data)
     if data.headers:
         yield from _unread_surveys(data)
+
+
+def _surveyed_apart(data: Surveys) -> Iterator[str]:
+    """The first-seen form cannot say that a field had surveys of its own."""
+    fields, names = data.hosts.field_of, data.hosts.field_names
+    new = np.array([np.bincount(fields, data.upper == time, len(names)) for time in data.times]).T
+    skipped = (new == 0) & (new.sum(axis=0) >= _TELLING) & (new.sum(axis=1) >= _TELLING)[:, None]
+    for field, survey in np.argwhere(skipped)[:1].tolist():
+        time = data.axis.text(data.origin + data.times[survey])
+        yield (
+            "With 'first_seen', every field is taken to be surveyed at all of --surveys, but "
+            f"{names[field]} has no new case at {time}. "
+            "If the fields were surveyed at different times, the results are wrong: give one row "
+            "for each plant and survey instead."
+        )
 
 
 def _unread_surveys(data: Surveys) -> Iterator[str]:

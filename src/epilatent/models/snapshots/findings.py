@@ -104,7 +104,7 @@ def _risks(
     stream = random.new_stream(rng)
     for values, state in _states(posterior, states):
         clock = routes.clock_ahead(values, until, rng)
-        spread = Spread(routes, values, data.end, plants_at_the_end(data, state), clock=clock)
+        spread = Spread(routes, values, *plants_at_the_end(data, state), clock=clock)
         ill = times_in(data, state)[0] < np.inf
         for _ in range(_RUNS_FROM_EACH):
             latent = lengths(data.latent, values, count, rng)

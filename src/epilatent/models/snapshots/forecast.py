@@ -23,15 +23,15 @@ def forecaster(data: Surveys, routes: Routes, horizon: float | str) -> Forecaste
     edges = hooks.edges_ahead(data.axis, data.origin + data.end, horizon, 0)
 
     def run(values: Values, state: Arrays, scenario: Scenario, seed: int) -> Outcome:
-        rng, plants = np.random.default_rng(seed), plants_at_the_end(data, state)
+        rng, (begins, plants) = np.random.default_rng(seed), plants_at_the_end(data, state)
         diseased, gone = plants.infectious < np.inf, np.zeros(len(hosts), dtype=bool)
         if scenario.cull_within is not None:
             for plant in np.flatnonzero(standing & ~healthy).tolist():
                 gone |= hosts.within_reach(plant, scenario.cull_within)
-        plants = plants._replace(exits=np.where(gone, data.end, plants.exits))
+        plants = plants._replace(exits=np.where(gone & standing, data.end, plants.exits))
         changed, until = {**scenario.values, **state}, edges[-1] - data.origin
         clock = routes.clock_ahead(changed, until, rng)
-        spread = Spread(routes, changed, data.end, plants, clock=clock)
+        spread = Spread(routes, changed, begins, plants, clock=clock)
         stream, latent = (
             random.new_stream(rng),
             lengths(data.latent, scenario.values, len(hosts), rng),
@@ -39,7 +39,7 @@ def forecaster(data: Surveys, routes: Routes, horizon: float | str) -> Forecaste
         times = data.origin + spread.times(until, stream, latent)
         ill = diseased | (times < np.inf)
         over = not (ill & (data.origin + plants.exits > edges[-1])).any()
-        culled = int((gone & standing & ~diseased).sum())
+        culled = int((gone & standing & ~ill).sum())
         return Outcome(hooks.counted_in(edges, times), over, ill[healthy], culled)
 
     names = [p.name for p in routes.parameters(data.span)]
@@ -50,7 +50,7 @@ def forecaster(data: Surveys, routes: Routes, horizon: float | str) -> Forecaste
         "Roguing stops at the last survey. To remove the diseased now, give --cull-within 0.": (
             not standing.all()
         ),
-        "Each field goes on from its own last survey, for the same length of time.": bool(
+        "A field that was last surveyed earlier goes on from then, unseen until now.": bool(
             np.ptp(data.watched_until)
         ),
     }

@@ -24,7 +24,7 @@ def imputed_beginning(data: Surveys, state: Arrays) -> tuple[Bools, float]:
     return infected <= data.entries, 0.0
 
 
-def plants_at_the_end(data: Surveys, state: Arrays) -> Plants:
-    """A field that was last surveyed earlier goes on from that survey, as if it were the last."""
-    infectious = times_in(data, state)[1] + data.end - data.watched_until
-    return Plants(infectious, data.planted, data.removed)
+def plants_at_the_end(data: Surveys, state: Arrays) -> tuple[float, Plants]:
+    """When the future begins, and its plants. Each field joins it at its own last survey."""
+    infectious, entries = np.maximum([times_in(data, state)[1], data.planted], data.watched_until)
+    return float(data.watched_until.min()), Plants(infectious, entries, data.removed)

@@ -219,6 +219,7 @@ class Snapshots(MapModel[Surveys]):
         parts += [f"the window opens at {data.axis.text(data.origin)}"] * data.opens_early
         if data.introduction:
             parts.append(f"{AGE} counts back from {data.axis.text(data.origin)}")
+        parts.append(f"Rt follows each case for a time of {data.interval:.3g}")
         parts.append(f"risks are by {data.axis.text(data.origin + self._risk_time(data))}")
         return {"Model": f"snapshots: {'; '.join(parts)}", **data.describe()}
 
@@ -301,6 +302,7 @@ class Snapshots(MapModel[Surveys]):
 
     def observations(self, data: Surveys) -> dict[str, Any]:
         return {
+            "--start, with which the model explains the first survey too": data.opens_early,
             "the surveys": data.origin + data.times,
             "the results": data.diseased,
             "when plants came and went": (data.entries, data.exits),

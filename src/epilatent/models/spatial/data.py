@@ -21,6 +21,8 @@ from epilatent.tables.column import Column
 from epilatent.tables.times import SteppedAxis, TimeAxis
 
 EVENTS = ("infected", "infectious", "reported", "removed")
+_REMOVED = 0.2
+"""Removal is what ends a case's spreading if the table has it for more than this share."""
 
 
 class Events(NamedTuple):
@@ -143,6 +145,14 @@ class Outbreak:
     def span(self) -> float:
         index_time = self.start if np.isfinite(self.start) else self.latest.min()
         return max(self.end - index_time, self.step) or 1.0 if np.isfinite(self.end) else 100.0
+
+    @property
+    def followed_for(self) -> float | None:
+        """Where few cases are ever removed, the time over which Rt counts each one's infections."""
+        removes = np.isfinite(self.removed[self.cases]).sum() > _REMOVED * len(self.cases)
+        if self.stages.infectious or self.stages.removal_delay or removes:
+            return None
+        return max(round(self.span / 8), 1) if self.step else self.span / 8
 
     @property
     def typical(self) -> float:

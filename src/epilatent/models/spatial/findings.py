@@ -24,16 +24,12 @@ from epilatent.results.posterior import INTERVAL, Curve, Findings, Posterior
 
 _SURPRISING_CASES = 6  # none would be seen with probability 0.25%
 _UNDER_WAY = 5  # detections
-_REMOVED = 0.2
-"""Removal is what ends a case's spreading if the table has it for more than this share."""
 
 
 def _spells(outbreak: Outbreak, drawn: EventDraws) -> Spells:
     """A spell that was still running at the end is completed as a forecast would complete it."""
-    _, infectious, delay, _ = outbreak.stages
     opens, closes = drawn.infectious, drawn.removed.copy()
-    if not (infectious or delay or np.isfinite(outbreak.removed[outbreak.cases]).mean() > _REMOVED):
-        horizon = max(round(outbreak.span / 8), 1) if outbreak.step else outbreak.span / 8
+    if horizon := outbreak.followed_for:
         return Spells(opens, np.minimum(closes, opens + horizon), horizon)
     _, infectious, delay, _ = with_removal_law(outbreak)[0]
     running = np.isfinite(opens) & np.isinf(closes)

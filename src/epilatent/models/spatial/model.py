@@ -201,6 +201,8 @@ class Spatial(MapModel[Outbreak]):
 
     def describe(self, data: Outbreak) -> dict[str, str]:
         parts = [*self._routes(data).describe(), *map(str, filter(None, data.stages))]
+        if data.followed_for:
+            parts.append(f"Rt follows each case for a time of {data.followed_for:.3g}")
         kind = "discrete time" if data.step else "continuous time"
         if isinstance(data.axis, SteppedAxis):
             kind += f", with lengths and rates in steps of {data.axis.length}"
@@ -322,9 +324,10 @@ def _check_fields(outbreak: Outbreak) -> None:
     if hosts.fields is not None and len(unseeded) > np.isinf(outbreak.start):
         fields = listing([hosts.field_names[at] for at in unseeded], 5)
         raise InputError(
-            f"Nothing could have brought the disease to {fields} "
-            "while background is 0. Give the time of infection of every field's first case, or "
-            "let background be estimated."
+            f"Nothing could have brought the disease to {fields} while background is 0. Each field "
+            "opens at its own first case only if there is no --start, and every field has a case "
+            "with a known infection. Give those times, and leave out any field that has no case; "
+            "or let background be estimated."
         )
 
 

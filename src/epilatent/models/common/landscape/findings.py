@@ -88,7 +88,7 @@ def _direction_in_words(routes: Routes, posterior: Posterior) -> list[str]:
         return []
     lower, median, upper = np.quantile(draws[ANISOTROPY], [INTERVAL[0], 0.5, INTERVAL[1]])
     angle = np.median(draws.get(AXIS, posterior.fixed.get(AXIS, np.nan)))
-    along, across = direction.words(f"{angle % 180:.0f}" if direction.estimated else None)
+    along, across = direction.words(f"{angle:.0f}" if direction.estimated else None)
     if lower < 1 < upper:
         return [f"There is no clear difference between the reach {along} and that {across}."]
     return [
@@ -111,7 +111,7 @@ def plots_of(
     if "Rt" not in curves:
         return result
     horizon, table = course().spells.horizon, found.tables["hosts"]
-    within = f", within a time of {horizon:.3g} of becoming infectious" if horizon else ""
+    within = f", in a time of {horizon:.3g}" if horizon else ""
     changes = axis.shown(routes.variation.changes.times)
     result["Rt"] = plots.rt_plot(found, changes, axis.label, within)
 

@@ -94,7 +94,7 @@ def reproduction_map(hosts: Hosts, numbers: Callable[[], Floats], within: str) -
         drawn = dots(axes, x[order], y[order], area, c=own[order], **style)
         figure.colorbar(drawn, shrink=0.8, extend="max", label=label)
 
-    return Plot(f"How many each host would infect if it were the only case{within}", draw, 5.5)
+    return Plot(f"How many each host would infect as the only case{within}", draw, 5.5)
 
 
 def rt_plot(found: Findings, changes: Any, label: str, within: str) -> Plot:
@@ -104,7 +104,10 @@ def rt_plot(found: Findings, changes: Any, label: str, within: str) -> Plot:
 
     def draw(figure: "SubFigure") -> None:
         first, *others = every = panels(figure, 1 + len(rates))
-        band(first, rt)
+        gaps = np.diff(rt.x).astype(float)
+        lulls = 1 + np.flatnonzero(gaps > 3.5 * np.median(gaps if len(gaps) else 1))
+        for stretch in zip(*(np.split(part, lulls) for part in rt), strict=True):
+            band(first, Curve(*stretch))
         if not within:  # a host that goes on spreading may infect more than one in the end
             first.axhline(1, color="0.4", linewidth=0.8)
         first.set(ylabel="Rt", xlabel=f"{label} of infection")
@@ -120,7 +123,7 @@ def rt_plot(found: Findings, changes: Any, label: str, within: str) -> Plot:
             for time in changes:
                 axes.axvline(time, color=OBSERVED, linewidth=0.8, linestyle="--")
 
-    return Plot(f"How many a case infected at each time went on to infect{within}", draw)
+    return Plot(f"How many each case went on to infect{within}", draw)
 
 
 def _closest(kernel: Kernel, curve: Curve, spacing: Spacing) -> Floats:

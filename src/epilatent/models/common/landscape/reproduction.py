@@ -21,6 +21,8 @@ MOST_TABULATED = 20_000
 """Beyond this many hosts, their own numbers are found only for the plot."""
 _POINTS, _WINDOWS, _FEWEST_CASES = 50, 25, 10
 """Each point of Rt averages the cases within a 25th of the outbreak, or else the nearest 10."""
+_LULL = 0.15
+"""Rt has no points in a time without cases that is longer than this share of the outbreak."""
 _REPEATS = 10  # draws of Rt for each draw of the times
 _SEEN = 0.5
 """Rt counts as extrapolated where less than this share of its cases' spreading was seen."""
@@ -69,8 +71,7 @@ def over_time(
         np.median(times.min(axis=1)),
         np.median(np.where(dated[:draws], times, -np.inf).max(1)),
     )
-    x = np.linspace(first, last, _POINTS)
-    x = np.unique(x.round() if step else x)
+    x, length = _points(np.sort(times[0, np.isfinite(times[0])]).clip(first, last), step)
     infections, cases, counts = np.zeros((3, draws, len(x)))
     for draw, own in enumerate(times):
         order = own.argsort()[: np.isfinite(own).sum()]
@@ -81,7 +82,7 @@ def over_time(
         )
         shares = np.where(whole > 0, seen / np.maximum(whole, 1e-300), 1.0)
         gaps, fewest = np.abs(own[order] - x[:, None]), min(_FEWEST_CASES, len(order)) - 1
-        reach = np.maximum(np.partition(gaps, fewest)[:, fewest], (last - first) / _WINDOWS)
+        reach = np.maximum(np.partition(gaps, fewest)[:, fewest], length / _WINDOWS)
         near = gaps <= reach[:, None]
         infections[draw], counts[draw] = (near * offspring[draw, order]).sum(1), near.sum(1)
         cases[draw] = (near * shares).sum(axis=1)
@@ -96,6 +97,15 @@ def over_time(
     curve = curve._replace(mean=mean[kept], lower=np.minimum(curve.lower, mean[kept]))
     partly = (cases.sum(axis=0) < _SEEN * counts.sum(axis=0))[kept]
     return curve, int(np.logical_and.accumulate(partly[::-1]).sum())
+
+
+def _points(times: Floats, step: float) -> tuple[Floats, float]:
+    """Even points over the stretches that have cases, and the total length of those."""
+    gaps = np.diff(times)
+    idle = gaps > max(np.ptp(times) * _LULL, 3 * step, 3 * np.ptp(times) / len(times))
+    busy = np.r_[0, np.where(idle, 1e-9 * gaps, gaps).cumsum()]
+    x = np.interp(np.linspace(0, busy[-1], _POINTS), busy, times)
+    return np.unique(x.round() if step else x), float(busy[-1])
 
 
 def of_hosts(

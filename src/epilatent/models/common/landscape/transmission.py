@@ -152,11 +152,14 @@ class Transmission:
         return Clock(np.array(self.edges), np.transpose(self.rates(values) / self.rate(values)))
 
     def clock_ahead(self, values: Values, until: float, rng: np.random.Generator) -> Clock:
-        """For the time after the window, in which a smooth rate goes on by its own law."""
+        """It covers the time after the window too, where a smooth rate follows its own law."""
         if not (self.shape and self.shape.process):
             return self.clock(values)
         changes, factors = self.shape.ahead(values, until, rng)
-        return Clock(np.r_[changes, until], np.r_[factors, factors[-1]])
+        past = self.clock(values)
+        return Clock(
+            np.r_[past.changes, self.shape.cells[-1], changes], np.r_[past.factors, factors]
+        )
 
     def usual_factor(self, values: Values) -> Any:
         """The mean of a smooth relative rate over the window, without any changes; or else 1."""
