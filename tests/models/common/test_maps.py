@@ -486,6 +486,11 @@ def test_a_column_that_holds_no_times_like_the_surveys_is_left_with_a_warning(co
     assert any(f"'{next(iter(column))}' is not used" in text for text in table.context.warnings)
 
 
+def test_a_field_of_one_plant_may_be_a_slip():
+    table = read(ep.Snapshots(fields="plot"), surveys(plot=["north"] * 3 + ["nroth"])).table
+    assert any("alone in the field 'nroth'" in text for text in table.context.warnings)
+
+
 def test_the_original_plants_may_be_marked_with_the_first_surveys_time():
     assert read(ep.Snapshots(latent=0.3, start=-1), surveys(planted=0)).data.there_at_first.all()
 
@@ -531,6 +536,7 @@ def test_results_that_may_be_carried_forward_and_hidden_plants_get_warnings():
     for options, words in (
         ({"imperfect_tests": True}, "carried forward"),
         ({"incubation": 0.5}, "--start"),
+        ({"latent": "Exponential()"}, "Surveys say little of --latent"),
     ):
         model, _, data = read(ep.Snapshots(**options), table)
         assert any(words in text for text in model.warnings(data))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epilatent.distributions.parameters import Priors, stem
-from epilatent.errors import plural, typed
+from epilatent.errors import listing, plural, typed
 from epilatent.latent.surveys import SENSITIVITY
 from epilatent.models.snapshots.data import Surveys
 from epilatent.results.posterior import Posterior
@@ -26,6 +26,21 @@ def hidden_at_the_start(data: Surveys) -> list[str]:
         "then and did not show it yet. They are taken to have been infected later, so the rate "
         "comes out too high, or the incubation too short. To allow for them, give --start with a "
         "time about one long incubation before that survey."
+    ]
+
+
+def estimated_stages(data: Surveys, priors: Priors) -> list[str]:
+    loose = [
+        f"--{period.name}"
+        for period in data.stages.periods
+        if any(each.name in priors.defaulted for each in period.parameters())
+    ]
+    if not loose:
+        return []
+    return [
+        f"Surveys say little of {listing(loose)}, so an estimate rests on the default prior, and "
+        "the chains may need many minutes. If you can, give what is known, as a number or as in "
+        "'Gamma(mean=1, sd=0.5)'."
     ]
 
 

@@ -207,9 +207,9 @@ class Snapshots(MapModel[Surveys]):
 
     def _risk_time(self, data: Surveys) -> float:
         if self.risk_at is None:
-            return data.end + (
-                data.interval if self.fields or len(data.times) < 2 else np.diff(data.times)[-1]
-            )
+            if self.fields or len(data.times) < 2:
+                return data.end + (np.ceil(data.interval) if data.axis.dates else data.interval)
+            return data.end + np.diff(data.times)[-1]
         return data.axis.number(self.risk_at, "--risk-at") - data.origin
 
     def describe(self, data: Surveys) -> dict[str, str]:
@@ -229,6 +229,7 @@ class Snapshots(MapModel[Surveys]):
             *data.hosts.infectivity.warnings(),
             *cautions.hidden_at_the_start(data),
             *cautions.carried_forward(data),
+            *cautions.estimated_stages(data, self.priors_for(data)),
         ]
 
     def unit_notes(self, data: Surveys) -> list[str]:

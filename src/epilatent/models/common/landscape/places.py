@@ -25,6 +25,11 @@ def misplaced(hosts: Hosts) -> Iterator[str]:
     if not hosts.located or len(hosts) < 4:
         return
     if hosts.fields is not None:  # each is a map of its own
+        for field in np.flatnonzero(np.bincount(hosts.fields) == 1).tolist()[:1]:
+            yield (
+                f"{_naming(hosts, hosts.fields == field)} alone in the field "
+                f"'{hosts.field_names[field]}'. If that name is mistyped, correct it."
+            )
         for field in range(len(hosts.field_names)):
             own = np.flatnonzero(hosts.fields == field)
             places, table = hosts.places.take(own), hosts.table.take(own)
