@@ -37,6 +37,7 @@ class OnAMap(Case):
     """The Gaussian processes' bases are the model's own. All else is written out here."""
 
     entries: tuple = (0.0,) * COUNT
+    shapes_basis: tuple = "length_scale", "kernel_length_scale"
 
     @cached_property
     def routes(self):

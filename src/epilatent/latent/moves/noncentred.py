@@ -31,6 +31,7 @@ from epilatent.latent.state import (
 )
 from epilatent.mcmc.moves import random_walk
 from epilatent.mcmc.moves.random_walk import RandomWalk
+from epilatent.numerics import random
 from epilatent.numerics.jit import Ints, compiled
 
 
@@ -40,14 +41,16 @@ def noncentred_update(
     """Random-walk Metropolis, in which the ratio includes the Jacobian of the rescaling.
 
     ``routes`` has each coordinate's route, or -1. Each rate is scaled so that its route exerts as
-    much as before, which has a Jacobian of 1. All pairs must be near.
+    much as before, which has a Jacobian of 1. Steps have random lengths, since long durations
+    allow only short ones. All pairs must be near.
     """
     first, is_rate, shape = imputation.state, routes >= 0, fixed.population.shape
     sums = imputation.sums(fixed, values_of(fixed, first.point))
     current, exerted = _log_posterior(fixed, first, *sums), sums[1].log_exerted
     for _ in range(tuning.NONCENTRED_STEPS[bool(shape and shape.process)]):
         old, proposed = imputation.state, copy.copy(imputation)
-        point = random_walk.propose(walk, old.point, old.stream)
+        length = math.exp(-tuning.LONG_STEP_RANGE * random.uniform(old.stream))
+        point = old.point + length * (random_walk.propose(walk, old.point, old.stream) - old.point)
         proposed.state = new = old._replace(
             point=point, hosts=old.hosts.copy(), shared=old.shared.copy(), laws=old.laws.copy()
         )
