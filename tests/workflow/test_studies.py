@@ -40,6 +40,22 @@ RIGHT_MODELS = STUDIES | {
         grid(10, infected=[0 if at == 44 else None for at in range(100)], variety=[*"abcba"] * 20),
         least=25,
     ),
+    "snapshots, with errors and an anisotropy": Study(
+        ep.Snapshots(
+            imperfect_tests=True,
+            anisotropy=True,
+            surveys="0,1,2,3",
+            priors={
+                "rate": around(0.6),
+                "scale": around(0.6, 0.2),
+                "anisotropy": around(2),
+                "background": around(0.02),
+                "test_sensitivity": ep.Beta(a=40, b=8),
+                "initial_prevalence": ep.Beta(a=20, b=300),
+            },
+        ),
+        grid(14),
+    ),
     "counts, one outbreak": Study(
         ep.Counts(
             infectious="Exponential(mean=4)",

@@ -35,6 +35,8 @@ def with_background_alone(
     if not len(background := priors.block(["background"])) or fixed.population.contacts:
         return proposal
     exposures, _ = imputation.sums(fixed, values_of(fixed, imputation.state.point))
+    if not exposures.time_at_risk.any():  # every host may be taken as given just now
+        return proposal
     count = max(len(exposures.infections), 1)
     rows = np.array([[law.quantile(level) for law in priors.laws.values()] for level in _ONE_SD])
     rates = count / exposures.time_at_risk.sum() * np.exp(np.arange(-1, 2) / np.sqrt(count))
