@@ -39,7 +39,7 @@ def between(first, last, removed=NEVER):
     return [(time, removed) for time in range(first, last + 1)]
 
 
-def check(table, options, fixed, priors, stage_priors, stages, choices, start, end):
+def check(table, options, fixed, priors, stage_priors, stages, choices, start, end, steps=STEPS):
     """Run the sampler, and hold its times and parameters against the enumeration."""
     infected, removed = states(choices)
     kernel = options.get("kernel", "power")
@@ -52,8 +52,8 @@ def check(table, options, fixed, priors, stage_priors, stages, choices, start, e
     chain = sampler.start(np.random.default_rng(SEED))
     for window in (200, 400):
         sampler.tune([chain], sampler.advance(chain, window, adapt=True)[None])
-    rows, times = [], np.full((STEPS, 2, len(table)), NEVER)
-    for step in range(STEPS):
+    rows, times = [], np.full((steps, 2, len(table)), NEVER)
+    for step in range(steps):
         rows.append(sampler.advance(chain, 1, adapt=False)[0])
         state = sampler.snapshot(chain)
         times[step][:, state["host"].astype(int)] = state["infected"], state["removed"]
@@ -132,7 +132,8 @@ def test_removals_alone_with_an_estimated_infectious_period(neighbours):
 
     options = {"kernel": "gaussian", "infectious": ep.Gamma(shape=2), "ongoing_at": 7}
     fixed, period = {"scale": 1, "background": 0}, {"infectious_mean": ep.Uniform(1, 5)}
-    check(table, options, fixed, {"rate": RATE}, period, stages, choices, 1, 7)
+    # An undetected early infection comes in rare visits, whose error a short chain understates.
+    check(table, options, fixed, {"rate": RATE}, period, stages, choices, 1, 7, 5 * STEPS)
 
 
 @pytest.mark.slow
