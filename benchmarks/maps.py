@@ -85,8 +85,10 @@ def real():
     for family, name, *options in (
         ("spatial", "cumbria_farms", "--removal-delay=1", "--rate=gp"),
         ("spatial", "cumbria_farms", "--removal-delay=1", "--kernel=gp"),
+        ("spatial", "cumbria_farms", "--rate=gp"),
+        ("spatial", "cumbria_farms", "--kernel=gp"),
         ("snapshots", "hop_latent_virus", *hops, "--reversals=keep-first", "--anisotropy"),
         ("snapshots", "citrus_el_realengo", "--imperfect-tests"),
     ):
         if path := public(f"{name}.csv"):
-            show(options[-1], typical(family, path, *options, *ESS, runs=1))
+            show(" ".join(options[-2:]), typical(family, path, *options, *ESS, runs=1))
