@@ -34,14 +34,17 @@ def map_axes(axes: "Axes", hosts: Hosts) -> tuple[Floats, Floats, float]:
 
 
 def _side_by_side(axes: "Axes", hosts: Hosts, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Draw the fields in a grid, each under its name."""
+    """Draw the fields in a grid, each in a frame under its name."""
     x, y = x - hosts.least_by_field(x), y - hosts.least_by_field(y)
-    count, gap = len(hosts.field_names), 0.15 * max(x.max(), y.max())
+    count, gap = len(hosts.field_names), 0.25 * max(x.max(), y.max())
     width, height = x.max() + gap, y.max() + gap
     across = int(np.clip(round(np.sqrt(1.8 * count * height / width)), 1, count))
     row, column = np.divmod(np.arange(count), across)
     for name, left, bottom in zip(hosts.field_names, column * width, -row * height, strict=True):
-        axes.text(left, bottom + y.max() + gap / 4, literal(name), size=8)
+        xs, ys = left - gap / 4 + np.array([0, width - gap / 2]), bottom - gap / 4
+        top = ys + height - gap / 2
+        axes.fill_between(xs, ys, top, facecolor="none", edgecolor=MUTED, linewidth=0.8)
+        axes.text(xs[0], top, literal(name), size=8, va="bottom")
     axes.set_axis_off()
     return x + column[hosts.field_of] * width, y - row[hosts.field_of] * height
 
