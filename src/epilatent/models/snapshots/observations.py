@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from epilatent.distributions.periods import Period
 from epilatent.latent.observation import Observations
 from epilatent.latent.state import INFECTED, INFECTIOUS, REMOVED, REPORTED
 from epilatent.latent.surveys import MISSING, NO_RESULTS, Results
-from epilatent.models.common.landscape.stages import Stage
 from epilatent.models.snapshots.data import Surveys
 from epilatent.models.snapshots.simulate import lengths
 from epilatent.numerics.jit import Bools, Floats, Values
@@ -52,7 +50,7 @@ def observations(data: Surveys) -> Observations:
         censored=np.zeros(times.shape, dtype=bool),
         may_escape=np.isinf(upper) & np.isnan(times[INFECTED]),
         given_odds=odds,
-        stages=(_law(data.incubation), None, None, _law(data.latent) or 0.0),
+        stages=data.stages.for_engine,
         step=0.0,
         start=-np.inf if data.introduction else 0.0,
         end=data.end,
@@ -62,10 +60,6 @@ def observations(data: Surveys) -> Observations:
         results=results,
         given_have_stages=False,
     )
-
-
-def _law(stage: Stage | None) -> Period | float | None:
-    return stage.period or stage.fixed if stage else None
 
 
 def random_infections(data: Surveys, age: float, rng: np.random.Generator) -> Floats:

@@ -26,7 +26,7 @@ def fixed_data(
 
 
 def observations(outbreak: Outbreak) -> Observations:
-    incubation, infectious, delay, latent = outbreak.stages
+    incubation, infectious, delay, _ = outbreak.stages
     times, count = np.array(outbreak.times), len(outbreak.hosts)
     undetected = outbreak.no_known_event & outbreak.ongoing
     awaits_report = outbreak.ongoing and outbreak.detection == REPORTED
@@ -38,7 +38,6 @@ def observations(outbreak: Outbreak) -> Observations:
     censored = np.isnan(times) & np.c_[[False, False, awaits_report, outbreak.censors_removal]]
     censored[outbreak.detection, undetected] = True
     _check_fixed_lengths(outbreak)
-    stages = [stage.period or stage.fixed if stage else None for stage in outbreak.stages]
     return Observations(
         times=times,
         lower=np.full(count, outbreak.entries),
@@ -46,7 +45,7 @@ def observations(outbreak: Outbreak) -> Observations:
         censored=censored,
         may_escape=undetected,
         given_odds=np.zeros(count),
-        stages=[*stages[:3], stages[3] if latent else 0.0],
+        stages=outbreak.stages.for_engine,
         step=outbreak.step,
         start=outbreak.start,
         end=outbreak.end,

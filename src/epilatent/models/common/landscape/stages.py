@@ -81,6 +81,12 @@ class Stages(NamedTuple):
     def periods(self) -> list[Period]:
         return [stage.period for stage in self if stage and stage.period]
 
+    @property
+    def for_engine(self) -> list[Period | float | None]:
+        """Each one's period or fixed length. Without a latent period, that length is 0."""
+        *others, latent = (stage.period or stage.fixed if stage else None for stage in self)
+        return [*others, latent or 0.0]
+
     def parameters(self, typical: float = TYPICAL_STEPS) -> list[Parameter]:
         return [p for period in self.periods for p in period.parameters(typical)]
 
