@@ -229,7 +229,7 @@ class FixedData:
         cases = np.r_[self.listed, np.zeros(observations.optional.sum(), dtype=np.int64)]
         rate_shape, periods = self.population.shape, _intervals(self.population.changes)
         shape = _intervals(rate_shape.changes if rate_shape else ())
-        coefficients = self.coefficients(self.priors.at(point)[0] | self.flat_weights())
+        values = self.priors.at(point)[0] | self.flat_weights()
         state = State(
             random.new_stream(rng),
             point,
@@ -240,9 +240,10 @@ class FixedData:
             periods,
             shape,
             np.zeros(4, LAW),
-            coefficients,
+            self.coefficients(values),
         )
-        self.set_shapes(state, self.flat_weights())
+        if rate_shape:
+            shape["relative_rate"] = rate_shape.factors(values)
         self.set_survey_chances(state)
         return state
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from epilatent.latent.transmission import AGE
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.landscape.findings import Course, of_transmission
+from epilatent.models.common.landscape.findings import OutbreakDraws, of_transmission
 from epilatent.models.common.landscape.infectors import EventDraws, draws_for
 from epilatent.models.common.landscape.local_spread import no_local_spread
 from epilatent.models.common.landscape.reproduction import Spells
@@ -31,7 +31,7 @@ def findings(data: Surveys, routes: Routes, posterior: Posterior, risk_at: float
     rng, hosts = np.random.default_rng(0), _plants(data, posterior)
     at_risk = (data.upper == np.inf) & (data.removed > data.end)
     hosts["risk"] = np.where(at_risk, _risks(data, routes, posterior, risk_at, rng), np.nan)
-    found = of_transmission(routes, posterior, course(data, routes, posterior), hosts)
+    found = of_transmission(routes, posterior, outbreak_draws(data, routes, posterior), hosts)
     found.curves["progress"] = _progress(data, routes, posterior, rng)
     warnings = []
     if "median_distance" in posterior.draws and data.lacks_local_spread(found.tables["infectors"]):
@@ -42,7 +42,7 @@ def findings(data: Surveys, routes: Routes, posterior: Posterior, risk_at: float
     return replace(found, warnings=warnings)
 
 
-def course(data: Surveys, routes: Routes, posterior: Posterior) -> Course:
+def outbreak_draws(data: Surveys, routes: Routes, posterior: Posterior) -> OutbreakDraws:
     """A plant spreads until it is removed, so Rt follows each for the time between two surveys."""
     listed = data.listed
     values, latent = posterior.with_latent(draws_for(len(listed), routes))
@@ -60,10 +60,10 @@ def course(data: Surveys, routes: Routes, posterior: Posterior) -> Course:
     explained = (times > opening) & (times < np.inf)
     unwatched = np.where(data.removed <= data.watched_until, data.removed, np.inf)[listed]
     closes = np.minimum(drawn.infectious + routes.step, unwatched)
-    spells = Spells(drawn.infectious, np.maximum(closes, drawn.infectious), routes.step)
+    spells = Spells(drawn.infectious, np.maximum(closes, drawn.infectious))
     stays = (data.entries, data.removed) if not data.there_at_first.all() else None
     window = -np.inf if data.introduction else 0.0, data.watched_until[listed], 0.0
-    return Course(
+    return OutbreakDraws(
         drawn, spells, explained, data.new[listed], explained, window, data.axis, data.origin, stays
     )
 

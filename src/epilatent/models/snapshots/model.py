@@ -20,7 +20,6 @@ from epilatent.models.common.landscape.local_spread import without_kernel
 from epilatent.models.common.landscape.model import MapModel
 from epilatent.models.common.landscape.routes import Routes
 from epilatent.models.common.landscape.stages import Stage
-from epilatent.models.common.landscape.transmission import Variation
 from epilatent.models.common.options import choice, number, option, several, switch
 from epilatent.models.common.strata import risk_factors
 from epilatent.models.snapshots import cautions
@@ -180,8 +179,7 @@ class Snapshots(MapModel[Surveys]):
             cases=None if design else np.isfinite(data.upper),
             unsure=~data.never_infected,
         )
-        if self.kernel != kernels.FREE:
-            Routes(hosts, Variation(kernels.kernel(self.kernel)), self.priors).check_places()
+        self._check_places(hosts)
         window = 0.0, data.end, 0.0
         variation = self._variation(hosts, np.isfinite(data.upper), data.axis, window, data.origin)
         return replace(data, hosts=hosts, contacts=self._contacts(hosts), variation=variation)

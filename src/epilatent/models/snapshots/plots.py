@@ -9,7 +9,7 @@ from epilatent.models.common.landscape.findings import plots_of
 from epilatent.models.common.landscape.plots import dots, map_axes, risk_map
 from epilatent.models.common.landscape.routes import Routes
 from epilatent.models.snapshots.data import Surveys
-from epilatent.models.snapshots.findings import course
+from epilatent.models.snapshots.findings import outbreak_draws
 from epilatent.results.canvas import FITTED, MUTED, OBSERVED, Plot, band, grid, panels
 from epilatent.results.posterior import Curve, Findings, Posterior
 
@@ -28,7 +28,14 @@ def plots(
     result = {
         "surveys": _surveys(data),
         "progress": _progress(data, found.curves["progress"]),
-        **plots_of(routes, posterior, found, partial(course, data, routes, posterior), data.axis),
+        **plots_of(
+            routes,
+            posterior,
+            found,
+            partial(outbreak_draws, data, routes, posterior),
+            data.axis,
+            routes.step,
+        ),
     }
     if at_risk.any():
         title = f"Each healthy plant's risk by {data.axis.text(data.origin + risk_at)}"

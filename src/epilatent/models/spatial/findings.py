@@ -11,7 +11,7 @@ from epilatent.latent.state import INFECTED
 from epilatent.latent.transmission import AFTER_REPORT
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.ending import still_rising
-from epilatent.models.common.landscape.findings import Course, of_transmission
+from epilatent.models.common.landscape.findings import OutbreakDraws, of_transmission
 from epilatent.models.common.landscape.infectors import EventDraws, draws_for
 from epilatent.models.common.landscape.local_spread import no_local_spread
 from epilatent.models.common.landscape.reproduction import Spells
@@ -30,7 +30,7 @@ def _spells(outbreak: Outbreak, drawn: EventDraws) -> Spells:
     """A spell that was still running at the end is completed as a forecast would complete it."""
     opens, closes = drawn.infectious, drawn.removed.copy()
     if horizon := outbreak.followed_for:
-        return Spells(opens, np.minimum(closes, opens + horizon), horizon)
+        return Spells(opens, np.minimum(closes, opens + horizon))
     _, infectious, delay, _ = with_removal_law(outbreak)[0]
     running = np.isfinite(opens) & np.isinf(closes)
     since = np.minimum((opens if infectious else drawn.reported)[running], outbreak.end)
@@ -39,16 +39,16 @@ def _spells(outbreak: Outbreak, drawn: EventDraws) -> Spells:
         left = stage.law.survival(gone) * np.random.default_rng(0).random(len(gone))
         lengths = np.maximum(stage.law.quantile(np.minimum(1 - left, 1 - 1e-15)), gone)
     closes[running] = np.maximum(since + lengths, opens[running])
-    return Spells(opens, closes, None)
+    return Spells(opens, closes)
 
 
-def course(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Course:
+def outbreak_draws(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> OutbreakDraws:
     drawn = event_draws(outbreak, posterior, draws_for(len(outbreak.cases), routes)).shuffled()
     infected = drawn.infected
     opening = np.broadcast_to(outbreak.entries, len(outbreak.hosts))[drawn.hosts]
     if np.isinf(outbreak.start):
         opening = infected.min(axis=1, keepdims=True)
-    return Course(
+    return OutbreakDraws(
         drawn,
         _spells(outbreak, drawn),
         (infected > opening) & (infected <= outbreak.end),
@@ -60,7 +60,7 @@ def course(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Course:
 
 
 def findings(outbreak: Outbreak, routes: Routes, posterior: Posterior) -> Findings:
-    hosts, drawn = host_table(outbreak, posterior), course(outbreak, routes, posterior)
+    hosts, drawn = host_table(outbreak, posterior), outbreak_draws(outbreak, routes, posterior)
     found = of_transmission(routes, posterior, drawn, hosts)
     if outbreak.has_missing_times:
         found.curves["incidence"] = incidence(outbreak, posterior)

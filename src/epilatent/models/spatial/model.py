@@ -22,7 +22,6 @@ from epilatent.models.common.landscape.local_spread import without_kernel
 from epilatent.models.common.landscape.model import MapModel
 from epilatent.models.common.landscape.routes import Routes
 from epilatent.models.common.landscape.stages import Stage, Stages
-from epilatent.models.common.landscape.transmission import Variation
 from epilatent.models.common.options import choice, number, option, switch
 from epilatent.models.common.strata import risk_factors
 from epilatent.models.spatial import findings, plots
@@ -154,8 +153,7 @@ class Spatial(MapModel[Outbreak]):
             table, needs_places=not (self.within or self.network), fields=self.fields
         )
         links = self._contacts(hosts)
-        if self.kernel != kernels.FREE:
-            Routes(hosts, Variation(kernels.kernel(self.kernel)), self.priors).check_places()
+        self._check_places(hosts)
         window = Window(self.start, self.end, self.ongoing_at)
         events = read_events(hosts, Timing(self.time, self.step, self.removed_only, window))
         asked = any(name.startswith("incubation_") for name in self.priors)

@@ -27,8 +27,10 @@ def plots(
         result["map"] = outbreak_map(
             outbreak, findings.infection_times(outbreak, posterior)["median"]
         )
-    course = partial(findings.course, outbreak, routes, posterior)
-    result |= plots_of(routes, posterior, found, course, outbreak.axis)
+    outbreak_draws = partial(findings.outbreak_draws, outbreak, routes, posterior)
+    result |= plots_of(
+        routes, posterior, found, outbreak_draws, outbreak.axis, outbreak.followed_for
+    )
     if outbreak.has_missing_times:
         result["incidence"] = epidemic_curve(outbreak, found.curves["incidence"])
     if hosts.located and outbreak.ongoing:

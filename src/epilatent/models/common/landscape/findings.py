@@ -18,7 +18,7 @@ from epilatent.space.free_kernel import FreeKernel
 from epilatent.tables.times import TimeAxis
 
 
-class Course(NamedTuple):
+class OutbreakDraws(NamedTuple):
     """Draws of an outbreak's times, and what they stand for."""
 
     drawn: EventDraws
@@ -37,15 +37,15 @@ class Course(NamedTuple):
 
 
 def of_transmission(
-    routes: Routes, posterior: Posterior, course: Course, hosts: pd.DataFrame
+    routes: Routes, posterior: Posterior, outbreak_draws: OutbreakDraws, hosts: pd.DataFrame
 ) -> Findings:
     """``hosts`` is the family's table, which gains columns here."""
-    drawn, spells, explained, listed, dated, window, axis, origin, _ = course
+    drawn, spells, explained, listed, dated, window, axis, origin, _ = outbreak_draws
     sources, hosts["offspring"], by_draw = infectors(
         routes, drawn, explained, listed, spells.closes
     )
     if len(hosts) <= reproduction.MOST_TABULATED:
-        hosts[reproduction.COLUMN] = _own_numbers(routes, posterior, course)
+        hosts[reproduction.COLUMN] = _own_numbers(routes, posterior, outbreak_draws)
     curves, found = (
         routes.curves(posterior),
         Findings(tables={"hosts": hosts, "infectors": sources}),
@@ -66,10 +66,12 @@ def of_transmission(
     return replace(found, curves=curves, statements=_direction_in_words(routes, posterior))
 
 
-def _own_numbers(routes: Routes, posterior: Posterior, course: Course) -> Floats:
-    lengths = course.spells.lengths(course.drawn)
+def _own_numbers(routes: Routes, posterior: Posterior, outbreak_draws: OutbreakDraws) -> Floats:
+    lengths = outbreak_draws.spells.lengths(outbreak_draws.drawn)
     with np.errstate(all="ignore"):
-        return reproduction.of_hosts(routes, routes.central(posterior), lengths, course.stays)
+        return reproduction.of_hosts(
+            routes, routes.central(posterior), lengths, outbreak_draws.stays
+        )
 
 
 def _rate_curve(routes: Routes, posterior: Posterior, first: float, last: float) -> Curve:
@@ -98,9 +100,17 @@ def _direction_in_words(routes: Routes, posterior: Posterior) -> list[str]:
 
 
 def plots_of(
-    routes: Routes, posterior: Posterior, found: Findings, course: Callable[[], Course], axis: Any
+    routes: Routes,
+    posterior: Posterior,
+    found: Findings,
+    outbreak_draws: Callable[[], OutbreakDraws],
+    axis: Any,
+    horizon: float | None,
 ) -> dict[str, Plot]:
-    """A fit that an earlier version saved lacks Rt."""
+    """``horizon`` is the time for which Rt follows each case, where most are never removed.
+
+    A fit that an earlier version saved lacks Rt.
+    """
     hosts, curves, result = routes.hosts, found.curves, {}
     if hosts.located:
         direction = routes.variation.direction
@@ -110,7 +120,7 @@ def plots_of(
         result["tree"] = plots.tree_map(hosts, found.tables["infectors"])
     if "Rt" not in curves:
         return result
-    horizon, table = course().spells.horizon, found.tables["hosts"]
+    table = found.tables["hosts"]
     within = f", in a time of {horizon:.3g}" if horizon else ""
     changes = axis.shown(routes.variation.changes.times)
     result["Rt"] = plots.rt_plot(found, changes, axis.label, within)
@@ -118,7 +128,7 @@ def plots_of(
     def numbers() -> Floats:
         if reproduction.COLUMN in table:
             return table[reproduction.COLUMN].to_numpy()
-        return _own_numbers(routes, posterior, course())
+        return _own_numbers(routes, posterior, outbreak_draws())
 
     if hosts.located and routes.kernel.function:
         result["reproduction"] = plots.reproduction_map(hosts, numbers, within)

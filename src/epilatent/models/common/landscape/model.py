@@ -8,7 +8,7 @@ from epilatent.errors import InputError
 from epilatent.models.common import changes, covariates, hooks, smooth_rate
 from epilatent.models.common.landscape import contacts
 from epilatent.models.common.landscape.hosts import Hosts
-from epilatent.models.common.landscape.transmission import Variation
+from epilatent.models.common.landscape.transmission import Transmission, Variation
 from epilatent.models.common.landscape.variation import ESTIMATE, Direction, rate_shape
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import names, number, option, switch
@@ -103,6 +103,11 @@ class MapModel(Model[Data]):
                 role: [each for each in others if each != name]
                 for role, others in table.synonyms.items()
             }
+
+    def _check_places(self, hosts: Hosts) -> None:
+        """A kernel of free shape allows hosts that share a place."""
+        if self.kernel != kernels.FREE:
+            Transmission(hosts, Variation(kernels.kernel(self.kernel)), self.priors).check_places()
 
     def _contacts(self, hosts: Hosts) -> dict[str, Any]:
         return contacts.read_contacts(hosts, self.within, self.network, self.directed)

@@ -34,8 +34,6 @@ class Spells(NamedTuple):
 
     opens: Floats
     closes: Floats
-    horizon: float | None
-    """Where most cases are never removed, the length of time for which each is followed."""
 
     def lengths(self, drawn: EventDraws) -> Floats:
         """Of all the cases' spells. The time after a report is weighted by its infectivity."""
