@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 import pandas as pd
@@ -88,9 +89,9 @@ def overheads():
     with Client(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as client:
-        list(workers.each(client, dict, nothing, range(20)))
+        list(workers.each(client, dict, nothing, range(20), 60, Event()))
         began = time.perf_counter()
-        list(workers.each(client, dict, nothing, range(1000)))
+        list(workers.each(client, dict, nothing, range(1000), 60, Event()))
         print(f"Dask: {time.perf_counter() - began:.2f} ms a task")
 
 

@@ -1,6 +1,7 @@
 """A MkDocs hook that writes the Python and command references from the code."""
 
 import inspect
+import re
 from dataclasses import fields
 from textwrap import fill
 
@@ -17,7 +18,8 @@ RESULTS = """
 | `compare` | `criterion`, `table`, `verdict`, `warnings`, `to_dict()` |
 | `fit_by` | `by`, `seed`, `fits`, `failures`, `summary()`, `plot()`, `to_dict()` |
 | `calibrate` | `seed`, `replicates`, `warnings`, `summary()`, `to_dict()` |
-| `inspect` | `description`, `problems`, `warnings`, `to_dict()` |
+| `inspect(model, data)` | `description`, `problems`, `warnings`, `to_dict()` |
+| `inspect(data)` | `families`, `problems`, `to_dict()`, and `suggestions`: each with `family`, `answers`, `reads`, `command`, `fill_in`, `problems` and `warnings` |
 | `maximum_likelihood` | `values`, `log_likelihood` |
 """  # noqa: E501
 
@@ -60,12 +62,19 @@ def _table(heads, rows):
     return "\n".join(f"| {' | '.join(row)} |" for row in (heads, ["---"] * len(heads), *cells))
 
 
+def documentation(function):
+    """Its docstring's text, and what that says of each argument."""
+    about, _, section = (inspect.getdoc(function) or "").partition("\nParameters\n----------\n")
+    found = re.findall(r"^(\w+)\n((?:    .*\n?)+)", section, re.MULTILINE)
+    return about, {name: " ".join(text.split()) for name, text in found}
+
+
 def _entry(name, function):
-    about = "" if function.__doc__ is None else inspect.getdoc(function)
+    about, explained = documentation(function)
     parts = [f"### {name.removeprefix('ep.')}"]
     if hasattr(function, "family"):
         rows = [
-            (f"`{option.name}`", f"`{option.default!r}`", option.metadata["help"])
+            (f"`{option.name}`", f"`{option.default!r}`", explained[option.name])
             for option in fields(function)
         ]
         methods = ", ".join(f"`{method}`" for method in function.methods)
@@ -73,8 +82,8 @@ def _entry(name, function):
     call = f"{name}{inspect.Signature(arguments(function))}"
     if len(call) > 80:
         call = fill(call, 80, subsequent_indent="    ", break_on_hyphens=False)
-    generated = about.startswith(f"{function.__name__}(")  # by dataclasses
-    return [*parts, f"```python\n{call}\n```", "" if generated else about]
+    rows = [(f"`{name}`", text) for name, text in explained.items()]
+    return [*parts, f"```python\n{call}\n```", about, _table(("Argument", "Is"), rows) * bool(rows)]
 
 
 def _section(name, function):

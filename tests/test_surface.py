@@ -9,7 +9,9 @@ from tests.families import STUDIES, example, quick_fit
 
 def lost(now, keys):
     promised = surface.promised()
-    gone = {key: set(promised[key]) - set(now[key]) if key in now else "all" for key in keys}
+    # An argument that had to be given may gain a default.
+    kept = {key: {*names, *(x.partition("=")[0] for x in names)} for key, names in now.items()}
+    gone = {key: set(promised[key]) - kept[key] if key in now else "all" for key in keys}
     return {key: names for key, names in gone.items() if names}
 
 

@@ -28,7 +28,7 @@ _HOMES = {
     "workflow.calibration": ("calibrate",),
     "workflow.comparison": ("compare",),
     "workflow.fitting": ("fit", "resume"),
-    "workflow.inspection": ("inspect",),
+    "workflow.inspecting": ("inspect",),
     "workflow.likelihood": ("log_likelihood", "maximum_likelihood"),
     "workflow.result": ("Fit", "load"),
     "workflow.simulation": ("simulate",),
@@ -61,7 +61,7 @@ if TYPE_CHECKING:
     from epilatent.workflow.comparison import compare as compare
     from epilatent.workflow.fitting import fit as fit
     from epilatent.workflow.fitting import resume as resume
-    from epilatent.workflow.inspection import inspect as inspect
+    from epilatent.workflow.inspecting import inspect as inspect
     from epilatent.workflow.likelihood import log_likelihood as log_likelihood
     from epilatent.workflow.likelihood import maximum_likelihood as maximum_likelihood
     from epilatent.workflow.result import Fit as Fit

@@ -1,8 +1,9 @@
 """The one error that users are meant to see, and help with wording it."""
 
-import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+from epilatent.shells import quote
 
 
 class InputError(ValueError):
@@ -30,9 +31,8 @@ def quoted(items: Iterable[object], most: int = 8) -> str:
 
 
 def typed(flag: str, value: object) -> str:
-    """An option as a user can paste it into any shell."""
-    plain = re.fullmatch(r"[\w.,:+=/@-]+", str(value))
-    return f"--{flag} {value}" if plain else f'--{flag} "{value}"'
+    """An option as a user can paste it into their shell."""
+    return f"--{flag} {quote(str(value))}"
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:

@@ -49,5 +49,5 @@ def test_an_error_in_a_step_ends_the_loop():
 
 
 def test_a_step_that_does_not_return_a_float_is_refused():
-    with pytest.raises(TypeError, match="count must return a float"):
+    with pytest.raises(TypeError, match="count must return float64, and not int64"):
         address_of(count, VALUES)

@@ -1,6 +1,5 @@
 """The ``epilatent`` command. Heavy imports wait until a command needs them."""
 
-import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -8,7 +7,7 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError
 
 from epilatent import __version__
-from epilatent.cli import commands, decisions, runs
+from epilatent.cli import commands, decisions, runs, streams
 from epilatent.cli.families import family_app
 from epilatent.cli.output import BAD_INPUT
 from epilatent.cli.theory import theory_app
@@ -24,6 +23,7 @@ _COMMANDS = (
     decisions.forecast,
     decisions.report,
     commands.examples,
+    commands.compile,
 )
 
 
@@ -36,7 +36,8 @@ def application(arguments: Sequence[str]) -> App:
         help_format="plaintext",
     )
     for command in (runs.fit, commands.inspect, commands.simulate, runs.calibrate):
-        app.command(family_app(command, arguments))
+        without_family = commands.choose_family if command is commands.inspect else None
+        app.command(family_app(command, arguments, without_family))
     for other in _COMMANDS:
         app.command(other)
     app.command(theory_app(arguments))
@@ -58,10 +59,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
-    try:
-        status = run(sys.argv[1:])
-        sys.stdout.flush()
-    except BrokenPipeError:  # a reader such as `head` has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 0
+    streams.protect()
+    status = run(sys.argv[1:])
+    sys.stdout.flush()
     sys.exit(status)

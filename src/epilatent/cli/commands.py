@@ -1,6 +1,7 @@
 """The commands that simulate, and that show a saved fit or an example."""
 
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from epilatent.cli.flags import Reading
 from epilatent.cli.output import Repeated, Switch, TableName
 from epilatent.errors import InputError
 from epilatent.examples import EXAMPLES, PREFIX, find
+from epilatent.models import FAMILIES, model_class
 
 
 def simulate(
@@ -48,13 +50,11 @@ def simulate(
         print(f"Seed {seed}", file=sys.stderr)
     table = ep.simulate(model, reading.source(design), output.assignments("--set", set), seed=seed)
     if out:
-        from epilatent.results.writing import write_atomically
-
-        write_atomically(out, lambda draft: output.write_csv(table, draft))
+        output.write_csv(table, out)
     if json:
         output.print_json({"family": model.family, "seed": seed, "rows": output.rows(table)})
     elif not out:
-        output.write_csv(table, sys.stdout)
+        output.write_csv(table)
     return 0
 
 
@@ -73,6 +73,42 @@ def inspect(
     result = ep.inspect(model, reading.source(data))
     output.show(result, json)
     return output.BAD_INPUT if result.problems else 0
+
+
+def choose_family(data: TableName, /, *, json: Switch = False, reading: Reading = Reading()) -> int:
+    """Say which families suit a table; or with a family first, show how it reads the table.
+
+    Parameters
+    ----------
+    data
+        A text or spreadsheet file, example:NAME, or - for standard input.
+    json
+        Print one JSON object.
+    """
+    result = ep.inspect(reading.source(data))
+    output.show(result, json)
+    return output.BAD_INPUT if result.problems else 0
+
+
+def compile(*families: str) -> int:
+    """Compile the samplers now, so that a first fit need not wait for that.
+
+    Parameters
+    ----------
+    families
+        The families to compile. The default is all of them.
+    """
+    from epilatent.numerics.cache import folders
+    from epilatent.workflow.compiling import compile_family
+
+    for family in families:
+        model_class(family)  # which refuses an unknown one before any work is done
+    for family in families or FAMILIES:
+        began = time.perf_counter()
+        compile_family(family)
+        print(f"{family:<12}{time.perf_counter() - began:4.0f} s", flush=True)
+    print(f"The compiled code is in {folders()[-1]}")
+    return 0
 
 
 def summary(
@@ -102,7 +138,7 @@ def summary(
     if json:
         output.print_json({name: output.rows(result.tables[name])})
     else:
-        output.write_csv(result.tables[name], sys.stdout, "%.10g")
+        output.write_csv(result.tables[name], float_format="%.10g")
     return output.warn(result)
 
 
@@ -130,7 +166,7 @@ def plot(
 
 
 def examples(name: str | None = None, /, *, json: Switch = False) -> int:
-    """List the published outbreaks that are built in, or print one as CSV.
+    """List the outbreaks that are built in, or print one as CSV.
 
     Parameters
     ----------
@@ -145,7 +181,7 @@ def examples(name: str | None = None, /, *, json: Switch = False) -> int:
             {"examples": [vars(example) for example in ([chosen] if chosen else EXAMPLES)]}
         )
     elif chosen:
-        sys.stdout.write(chosen.content().decode())
+        sys.stdout.write(chosen.with_facts())
     else:
         for example in EXAMPLES:
             print(f"{PREFIX + example.name:<29}{example.family:<12}{example.description}")

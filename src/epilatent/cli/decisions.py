@@ -1,6 +1,5 @@
 """The commands that take a saved fit on toward a decision."""
 
-import sys
 from pathlib import Path
 
 import epilatent as ep
@@ -103,7 +102,7 @@ def forecast(
     if plot:
         output.save_picture(plot, found.plot)
     if hosts and not json:
-        output.write_csv(found.hosts, sys.stdout, "%.4g")
+        output.write_csv(found.hosts, float_format="%.4g")
     else:
         output.show(found, json)
     return output.warn(result)

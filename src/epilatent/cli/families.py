@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import Field, fields
+from pathlib import Path
 from typing import Annotated, Any
 
 from cyclopts import App, Parameter
@@ -10,20 +11,35 @@ from cyclopts import App, Parameter
 from epilatent.models import FAMILIES, model_class
 
 
-def family_app(command: Callable[..., int], arguments: Sequence[str]) -> App:
+def family_app(
+    command: Callable[..., int],
+    arguments: Sequence[str],
+    without_family: Callable[..., int] | None = None,
+) -> App:
     """``command``, whose first parameter is a model, with a subcommand for each family.
 
-    Only the family on the command line is imported.
+    Only the family on the command line is imported. ``without_family`` runs if none is named.
     """
     name = command.__name__
     app = App(name=name, help=(command.__doc__ or "").splitlines()[0])
     named = arguments[1] if len(arguments) > 1 and arguments[0] == name else None
+    if without_family and not _names_a_family(arguments[1:] if named else ()):
+        app.default(without_family)
+        app.help, named = without_family.__doc__, None
     if named and not named.startswith("-"):
         app.command(with_model(command, named), name=named, help=FAMILIES[named][1])
     for family, (_, about) in FAMILIES.items():
         if family != named:
             app.command(App(name=family, help=about))
     return app
+
+
+def _names_a_family(words: Sequence[str]) -> bool:
+    """Whether the first word is a family, or is meant as one: a bare word that names no file."""
+    if not words or words[0] in FAMILIES:
+        return bool(words)
+    is_bare = words[0].replace("-", "").replace("_", "").isalpha() and not words[0].startswith("-")
+    return is_bare and not Path(words[0]).is_file()
 
 
 def with_model(command: Callable[..., int | None], family: str) -> Callable[..., int | None]:

@@ -4,13 +4,15 @@ import json
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
+from epilatent.cli import streams
 from epilatent.errors import InputError
+from epilatent.results.writing import refuse_if_held, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +40,7 @@ def check_output(path: Path | None, source: str | Path = "") -> None:
         raise InputError(f"Cannot write {path}. Name a file in a folder that exists and is yours.")
     if path.resolve() == Path(source).resolve():
         raise InputError(f"Writing there would overwrite {source}. Choose another name.")
+    refuse_if_held(path)
 
 
 def check_outputs(source: str | Path, *paths: Path | None) -> None:
@@ -59,8 +62,6 @@ def without_screen() -> None:
 
 
 def save_picture(path: Path, draw: Callable[[], "Figure"]) -> None:
-    from epilatent.results.writing import write_atomically
-
     without_screen()
     from matplotlib import pyplot
 
@@ -69,15 +70,34 @@ def save_picture(path: Path, draw: Callable[[], "Figure"]) -> None:
     pyplot.close(figure)
 
 
-def write_csv(table: Any, target: Any, float_format: str | None = None) -> None:
-    """A label that a spreadsheet would run as a formula goes behind an apostrophe."""
+def write_all(writers: Iterable[Callable[[], object]], earlier: Iterable[str]) -> None:
+    """Write each of a command's files even if one fails, and then raise all of the problems."""
+    problems = list(earlier)
+    for write in writers:
+        try:
+            write()
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems))
+
+
+def write_csv(table: Any, path: Path | None = None, float_format: str | None = None) -> None:
+    """Write to a file, or else to standard output.
+
+    A label that a spreadsheet would run as a formula goes behind an apostrophe.
+    """
 
     def text(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
     labels = {name: table[name].map(text) for name in table if table[name].dtype.kind == "O"}
     safe = table.assign(**labels).rename(columns=text)
-    safe.to_csv(target, index=False, lineterminator="\n", float_format=float_format)
+    content = safe.to_csv(index=False, lineterminator="\n", float_format=float_format)
+    if path:
+        write_atomically(path, lambda draft: draft.write_bytes(content.encode()))
+    else:
+        streams.write_table(content)
 
 
 def rows(table: Any) -> Any:

@@ -2,15 +2,15 @@
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import epilatent as ep
 from epilatent.cli import output
 from epilatent.cli.flags import Reading, Stopping, Workers
 from epilatent.cli.output import Switch, TableName
-from epilatent.errors import InputError
 
 _MANY = 12  # fits, from which processes repay their start
 
@@ -27,6 +27,7 @@ def fit(
     out: Path | None = None,
     checkpoint: float = 60,
     report: Path | None = None,
+    title: str | None = None,
     plot: Path | None = None,
     json: Switch = False,
     reading: Reading = Reading(),
@@ -53,6 +54,8 @@ def fit(
         With --out, save the run this often, in seconds. A batch is saved only at its end.
     report
         Write the report to this HTML file.
+    title
+        The report's title. The default says what was estimated.
     plot
         Draw the fit, or with --by a forest plot, to this PNG, PDF or SVG file.
     json
@@ -60,17 +63,14 @@ def fit(
     """
     output.check_outputs(data, out, report, plot)
     output.check_picture(plot)
-    table = reading.source(data)
+    table, pages = reading.source(data), _Pages(report, title, plot)
     shared = {"method": method, "seed": seed, "chains": chains, **stopping.given()}
     with workers.executor(many=bool(by) and len(set(table[by].cells)) >= _MANY) as executor:
         shared |= {"executor": executor, "threads": None if by and executor else workers.threads}
         if by:
-            return _show_batch(ep.fit_by(model, table, by, **shared), out, report, plot, json)
-        result = _shown(
-            lambda: ep.fit(model, table, out=out, checkpoint=checkpoint, **shared), json
-        )
-    _draw(result, report, plot)
-    return output.exit_status(result)
+            return _show_batch(ep.fit_by(model, table, by, **shared), out, pages, json)
+        run = partial(ep.fit, model, table, out=out, checkpoint=checkpoint, **shared)
+        return _show_fit(run, pages, json)
 
 
 def resume(
@@ -80,6 +80,7 @@ def resume(
     out: Path | None = None,
     checkpoint: float = 60,
     report: Path | None = None,
+    title: str | None = None,
     plot: Path | None = None,
     json: Switch = False,
     stopping: Stopping = Stopping(),
@@ -97,6 +98,8 @@ def resume(
         Save the run this often, in seconds.
     report
         Write the report to this HTML file.
+    title
+        The report's title. The default says what was estimated.
     plot
         Draw the fit to this PNG, PDF or SVG file.
     json
@@ -107,9 +110,8 @@ def resume(
     output.check_picture(plot)
     with workers.executor() as executor:
         shared = {"executor": executor, "threads": workers.threads, **stopping.given()}
-        result = _shown(lambda: ep.resume(fit, out=out, checkpoint=checkpoint, **shared), json)
-    _draw(result, report, plot)
-    return output.exit_status(result)
+        run = partial(ep.resume, fit, out=out, checkpoint=checkpoint, **shared)
+        return _show_fit(run, _Pages(report, title, plot), json)
 
 
 def calibrate(
@@ -153,54 +155,64 @@ def calibrate(
     return 0 if result.replicates == replicates else output.NOT_CONVERGED
 
 
-def _shown(run: Callable[[], "ep.Fit"], json: bool) -> "ep.Fit":
-    """Even a fit that could not be saved is printed."""
-    from epilatent.workflow.fitting import UnsavedError
+class _Pages(NamedTuple):
+    """The report and the plot that were asked for."""
 
-    try:
-        result = run()
-    except UnsavedError as error:
-        output.show_fit(error.fit, json)
-        raise
-    output.show_fit(result, json)
-    return result
+    report: Path | None
+    title: str | None
+    plot: Path | None
 
+    def writers(self, result: Any) -> Iterator[Callable[[], None]]:
+        if self.report:
+            yield partial(self._write_report, result, self.report)
+        if self.plot:
+            yield partial(self._write_plot, result, self.plot)
 
-def _draw(result: Any, report: Path | None, plot: Path | None) -> None:
-    if report:
+    def _write_report(self, result: Any, path: Path) -> None:
         output.without_screen()
-        result.report(report)
-    if plot:
-        output.save_picture(plot, result.plot)
-    for path in filter(None, (report, plot)):
+        result.report(path, title=self.title)
+        print(f"Wrote {path}", file=sys.stderr)
+
+    def _write_plot(self, result: Any, path: Path) -> None:
+        output.save_picture(path, result.plot)
         print(f"Wrote {path}", file=sys.stderr)
 
 
-def _show_batch(
-    batch: Any, out: Path | None, report: Path | None, plot: Path | None, json: bool
-) -> int:
+def _show_fit(run: Callable[[], "ep.Fit"], pages: _Pages, json: bool) -> int:
+    """Even a fit that could not be saved is printed and drawn."""
+    from epilatent.workflow.fitting import UnsavedError
+
+    try:
+        result, problems = run(), []
+    except UnsavedError as error:
+        result, problems = error.fit, [str(error)]
+    status = output.show_fit(result, json)
+    output.write_all(pages.writers(result), problems)
+    return status
+
+
+def _show_batch(batch: Any, out: Path | None, pages: _Pages, json: bool) -> int:
     from epilatent.results.record import headed
 
     if json:
         output.print_json(batch.to_dict())
     else:
-        output.write_csv(batch.summary(), sys.stdout, "%.6g")
-    _draw(batch, None, plot)
+        output.write_csv(batch.summary(), float_format="%.6g")
     names = [re.sub(r"[^\w.-]+", "_", group)[:60] for group in batch.fits]
     if len({name.casefold() for name in names}) < len(names):
         names = [f"{at}-{name}" for at, name in enumerate(names, 1)]
-    status = 0
+    status, (report, title, plot) = 0, pages
+    writers = list(_Pages(None, None, plot).writers(batch))
     for name, (group, each) in zip(names, batch.fits.items(), strict=True):
         if out:
-            each.save(out.with_stem(f"{out.stem}-{name}"))
-        _draw(each, report and report.with_stem(f"{report.stem}-{name}"), None)
+            writers.append(partial(each.save, out.with_stem(f"{out.stem}-{name}")))
+        own = report and report.with_stem(f"{report.stem}-{name}")
+        writers += _Pages(own, title and f"{title}: {group}", None).writers(each)
         status = max(status, output.warn(each, f"{batch.by} {group}: "))
     for note in batch.notes:
         print(headed("Note", note), file=sys.stderr)
     if any(each.warnings for each in batch.fits.values()):
         print(batch.verdict, file=sys.stderr)
-    if batch.failures:
-        raise InputError(
-            "\n".join(["Some groups failed.", *map(": ".join, batch.failures.items())])
-        )
+    failures = list(map(": ".join, batch.failures.items()))
+    output.write_all(writers, ["Some groups failed.", *failures] if failures else [])
     return status

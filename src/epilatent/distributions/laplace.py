@@ -61,7 +61,7 @@ def with_dispersion(shape: Shape, dispersion: float) -> Shape:
     return Shape(shape.kind, dispersion, values, weights)
 
 
-@compiled
+@compiled(deferred=True)
 def _log_normal_rule(dispersion: float, log_step: float) -> tuple[Floats, Floats]:
     """Return the trapezoid rule in log Y for a log-normal Y with mean 1."""
     sigma = math.sqrt(math.log1p(dispersion))
@@ -75,7 +75,7 @@ def _log_normal_rule(dispersion: float, log_step: float) -> tuple[Floats, Floats
     return values, weights
 
 
-@compiled
+@compiled(deferred=True)
 def _weibull_rule(dispersion: float, log_step: float) -> tuple[Floats, Floats]:
     """Return the trapezoid rule in log Y for a Weibull Y with mean 1."""
     shape, scale = weibull.shape_and_scale(1.0, dispersion)
@@ -89,7 +89,7 @@ def _weibull_rule(dispersion: float, log_step: float) -> tuple[Floats, Floats]:
     return values, weights
 
 
-@compiled
+@compiled(deferred=True)
 def _gamma_rule(shape: float, highest: float, log_step: float) -> tuple[Floats, Floats]:
     """Return the trapezoid rule in log Y for a gamma Y with mean 1."""
     step = min(log_step, 0.5 / math.sqrt(shape))

@@ -140,7 +140,23 @@ class _GammaLike(Distribution):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Gamma(_GammaLike):
-    """Given by any two of ``shape``, ``rate`` or ``scale`` (1 / rate), ``mean`` and ``sd``."""
+    """A gamma law, given by any two of these arguments.
+
+    As a period, any argument that is left out is estimated.
+
+    Parameters
+    ----------
+    shape
+        The square of mean / sd. A shape of 1 is an exponential law.
+    rate
+        The shape over the mean.
+    scale
+        One over the rate.
+    mean
+        The mean.
+    sd
+        The standard deviation.
+    """
 
     shape: float | None = None
     rate: float | None = None
@@ -164,7 +180,17 @@ class Gamma(_GammaLike):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Exponential(_GammaLike):
-    """Given by its ``mean`` or its ``rate``."""
+    """An exponential law, given by its mean or its rate.
+
+    As a period with neither, it is estimated.
+
+    Parameters
+    ----------
+    mean
+        The mean.
+    rate
+        One over the mean.
+    """
 
     mean: float | None = None
     rate: float | None = None
@@ -177,9 +203,24 @@ class Exponential(_GammaLike):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class LogNormal(Distribution):
-    """Given by ``mean`` and ``sd``, or by ``meanlog`` and ``sdlog``, those of its logarithm.
+    """A log-normal law, given by its mean and sd, or by those of its logarithm.
 
-    ``median`` is exp(meanlog), and ``sigma`` is another name for sdlog.
+    As a period, any argument that is left out is estimated.
+
+    Parameters
+    ----------
+    median
+        The median, which is exp(meanlog).
+    sigma
+        Another name for ``sdlog``.
+    mean
+        The mean.
+    sd
+        The standard deviation.
+    meanlog
+        The mean of the logarithm.
+    sdlog
+        The standard deviation of the logarithm.
     """
 
     median: float | None = None
@@ -252,9 +293,21 @@ class LogNormal(Distribution):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Weibull(Distribution):
-    """Given by ``shape`` and ``scale``, or by any two of ``shape``, ``mean`` and ``sd``.
+    """A Weibull law, given by its shape and scale, or by any two of shape, mean and sd.
 
-    The chance of exceeding x is exp(-(x / scale)^shape).
+    The chance of exceeding x is exp(-(x / scale)^shape). As a period, any argument that is left
+    out is estimated.
+
+    Parameters
+    ----------
+    shape
+        A shape of 1 is an exponential law, and a larger one is narrower.
+    scale
+        The value that is exceeded with probability 1 / e.
+    mean
+        The mean.
+    sd
+        The standard deviation.
     """
 
     shape: float | None = None
@@ -304,7 +357,13 @@ class Weibull(Distribution):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class HalfNormal(Distribution):
-    """The absolute value of a normal variable with mean 0 and standard deviation ``sd``."""
+    """The absolute value of a normal variable with mean 0.
+
+    Parameters
+    ----------
+    sd
+        The standard deviation of that normal variable.
+    """
 
     sd: float
     needs = 1
@@ -321,7 +380,15 @@ class HalfNormal(Distribution):
 
 @dataclass(frozen=True, repr=False)
 class Beta(Distribution):
-    """On (0, 1), with density proportional to x^(a - 1) (1 - x)^(b - 1)."""
+    """On (0, 1), with density proportional to x^(a - 1) (1 - x)^(b - 1).
+
+    Parameters
+    ----------
+    a
+        The first shape. The mean is a / (a + b).
+    b
+        The second shape.
+    """
 
     a: float
     b: float
@@ -346,7 +413,15 @@ class Beta(Distribution):
 
 @dataclass(frozen=True, repr=False)
 class Uniform(Distribution):
-    """Flat between ``lower`` and ``upper``."""
+    """A law that is flat between two limits.
+
+    Parameters
+    ----------
+    lower
+        The least value.
+    upper
+        The greatest value.
+    """
 
     lower: float
     upper: float
@@ -403,7 +478,13 @@ class Discrete(Distribution):
 
 @dataclass(frozen=True, repr=False)
 class Fixed(Discrete):
-    """Always ``value``."""
+    """A law that always gives one value.
+
+    Parameters
+    ----------
+    value
+        That value. If it is left out of a period, it is estimated.
+    """
 
     value: float | None = None
     needs = 1
@@ -416,7 +497,13 @@ class Fixed(Discrete):
 
 @dataclass(frozen=True, repr=False)
 class Empirical(Discrete):
-    """Values with their frequencies, such as ``Empirical({1: 7, 2: 1})``."""
+    """Values with their frequencies, such as ``Empirical({1: 7, 2: 1})``.
+
+    Parameters
+    ----------
+    frequencies
+        How often each value occurs. They need not add up to 1.
+    """
 
     frequencies: Mapping[float, float]
     needs = 1

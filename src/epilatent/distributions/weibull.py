@@ -15,7 +15,7 @@ def log_second_moment(inverse_shape: float) -> float:
     return math.lgamma(1.0 + 2.0 * inverse_shape) - 2.0 * math.lgamma(1.0 + inverse_shape)
 
 
-@compiled(allocates=False)
+@compiled(allocates=False, deferred=True)
 def shape_and_scale(mean: float, dispersion: float) -> tuple[float, float]:
     """Solve for the shape by the secant method, on log scales, where the curve is nearly a line."""
     wanted = math.log(math.log1p(dispersion))

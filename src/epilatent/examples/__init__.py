@@ -1,4 +1,4 @@
-"""Published outbreaks that ship with the package, named as ``example:NAME``."""
+"""Outbreaks that ship with the package, named as ``example:NAME``."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from importlib.resources import files
 from epilatent.errors import unknown
 
 PREFIX = "example:"
+SIMULATED = "simulated"
 
 
 @dataclass(frozen=True)
@@ -17,9 +18,19 @@ class Example:
     credit: str
     facts: Mapping[str, object] = field(default_factory=dict)
     """Model options that belong to the outbreak, such as its population."""
+    time_unit: str | None = None
 
     def content(self) -> bytes:
         return files(__name__).joinpath(f"{self.name}.csv").read_bytes()
+
+    def with_facts(self) -> str:
+        """Return the table as CSV, with any population as a column, so that a copy fits."""
+        header, *rows = self.content().decode().splitlines()
+        if given := str(self.facts.get("population", "")):
+            sizes = dict(part.rpartition("=")[::2] for part in given.split(","))
+            header += ",population"
+            rows = [f"{row},{sizes.get('') or sizes[row.rpartition(',')[2]]}" for row in rows]
+        return "".join(f"{row}\n" for row in (header, *rows))
 
 
 EXAMPLES = (
@@ -58,6 +69,7 @@ EXAMPLES = (
         "pairs",
         "Measles: days between cases in 264 two-child households",
         "Hope Simpson, in Bailey 1975",
+        time_unit="day",
     ),
     Example(
         "abakaliki",
@@ -65,6 +77,7 @@ EXAMPLES = (
         "Smallpox, 1967: 30 detection days among 120 people",
         "Thompson and Foege 1968; Bailey 1975",
         {"population": "120"},
+        "day",
     ),
     Example(
         "tristan",
@@ -72,7 +85,12 @@ EXAMPLES = (
         "Respiratory disease on Tristan da Cunha, 1967: 40 cases",
         "Becker and Hopper 1983",
         {"population": "infant=25,child=36,adult=193"},
+        "day",
     ),
+    Example("household_onsets", "onsets", "Onsets in 120 households", SIMULATED, {}, "day"),
+    Example("farms", "spatial", "Reports and culls among 300 farms", SIMULATED, {}, "day"),
+    Example("orchard", "snapshots", "Four surveys of 400 trees", SIMULATED, {}, "year"),
+    Example("town", "counts", "Five years of fortnightly cases and births", SIMULATED),
 )
 
 

@@ -60,7 +60,7 @@ def waves_at(frequencies: Floats, times: Floats) -> Floats:
     return np.ascontiguousarray(waves[1:])
 
 
-@compiled(reorder=True)
+@compiled(reorder=True, deferred=True)
 def deviations(basis: Basis, length: float) -> Floats:
     """Return each frequency's sd, the square root of its spectral density times its width."""
     result = np.empty(basis.frequencies.size)
@@ -75,7 +75,7 @@ def deviations(basis: Basis, length: float) -> Floats:
     return result
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(reorder=True, allocates=False, deferred=True)
 def fill_values(basis: Basis, sds: Floats, amplitude: float, weights: Floats, out: Floats) -> None:
     """Compute g(t) = amplitude x the sum over j of sd_j weights[j] waves[j](t)."""
     out[:] = 0.0
@@ -85,7 +85,7 @@ def fill_values(basis: Basis, sds: Floats, amplitude: float, weights: Floats, ou
             out[i] += coefficient * wave[i]
 
 
-@compiled(reorder=True)
+@compiled(reorder=True, deferred=True)
 def pull_back(
     basis: Basis, length: float, amplitude: float, weights: Floats, slopes: Floats, out: Floats
 ) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epilatent.numerics.jit import compiled
+from epilatent.numerics.jit import Floats, compiled
 
 
 @compiled(reorder=True, allocates=False, inline=True)
@@ -23,3 +23,22 @@ def bisect(ascending: NDArray[Any], first: int, end: int, level: float) -> int:
         at += half * np.uint64(ascending[at + half - np.uint64(1)] <= level)  # with no branch
         left -= half
     return int(np.int64(at))
+
+
+@compiled
+def median(values: Floats) -> float:
+    """Return the upper median, by Hoare's selection. Numba's own takes a second to compile."""
+    order, middle = values.copy(), values.size // 2
+    first, last = 0, values.size - 1
+    while first < last:
+        pivot, left, right = order[middle], first, last
+        while left <= right:
+            while order[left] < pivot:
+                left += 1
+            while pivot < order[right]:
+                right -= 1
+            if left <= right:
+                order[left], order[right] = order[right], order[left]
+                left, right = left + 1, right - 1
+        first, last = left if right < middle else first, right if middle < left else last
+    return float(order[middle])

@@ -10,13 +10,13 @@ from threading import Lock
 from typing import Any, ClassVar, TypeVar, overload
 
 import numpy as np
-from numba import njit, typeof, types
+from numba import typeof
 from numba.core import event
 from numba.core.typing.templates import infer_global
-from numba.extending import models, register_model
 from numpy.typing import NDArray
 
-from epilatent.numerics.cache import our_folder
+from epilatent.numerics.deferred import defer
+from epilatent.numerics.linking import Callee, EntryPoint
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -26,28 +26,14 @@ Values = Mapping[str, Any]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INTERNAL = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 _OBJECTS_PER_COLLECTION = 200_000
 _FUSE = {"contract"}
-_REORDER = {"reassoc", "contract", "nsz"}
+REORDER = {"reassoc", "contract", "nsz"}
 
 
-class _InternalType(types.Dispatcher):  # type: ignore[misc]
-    """How compiled code sees an internal function. It is compiled once, whatever the callers'
-    options and whichever of its arguments are constants."""
-
-    def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
-        return super().get_call_type(context, tuple(map(types.unliteral, args)), kws)
-
-
-register_model(_InternalType)(models.OpaqueModel)
-
-
-def options_for(*, reorder: bool, allocates: bool) -> dict[str, Any]:
-    """Numba's options for a function that Python never calls."""
-    fastmath = _REORDER if reorder else False
-    return _INTERNAL | {"fastmath": fastmath, "forceinline": False, "_nrt": allocates}
+def options_for(fastmath: set[str] | bool, allocates: bool) -> dict[str, Any]:
+    """Numba's options. Each is set, since one that is not would come from the first caller."""
+    return {"error_model": "numpy", "fastmath": fastmath, "forceinline": False, "_nrt": allocates}
 
 
 @overload
@@ -63,6 +49,7 @@ def compiled(
     inline: bool = False,
     inline_source: bool = False,
     internal: bool = False,
+    deferred: bool = False,
 ) -> Callable[[F], F]: ...
 
 
@@ -76,6 +63,7 @@ def compiled(
     inline: bool = False,
     inline_source: bool = False,
     internal: bool = False,
+    deferred: bool = False,
 ) -> Any:
     """Compile with Numba, cached and without the GIL. Floating point is strict by default.
 
@@ -96,27 +84,29 @@ def compiled(
         then vectorise, and a large tuple is not copied at every call.
     inline_source
         Make Numba copy the body into each compiled caller before typing it, so the caller's
-        options apply. Numba optimises a callee again within every caller, so this saves
-        compilation for a thin layer over heavy code. It also lets a cached caller pass in another
-        compiled function.
+        options apply. It also lets a cached caller pass in another compiled function.
     internal
-        For a function that only compiled code calls. It gets no wrapper for Python and no cache
-        file of its own, which can halve its compilation. Called from Python, it runs as Python.
+        For a function that only compiled code calls. Called from Python, it runs as Python.
+    deferred
+        Compile the function when a call of it is first reached, and not with its callers. It is for
+        a large branch that few fits take, or a large function that several entry points share. It
+        cannot be inlined, and takes no keywords. A result that is annotated as ``Floats`` must have
+        one dimension.
     """
-    options: dict[str, Any] = {"fastmath": _REORDER if reorder else _FUSE if fuse else False}
-    options["forceinline"] = inline  # if it were not set, a caller's would apply
-    if internal or not allocates:
-        options["_nrt"] = allocates
-    if inline_source:
-        options["inline"] = "always"
+    options = options_for(REORDER if reorder else _FUSE if fuse else False, allocates)
+    options |= {"forceinline": inline} | ({"inline": "always"} if inline_source else {})
 
-    def declare(function: F) -> F:
-        if internal:
-            dispatcher = vars(function)["dispatcher"] = njit(**_INTERNAL, **options)(function)
-            infer_global(function, _InternalType(dispatcher))  # which holds it only weakly
-            return function
-        with our_folder():
-            return njit(**_OPTIONS, **options)(function)
+    def declare(function: Any) -> Any:
+        callee = Callee(function, options)
+        if deferred:
+            entry_point = EntryPoint(callee, for_python=not internal, by_address=True)
+            entry_point.type = defer(callee, entry_point)
+            return function if internal else entry_point
+        if not internal:
+            return EntryPoint(callee)
+        function.dispatcher = callee  # Numba holds it only weakly
+        infer_global(function, callee.type)
+        return function
 
     return declare if function is None else declare(function)
 

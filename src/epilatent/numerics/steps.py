@@ -9,11 +9,12 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
-from epilatent.numerics.cache import our_folder
-from epilatent.numerics.jit import options_for
+from epilatent.numerics.deferred import call_at
+from epilatent.numerics.jit import REORDER, options_for
+from epilatent.numerics.linking import Callee, EntryPoint
 
 Step = Callable[[Any], float]
 
@@ -25,9 +26,8 @@ def step(*, reorder: bool = False, allocates: bool = True) -> Callable[[Step], S
     """
 
     def declare(function: Step) -> Step:
-        options = options_for(reorder=reorder, allocates=allocates)
-        with our_folder():
-            return njit(cache=True, **options)(function)
+        callee = Callee(function, options_for(REORDER if reorder else False, allocates))
+        return EntryPoint(callee, for_python=False, by_address=True)
 
     return declare
 
@@ -35,26 +35,14 @@ def step(*, reorder: bool = False, allocates: bool = True) -> Callable[[Step], S
 @cache
 def address_of(function: Any, argument_type: Any) -> int:
     """Compile a step for this type of argument, or load it, and return where it is."""
-    function.compile((argument_type,))
-    found = function.overloads[argument_type,]
-    if found.signature.return_type != types.float64:
-        raise TypeError(f"the step {function.__name__} must return a float")
-    return int(found.library.get_pointer_to_function(found.fndesc.llvm_func_name))
+    return function.address((argument_type,), types.float64)
 
 
 def _take_step(_: Any, address: Any, argument: Any) -> Any:
     """Call the step at an address. Nothing checks that it was compiled for this argument's type."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        convention = context.call_conv
-        kind = convention.get_function_type(types.float64, (argument,))
-        function = builder.inttoptr(values[0], kind.as_pointer())
-        status, result = convention.call_function(
-            builder, function, types.float64, (argument,), values[1:]
-        )
-        with builder.if_then(status.is_error, likely=False):
-            convention.return_status_propagate(builder, status)
-        return result
+        return call_at(context, builder, values[0], types.float64(argument), values[1:])
 
     return types.float64(types.int64, argument), emit
 

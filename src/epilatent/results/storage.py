@@ -138,17 +138,21 @@ def _tree(record: Record) -> xr.DataTree:
     return xr.DataTree.from_dict(groups)
 
 
-def save(record: Record, path: Path) -> None:
+def save(record: Record, path: Path, rescue: bool = True) -> None:
     """Write a record, building the file in memory because HDF5 can crash on a full disk."""
     _tree(record).to_netcdf(content := io.BytesIO(), engine="h5netcdf")
-    write_atomically(path, lambda draft: draft.write_bytes(content.getbuffer()))
+    write_atomically(path, lambda draft: draft.write_bytes(content.getbuffer()), rescue=rescue)
 
 
 def load(path: Path) -> Record:
     if not path.is_file():
         raise InputError(f"Cannot read {path}: there is no such file. Check the path.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
+        content = io.BytesIO(path.read_bytes())  # by its path, xarray may give a file that it holds
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    try:
+        with xr.open_datatree(content, engine="h5netcdf") as tree:
             if tree.attrs["epilatent_format"] <= FORMAT:
                 return _record(tree.load())
     except (OSError, KeyError, ValueError):

@@ -15,6 +15,7 @@ _NEAR_BOUND, _PRESSED = 0.9, 0.3
 _STOPS = {
     "interrupt": "was interrupted",
     "time": "reached --max-time",
+    "workers": "lost its workers",
     "checkpoint": "had not ended",
 }
 

@@ -47,13 +47,34 @@ def read_table(
     weeks: str | None = None,
     ignore: Any = (),
 ) -> Table:
-    """Read a path, ``-`` for standard input, a DataFrame or ``example:NAME``.
+    """Read a table, with the options that settle what its file leaves open.
 
-    ``columns`` maps roles to headers, where ``"A+B"`` joins columns and ``"HEADER:VALUE"`` picks
-    the value that means yes. ``sheet``, ``encoding``, ``decimal`` (``.`` or ``,``), ``date_order``
-    (``dmy``, ``mdy`` or ``ymd``) and ``weeks`` (``iso``, ``mmwr`` or ``none``) settle what the file
-    leaves open. ``never`` and ``missing`` are codes, one or several; ``"HEADER=CODE"`` keeps one to
-    its column. ``ignore`` names columns that are to have no role.
+    The result can stand wherever a path can.
+
+    Parameters
+    ----------
+    source
+        A text or spreadsheet file, ``"-"`` for standard input, a DataFrame or ``"example:NAME"``.
+    columns
+        Headers by role. ``"A+B"`` joins two columns, and ``"HEADER:VALUE"`` picks the value that
+        means yes.
+    sheet
+        A workbook's sheet, by name or by number from 1.
+    encoding
+        That of a text file, such as ``"cp1250"``, where the guess is wrong.
+    decimal
+        The decimal mark, ``"."`` or ``","``, where the numbers allow either.
+    date_order
+        ``"dmy"``, ``"mdy"`` or ``"ymd"``, where the dates allow more than one.
+    never
+        Codes for an event that did not happen. ``"HEADER=CODE"`` keeps one to its column.
+    missing
+        Codes for a value that is unknown, in the same form.
+    weeks
+        The calendar of numbered weeks: ``"iso"`` or ``"mmwr"``; or ``"none"``, if they are not
+        weeks.
+    ignore
+        Columns that are to have no role, and to raise no warning.
     """
     roles = dict(columns or {})
     if isinstance(source, Table):

@@ -101,6 +101,11 @@ class TimeAxis:
         return "Lengths of time, and rates, are in the unit of the table's times."
 
     @property
+    def noun(self) -> str | None:
+        """The unit of time, if the times show it."""
+        return "day" if self.dates else None
+
+    @property
     def label(self) -> str:
         return "date" if self.dates else "time"
 
@@ -137,6 +142,10 @@ class SteppedAxis(TimeAxis):
 
     def option(self, time: float) -> float | str:
         return super().option(float(self._times(time)))
+
+    @property
+    def noun(self) -> str:
+        return (periods.name_of(self.step) if self.dates else None) or "step"
 
     @property
     def length(self) -> str:

@@ -70,7 +70,7 @@ def _escape(cases: Cases, hazard: float) -> float:
     return escape
 
 
-@compiled(internal=True)
+@compiled(internal=True, deferred=True)
 def simulated_risks(
     susceptibility: Floats,
     infectivity: Floats,

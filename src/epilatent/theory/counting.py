@@ -44,9 +44,17 @@ class Digraphs:
 
 
 def digraphs(vertices: int, roots: int = 1, *, method: str = "subtraction") -> Digraphs:
-    """All the counts, in exact integers.
+    """Count digraphs by their edges and by the vertices that their roots reach, exactly.
 
-    The methods ``basis`` and ``recursion`` are Theorems 2.10 and 2.12, and are slower.
+    Parameters
+    ----------
+    vertices
+        The number of vertices, with the roots.
+    roots
+        The number of roots, which stand for the initial cases.
+    method
+        ``"subtraction"``; or the slower ``"basis"`` and ``"recursion"``, which are White's (2009)
+        Theorems 2.10 and 2.12.
     """
     if method not in MOST_VERTICES:
         raise unknown("method", method, MOST_VERTICES)

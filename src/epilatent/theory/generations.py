@@ -20,7 +20,21 @@ MOST_IN_POPULATION, MOST_IN_BRANCHING = 700, 1200
 def paths(
     population: int, R0: float, *, cases: int, initial: int = 1, infectious: PeriodLike = 1
 ) -> Paths:
-    """The generations of an outbreak with just ``cases`` cases, the initial ones among them."""
+    """The generations of an outbreak with just ``cases`` cases, the initial ones among them.
+
+    Parameters
+    ----------
+    population
+        The number of people, with the initial cases.
+    R0
+        The mean number of contacts that one case makes.
+    cases
+        The number of cases in all, with the initial ones.
+    initial
+        The number of initial cases.
+    infectious
+        The infectious period, as a number or a distribution. Only its shape matters.
+    """
     people = count("population", population, 1)
     fixed = FixedData.of(people, R0, initial, infectious)
     if count("cases", cases) > people:
@@ -41,7 +55,17 @@ def paths(
 
 
 def branching(offspring: OffspringLike, *, cases: int, initial: int = 1) -> Paths:
-    """The generations of a branching process with just ``cases`` in all, with the ancestors."""
+    """The generations of a branching process with just ``cases`` in all, with the ancestors.
+
+    Parameters
+    ----------
+    offspring
+        The law of each case's offspring, such as ``Poisson()``.
+    cases
+        The number of cases in all, with the initial ones.
+    initial
+        The number of initial cases.
+    """
     cases, initial = _checked_branching(cases, initial)
     return _branching(log_chances(offspring, cases), initial, cases)
 
@@ -49,7 +73,19 @@ def branching(offspring: OffspringLike, *, cases: int, initial: int = 1) -> Path
 def branching_limit(
     R0: float, *, cases: int, initial: int = 1, infectious: PeriodLike = 1
 ) -> Paths:
-    """What ``paths`` tends to as the population grows. The offspring are mixed Poisson."""
+    """What ``paths`` tends to as the population grows. The offspring are mixed Poisson.
+
+    Parameters
+    ----------
+    R0
+        The mean number of contacts that one case makes.
+    cases
+        The number of cases in all, with the initial ones.
+    initial
+        The number of initial cases.
+    infectious
+        The infectious period, as a number or a distribution. Only its shape matters.
+    """
     cases, initial = _checked_branching(cases, initial)
     mean, k = max(float(numbers("R0", R0)), 1e-300), np.arange(cases + 1.0)
     values, weights = quadrature(shape_of(period(infectious)), mean, cases)

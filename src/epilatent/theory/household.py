@@ -127,7 +127,7 @@ def _triangular(kinds: Floats, period: Shape, digits: Ints, table: Floats) -> fl
     return math.log(table[-1, _ALL_INFECTED]) + table[-1, _LOG_ESCAPE]
 
 
-@compiled
+@compiled(deferred=True)
 def _positive_recursion(kinds: Floats, period: Shape, digits: Ints, table: Floats) -> float:
     """Let the cases act one at a time, and track who is infected and how many have acted.
 

@@ -37,7 +37,20 @@ class MajorOutbreak:
 def major_outbreak(
     population: ArrayLike, R0: ArrayLike, *, initial: ArrayLike = 1, infectious: Periods = 1
 ) -> MajorOutbreak:
-    """The approximation to ``final_size``, which has the same arguments, at any size."""
+    """The approximation to ``final_size`` for a large population. It has no limit on the size.
+
+    Parameters
+    ----------
+    population
+        The number of people, with the initial cases; or a number for each type.
+    R0
+        A number; or for several types, the matrix whose row j holds the mean contacts of one case
+        of type j with all the people of each type.
+    initial
+        The initial cases, or a number for each type. A single number is of the first type.
+    infectious
+        The infectious period, or one for each type. Only its shape matters.
+    """
     return limit_of(FixedData.of(population, R0, initial, infectious))
 
 

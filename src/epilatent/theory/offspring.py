@@ -31,13 +31,29 @@ class Offspring(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Poisson(Offspring):
+    """A Poisson number of offspring.
+
+    Parameters
+    ----------
+    mean
+        The mean number of offspring.
+    """
+
     def log_chances(self, k: Floats) -> Floats:
         return k * math.log(self.mean) - self.mean - gammaln(k + 1)
 
 
 @dataclass(frozen=True, kw_only=True)
 class NegativeBinomial(Offspring):
-    """The negative binomial law whose variance is mean + mean^2 / shape."""
+    """The negative binomial law whose variance is mean + mean^2 / shape.
+
+    Parameters
+    ----------
+    mean
+        The mean number of offspring.
+    shape
+        The smaller it is, the more the cases differ.
+    """
 
     shape: float
 
@@ -49,12 +65,30 @@ class NegativeBinomial(Offspring):
 
 @dataclass(frozen=True, kw_only=True)
 class Geometric(Offspring):
+    """A geometric number of offspring, from 0 up.
+
+    Parameters
+    ----------
+    mean
+        The mean number of offspring.
+    """
+
     def log_chances(self, k: Floats) -> Floats:
         return NegativeBinomial(mean=self.mean, shape=1).log_chances(k)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Binomial(Offspring):
+    """A binomial number of offspring.
+
+    Parameters
+    ----------
+    mean
+        The mean number of offspring.
+    trials
+        The most that there can be.
+    """
+
     trials: int
 
     def __post_init__(self) -> None:

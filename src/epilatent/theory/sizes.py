@@ -43,9 +43,17 @@ def final_size(
 ) -> FinalSizes:
     """The law of the cases, when each contacts every other person at R0 / ``population``.
 
-    For several types, give ``population`` for each, and as ``R0`` the matrix whose row j holds the
-    mean contacts of one case of type j with all the people of each type. ``initial`` and
-    ``infectious`` may differ by type too; a single ``initial`` is of the first type.
+    Parameters
+    ----------
+    population
+        The number of people, with the initial cases; or a number for each type.
+    R0
+        A number; or for several types, the matrix whose row j holds the mean contacts of one case
+        of type j with all the people of each type.
+    initial
+        The initial cases, or a number for each type. A single number is of the first type.
+    infectious
+        The infectious period, or one for each type. Only its shape matters.
     """
     fixed = FixedData.of(population, R0, initial, infectious)
     cases, chances = (_one_type if len(fixed.sizes) == 1 else _several_types)(fixed)

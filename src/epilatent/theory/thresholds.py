@@ -44,7 +44,13 @@ class Threshold:
 
 
 def threshold(matrix: ArrayLike) -> Threshold:
-    """Return the threshold of a next-generation matrix, whose largest eigenvalue is R0."""
+    """Return the threshold of a next-generation matrix, whose largest eigenvalue is R0.
+
+    Parameters
+    ----------
+    matrix
+        A square matrix of the mean numbers of each type that one case of each type infects.
+    """
     largest = float(np.abs(np.linalg.eigvals(next_generation(matrix))).max())
     return Threshold(lambda coverage: (1 - coverage) * largest)
 
@@ -59,8 +65,18 @@ def group_threshold(
 ) -> Threshold:
     """Return the threshold R* for groups of these sizes (White 2009, Theorem 4.1).
 
-    A case contacts each other member at ``local_rate``, which ``local_scaling="size"`` divides by
-    the group's size.
+    Parameters
+    ----------
+    sizes
+        The number of people in each group.
+    local_rate
+        The rate at which a case contacts each other member of its group.
+    global_rate
+        The rate at which a case makes contacts in the whole population.
+    infectious
+        The infectious period, as a number or a distribution.
+    local_scaling
+        ``"size"`` divides the local rate by the group's size, and ``"none"`` leaves it.
     """
     if local_scaling not in ("none", "size"):
         raise unknown("local_scaling", local_scaling, ["none", "size"])

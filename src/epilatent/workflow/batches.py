@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epilatent.errors import InputError, plural
+from epilatent.mcmc.run.cluster import WorkersLostError
 from epilatent.mcmc.run.process import interruption
 from epilatent.mcmc.run.runner import Settings
 from epilatent.models.common.model import Model
@@ -19,7 +20,7 @@ from epilatent.tables.reading import Source, read_table
 from epilatent.tables.table import Table
 from epilatent.workflow import workers
 from epilatent.workflow.fitting import fit, new_seed
-from epilatent.workflow.inputs import judged_as_a_whole, with_facts
+from epilatent.workflow.inputs import check_model, judged_as_a_whole, with_examples_facts
 from epilatent.workflow.progress import counter
 from epilatent.workflow.result import Fit
 from epilatent.workflow.sampling import choose_method
@@ -121,12 +122,40 @@ def fit_by(
     executor: Any = None,
     progress: bool = True,
 ) -> Batch:
-    """As ``fit``, for the rows that share each value of the column ``by``.
+    """Fit a model apart to the rows that share each value of a column.
 
-    A group's seed follows from ``seed`` and its label, so other groups do not change its draws.
+    Parameters
+    ----------
+    model
+        A model, such as ``Households()``.
+    data
+        A path, a DataFrame, ``"example:NAME"`` or a table from ``read_table``.
+    by
+        The column whose values name the groups, such as ``"region"``.
+    method
+        The algorithm, from ``model.methods``. The default is the first.
+    columns
+        Headers by role, such as ``{"time": "Date of onset"}``.
+    seed
+        Each group's seed follows from this and its label, so other groups do not change its draws.
+    chains
+        How many chains to run.
+    ess
+        Stop once every quantity has this bulk and tail ESS, and an R-hat of at most 1.01.
+    draws
+        Keep this many draws from each chain instead.
+    max_time
+        The most seconds for each group's fit.
+    threads
+        At most this many threads. The default is one for each core.
+    executor
+        A ``concurrent.futures.Executor`` or a Dask client, on which to run the fits.
+    progress
+        Show a progress bar, if standard error is a terminal.
     """
-    model = with_facts(model, data)
-    table = judged_as_a_whole(model, read_table(data, columns))
+    check_model(model)
+    model = with_examples_facts(model, table := read_table(data, columns))
+    table = judged_as_a_whole(model, table)
     threads = 1 if executor is not None and threads is None else threads
     settings = Settings(new_seed() if seed is None else seed, chains, ess, draws, max_time, threads)
     column = table[by]
@@ -141,21 +170,37 @@ def fit_by(
         )
     ]
     shared = partial(tuple, (model, choose_method(model, method), settings))
-    results: list[Record | str] = ["The batch was interrupted before it."] * len(tasks)
+    done: dict[int, Record | str] = {}
+    unreached = "The batch was interrupted before it."
     with counter(progress, "Fitting", len(tasks)) as step, interruption(True) as interrupted:
-        for at, result in workers.each(executor, shared, _fit_group, tasks):
-            results[at] = result
-            step()
-            stopped = None if isinstance(result, str) else result.provenance.stopped
-            if interrupted.is_set() or stopped == "interrupt":
-                break
+        try:
+            for at, result in workers.each(
+                executor, shared, _fit_group, tasks, max_time, interrupted
+            ):
+                done[at] = result
+                step()
+                stopped = None if isinstance(result, str) else result.provenance.stopped
+                if interrupted.is_set() or stopped == "interrupt":
+                    break
+        except WorkersLostError as error:
+            unreached = unreached if interrupted.is_set() else str(error)
+    results = [done.get(at, unreached) for at in range(len(tasks))]
     found = dict(zip(labels, results, strict=True))
-    fits = {label: Fit(each, model) for label, each in found.items() if isinstance(each, Record)}
+    fits = {
+        label: Fit(each, _as_fitted(model, each))
+        for label, each in found.items()
+        if isinstance(each, Record)
+    }
     if not fits:
         raise InputError(f"No group could be fitted. {results[0]}")
     return Batch(
         by, settings.seed, fits, {k: why for k, why in found.items() if isinstance(why, str)}
     )
+
+
+def _as_fitted(model: Model[Any], record: Record) -> Model[Any] | None:
+    """The batch's model, which may hold a function; or None if the group's table completed it."""
+    return model if model.plain() == record.provenance.options else None
 
 
 def _fit_group(shared: tuple[Model[Any], str, Settings], task: tuple[str, Table]) -> Record | str:

@@ -9,6 +9,7 @@ import json
 import os
 import time
 from collections.abc import Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from epilatent.errors import InputError, plural
+from epilatent.mcmc.run.cluster import WorkersLostError
 from epilatent.mcmc.run.process import interruption
 from epilatent.mcmc.run.runner import Settings
 from epilatent.models.common import options
@@ -56,6 +58,8 @@ class Calibration:
     seed: int
     wanted: int
     _runs: dict[int, Replicate]
+    _lost: str = ""
+    """Why the workers were given up, if they were."""
 
     @property
     def replicates(self) -> int:
@@ -83,8 +87,9 @@ class Calibration:
             sum(bool(run["stopped"]) for run in runs),
         )
         texts = {
-            f"It stopped after {self.replicates:,} of {self.wanted:,}.": self.replicates
-            < self.wanted,
+            f"It stopped after {self.replicates:,} of {self.wanted:,}. {self._lost}".strip(): (
+                self.replicates < self.wanted
+            ),
             f"{plural(refused, 'outbreak')} could not be fitted, such as any with no second case, "
             "and others were drawn instead.": refused,
             f"{plural(cut, 'fit')} reached --max-time, which may spoil the ranks.": cut,
@@ -126,10 +131,37 @@ def calibrate(
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Calibration:
-    """Draw from the priors, simulate on the design, fit, and rank the truth; many times over.
+    """Simulate from the priors and refit, to see what a study of this design would learn.
 
-    Each fit has two chains and stops at ``ess``, or has one chain of ``draws``. The replicates are
-    kept in the JSON file ``out`` as they finish, and the same call goes on from there.
+    It ranks each true value among its draws (Talts et al. 2018). If the workers are lost, it
+    returns the replicates so far, with a warning.
+
+    Parameters
+    ----------
+    model
+        A model, such as ``Households()``.
+    design
+        A table of the family's, in which the outcomes may be left out.
+    replicates
+        How many outbreaks to simulate and fit.
+    method
+        The algorithm, from ``model.methods``. The default is the first.
+    columns
+        Headers by role, such as ``{"time": "Date of onset"}``.
+    seed
+        One seed gives the same draws, wherever they are made. The default is a new one.
+    ess
+        Each fit has two chains, and stops at this effective sample size.
+    draws
+        Give each fit one chain of this many draws instead.
+    max_time
+        The most seconds for each fit, and for which a cluster may have no workers.
+    executor
+        A ``concurrent.futures.Executor`` or a Dask client, on which to run the fits.
+    out
+        Keep the replicates in this JSON file. The same call then goes on where it stopped.
+    progress
+        Show a progress bar, if standard error is a terminal.
     """
     replicates = options.read("replicates", options.number(1, 10**6, whole=True), replicates)
     model, table, read = prepare(model, design, columns, design=True)
@@ -155,32 +187,37 @@ def calibrate(
         raise InputError(f"{out} holds another model, design or seed. Name another file for --out.")
     runs = {int(at): run for at, run in kept.get("runs", {}).items()}
 
-    def result() -> Calibration:
-        return Calibration(
-            seed, replicates, {at: run for at, run in runs.items() if at < replicates}
-        )
+    def result(lost: str = "") -> Calibration:
+        wanted = {at: run for at, run in runs.items() if at < replicates}
+        return Calibration(seed, replicates, wanted, lost)
 
-    def save() -> float:
+    def save(is_last: bool) -> float:
         if out and runs:
             text = json.dumps(result().to_dict() | {"study": study, "runs": runs})
-            write_atomically(Path(out), lambda draft: draft.write_text(text))
+            with nullcontext() if is_last else suppress(InputError):  # a later save may succeed
+                write_atomically(Path(out), lambda draft: draft.write_text(text), rescue=is_last)
         return time.monotonic()
 
     left, saved_at = [at for at in range(replicates) if at not in runs], time.monotonic()
-    build = partial(_study, model, table, method, settings)
+    build, lost = partial(_study, model, table, method, settings), ""
     with counter(progress, "Calibrating", len(left)) as step, interruption(True) as interrupted:
         try:
-            for at, run in workers.each(executor, build, _replicate, left):
+            for at, run in workers.each(executor, build, _replicate, left, max_time, interrupted):
                 if run["stopped"] == "interrupt":
                     break
                 runs[left[at]] = run
                 step()
                 if interrupted.is_set():
                     break
-                saved_at = save() if time.monotonic() > saved_at + _SAVE_SECONDS else saved_at
+                if time.monotonic() > saved_at + _SAVE_SECONDS:
+                    saved_at = save(is_last=False)
+        except WorkersLostError as error:
+            lost = "" if interrupted.is_set() else str(error)
+            if lost and not runs:
+                raise
         finally:
-            save()
-    return result()
+            save(is_last=True)
+    return result(lost)
 
 
 def _kept(path: Path) -> dict[str, Any]:

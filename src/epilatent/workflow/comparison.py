@@ -66,7 +66,15 @@ class Comparison:
 
 
 def compare(fits: Mapping[str, Fit], *, seed: int = 0) -> Comparison:
-    """Score fits of the same data, which are given by name."""
+    """Score fits of the same data, best first.
+
+    Parameters
+    ----------
+    fits
+        Two or more fits by name, such as ``{"plain": one, "by age": other}``.
+    seed
+        For any simulation that the score needs.
+    """
     if not (
         isinstance(fits, Mapping)
         and len(fits) > 1

@@ -57,14 +57,40 @@ def fit(
     checkpoint: float = 60,
     progress: bool = True,
 ) -> Fit:
-    """Sample the posterior of ``model`` given a path, a DataFrame or ``"example:NAME"``.
+    """Sample the posterior of a model, given a table.
 
-    The chains run until every reported quantity has an R-hat of at most 1.01 and bulk and tail
-    ESS of at least ``ess``, or for ``draws`` draws each if that is given. After ``max_time``
-    seconds, or at Ctrl-C, the draws so far are returned and marked as not converged. ``columns``
-    maps roles to the table's headers. One ``seed`` gives the same draws on any ``threads``, and on
-    any ``executor``, which may be a Dask client. The fit is saved to ``out`` at the end, and every
-    ``checkpoint`` seconds. The ``progress`` bar shows only on a terminal.
+    At Ctrl-C, the draws so far are returned and marked as not converged.
+
+    Parameters
+    ----------
+    model
+        A model, such as ``Households()``.
+    data
+        A path, a DataFrame, ``"example:NAME"`` or a table from ``read_table``.
+    method
+        The algorithm, from ``model.methods``. The default is the first.
+    columns
+        Headers by role, such as ``{"time": "Date of onset"}``.
+    seed
+        One seed gives the same draws, wherever they are made. The default is a new one.
+    chains
+        How many chains to run.
+    ess
+        Stop once every quantity has this bulk and tail ESS, and an R-hat of at most 1.01.
+    draws
+        Keep this many draws from each chain instead.
+    max_time
+        After this many seconds, return the draws so far, marked as not converged.
+    threads
+        At most this many threads. The default is one for each core.
+    executor
+        A ``concurrent.futures.Executor`` or a Dask client, on which to run the chains.
+    out
+        Save the fit to this netCDF file.
+    checkpoint
+        With ``out``, also save the run this often, in seconds.
+    progress
+        Show a progress bar, if standard error is a terminal.
     """
     settings = Settings(new_seed() if seed is None else seed, chains, ess, draws, max_time, threads)
     model, table, read = prepare(model, data, columns)
@@ -86,9 +112,28 @@ def resume(
     checkpoint: float = 60,
     progress: bool = True,
 ) -> Fit:
-    """Go on with a saved run, as if it had never stopped, or to a higher ``ess`` or ``draws``.
+    """Go on with a saved run as if it had never stopped, or extend it.
 
-    It has ``max_time`` seconds afresh, and is saved over itself unless ``out`` is given.
+    Parameters
+    ----------
+    path
+        A file from ``fit(out=...)`` or ``Fit.save``.
+    ess
+        A new effective sample size to reach. The default is the saved run's.
+    draws
+        A new number of draws for each chain, in place of ``ess``.
+    max_time
+        The seconds that it has, counted afresh. The default is the saved run's.
+    threads
+        At most this many threads. The default is one for each core.
+    executor
+        A ``concurrent.futures.Executor`` or a Dask client, on which to run the chains.
+    out
+        Save to this file, and leave the first as it is. By default that is replaced.
+    checkpoint
+        Save the run this often, in seconds.
+    progress
+        Show a progress bar, if standard error is a terminal.
     """
     from epilatent.results import storage
 
@@ -129,7 +174,7 @@ def _run(
         from epilatent.results import storage
 
         try:
-            storage.save(_record(job, sampled, notes), Path(out or ""))
+            storage.save(_record(job, sampled, notes), Path(out or ""), rescue=False)
         except InputError as error:
             warnings.warn(f"A checkpoint failed, and the run goes on. {error}", stacklevel=1)
 

@@ -26,20 +26,27 @@ class Inputs(NamedTuple):
     data: Any
 
 
-def with_facts(model: Model[Any], source: object) -> Model[Any]:
-    """Fill in the options that the model leaves unset from an example's known facts."""
+def check_model(model: object) -> None:
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is not a model. Pass one first, such as Households().")
-    name = source.source if isinstance(source, Table) else source
-    facts: Any = example.facts if (example := examples.find(name)) else {}
+
+
+def with_examples_facts(model: Model[Any], table: Table) -> Model[Any]:
+    facts: Any = example.facts if (example := examples.find(table.source)) else {}
     return replace(model, **{k: v for k, v in facts.items() if getattr(model, k, False) is None})
+
+
+def with_facts(model: Model[Any], table: Table) -> Model[Any]:
+    """Fill in the options that the model leaves unset, from an example's facts or the table's."""
+    return with_examples_facts(model, table).completed_by(for_model(model, table))
 
 
 def prepare(
     model: Model[Any], source: Source, columns: Mapping[str, str] | None, design: bool = False
 ) -> Inputs:
-    model = with_facts(model, source)
-    table = for_model(model, read_table(source, columns))
+    check_model(model)
+    model = with_facts(model, table := read_table(source, columns))
+    table = for_model(model, table)
     return Inputs(model, table, interpret(model, table, design))
 
 

@@ -22,11 +22,13 @@ from epilatent.workflow.inputs import (
 )
 
 _MOST_PROBLEMS = 40
-_IN_SHORT = "In short"
+IN_SHORT = "In short"
 
 
 @dataclass(frozen=True, repr=False)
 class Inspection:
+    """How one family reads a table. Printing it gives the description and the problems."""
+
     description: dict[str, str]
     """The description of the table. If it has problems, only the rows without any are described."""
     problems: list[str]
@@ -36,25 +38,29 @@ class Inspection:
         return asdict(self)
 
     def __repr__(self) -> str:
-        lines = [headed(head, line) for head, line in self.description.items() if head != _IN_SHORT]
+        lines = [headed(head, line) for head, line in self.description.items() if head != IN_SHORT]
         lines += [headed("Problem", text) for text in self.problems]
         lines += [headed("Warning", text) for text in self.warnings]
         if not (self.problems or self.warnings):
             lines.append("No problems were found.")
-        if _IN_SHORT in self.description:
-            lines.append(headed(_IN_SHORT, self.description[_IN_SHORT]))
+        if IN_SHORT in self.description:
+            lines.append(headed(IN_SHORT, self.description[IN_SHORT]))
         return "\n".join(lines)
 
 
-def inspect(
-    model: Model[Any], data: Source, *, columns: Mapping[str, str] | None = None
-) -> Inspection:
-    """Read the table as ``fit`` would. After each problem it goes on without those rows."""
-    model, problems = with_facts(model, data), list[str]()
+def inspect_as(
+    model: Model[Any], data: Source, columns: Mapping[str, str] | None = None
+) -> tuple[Inspection, list[str]]:
+    """Read the table as ``fit`` would, and after each problem go on without those rows.
+
+    It also returns those of the warnings that are about what the table means.
+    """
+    problems = list[str]()
     try:
         table = whole = read_table(data, columns)
+        model = with_facts(model, table)
     except InputError as error:
-        return Inspection({}, [str(error)], [])
+        return Inspection({}, [str(error)], []), []
     mended: dict[str, Any] = {}
     first = attempt = for_model(model, table)
     while len(problems) < _MOST_PROBLEMS and len(table):
@@ -68,10 +74,12 @@ def inspect(
             warnings = cautions(model, attempt, read, model.priors_for(read))
             lines = _columns(attempt) | description(model, attempt, read)
             if not problems:
-                return Inspection(lines | {_IN_SHORT: f"{model.in_short(read)}."}, [], warnings)
+                lines[IN_SHORT] = f"{model.in_short(read)}."
+                return Inspection(lines, [], warnings), list(attempt.context.warnings)
             lines["Data"] = f"without the rows that have problems, {lines['Data']}"
             # To leave rows out may raise false warnings, so only those of the whole table are kept.
-            return Inspection(lines, problems, list(first.context.warnings))
+            doubts = list(first.context.warnings)
+            return Inspection(lines, problems, doubts), doubts
         except RowError as error:
             is_real = len(table) == len(whole) or not isinstance(error, GroupError)
             # An unreadable cell takes a stand-in, so that the rest of its row is read.
@@ -93,7 +101,8 @@ def inspect(
             if table is whole or isinstance(error, MissingError):
                 problems.append(str(error))
             break
-    return Inspection(_columns(attempt), problems, list(first.context.warnings))
+    doubts = list(first.context.warnings)
+    return Inspection(_columns(attempt), problems, doubts), doubts
 
 
 def _without(table: Table, rows: Any) -> Table:

@@ -24,7 +24,19 @@ def log_likelihood(
     *,
     columns: Mapping[str, str] | None = None,
 ) -> float:
-    """The log probability of the data at these values of the parameters."""
+    """The log probability of the data at these values of the parameters.
+
+    Parameters
+    ----------
+    model
+        A model, such as ``Households()``.
+    data
+        A path, a DataFrame, ``"example:NAME"`` or a table from ``read_table``.
+    values
+        A number for each parameter, by name.
+    columns
+        Headers by role, such as ``{"time": "Date of onset"}``.
+    """
     model, _, read = prepare(fixing(model, values), data, columns)
     batch = {name: np.array([value]) for name, value in fixed_values(model, read).items()}
     with np.errstate(divide="ignore"):
@@ -42,7 +54,17 @@ class Maximum:
 def maximum_likelihood(
     model: Model[Any], data: Source, *, columns: Mapping[str, str] | None = None
 ) -> Maximum:
-    """The maximum-likelihood estimate. Priors only fix parameters, or bound them."""
+    """The maximum-likelihood estimate. Priors only fix parameters, or bound them.
+
+    Parameters
+    ----------
+    model
+        A model, such as ``Households()``.
+    data
+        A path, a DataFrame, ``"example:NAME"`` or a table from ``read_table``.
+    columns
+        Headers by role, such as ``{"time": "Date of onset"}``.
+    """
     model, _, read = prepare(model, data, columns)
     priors = model.priors_for(read)
     if not priors.free:

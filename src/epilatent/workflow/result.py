@@ -85,9 +85,12 @@ class Fit:
         return {name: table.copy() for name, table in self._record.findings.tables.items()}
 
     def plot(self, *kinds: str) -> "Figure":
-        """A figure of the named plots; by default, the family's own and the marginals.
+        """Return a figure of the named plots; by default, the family's own and the marginals.
 
-        Every fit has 'marginals', 'joint' and 'trace'. 'all' draws all that there are.
+        Parameters
+        ----------
+        kinds
+            Any of 'marginals', 'joint' and 'trace', and of the family's own plots; or 'all'.
         """
         plots = self._plots()
         for kind in set(kinds) - {*plots, "all"}:
@@ -106,7 +109,13 @@ class Fit:
         return self.model.read(self._record.table)
 
     def check(self, *, seed: int = 0) -> checking.Checked:
-        """Posterior and prior predictive checks, and how much each prior matters."""
+        """Check whether the model could have given the data, and how much each prior matters.
+
+        Parameters
+        ----------
+        seed
+            For the replicates.
+        """
         return checking.check(self.model, self._data, self._record, _seed(seed))
 
     def forecast(
@@ -120,11 +129,27 @@ class Fit:
         draws: int | None = None,
         seed: int = 0,
     ) -> forecasting.Forecast:
-        """Continue the outbreak for a length of time after the data, or up to a date.
+        """Continue the outbreak past the end of the data.
 
-        ``scale`` and ``set`` change parameters from now on. ``cull_within`` is a distance from
-        each detected case, and ``vaccinate`` a share of the healthy. Any of these makes a
-        scenario, which is run beside the baseline on the same random numbers.
+        Any of ``scale``, ``set``, ``cull_within`` and ``vaccinate`` makes a scenario, which is
+        run beside the baseline on the same random numbers.
+
+        Parameters
+        ----------
+        horizon
+            How far to go, in the table's unit of time; or a date, such as ``"2024-03-31"``.
+        scale
+            Factors by which to multiply parameters from now on, such as ``{"rate": 0.5}``.
+        set
+            Values that replace parameters from now on.
+        cull_within
+            Remove every host within this distance of a detected case.
+        vaccinate
+            Make this share of the healthy immune, at random and at once.
+        draws
+            How many futures to simulate. The default is up to 1,000.
+        seed
+            For their random numbers.
         """
         amounts = options.assignments(options.number(0))
         what_if = forecasting.WhatIf(
@@ -138,17 +163,46 @@ class Fit:
             self.model, self._data, posterior, horizon, what_if, draws, _seed(seed)
         )
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML page, with the findings, plots, checks and methods."""
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+        """Write one HTML page, with the findings, plots, checks and methods.
+
+        Parameters
+        ----------
+        path
+            The file to write. It needs no network, and can be sent as it is.
+        title
+            The heading. The default says what was estimated.
+        """
         try:
             checked = self.check()
         except InputError as error:  # such as a kernel's code, which a saved fit lacks
             checked = checking.Checked([], {}, [f"The checks could not be run. {error}"])
-        page = report.page(self.model, self._data, self._record, checked, self._plots())
+        page = report.page(self.model, self._data, self._record, checked, self._plots(), title)
         write_atomically(Path(path), lambda draft: draft.write_text(page, "utf-8"))
 
+    def to_arviz(self, *, seed: int = 0) -> "xr.DataTree":
+        """Return the fit as ArviZ expects it, for its summaries, ``loo`` and predictive plots.
+
+        The groups are ``posterior``, ``sample_stats``, ``prior``, ``posterior_predictive`` and
+        ``observed_data``. A study of independent households also has ``log_likelihood``.
+
+        Parameters
+        ----------
+        seed
+            For the draws from the prior, and for the replicates.
+        """
+        from epilatent.workflow.arviz import data_tree
+
+        return data_tree(self.model, self._data, self._record, _seed(seed))
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF file that ``epilatent.load`` and ArviZ open."""
+        """Write a netCDF file that ``epilatent.load`` and ArviZ open.
+
+        Parameters
+        ----------
+        path
+            The file to write. An older one is replaced only once this one is whole.
+        """
         from epilatent.results import storage
 
         storage.save(self._record, Path(path))
@@ -158,6 +212,13 @@ class Fit:
         return self._record.plain()
 
     def text(self, warnings: bool = True) -> str:
+        """Return the summary as the command prints it.
+
+        Parameters
+        ----------
+        warnings
+            Whether to include the warnings.
+        """
         return self._record.text(warnings)
 
     def __repr__(self) -> str:
@@ -172,7 +233,13 @@ def _seed(seed: int) -> int:
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a saved fit."""
+    """Open a saved fit.
+
+    Parameters
+    ----------
+    path
+        A file from ``fit(out=...)`` or ``Fit.save``, of this or any earlier version.
+    """
     from epilatent.results import storage
 
     fit = Fit(record := storage.load(Path(path)))

@@ -77,7 +77,7 @@ def sample(
             sampler = model.sampler(data, priors, method, refinement)
             if executor is not None:
                 build = partial(_sampler, model, table, method, refinement)
-                hooks = replace(hooks, task_pool=TaskPool(executor, build))
+                hooks = replace(hooks, task_pool=TaskPool(executor, build, settings.max_time))
             try:
                 return sampled(run_chains(sampler, report, settings, watch, hooks, saved))
             except InaccurateError as error:

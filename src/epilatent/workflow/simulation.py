@@ -24,10 +24,20 @@ def simulate(
     columns: Mapping[str, str] | None = None,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """One outbreak at these values of the parameters, as a table that ``fit`` reads.
+    """Simulate one outbreak, as a table that ``fit`` reads.
 
-    ``design`` is a table of the family's, in which the outcomes may be left out. Where the
-    family allows it, a rate's value may be a function of time.
+    Parameters
+    ----------
+    model
+        A model, such as ``Households()``.
+    design
+        A table of the family's, in which the outcomes may be left out.
+    values
+        A number for each parameter, by name. Some families let a rate be a function of time.
+    columns
+        Headers by role, such as ``{"time": "Date of onset"}``.
+    seed
+        One seed gives the same outbreak.
     """
     if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"--seed must be a whole number, 0 or more, not {seed}.")

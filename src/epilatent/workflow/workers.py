@@ -1,26 +1,43 @@
 """Many independent tasks, here or on an executor, and the executors of the command line."""
 
+import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from epilatent.errors import InputError
-from epilatent.mcmc.run.task_pool import TaskPool
+from epilatent.mcmc.run import policy
+from epilatent.mcmc.run.cluster import in_background
+from epilatent.mcmc.run.task_pool import AbandonedError, TaskPool
+
+_MOST_ON_WINDOWS = 61
+"""Python cannot wait on more processes there."""
 
 
 def each(
-    executor: Any, build: Callable[[], Any], function: Callable[..., Any], tasks: Sequence[Any]
+    executor: Any,
+    build: Callable[[], Any],
+    function: Callable[..., Any],
+    tasks: Sequence[Any],
+    max_time: float,
+    interrupted: threading.Event,
 ) -> Iterator[tuple[int, Any]]:
-    """Each task's number and ``function(build(), task)``, as they finish."""
-    if executor is not None:
-        return TaskPool(executor, build).run(function, tasks)
-    built = build()
-    return enumerate(function(built, task) for task in tasks)
+    """Yield each task's number and ``function(build(), task)``, as they finish.
+
+    On an executor, it ends early once ``interrupted`` is set, and may raise ``WorkersLostError``.
+    """
+    if executor is None:
+        built = build()
+        yield from enumerate(function(built, task) for task in tasks)
+        return
+    with suppress(AbandonedError):
+        yield from TaskPool(executor, build, max_time).run(function, tasks, interrupted.is_set)
 
 
 @contextmanager
@@ -33,34 +50,58 @@ def executor_for(processes: int | None, scheduler: str | None) -> Iterator[Any]:
         with _client(scheduler) as client:
             yield client
     elif processes and processes > 1:
-        pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _serve)
-        try:
+        most = _MOST_ON_WINDOWS if sys.platform == "win32" else processes
+        with _pool(min(processes, most)) as pool:
             yield pool
-        finally:
-            pool.shutdown(cancel_futures=True)
     else:
         yield None
 
 
-def _client(address: str) -> Any:
+@contextmanager
+def _pool(processes: int) -> Iterator[ProcessPoolExecutor]:
+    """A pool whose workers are killed at the end, since a task that was left may run for long."""
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _serve)
+    results: Any = getattr(pool, "_result_queue", None)
+    try:
+        yield pool
+    finally:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+        # The pool would wait for ever for the rest of a result that a killed worker had begun.
+        with suppress(AttributeError):
+            results._writer.close()
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
         raise InputError(
             "--scheduler needs Dask. Install epilatent with its extra [dask]."
         ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we say what went wrong, once
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=policy.CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(
             f"No Dask scheduler answers at {address}. Start one, or correct it."
         ) from None
+    try:
+        yield client
+    finally:
+        with suppress(Exception):
+            in_background(lambda: client.close(timeout=1)).result(policy.CONNECTION_SECONDS)
 
 
 def _serve() -> None:
-    """Set up a worker to leave signals to its parent, and to end when its parent does."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
+    """Set up a worker to leave Ctrl-C to its parent, and to end when its parent does.
+
+    It must not ignore SIGTERM, with which a pool ends its other workers once one has died.
+    """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

@@ -72,7 +72,7 @@ def rescale_generations(
     return log_jacobian
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, internal=True, deferred=True)
 def rescale_incubations(study: Study, old: Law, new: Law, times: Floats, moved: Floats) -> float:
     """Rescale each incubation period, and return the log of the Jacobian.
 

@@ -216,7 +216,7 @@ def _fill(
     return count, rows, -1
 
 
-@compiled(internal=True)
+@compiled(internal=True, deferred=True)
 def draw_missed(
     study: Study, rates: Rates, course: Course, is_thorough: bool, stream: Stream
 ) -> Missed:

@@ -114,7 +114,7 @@ def _set_exposures(
         slot += periods.size
 
 
-@compiled
+@compiled(deferred=True)
 def gather_exposures(
     data: TransmissionData, state: State, envelope: Envelope, envelope_scale: float, work: Workspace
 ) -> Exposures:

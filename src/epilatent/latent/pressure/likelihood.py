@@ -119,7 +119,7 @@ def _factors(pair: Record, t: Floats, s: Floats, after_report: float) -> float:
     return float(t[pair.source] * s[pair.target] * (after_report if pair.after_report else 1.0))
 
 
-@compiled
+@compiled(deferred=True)
 def pair_sums(
     data: TransmissionData,
     exposures: Exposures,
@@ -248,7 +248,7 @@ def log_likelihood(
     return total + _sum_of_logs(terms)
 
 
-@compiled(allocates=False)
+@compiled(allocates=False, deferred=True)
 def adopt_parameters(
     data: TransmissionData,
     state: State,

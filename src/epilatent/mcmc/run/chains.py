@@ -108,13 +108,19 @@ class Chains:
         return 1 << (few if self.adapt else min(few, kept)).bit_length()
 
     def extend(
-        self, sampler: Sampler[Any], draws: int, goal: int, workers: Mapper | TaskPool
+        self,
+        sampler: Sampler[Any],
+        draws: int,
+        goal: int,
+        workers: Mapper | TaskPool,
+        abandon: Callable[[], bool] = lambda: False,
     ) -> None:
+        """Add draws to every chain. If a pool's tasks are abandoned or lost, nothing changes."""
         end = self.length + draws
         draw_range = DrawRange(self.length, end, self.thin, self.adapt, self._stride(end, goal))
         if isinstance(workers, TaskPool):
             tasks = [(pack(state, sampler), draw_range) for state in self.states]
-            results = [result for _, result in sorted(workers.run(_advance_packed, tasks))]
+            results = [result for _, result in sorted(workers.run(_advance_packed, tasks, abandon))]
             self.states = [unpack(packed, sampler) for packed, _ in results]
             for state in self.states:
                 sampler.restore(state)

@@ -69,3 +69,24 @@ REMOTE_SLICE_SECONDS = 2.0
 """Chains on an executor pause less often, since each slice sends their states both ways."""
 MAX_SLICE_GROWTH = 50
 """A slice has at most this many times the steps of the last, in case that was timed too short."""
+
+# Waiting for workers
+
+POLL_SECONDS = 0.25
+"""A wait for workers pauses this often, to look at the clock, Ctrl-C and the cluster."""
+GRACE_SECONDS = 3.0
+"""Once a run is to stop, the slices that are out have this long to come back."""
+FIRST_GRACE_SECONDS = 60.0
+"""At --max-time the first slices have this long, since the workers may be compiling."""
+SILENCE_FACTOR, SILENCE_SECONDS = 2, 300.0
+"""Workers are given up if no task ends in this many times --max-time, plus this many seconds."""
+MOST_RETRIES = 3
+"""A task that a cluster loses is sent again this many times, in case it is what kills workers."""
+CENSUS_SECONDS = 1.0
+"""During a wait, a cluster is asked this often whether it has any workers."""
+SCHEDULER_SECONDS = 30.0
+"""A scheduler that takes longer than this to answer is taken to be gone."""
+BROADCAST_SECONDS = 5.0
+"""If the model cannot be broadcast in this time, each worker is sent it when it asks."""
+CONNECTION_SECONDS = 10.0
+"""The most that it may take to connect to a scheduler, or to leave it."""

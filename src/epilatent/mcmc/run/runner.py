@@ -21,10 +21,11 @@ from epilatent.errors import InputError
 from epilatent.mcmc.diagnostics import RHAT_LIMIT, Diagnosis, diagnose, worst
 from epilatent.mcmc.run import policy
 from epilatent.mcmc.run.chains import Chains, Mapper
+from epilatent.mcmc.run.cluster import WorkersLostError
 from epilatent.mcmc.run.packing import Packed, pack, unpack
 from epilatent.mcmc.run.process import cores, interruption
 from epilatent.mcmc.run.sample_stats import SampleStats
-from epilatent.mcmc.run.task_pool import TaskPool
+from epilatent.mcmc.run.task_pool import AbandonedError, TaskPool
 from epilatent.mcmc.sampler import Arrays, Sampler
 from epilatent.numerics.jit import Floats, Stopwatch
 
@@ -67,7 +68,7 @@ class Run(NamedTuple):
     latent: Arrays
     tallies: Arrays
     stopped: str | None
-    """Why the run ended early: 'time', 'interrupt', or 'checkpoint' while it goes on."""
+    """Why the run ended early: 'time', 'interrupt', 'workers', or 'checkpoint' while it goes on."""
     warm: bool
     """False if the draws are from warm-up, because the run ended before any others."""
     sweeps: int
@@ -150,6 +151,8 @@ class _Runner:
     step_seconds: float = policy.SLICE_SECONDS
     ess: float | None = None
     saved_at: float = field(default_factory=time.monotonic)
+    told_to_stop_at: float | None = None
+    lost: WorkersLostError | None = None
 
     def run(self) -> Run:
         at, draws = self.at, self.settings.draws
@@ -215,7 +218,12 @@ class _Runner:
             fit = int(seconds / (self.step_seconds * chains.thin))
             draws = min(at.goal - chains.length, max(1, fit))
             began = self.watch.seconds
-            chains.extend(self.sampler, draws, at.goal, hooks.task_pool or self.mapper)
+            try:
+                workers = hooks.task_pool or self.mapper
+                chains.extend(self.sampler, draws, at.goal, workers, self._is_out_of_grace)
+            except (AbandonedError, WorkersLostError) as error:
+                self._give_up(error)
+                return False
             at.sweeps += draws * chains.thin
             taken = (self.watch.seconds - began) / (draws * chains.thin)
             self.step_seconds = max(taken, self.step_seconds / policy.MAX_SLICE_GROWTH)
@@ -230,6 +238,28 @@ class _Runner:
                 break
         return chains.length >= at.goal
 
+    def _is_out_of_grace(self) -> bool:
+        """Whether the run is to stop, and has waited long enough for the slices that are out."""
+        if not (stopped := self._stopped()):
+            return False
+        self.told_to_stop_at = self.told_to_stop_at or time.monotonic()
+        is_first = stopped == "time" and not self.at.sweeps
+        grace = policy.FIRST_GRACE_SECONDS if is_first else policy.GRACE_SECONDS
+        return time.monotonic() > self.told_to_stop_at + grace
+
+    def _give_up(self, error: Exception) -> None:
+        """Prepare to end with the draws so far, or raise an error if there have been none."""
+        at, self.lost = self.at, error if isinstance(error, WorkersLostError) else None
+        if not at.sweeps:
+            if self.interrupted.is_set():
+                raise KeyboardInterrupt from None
+            raise self.lost or WorkersLostError(
+                "No worker had answered by --max-time. Check that they are running."
+            ) from None
+        if not at.chains.length:  # the last window was dropped, and a result needs a draw
+            at.chains.extend(self.sampler, 1, at.goal, self.mapper)
+            at.sweeps += at.chains.thin
+
     def _result(self, stopped: str | None) -> Run:
         chains, state = self.at.chains, partial(pack, self.at, self.sampler)
         tallies = chains.tallies(self.sampler)
@@ -243,12 +273,17 @@ class _Runner:
             state,
             chains.sample_stats(self.sampler),
             self.at.discarded,
-            self.sampler.notes(chains.states),
+            [
+                *self.sampler.notes(chains.states),
+                *([str(self.lost)] if stopped == "workers" else []),
+            ],
         )
 
     def _stopped(self) -> str | None:
         if self.interrupted.is_set():
             return "interrupt"
+        if self.lost:
+            return "workers"
         return "time" if self.watch.seconds >= self.settings.max_time else None
 
     def _reported(self) -> dict[str, Floats]:

@@ -16,7 +16,7 @@ from epilatent.results.posterior import Posterior
 from epilatent.tables.table import Table
 from epilatent.tables.times import TimeAxis
 
-_MOST_BINS, _LONGEST_HORIZON = 200, 100_000
+_MOST_BINS, _LONGEST_HORIZON, _CURVE_PERIODS = 200, 100_000, 40
 
 
 class Story(NamedTuple):
@@ -29,6 +29,20 @@ class Story(NamedTuple):
     """A phrase for each quantity that the report leads with. ``{}`` stands for a term's label."""
     statements_last: bool = False
     """Whether the fit's statements only comment on those quantities, and so follow them."""
+    title: str = "An outbreak"
+    methods: Mapping[str, str] = {}
+    """For each ``--method``, a sentence on how it sampled the posterior."""
+
+
+MCMC = "The posterior was sampled by Markov chain Monte Carlo"
+
+
+def attack_rate(cases: float, size: float, nouns: str) -> str:
+    return f"{cases:,.0f} of {size:,.0f} {nouns} were cases ({percent(cases / max(size, 1))})."
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
 
 
 def baseline(*covariates: Covariates) -> list[str]:
@@ -89,6 +103,36 @@ The floor is needed because a difference of two estimates is noisy.
 """
 
 
+OUTCOME = "outcome"
+"""The key under which a replicate holds its counts themselves, beside their statistics."""
+
+
+class Counted(NamedTuple):
+    """What those counts are, for ArviZ's predictive plots."""
+
+    name: str
+    dimension: str
+    labels: Any
+
+
+def by_household(household: Ints) -> Counted:
+    """``household`` has an entry for each person."""
+    return Counted("cases_by_household", "household", np.arange(household.max() + 1))
+
+
+class CaseCurve:
+    """Cases in equal periods that cover these times. The first and last periods are open-ended."""
+
+    def __init__(self, axis: TimeAxis, origin: float, times: Floats) -> None:
+        span = np.ptp(times) or 1.0
+        width = span / _CURVE_PERIODS if (times % 1).any() else math.ceil(span / _CURVE_PERIODS)
+        self._starts = times.min() + width * np.arange(int(span / width) + 1)
+        self.counted = Counted("cases_by_period", "period", axis.shown(origin + self._starts))
+
+    def __call__(self, times: Floats) -> Ints:
+        return np.bincount(self._starts[1:].searchsorted(times, "right"), None, len(self._starts))
+
+
 class Checks(NamedTuple):
     """Statistics of the data and of replicates, given a draw's values and latent state.
 
@@ -106,6 +150,7 @@ class Checks(NamedTuple):
     residuals: Mapping[str, Residuals] = {}
     notes: Sequence[str] = ()
     """Notes on what these data cannot show."""
+    outcome: Counted | None = None
 
 
 TOOK_OFF = " that have at least half as many cases"

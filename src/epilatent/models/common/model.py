@@ -3,8 +3,8 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Generic, TypeVar
+from dataclasses import Field, dataclass, fields
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,8 @@ class Model(ABC, Generic[Data]):
     """A family's options and priors. ``Data`` is its table, once read and checked."""
 
     family: ClassVar[str]
+    answers: ClassVar[str] = ""
+    """What a fit estimates, for a user who is choosing a family."""
     methods: ClassVar[tuple[str, ...]] = ("exact",)
     """The first is the default."""
     zero_unless_set: ClassVar[tuple[str, ...]] = ()
@@ -46,6 +48,12 @@ class Model(ABC, Generic[Data]):
         "NAME=SPEC, such as 'rate=Gamma(shape=2, rate=1)'. A number fixes the parameter.",
         repeats=True,
     )
+
+    def __init_subclass__(cls) -> None:
+        """Add each option's help to the docstring, so that ``help()`` explains it."""
+        own = {name: value for name, value in vars(cls).items() if isinstance(value, Field)}
+        inherited = {option.name: option for option in fields(cls)}
+        cls.__doc__ = options.documented(cls.__doc__ or "", inherited | own)
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -80,6 +88,10 @@ class Model(ABC, Generic[Data]):
         if any(isinstance(value, str) for value in each):  # a date, which needs dates
             return False
         return bool(given) or any(_TIMED.search(stem(name)) for name in self.priors)
+
+    def completed_by(self, table: Table) -> Self:
+        """Return the model with any option that it needs, and that a column of the table gives."""
+        return self
 
     def identify(self, table: Table) -> None:
         """Assign roles to the columns whose values show them. It is done once, before ``read``."""
@@ -163,6 +175,13 @@ class Model(ABC, Generic[Data]):
     def refuse_calibration(self, design: Data) -> None:
         """Raise an ``InputError`` if a simulated table would not hold all that its fit needs."""
 
+    def crude(self, data: Data, times: str, distances: str) -> list[str]:
+        """Sentences with the figures that need no model, for a report to set beside the fitted.
+
+        ``times`` and ``distances`` are the table's units, such as 'days' and 'km'.
+        """
+        return []
+
     def story_for(self, data: Data) -> hooks.Story:
         """The words of the report, where the options change them."""
         return self.story
@@ -175,8 +194,13 @@ class Model(ABC, Generic[Data]):
         """Return, by name, all that two fits must share if their scores are to be compared."""
         raise InputError(f"Fits of {self.family} cannot be compared.")
 
-    def units(self, data: Data, posterior: Posterior) -> hooks.Units | None:
-        """Return the data's independent units, if it has any, for leave-one-out comparison."""
+    def units(
+        self, data: Data, posterior: Posterior, draws: int | None = None
+    ) -> hooks.Units | None:
+        """Return the data's independent units, if it has any, for leave-one-out comparison.
+
+        They are evaluated at this many evenly spaced ``draws``; by default, at enough for a score.
+        """
         return None
 
     def backtest_folds(self, data: Data) -> list[hooks.BacktestFold]:

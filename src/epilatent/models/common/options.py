@@ -1,8 +1,11 @@
 """A model's options. One declaration serves Python, the command line and the saved fit."""
 
+import inspect
 import math
+import re
+import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import field
+from dataclasses import Field, field
 from typing import Any
 
 from epilatent.distributions.laws import Distribution
@@ -11,6 +14,10 @@ from epilatent.errors import InputError, unknown
 from epilatent.tables.times import moment
 
 Reader = Callable[[Any], Any]
+_IN_PYTHON = {
+    "priors": 'Laws by name, such as ``{"rate": Gamma(shape=2, rate=1)}``. A number fixes one.',
+    "reference": 'The level with which a category\'s others are compared: ``{"age": "adult"}``.',
+}
 
 
 def option(
@@ -25,6 +32,21 @@ def option(
     timed = timed or read in (distribution, moment)
     metadata = {"read": read, "help": help, "repeats": repeats, "timed": timed}
     return field(default=default, metadata=metadata)
+
+
+def documented(docstring: str, options: Mapping[str, Field[Any]]) -> str:
+    """Return a docstring with a section that explains these options, as Python names them."""
+    lines = [inspect.cleandoc(docstring), "", "Parameters", "----------"]
+    for name, option in options.items():
+        text = re.sub(r"--[a-z-]+", lambda found: _keyword(found[0]), option.metadata["help"])
+        text = _IN_PYTHON.get(name, text).replace("It may be repeated.", "A list gives several.")
+        text += f" Default: {option.default}." if option.default else ""
+        lines += [name, textwrap.fill(text, 92, initial_indent="    ", subsequent_indent="    ")]
+    return "\n".join(lines)
+
+
+def _keyword(flag: str) -> str:
+    return "``priors``" if flag == "--prior" else f"``{flag[2:].replace('-', '_')}``"
 
 
 def assumed(law: Distribution) -> Distribution:

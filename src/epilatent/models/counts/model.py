@@ -66,6 +66,7 @@ class Counts(Model[Series]):
     """
 
     family = "counts"
+    answers = "Rt and forecasts, or seasonal transmission and the share of cases reported."
     may_vary = ("pair_rate", "R0")
 
     generation: Distribution | None = option(
@@ -236,6 +237,9 @@ class Counts(Model[Series]):
 
     def warnings(self, data: Series) -> list[str]:
         return [*data.warnings, *self._dynamics(data).warnings()]
+
+    def crude(self, data: Series, times: str, distances: str) -> list[str]:
+        return story.crude(data)
 
     def unit_notes(self, data: Series) -> list[str]:
         return [data.axis.unit]

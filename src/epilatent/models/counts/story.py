@@ -1,7 +1,11 @@
 """The words of this family's report."""
 
-from epilatent.models.common.hooks import Story
+import numpy as np
+
+from epilatent.errors import plural
+from epilatent.models.common.hooks import MCMC, Story
 from epilatent.models.common.references import ABBOTT, CORI, FRASER, PARK, XU
+from epilatent.models.counts.data import Series
 
 _CHANGES = {
     "R0_after": "R0 after the change",
@@ -9,6 +13,7 @@ _CHANGES = {
 }
 _REPORTING = {"reporting": "the share of infections that is reported"}
 _IMPORTS = {"import_rate": "the rate of infections from outside"}
+_METHODS = {"exact": f"{MCMC}, with Hamiltonian moves of the unseen infections."}
 
 SIR = Story(
     "Within each period, the infectious were a birth-death process whose birth rate followed the "
@@ -22,6 +27,8 @@ SIR = Story(
         "initial_susceptible": "the number susceptible at the start",
         **_IMPORTS,
     },
+    title="Transmission in a large population",
+    methods=_METHODS,
 )
 
 
@@ -39,4 +46,21 @@ def renewal(varies: bool) -> Story:
             **_REPORTING,
             **_IMPORTS,
         },
+        title="The reproduction number over time",
+        methods=_METHODS,
     )
+
+
+def crude(series: Series) -> list[str]:
+    """The peak, and the last count or week beside the one before."""
+    cases, when = series.cases, [series.axis.text(time) for time in series.edges[:-1]]
+    peak, width = int(np.nanargmax(cases)), 7 if series.in_days and series.length == 1 else 1
+    found = [f"The highest count was {cases[peak]:,.0f}, at {when[peak]}."]
+    last, before = cases[-width:].sum(), cases[-2 * width : -width].sum()
+    if len(cases) >= 2 * width and np.isfinite(last + before) and not series.prevalence:
+        period = "week" if width == 7 else "period"
+        found.append(
+            f"The last {period}, from {when[-width]}, had {plural(last, 'case')}. The one before "
+            f"had {before:,.0f}."
+        )
+    return found

@@ -9,9 +9,11 @@ import numpy as np
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common.hooks import (
     FREE_THE_RATES,
+    OUTCOME,
     TOOK_OFF,
     AtRisk,
     Checks,
+    Counted,
     Statistic,
     affordable,
 )
@@ -70,8 +72,16 @@ def checks(
             ),
         }
 
+    parts = population.groups[0, who] if population.levels else kind
+    present = np.unique(parts)
+    outcome = Counted("cases_by_group", "group", np.arange(len(present)))
+    if not population.levels:
+        labels = [("unknown", *population.types)[k] for k in present]
+        outcome = Counted("cases_by_type", "type_label", labels)
+
     def measure(infected: Bools) -> dict[str, Any]:
         ill, found = infected[who], {"cases": infected[who].sum()}
+        found[OUTCOME] = np.bincount(parts, ill)[present]
         found["attack rates by type"] = (
             np.bincount(kind, ill, len(population.types) + 1) / ill.sum()
         )
@@ -93,7 +103,7 @@ def checks(
         return measure(ill) if 2 * ill[who].sum() >= observed["cases"] else None
 
     count = affordable(1e-3 + 2e-7 * len(population), 300)
-    return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF)
+    return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF, outcome=outcome)
 
 
 def at_risk(

@@ -150,7 +150,7 @@ def _pick(one: Floats, other: Floats, level: float) -> int:
     return last
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(reorder=True, allocates=False, deferred=True)
 def _draw_group(
     group: _Group, into: Digraphs, graph: int, base: int, edge: int, stream: Stream
 ) -> int:

@@ -1,7 +1,8 @@
 """The words of this family's report."""
 
-from epilatent.models.common.hooks import Story
+from epilatent.models.common.hooks import MCMC, Story, attack_rate
 from epilatent.models.common.references import NEAL, WHITE
+from epilatent.models.final_size.data import Population
 
 STORY = Story(
     "The final outcome was modelled by a stochastic SIR epidemic, in which each case makes "
@@ -10,8 +11,33 @@ STORY = Story(
     {
         "R_star": "R*, the mean number of global contacts from one local outbreak,",
         "efficacy": "the reduction in susceptibility",
-        "local_rate": "the rate of contact within a group",
-        "global_rate": "the rate of contact in the whole population",
+        "local_rate": "the rate at which a case contacts each other member of its group",
+        "global_rate": "the rate at which a case makes contacts in the whole population",
         "total_infected": "the number infected in the whole population",
     },
+    title="Transmission in one outbreak, from its final size",
+    methods={
+        "exact": f"{MCMC}, with the exact likelihood, or by imputing who contacted whom where "
+        "that cannot be computed.",
+        "collapsed": f"{MCMC}, which imputed the order of infection and the thresholds of Sellke's "
+        "construction, with the global rate integrated out (Neal and Xiang 2016).",
+        "uncollapsed": f"{MCMC}, which imputed the order of infection and the thresholds of "
+        "Sellke's construction (Neal and Xiang 2016).",
+        "generations": f"{MCMC}, which imputed each case's generation (White 2009).",
+        "edges": f"{MCMC}, which imputed the contacts between the cases (White 2009).",
+        "abc": "The posterior was sampled by rejection: a draw from the prior was kept if its "
+        "simulated outbreak matched the data, to within any tolerance.",
+    },
 )
+
+_MOST_TYPES = 6
+
+
+def crude(population: Population) -> list[str]:
+    """The attack rates, in all and by type."""
+    seen, ill, types = population.seen, population.seen & population.infected, population.types
+    found = [attack_rate(ill.sum(), seen.sum(), "people")]
+    for k, label in enumerate(types if 1 < len(types) <= _MOST_TYPES else ()):
+        own = population.kind == k
+        found.append(f"For {label}, {attack_rate((ill & own).sum(), (seen & own).sum(), 'people')}")
+    return found

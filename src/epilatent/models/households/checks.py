@@ -8,7 +8,14 @@ import numpy as np
 
 from epilatent.distributions.periods import Period
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import AtRisk, Checks, Statistic, affordable
+from epilatent.models.common.hooks import (
+    OUTCOME,
+    AtRisk,
+    Checks,
+    Statistic,
+    affordable,
+    by_household,
+)
 from epilatent.models.common.household_study import Study
 from epilatent.models.common.outbreak_sizes import OutbreakSizes
 from epilatent.models.households.simulate import People, outbreaks
@@ -33,6 +40,7 @@ def checks(study: Study, period: Period) -> Checks:
         seen = infected & people.tested
         by_type = np.bincount(people.entry % max(len(types), 1), seen & ~people.initial)
         return {
+            OUTCOME: np.bincount(people.household, seen),
             "cases": seen.sum(),
             "outbreak sizes": sizes.tally(seen),
             "attack rates by type": by_type / max(by_type.sum(), 1),
@@ -49,6 +57,7 @@ def checks(study: Study, period: Period) -> Checks:
         replicate,
         affordable(3e-4 + 2e-7 * len(people.entry)),
         found,
+        outcome=by_household(people.household),
     )
 
 

@@ -102,8 +102,8 @@ class Likelihood:
     def __call__(self, values: Values) -> Floats:
         return self._evaluate(values, np.empty((0, 0))) + self._log_ways
 
-    def units(self, posterior: Posterior) -> Units:
-        values = posterior.spread(int(np.clip(2e7 / len(self._sums.seen), 400, 4000)))
+    def units(self, posterior: Posterior, draws: int | None = None) -> Units:
+        values = posterior.spread(draws or int(np.clip(2e7 / len(self._sums.seen), 400, 4000)))
         self._evaluate(
             values, sums := np.empty((len(values["household_risk"]), len(self._sums.seen)))
         )

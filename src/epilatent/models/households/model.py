@@ -39,7 +39,7 @@ from epilatent.models.households.confounding import community_or_size, home_and_
 from epilatent.models.households.doubts import note_onsets, unmarked
 from epilatent.models.households.likelihood import Likelihood, Unknowns
 from epilatent.models.households.simulate import People, outbreaks
-from epilatent.models.households.story import STORY
+from epilatent.models.households.story import STORY, crude, story_of
 from epilatent.numerics.jit import Bools, Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
@@ -55,6 +55,9 @@ class Households(Model[Study]):
     """
 
     family = "households"
+    answers = (
+        "The secondary attack rate, the risks at home and outside, and who is more susceptible."
+    )
     of_a_study = (SECONDARY_ATTACK_RATE,)
     story = STORY
 
@@ -121,6 +124,12 @@ class Households(Model[Study]):
         if data.members.types and "type" not in named:
             parts.append("the types are treated alike (--susceptibility type tells them apart)")
         return {"Model": f"households: {'; '.join(parts)}", "Data": data.describe()}
+
+    def story_for(self, data: Study) -> hooks.Story:
+        return story_of(data, self.protected, self.imperfect_tests)
+
+    def crude(self, data: Study, times: str, distances: str) -> list[str]:
+        return crude(data)
 
     def unit_notes(self, data: Study) -> list[str]:
         return hooks.baseline(*data.covariates)
@@ -213,5 +222,5 @@ class Households(Model[Study]):
             "how they were found": np.r_[members.initial, data.ascertainment == "any-case"],
         }
 
-    def units(self, data: Study, posterior: Posterior) -> hooks.Units:
-        return self.likelihood(data).units(posterior)
+    def units(self, data: Study, posterior: Posterior, draws: int | None = None) -> hooks.Units:
+        return self.likelihood(data).units(posterior, draws)

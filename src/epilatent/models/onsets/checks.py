@@ -9,7 +9,14 @@ import numpy as np
 from epilatent.errors import InputError, typed
 from epilatent.latent.groups.records import SAMPLED
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import AtRisk, Checks, Statistic, affordable
+from epilatent.models.common.hooks import (
+    OUTCOME,
+    AtRisk,
+    Checks,
+    Statistic,
+    affordable,
+    by_household,
+)
 from epilatent.models.common.outbreak_sizes import OutbreakSizes
 from epilatent.models.onsets.data import Diaries, first_in_each, least_in_each
 from epilatent.models.onsets.simulate import Simulator
@@ -69,6 +76,7 @@ def checks(data: Diaries, simulate: Simulator, same_ratio: Sequence[str]) -> Che
         later = delays(data, onsets)
         found = np.bincount(edges.searchsorted(later, "right"), minlength=len(edges) + 1)
         measures = {"cases": cases.sum(), "outbreak sizes": sizes.tally(cases)}
+        measures[OUTCOME] = np.bincount(data.household, cases)
         if "home and community" in statistics:
             since = onsets - least_in_each(data.household, onsets)[data.household]
             first, others = (x / max(x.sum(), 1) for x in (since == 0, since > 0))
@@ -84,7 +92,14 @@ def checks(data: Diaries, simulate: Simulator, same_ratio: Sequence[str]) -> Che
     observed = measure(data.cases, data.onsets)
     found = " of households that were found in the same way" * (study.ascertainment != "random")
     seconds = 5e-4 + 5e-7 * len(data.household)
-    return Checks(statistics, lambda *_: observed, replicate, affordable(seconds), found)
+    return Checks(
+        statistics,
+        lambda *_: observed,
+        replicate,
+        affordable(seconds),
+        found,
+        outcome=by_household(data.household),
+    )
 
 
 def at_risk(data: Diaries, simulate: Simulator, covariates: Sequence[str]) -> AtRisk:

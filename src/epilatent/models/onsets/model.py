@@ -37,7 +37,7 @@ from epilatent.models.onsets.intervals import Intervals
 from epilatent.models.onsets.layout import lay_out
 from epilatent.models.onsets.reading import Reading, read_rows
 from epilatent.models.onsets.simulate import Simulator, seldom_found, table_of
-from epilatent.models.onsets.story import STORY
+from epilatent.models.onsets.story import STORY, crude, story_of
 from epilatent.numerics import random
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
@@ -58,6 +58,7 @@ class Onsets(Model[Diaries]):
     """
 
     family = "onsets"
+    answers = "The generation time, spread before symptoms, and who infected whom."
     zero_unless_set = ("community_rate",)
     of_a_study = (SECONDARY_ATTACK_RATE, *REALISED)
     story = STORY
@@ -177,6 +178,12 @@ class Onsets(Model[Diaries]):
                 'fit --serial-interval "Gamma()".'
             ] * ("incubation_mean" not in self.priors)
         return found
+
+    def story_for(self, data: Diaries) -> hooks.Story:
+        return story_of(data, self.serial_interval is not None)
+
+    def crude(self, data: Diaries, times: str, distances: str) -> list[str]:
+        return crude(data, times)
 
     def unit_notes(self, data: Diaries) -> list[str]:
         return [data.axis.unit, *hooks.baseline(*data.study.covariates)]
@@ -317,14 +324,14 @@ class Onsets(Model[Diaries]):
             "how they were found": (groups["entry"], groups["start"]),
         }
 
-    def units(self, data: Diaries, posterior: Posterior) -> hooks.Units:
+    def units(self, data: Diaries, posterior: Posterior, draws: int | None = None) -> hooks.Units:
         priors, count = self.priors_for(data), len(data.groups)
-        draws = np.array([values_of(priors, values) for values in posterior.each()])
+        rows = np.array([values_of(priors, values) for values in posterior.each(draws or 400)])
         states = int(np.clip(2e4 / count, 4, 60))
         logs, variance = log_likelihoods(
             self._groups(data).study(priors),
             values_of(priors, posterior.central()),
-            draws,
+            rows,
             states,
             random.new_stream(np.random.default_rng(0)),
         )

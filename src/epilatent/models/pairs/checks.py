@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import Checks, Statistic, affordable
+from epilatent.models.common.hooks import OUTCOME, Checks, Counted, Statistic, affordable
 from epilatent.models.pairs.data import Gaps
 from epilatent.models.pairs.findings import histogram_edges
 from epilatent.models.pairs.likelihood import Disease
@@ -39,6 +39,7 @@ def checks(gaps: Gaps, disease: Disease) -> Checks:
         return {
             "mean gap": np.average((edges[1:] + edges[:-1]) / 2, weights=counts[:-1]),
             "gaps": counts,
+            OUTCOME: counts,
         }
 
     def replicate(values: Values, _: Arrays, rng: np.random.Generator) -> dict[str, Any] | None:
@@ -46,4 +47,6 @@ def checks(gaps: Gaps, disease: Disease) -> Checks:
         return measure(draw_gaps(fixed_data, row, gaps.households, not gaps.alone, stream))
 
     observed = measure(np.r_[gaps.middles, np.nan], np.r_[gaps.counts, gaps.alone]) or {}
-    return Checks(statistics, lambda *_: observed, replicate, affordable(2e-7 * gaps.households))
+    outcome = Counted("households_by_gap", "gap_class", statistics["gaps"].cells)
+    count = affordable(2e-7 * gaps.households)
+    return Checks(statistics, lambda *_: observed, replicate, count, outcome=outcome)

@@ -33,7 +33,7 @@ from epilatent.models.pairs.methods.gibbs import GibbsSampler
 from epilatent.models.pairs.methods.mcwm import SimulatedSampler
 from epilatent.models.pairs.plots import plots
 from epilatent.models.pairs.simulate import simulate_table
-from epilatent.models.pairs.story import STORY
+from epilatent.models.pairs.story import STORY, crude
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
@@ -59,6 +59,7 @@ class Pairs(Model[Gaps]):
     """
 
     family = "pairs"
+    answers = "The latent and infectious periods, and the serial interval."
     story = STORY
     methods = ("exact", "gibbs", "mcwm")
     zero_unless_set = ("coprimary",)
@@ -134,6 +135,9 @@ class Pairs(Model[Gaps]):
         )
         return [warning] * (not data.alone)
 
+    def crude(self, data: Gaps, times: str, distances: str) -> list[str]:
+        return crude(data, times)
+
     def parameters(self, data: Gaps) -> list[Parameter]:
         disease = self._disease
         return [
@@ -186,5 +190,5 @@ class Pairs(Model[Gaps]):
             "--coprimary-within": data.split,
         }
 
-    def units(self, data: Gaps, posterior: Posterior) -> hooks.Units:
-        return Likelihood(data, self._disease, 1).units(posterior.spread(2000))
+    def units(self, data: Gaps, posterior: Posterior, draws: int | None = None) -> hooks.Units:
+        return Likelihood(data, self._disease, 1).units(posterior.spread(draws or 2000))

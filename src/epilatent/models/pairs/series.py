@@ -18,7 +18,8 @@ from epilatent.models.pairs.transforms import (
     limits,
     squared_modulus,
 )
-from epilatent.numerics.jit import Floats, compiled
+from epilatent.numerics.arrays import median
+from epilatent.numerics.jit import Floats, Ints, compiled
 
 _ROUNDING = 2e-15
 
@@ -59,15 +60,15 @@ def evaluate(house: Household, secondary: bool, request: Request) -> tuple[Float
     low = x_low + y_low - y_high if secondary else -high
     width, count = high - low, 16
     step, aim = 2.0 * math.pi / width, request.error * (1e3 / width if request.density else 1.0)
-    inside = np.flatnonzero((low < points) & (points < high))
-    abel_constants = _abel_constants(house, secondary, points[inside], step)
-    typical = np.median(abel_constants) if inside.size else 0.0
+    inside, inner_points = _between(points, low, high)
+    abel_constants = _abel_constants(house, secondary, inner_points, step)
+    typical = median(abel_constants) if inside.size else 0.0
     while True:
         tail = _tail(house, secondary, request.density, step, count)
         if tail * min(typical / count, 1.0) < aim or count >= request.most_terms or not inside.size:
             break
         count += count // 4
-    sums = _sum(_terms(house, secondary, step, count), step, points[inside], request.density)
+    sums = _sum(_terms(house, secondary, step, count), step, inner_points, request.density)
     values, errors = (
         np.zeros(points.size),
         np.full(points.size, aim * (1.0 + _ROUNDING / request.error)),
@@ -93,7 +94,17 @@ def _mean(house: Household) -> float:
     return house.latent.mean + house.infectious.mean - left
 
 
-@compiled
+@compiled(internal=True)
+def _between(points: Floats, low: float, high: float) -> tuple[Ints, Floats]:
+    """Return the places and the values of the points that lie strictly between two limits."""
+    places, values, count = np.empty(points.size, dtype=np.int64), np.empty(points.size), 0
+    for i in range(points.size):
+        places[count], values[count] = i, points[i]
+        count += low < points[i] < high
+    return places[:count], values[:count]
+
+
+@compiled(deferred=True)
 def _with_fixed_periods(house: Household, secondary: bool, request: Request) -> Floats:
     """Evaluate the law in closed form, where both periods are fixed.
 

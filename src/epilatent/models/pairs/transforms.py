@@ -28,7 +28,7 @@ def limits(law: Law, depth: float) -> tuple[float, float]:
     return math.exp(law.a - reach), math.exp(law.a + reach)
 
 
-@compiled
+@compiled(deferred=True)
 def _rotated_contour_rule(law: Law) -> tuple[Complexes, Complexes]:
     """Return nodes and weights for a log-normal or Weibull, on a ray in the upper half plane.
 
@@ -37,14 +37,16 @@ def _rotated_contour_rule(law: Law) -> tuple[Complexes, Complexes]:
     if law.kind == WEIBULL:
         shift = min(0.25, 0.5 * law.a) * math.pi
         step = shift / 6.0
-        nodes, weights = np.empty((2, int(41.0 / step) + 1), dtype=np.complex128)
+        nodes = np.empty(int(41.0 / step) + 1, dtype=np.complex128)
+        weights = np.empty_like(nodes)
         for j in range(nodes.size):
             z = complex(j * step - 36.5, shift)  # the log of a standard exponential
             nodes[j], weights[j] = law.b * cmath.exp(z / law.a), cmath.exp(z - cmath.exp(z)) * step
         return nodes, weights
     shift = min(2.0, 0.5 * math.pi / law.b)
     step = shift / 6.0
-    nodes, weights = np.empty((2, int(18.0 / step) + 1), dtype=np.complex128)
+    nodes = np.empty(int(18.0 / step) + 1, dtype=np.complex128)
+    weights = np.empty_like(nodes)
     for j in range(nodes.size):
         z = complex(j * step - 9.0, shift)
         nodes[j] = cmath.exp(law.a + law.b * z)
@@ -94,7 +96,7 @@ def squared_modulus(law: Law, step: float, count: int) -> Floats:
     return result
 
 
-@compiled(reorder=True)
+@compiled(reorder=True, deferred=True)
 def _sum_of_waves(nodes: Complexes, weights: Complexes, step: float, count: int) -> Complexes:
     """Return the sum over j of weights[j] e^(iu nodes[j]) at u = step, 2 step, and so on."""
     real, imaginary, cosine, sine = np.empty((4, nodes.size))

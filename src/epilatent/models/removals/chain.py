@@ -104,7 +104,7 @@ class Chain:
         return self.work.stream
 
 
-@compiled(allocates=False)
+@compiled(allocates=False, deferred=True)
 def set_parameters(parameters: Parameters, position: Floats, values: Floats, rates: Rates) -> float:
     """Compute the values and the rates at a position, and return its log prior density."""
     log_prior = constrain(parameters.priors, position, values)

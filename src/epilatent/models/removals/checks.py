@@ -8,7 +8,16 @@ import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
-from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, affordable, tenths
+from epilatent.models.common.hooks import (
+    OUTCOME,
+    TENTHS,
+    TOOK_OFF,
+    CaseCurve,
+    Checks,
+    Statistic,
+    affordable,
+    tenths,
+)
 from epilatent.models.common.rate_over_time import Incidence, rate_over_time
 from epilatent.models.removals.data import Detections
 from epilatent.models.removals.draws import case_times, expected_infections
@@ -92,6 +101,7 @@ def _measure(data: Detections, times: Floats, strata: Ints, lengths: Floats) -> 
 def checks(epidemic: Epidemic) -> Checks:
     data = epidemic.data
     lengths = data.removed[: len(data.times)] - data.times
+    curve = CaseCurve(data.axis, data.origin, data.times)
 
     def replicate(values: Values, state: Arrays, rng: np.random.Generator) -> dict[str, Any] | None:
         rate = fresh_rate(epidemic, values, rng)
@@ -106,14 +116,19 @@ def checks(epidemic: Epidemic) -> Checks:
         known = dated & (rng.random(len(seen)) < share)
         return _measure(
             data, found.times[dated], found.strata[seen], (found.removed - found.times)[known]
-        )
+        ) | {OUTCOME: curve(found.times[dated])}
 
-    observed = _measure(data, data.times, data.case_strata, lengths)
+    observed = _measure(data, data.times, data.case_strata, lengths) | {OUTCOME: curve(data.times)}
     seconds = 5e-6 * data.count * (1 + len(data.strata.sizes) / 50) + 5e-3 * bool(
         epidemic.covariance
     )
     result = Checks(
-        _statistics(epidemic), lambda *_: observed, replicate, affordable(seconds, 300), TOOK_OFF
+        _statistics(epidemic),
+        lambda *_: observed,
+        replicate,
+        affordable(seconds, 300),
+        TOOK_OFF,
+        outcome=curve.counted,
     )
     if epidemic.covariance:
         return result

@@ -219,7 +219,7 @@ def bucket_scale(state: EventTimes) -> tuple[float, float, float]:
     return first, state.counts[EVENTS] / (last - first + 1e-300), state.counts[EVENTS] - 1.0
 
 
-@compiled(allocates=False)
+@compiled(allocates=False, deferred=True)
 def sort_events(fixed: FixedData, state: EventTimes) -> None:
     """List the events by a counting sort into buckets and an insertion sort, and count people."""
     cases, events, buckets, count = state.cases, state.events, state.buckets, state.counts[CASES]
@@ -280,7 +280,7 @@ def count_people(fixed: FixedData, state: EventTimes) -> None:
         _count_in_groups(fixed, state, column)
 
 
-@compiled(allocates=False, internal=True)
+@compiled(allocates=False, internal=True, deferred=True)
 def _count_in_groups(fixed: FixedData, state: EventTimes, column: int) -> None:
     susceptible, infectious, pairs = state.group_counts[0], state.group_counts[1], 0.0
     for group in range(susceptible.size):

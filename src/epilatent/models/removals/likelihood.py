@@ -153,7 +153,7 @@ def update_expected(fixed: FixedData, rates: Rates, state: EventTimes) -> None:
         state.totals[EXPECTED + route] = scale * expected
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(reorder=True, allocates=False, deferred=True)
 def update_likelihood(fixed: FixedData, rates: Rates, state: EventTimes) -> None:
     """Compute the totals and each case's hazard, once the events are sorted."""
     events, cases, totals = state.events, state.cases, state.totals

@@ -148,7 +148,7 @@ def member_places(fixed: FixedData, state: EventTimes, group: int) -> tuple[int,
     return starts[group], starts[group + 1] + state.counts[CASES] - detected_count(fixed)
 
 
-@compiled(reorder=True, allocates=False, internal=True)
+@compiled(reorder=True, allocates=False, internal=True, deferred=True)
 def _change_in_group(
     fixed: FixedData, rates: Rates, state: EventTimes, i: int, old: Times, column: int
 ) -> Change:

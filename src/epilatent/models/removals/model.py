@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from epilatent.models.removals.gaps import long_gaps, refuse_impossible_removals
 from epilatent.models.removals.methods.thinning import ThinningSampler
 from epilatent.models.removals.parameters import Epidemic
 from epilatent.models.removals.plots import plots
-from epilatent.models.removals.population import population
+from epilatent.models.removals.population import NoPopulationError, in_column, population
 from epilatent.models.removals.reading import (
     ESTIMATE,
     Reading,
@@ -36,11 +36,12 @@ from epilatent.models.removals.reading import (
 )
 from epilatent.models.removals.sampler import RemovalsSampler
 from epilatent.models.removals.simulate import simulate_table
-from epilatent.models.removals.story import STORY, story_of
+from epilatent.models.removals.story import STORY, crude, story_of
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
 from epilatent.tables import vocabulary
+from epilatent.tables.headers import named
 from epilatent.tables.table import Table
 from epilatent.tables.times import moment
 
@@ -62,6 +63,7 @@ class Removals(Model[Detections]):
     """
 
     family = "removals"
+    answers = "R0, the infectious period, and how transmission changed over time."
     story = STORY
     methods = ("exact", "thinning")
     may_vary = ("pair_rate", "contact_rate", "incidence_rate")
@@ -167,7 +169,21 @@ class Removals(Model[Detections]):
             return replace(self, change_at=None).gives_lengths
         return super().gives_lengths
 
+    def completed_by(self, table: Table) -> Self:
+        if self.population is not None or not named("population", table.cells):
+            return self
+        try:
+            self.identify(table)
+            self.read(table)
+        except NoPopulationError:
+            return replace(self, population=in_column(table))
+        except InputError:  # it will be raised again, when the table is read in earnest
+            pass
+        return self
+
     def identify(self, table: Table) -> None:
+        if self.population is not None and self.population == in_column(table):
+            table.used.update(named("population", table.cells))
         identify(table, self._reading)
 
     def read(self, table: Table) -> Detections:
@@ -243,6 +259,9 @@ class Removals(Model[Detections]):
 
     def story_for(self, data: Detections) -> hooks.Story:
         return story_of(self._epidemic(data))
+
+    def crude(self, data: Detections, times: str, distances: str) -> list[str]:
+        return crude(data, times)
 
     def unit_notes(self, data: Detections) -> list[str]:
         return [data.axis.unit]

@@ -11,6 +11,7 @@ from epilatent.models.common import options
 from epilatent.models.common.cases import Cases
 from epilatent.numerics.jit import Floats, Ints
 from epilatent.tables.column import folded
+from epilatent.tables.headers import named
 from epilatent.tables.table import Table
 
 Population = float | Mapping[str, int]
@@ -28,8 +29,28 @@ def population(value: Any) -> Population | str:
     return {str(name): n for name, n in sizes.items()} if isinstance(sizes, dict) else sizes
 
 
+class NoPopulationError(MissingError):
+    """Neither ``--population`` nor the table's rows give the number at risk."""
+
+
+def in_column(table: Table) -> float | dict[str, int] | None:
+    """The population that a column of that name gives, if it has one number for each type."""
+    if len(headers := named("population", table.cells)) != 1:
+        return None
+    sizes = table.column(headers[0]).values
+    if not ((sizes >= 1) & (sizes % 1 == 0)).all():
+        return None
+    codes, labels = (
+        table["type"].category() if table.has("type") else (np.zeros(len(table), int), [""])
+    )
+    first = sizes[np.unique(codes, return_index=True)[1]]
+    if (sizes != first[codes]).any() or (len(first) > 1 and np.ptp(first) == 0):
+        return None  # one number for several types may be their total
+    return dict(zip(labels, map(int, first), strict=True)) if len(first) > 1 else int(first[0])
+
+
 def no_population() -> InputError:
-    return MissingError(
+    return NoPopulationError(
         "--population is missing. Give the number of people at risk, with the first case, as "
         "in --population 120, or by type, as in --population child=36,adult=193. If the cases are "
         "a tiny share of them, --population inf will do."

@@ -1,7 +1,10 @@
 """The words of this family's report."""
 
-from epilatent.models.common.hooks import Story
+import numpy as np
+
+from epilatent.models.common.hooks import MCMC, Story, attack_rate
 from epilatent.models.common.references import XU
+from epilatent.models.removals.data import Detections
 from epilatent.models.removals.parameters import Epidemic
 
 STORY = Story(
@@ -11,9 +14,15 @@ STORY = Story(
         "rate_ratio": "the factor by which transmission changed",
         "R0_after": "the reproduction number after the change",
         "trend": "transmission in the last third, relative to the first,",
-        "import_rate": "the number of infections from outside in a unit of time",
+        "import_rate": "the number of infections from outside",
         "presymptomatic_share": "the share of transmission that comes before the onset",
         "lead_time": "the time from the first infection to the first detection",
+    },
+    title="Transmission in one outbreak, from the times of its cases",
+    methods={
+        "exact": f"{MCMC}, which imputed the times that were not seen.",
+        "thinning": f"{MCMC}, with that paper's sampler, which imputes the unseen times and the "
+        "contacts that failed to infect.",
     },
 )
 
@@ -37,6 +46,20 @@ def story_of(epidemic: Epidemic) -> Story:
         "People who share a group had an extra rate of contact.": data.strata.columns,
         "People could also be infected from outside, at a constant rate.": epidemic.imports,
         "Cases with no date were counted, and taken to be like the others.": data.undated,
-        "Every time that was not seen was imputed.": True,
+        "The rate of spread followed a Gaussian process over time.": epidemic.covariance,
+        "The incidence did not follow mass action.": not epidemic.mass_action,
+        "The rate of spread was multiplied by a ratio at each change.": data.ratios,
+        "Cases that had not yet been detected were imputed.": data.ongoing,
     }
     return STORY._replace(model=" ".join(text for text, holds in sentences.items() if holds))
+
+
+def crude(data: Detections, times: str) -> list[str]:
+    first, last = map(data.text, data.times[[0, -1]])
+    found = [f"The first case was at {first}, and the last at {last}."]
+    if not data.is_infinite:
+        found.insert(0, attack_rate(data.count, data.people, "people"))
+    lengths = data.removed[: len(data.times)] - data.times
+    if data.at_onset and len(known := lengths[np.isfinite(lengths)]):
+        found.append(f"The mean time from onset to removal was {known.mean():.3g} {times}.")
+    return found

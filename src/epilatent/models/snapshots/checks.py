@@ -9,7 +9,16 @@ from epilatent.errors import plural
 from epilatent.latent.transmission import AGE
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
-from epilatent.models.common.hooks import TOOK_OFF, Checks, Residuals, Statistic, Tested, affordable
+from epilatent.models.common.hooks import (
+    OUTCOME,
+    TOOK_OFF,
+    Checks,
+    Counted,
+    Residuals,
+    Statistic,
+    Tested,
+    affordable,
+)
 from epilatent.models.common.landscape import residuals
 from epilatent.models.common.landscape.checks import DISTANCES, OTHER_KERNEL, distances
 from epilatent.models.common.landscape.directions import spread_by_direction
@@ -57,6 +66,7 @@ def checks(data: Surveys, routes: Routes) -> Checks:
         first_seen = np.where(results == 1, data.times, np.inf).min(axis=1)
         ill, surveys = first_seen < np.inf, data.times[data.opens_early :]
         return {
+            OUTCOME: (results == 1).sum(axis=0)[data.opens_early :],
             "cases": ill.sum(),
             "progress": (first_seen[:, None] == surveys).sum(axis=0) / ill.sum(),
             "clustering": ill[neighbour][ill].mean(),
@@ -95,7 +105,11 @@ def checks(data: Surveys, routes: Routes) -> Checks:
     elif not data.imperfect:
         notes.append(_without_reversals(data))
     condition = TOOK_OFF * data.introduction
-    return Checks(_statistics(data), lambda *_: observed, replicate, count, condition, tests, notes)
+    surveys = data.axis.shown(data.origin + data.times[data.opens_early :])
+    outcome = Counted("diseased_by_survey", "survey", surveys)
+    return Checks(
+        _statistics(data), lambda *_: observed, replicate, count, condition, tests, notes, outcome
+    )
 
 
 def _reversed(data: Surveys) -> Tested:

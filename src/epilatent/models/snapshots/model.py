@@ -35,7 +35,7 @@ from epilatent.models.snapshots.plots import plots
 from epilatent.models.snapshots.reading import read_results
 from epilatent.models.snapshots.sampler import SnapshotsSampler
 from epilatent.models.snapshots.simulate import simulate_table
-from epilatent.models.snapshots.story import STORY
+from epilatent.models.snapshots.story import STORY, crude
 from epilatent.models.snapshots.surveys import Reading, read_surveys
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
@@ -57,6 +57,7 @@ class Snapshots(MapModel[Surveys]):
     """
 
     family = "snapshots"
+    answers = "How far and how fast the disease spreads, and each healthy plant's risk."
     story = STORY
     methods = ("exact", "collapsed", "fixed-order", "gibson")
 
@@ -229,6 +230,9 @@ class Snapshots(MapModel[Surveys]):
             *cautions.carried_forward(data),
             *cautions.estimated_stages(data, self.priors_for(data)),
         ]
+
+    def crude(self, data: Surveys, times: str, distances: str) -> list[str]:
+        return crude(data, distances)
 
     def unit_notes(self, data: Surveys) -> list[str]:
         return [data.axis.unit, *hooks.baseline(data.hosts.susceptibility, data.hosts.infectivity)]

@@ -10,7 +10,16 @@ import numpy as np
 from epilatent.latent.state import INFECTED
 from epilatent.mcmc.sampler import Arrays
 from epilatent.models.common import hooks
-from epilatent.models.common.hooks import TENTHS, TOOK_OFF, Checks, Statistic, affordable, tenths
+from epilatent.models.common.hooks import (
+    OUTCOME,
+    TENTHS,
+    TOOK_OFF,
+    CaseCurve,
+    Checks,
+    Statistic,
+    affordable,
+    tenths,
+)
 from epilatent.models.common.landscape import residuals
 from epilatent.models.common.landscape.checks import DISTANCES, distances
 from epilatent.models.common.landscape.directions import spread_by_direction
@@ -57,10 +66,13 @@ def checks(outbreak: Outbreak, routes: Routes) -> Checks:
 
     linked = {name: matrix.sign() for name, matrix in routes.contacts.items()}
 
+    curve = CaseCurve(outbreak.axis, 0.0, outbreak.seen[outbreak.seen <= outbreak.end])
+
     def measure(times: Floats) -> dict[str, Any]:
         seen = np.isfinite(times) & (times <= outbreak.end)
         times, cases = np.where(seen, times, np.inf), np.flatnonzero(seen)
         found = {
+            OUTCOME: curve(times[cases]),
             "cases": len(cases),
             "epidemic curve": tenths(times[cases]) if len(cases) else np.zeros(10),
         }
@@ -106,7 +118,9 @@ def checks(outbreak: Outbreak, routes: Routes) -> Checks:
     if hosts.located:
         tests |= spread_by_direction(routes, lambda _, state: _event_times(outbreak, state), draws)
     statistics = _statistics(outbreak, routes)
-    return Checks(statistics, lambda *_: observed, replicate, count, TOOK_OFF, tests)
+    return Checks(
+        statistics, lambda *_: observed, replicate, count, TOOK_OFF, tests, outcome=curve.counted
+    )
 
 
 def _event_times(outbreak: Outbreak, state: Arrays) -> residuals.EventTimes:

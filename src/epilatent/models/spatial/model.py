@@ -40,7 +40,7 @@ from epilatent.models.spatial.methods.sampled import SubsampledPressureSampler
 from epilatent.models.spatial.reading import read_design, read_outbreak
 from epilatent.models.spatial.sampler import OutbreakSampler, fixed_data
 from epilatent.models.spatial.simulate import simulate_table
-from epilatent.models.spatial.story import STORY
+from epilatent.models.spatial.story import STORY, crude
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
@@ -63,6 +63,7 @@ class Spatial(MapModel[Outbreak]):
     """
 
     family = "spatial"
+    answers = "How far the disease spreads, risk factors, Rt, and who infected whom."
     story = STORY
     methods = ("exact", "srs", "stratified")
 
@@ -208,6 +209,23 @@ class Spatial(MapModel[Outbreak]):
 
     def warnings(self, data: Outbreak) -> list[str]:
         return findings.data_warnings(data)
+
+    def story_for(self, data: Outbreak) -> hooks.Story:
+        story, added = (
+            super().story_for(data),
+            {
+                "Times that were not seen were imputed.": data.has_missing_times,
+                "So were the cases that had not yet been detected.": data.has_missing_times
+                and data.ongoing,
+            },
+        )
+        return story._replace(
+            model=" ".join([story.model, *filter(added.get, added)]),
+            title=story.title if data.hosts.located else "Spread between hosts in contact",
+        )
+
+    def crude(self, data: Outbreak, times: str, distances: str) -> list[str]:
+        return crude(data, distances)
 
     def unit_notes(self, data: Outbreak) -> list[str]:
         return [data.axis.unit, *hooks.baseline(data.hosts.susceptibility, data.hosts.infectivity)]

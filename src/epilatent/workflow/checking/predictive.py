@@ -8,7 +8,7 @@ import numpy as np
 
 from epilatent.errors import plural
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import Checks, Statistic
+from epilatent.models.common.hooks import OUTCOME, Checks, Statistic
 from epilatent.numerics.jit import Floats, Values
 from epilatent.results.posterior import INTERVAL, Posterior
 from epilatent.workflow.checking.verdicts import FALSE_ALARMS, Check, judge, number
@@ -53,7 +53,8 @@ class Replicates:
             while len(self) < wanted and not self.rare:
                 draw, self.tries = next(self._draws), self.tries + 1
                 if found := self._family_checks.replicate(*draw, self._rng):
-                    self._pairs.append((self._family_checks.observe(*draw), found))
+                    statistics = {name: x for name, x in found.items() if name != OUTCOME}
+                    self._pairs.append((self._family_checks.observe(*draw), statistics))
 
     def test(self, name: str) -> tuple[float, str]:
         """The p-value, and a clause that sets the data beside the replicates."""

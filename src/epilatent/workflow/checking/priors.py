@@ -19,7 +19,7 @@ from epilatent.results.posterior import Posterior
 from epilatent.workflow.checking.predictive import Replicates
 from epilatent.workflow.checking.verdicts import FALSE_ALARMS, Check
 
-_POWER, _SENSITIVE = 1.25, 0.25
+_POWER, SENSITIVE = 1.25, 0.25
 _FIRST_REPLICATES, _NOTE_REPLICATES = 100, 50
 
 
@@ -101,11 +101,9 @@ def sensitivity(priors: Priors, posterior: Posterior) -> dict[str, float]:
 
 
 def sensitivity_note(shifts: Mapping[str, float]) -> str:
-    strong = sorted(
-        (name for name in shifts if shifts[name] > _SENSITIVE), key=lambda n: -shifts[n]
-    )
+    strong = sorted((name for name in shifts if shifts[name] > SENSITIVE), key=lambda n: -shifts[n])
     if not strong:
-        return f"Doubling the weight of any one prior moves no result by more than {_SENSITIVE} sd."
+        return f"Doubling the weight of any one prior moves no result by more than {SENSITIVE} sd."
     return (
         f"The results lean on the prior of {listing(strong)}: doubling its weight moves one by "
         f"up to {shifts[strong[0]]:.2g} sd."

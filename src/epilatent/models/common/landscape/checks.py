@@ -34,6 +34,14 @@ def distances(hosts: Hosts, times: Floats) -> dict[str, Any]:
     return {"distance": np.exp(np.log(found).mean()), "longest jump": found.max()}
 
 
+def typical_jump(hosts: Hosts, times: Floats, unit: str) -> list[str]:
+    """A sentence for a report on the crude distance of spread, if the hosts have places."""
+    if not hosts.located or len(np.unique(times[times < np.inf])) < 2:
+        return []
+    distance = distances(hosts, times)["distance"]
+    return [f"A case was typically {distance:,.3g} {unit} from the nearest earlier one."]
+
+
 @compiled
 def _nearest(sites: Sites, times: Floats) -> Floats:
     result, row = np.full(times.size, np.inf), np.empty(times.size)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import Checks, Statistic, affordable
+from epilatent.models.common.hooks import OUTCOME, Checks, Counted, Statistic, affordable
 from epilatent.models.counts.renewal.parameters import Renewal
 from epilatent.models.counts.renewal.residuals import LET_IT_VARY, fitted_means, residual_tests
 from epilatent.models.counts.renewal.simulate import draw_counts, from_the_start
@@ -13,7 +13,8 @@ from epilatent.numerics.jit import Floats, Values
 
 
 def checks(renewal: Renewal) -> Checks:
-    counts = renewal.series.cases[renewal.fitted]
+    series = renewal.series
+    counts = series.cases[renewal.fitted]
     backlog = "If a count is a backlog, or no report came, leave it empty, which means unknown."
     remedy = backlog if renewal.varies else f"{LET_IT_VARY} {backlog}"
     statistics = {
@@ -22,7 +23,7 @@ def checks(renewal: Renewal) -> Checks:
     }
 
     def summarised(counts: Floats) -> dict[str, Any]:
-        return {"peak": counts.max(), "zeros": (counts == 0).sum()}
+        return {"peak": counts.max(), "zeros": (counts == 0).sum(), OUTCOME: counts}
 
     def replicate(values: Values, state: Arrays, rng: np.random.Generator) -> dict[str, Any]:
         if not state:
@@ -40,4 +41,7 @@ def checks(renewal: Renewal) -> Checks:
             "The counts cannot check the generation time or the delays. Rt depends on the first, "
             "and its dates on the second."
         ],
+        outcome=Counted(
+            "cases_by_period", "period", series.axis.shown(series.edges[:-1][renewal.fitted])
+        ),
     )

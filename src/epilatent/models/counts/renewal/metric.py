@@ -196,7 +196,7 @@ def _riccati(
     return log_scales
 
 
-@compiled
+@compiled(deferred=True)
 def new_metric(
     linear: Linearisation, reference: Reference, counts: Floats, dispersion: float, sds: Floats
 ) -> tuple[Metric, float]:

@@ -97,7 +97,7 @@ def _update_dispersion(counts: Floats, priors: Floats, state: State, adapt: bool
             copy(proposal, point)
 
 
-@compiled(internal=True)
+@compiled(internal=True, deferred=True)
 def _centred_update(fixed: FixedData, priors: Floats, state: State, adapt: bool) -> None:
     """Update the volatility, and then the factors, given the process's values."""
     walk, point, values = state.centred_walk, state.process_point, state.path.process
@@ -117,7 +117,7 @@ def _centred_update(fixed: FixedData, priors: Floats, state: State, adapt: bool)
     count_many(state.counters[FACTORS], state.factors.size, accepted)
 
 
-@compiled(internal=True)
+@compiled(internal=True, deferred=True)
 def _propose(
     fixed: FixedData, priors: Floats, state: State, move: int
 ) -> tuple[Floats, Floats, float]:

@@ -182,7 +182,7 @@ def _pull_back(target: Target, path: Path, gradient: Floats) -> None:
         padded.add_multiple(to_state, to_own, metric.point_gains, j * size)
 
 
-@compiled
+@compiled(deferred=True)
 def log_density(workspace: Workspace, standard: Floats, gradient: Floats) -> float:
     """Fill in the path, and the gradient unless it is empty. Returns the log density.
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from epilatent.mcmc.sampler import Arrays
-from epilatent.models.common.hooks import TOOK_OFF, Checks, Statistic, affordable
+from epilatent.models.common.hooks import OUTCOME, TOOK_OFF, Checks, Counted, Statistic, affordable
 from epilatent.models.counts.data import RECOMMENDATION
 from epilatent.models.counts.sir import law
 from epilatent.models.counts.sir.parameters import Transmission
@@ -74,6 +74,7 @@ def checks(transmission: Transmission) -> Checks:
         residuals = np.where(seen, cases - expected, 0) / np.sqrt(expected * (1 + excess) + 0.25)
         squares = residuals @ residuals + 1e-300
         return {
+            OUTCOME: cases[seen],
             "autocorrelation": residuals[1:] @ residuals[:-1] / squares,
             "dispersion": np.sqrt(squares / seen.sum()),
             "seasonality": residuals[season:] @ residuals[: max(len(seen) - season, 0)] / squares,
@@ -99,6 +100,12 @@ def checks(transmission: Transmission) -> Checks:
         return found | one_step_statistics(draw_cases(*laws, rng), *laws)
 
     statistics = _statistics(transmission, parts, season)
+    outcome = Counted("cases_by_period", "period", series.axis.shown(starts[seen]))
     return Checks(
-        statistics, observe, replicate, affordable(4e-5 * len(transmission.series)), TOOK_OFF
+        statistics,
+        observe,
+        replicate,
+        affordable(4e-5 * len(transmission.series)),
+        TOOK_OFF,
+        outcome=outcome,
     )

@@ -188,7 +188,7 @@ def noncentred_update_transposed(metric: Metric, gradient: Floats) -> None:
         gradient[j] -= dot(metric.coupling[j], gradient[count:])
 
 
-@compiled
+@compiled(deferred=True)
 def colour(metric: Metric, precision_factor: Floats, values: Floats) -> Floats:
     """Map standard normals to a change in the position, given the globals' precision factor."""
     change = values.copy()

@@ -131,7 +131,7 @@ def _outcome(periods: Periods, x: Floats, k: int, noise: int, value: float) -> f
     return log(_unseen(periods, step.infections, k) if noise == NOISE else step.infectious)
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(reorder=True, allocates=False, deferred=True)
 def solve_for_noises(periods: Periods, x: Floats, infections: Floats) -> float:
     """Solve for the noises in ``x`` that give these infections, and the infectious that ``x`` has.
 

@@ -92,7 +92,7 @@ def log_parameters_at(fixed: FixedData, position: Floats) -> tuple[Floats, Float
     return log_parameters, values, log_prior
 
 
-@compiled
+@compiled(deferred=True)
 def log_density(fixed: FixedData, position: Floats, path: Path, gradient: Floats) -> float:
     """Return log prior + log-likelihood - |noises|^2 / 2, without a Gaussian process's prior.
 
@@ -127,7 +127,7 @@ def log_density(fixed: FixedData, position: Floats, path: Path, gradient: Floats
     return total
 
 
-@compiled
+@compiled(deferred=True)
 def log_process_prior(
     fixed: FixedData, factor: Floats, position: Floats, gradient: Floats
 ) -> float:
@@ -142,7 +142,7 @@ def log_process_prior(
     return total
 
 
-@compiled
+@compiled(deferred=True)
 def standard_density(frame: StandardisedTarget, standard: Floats, gradient: Floats) -> float:
     """Return the log posterior at standardised coordinates, and fill in its gradient in them."""
     position = colour(frame.metric, frame.precision_factor, standard)

@@ -75,7 +75,7 @@ def _log_density_of_logs(stages: Stages, values: Floats, state: EventTimes, stag
     return log_likelihood(law_at(stages[stage], values), sums) if sums.number else 0.0
 
 
-@compiled(reorder=True, allocates=False)
+@compiled(reorder=True, allocates=False, deferred=True)
 def log_density_of_periods(stages: Stages, values: Floats, state: EventTimes) -> float:
     """Return the log density of every case's lengths, whether or not their laws are free."""
     total = 0.0
