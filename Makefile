@@ -8,8 +8,8 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint calibrate faults fuzz bench docs figures
 
-demo: $(READY)
-	$(BIN)/epilatent fit households example:tecumseh
+demo: .venv/runnable
+	@$(BIN)/epilatent fit households example:tecumseh --seed 1
 
 test: $(READY)
 	$(BIN)/pytest -n auto --dist worksteal -m "quick or not (calibration or slow)"
@@ -43,7 +43,13 @@ docs: $(READY)
 figures: $(READY)
 	$(BIN)/python -m docs.figures $(ONLY)
 
+.venv/runnable: pyproject.toml
+	@echo "Installing epilatent in .venv" >&2
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
-	touch $@
+	touch $@ .venv/runnable

@@ -22,6 +22,7 @@ markdown_extensions:
 nav:
   - A first fit: index.md
   - Guide:
+      - install.md
       - usage.md
       - tables.md
       - meaning.md

@@ -118,17 +118,3 @@ def growth():
         began = time.process_time()
         sampler.advance(chain, 100, adapt=False)
         print(f"{len(data.cases):,} cases: {10 * (time.process_time() - began):.2f} ms", flush=True)
-
-
-@benchmark
-def first_runs():
-    """with nothing cached, and 20 draws"""
-    for name, line in {
-        "snapshots": ("snapshots", snapshots.sugarcane(20, 20)),
-        "spatial in steps": ("spatial", DATA / "sparse_grid_outbreak.csv"),
-        "spatial in continuous time": ("spatial", DATA / "continuous_grid_100.csv", *GRID),
-    }.items():
-        print(
-            f"{name}: {command(*line, '--draws', 20, cached=False, quiet=True).seconds:.0f} s",
-            flush=True,
-        )

@@ -2,14 +2,13 @@ import numpy as np
 import pandas as pd
 
 import epilatent as ep
-from benchmarks.tools import benchmark, command, typical
+from benchmarks.tools import benchmark, typical
 
 
 @benchmark
 def tecumseh():
-    """the whole command, on its first run and on later ones"""
-    print("first run:", command("households", "example:tecumseh", cached=False))
-    print("cached:   ", typical("households", "example:tecumseh"))
+    """the whole command"""
+    print("plain:    ", typical("households", "example:tecumseh"))
     print("protected:", typical("households", "example:tecumseh", "--protected"))
 
 

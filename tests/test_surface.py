@@ -3,6 +3,7 @@
 import pytest
 
 import epilatent as ep
+from docs import reference
 from tests import surface
 from tests.families import STUDIES, example, quick_fit
 
@@ -64,3 +65,12 @@ def test_no_member_has_gone():
     }
     now = {f"members of {name}": dir(result) for name, result in results.items()}
     assert not lost(now, keys("members of"))
+
+
+@pytest.mark.parametrize("name", reference.callables())
+def test_help_explains_every_argument(name):
+    function = reference.callables()[name]
+    about, explained = reference.documentation(function)
+    assert about.strip().endswith(".")
+    assert explained.keys() == {argument.name for argument in reference.arguments(function)}
+    assert all(text.endswith(".") and "--" not in text for text in explained.values())

@@ -17,7 +17,7 @@ def test_every_bundled_table_is_listed():
 @pytest.mark.parametrize("example", examples.EXAMPLES, ids=lambda example: example.name)
 def test_an_example_is_read_and_credited(example):
     assert run(["inspect", example.family, f"example:{example.name}"]) == 0
-    (row,) = (line for line in MANUAL.read_text().splitlines() if f"| `{example.name}` |" in line)
+    (row,) = (line for line in MANUAL.read_text().splitlines() if f"| `{example.name}` | [" in line)
     assert example.credit in row
 
 

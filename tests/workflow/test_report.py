@@ -123,3 +123,41 @@ def test_the_findings_say_whom_and_what_unit_they_are_for():
     shown = html.unescape(quick_fit(ep.Removals(population=20), cases)._repr_html_())
     assert "are in days" in shown
     assert "infect nobody after its 'Date of onset'" in shown
+
+
+def text_of(fit, tmp_path, **options):
+    fit.report(path := tmp_path / "report.html", **options)
+    page = re.sub("<style>.*</style>", "", path.read_text("utf-8"), flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
+
+
+def test_a_report_opens_with_a_title_the_answer_in_units_and_the_crude_figures(write, tmp_path):
+    days = ["01", "04", "09", "10", "12", "15", "16", "16", "19", "25"]
+    path = write("onset\n" + "".join(f"2024-03-{day}\n" for day in days), "ward.csv")
+    fit = quick_fit(ep.Removals(population=40), path, draws=10)
+    opening, _, rest = text_of(fit, tmp_path).partition("How far to trust it")
+    assert opening.startswith("Transmission in one outbreak")
+    assert "ward.csv" not in opening and str(tmp_path) not in rest.partition("To repeat")[0]
+    assert opening.index("Do not rely on these numbers") < opening.index("95% interval")
+    assert re.search(r"The mean infectious period is [\d.]+ days \(95%", opening)
+    assert "10 of 40 people were cases (25%). The first case was on 2024-03-01" in opening
+    assert text_of(fit, tmp_path, title="Ward 3 & 4").startswith("Ward 3 & 4 Ward 3 & 4")
+
+
+@pytest.mark.parametrize("family", STUDIES)
+def test_every_method_has_its_own_sentence_and_every_family_its_crude_figures(family):
+    fit = example(family)[1]
+    sentences = fit.model.story_for(fit._data).methods
+    assert sentences.keys() == set(fit.model.methods)
+    assert len(set(sentences.values())) == len(sentences)
+    assert fit.model.crude(fit._data, "days", "km")
+
+
+def test_the_methods_are_those_that_ran(tmp_path):
+    small = pd.DataFrame({"size": [12], "infected": [4]})
+    rejection = ep.fit(ep.FinalSize(), small, method="abc", draws=20, chains=1, seed=SEED)
+    assert "Markov chain" not in text_of(rejection, tmp_path)
+    known = pd.DataFrame({"x": range(6), "y": 0, "infected": [0, 1, 2, 3, None, None]})
+    text = text_of(quick_fit(ep.Spatial(end=5, priors={"background": 0}), known), tmp_path)
+    assert "imputed" not in text.partition("Methods")[2]
+    assert "The analysis fixed background at 0." in text

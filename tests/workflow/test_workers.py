@@ -17,39 +17,15 @@ from tests.support import SEED
 DESIGN = "size,count\n3,40\n"
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """The scheduler's address, and two workers."""
-    distributed = pytest.importorskip("distributed")
-    file, quiet = tmp_path / "scheduler.json", {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
-    shared = [
-        "--host=127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address=127.0.0.1:0",
-        f"--scheduler-file={file}",
-    ]
-    lines = [["scheduler", "--port=0"], *[["worker", "--nthreads=1", "--no-nanny"]] * 2]
-    started = [
-        subprocess.Popen([sys.executable, "-m", "dask", *line, *shared], **quiet) for line in lines
-    ]
-    try:
-        with distributed.Client(scheduler_file=str(file), timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-            address = client.scheduler.address
-        yield address, started[1:]
-    finally:
-        for process in started:
-            process.kill()
-            process.wait()
-
-
 def printed(capsys, *line):
     assert run([*map(str, line), f"--seed={SEED}", "--json"]) == 0
     return json.loads(capsys.readouterr().out)
 
 
-def test_one_seed_gives_one_result_anywhere_and_a_worker_may_die(cluster, capsys, write, tmp_path):
-    address, workers = cluster
+def test_one_seed_gives_one_result_anywhere_and_a_worker_may_die(
+    start_cluster, capsys, write, tmp_path
+):
+    address, _, workers = start_cluster(2)
     places = "--threads=1", "--threads=2", "--processes=2", f"--scheduler={address}"
     fits = [
         printed(capsys, "fit", "removals", "example:abakaliki", "--ess=100", place)

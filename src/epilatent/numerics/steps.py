@@ -7,6 +7,7 @@ addresses has neither cost: each *step* is compiled and cached alone, when a mod
 
 from collections.abc import Callable
 from functools import cache
+from itertools import product
 from typing import Any
 
 from numba import types
@@ -17,6 +18,7 @@ from epilatent.numerics.jit import REORDER, options_for
 from epilatent.numerics.linking import Callee, EntryPoint
 
 Step = Callable[[Any], float]
+_STEPS: list[Any] = []
 
 
 def step(*, reorder: bool = False, allocates: bool = True) -> Callable[[Step], Step]:
@@ -27,7 +29,8 @@ def step(*, reorder: bool = False, allocates: bool = True) -> Callable[[Step], S
 
     def declare(function: Step) -> Step:
         callee = Callee(function, options_for(REORDER if reorder else False, allocates))
-        return EntryPoint(callee, for_python=False, by_address=True)
+        _STEPS.append(EntryPoint(callee, for_python=False, by_address=True))
+        return _STEPS[-1]
 
     return declare
 
@@ -36,6 +39,14 @@ def step(*, reorder: bool = False, allocates: bool = True) -> Callable[[Step], S
 def address_of(function: Any, argument_type: Any) -> int:
     """Compile a step for this type of argument, or load it, and return where it is."""
     return function.address((argument_type,), types.float64)
+
+
+def compile_untaken() -> None:
+    """Compile each step for the types that the others of its module took, to fill the cache."""
+    taken = {(each.__module__, kind) for each in _STEPS for (kind,) in each.overloads}
+    for each, (module, kind) in product(_STEPS, taken):
+        if each.__module__ == module:
+            address_of(each, kind)
 
 
 def _take_step(_: Any, address: Any, argument: Any) -> Any:

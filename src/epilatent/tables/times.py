@@ -94,6 +94,10 @@ class TimeAxis:
         """As ``moment`` would have read it."""
         return (_EPOCH + timedelta(days=time)).isoformat() if self.dates else float(time)
 
+    def when(self, time: float) -> str:
+        """As in 'on 2024-03-01', or 'at time 12'."""
+        return f"{'on' if self.dates else 'at time'} {self.text(time)}"
+
     @property
     def unit(self) -> str:
         if self.dates:

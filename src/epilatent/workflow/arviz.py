@@ -34,13 +34,15 @@ def data_tree(model: Model[Any], data: Any, record: Record, seed: int) -> xr.Dat
         "posterior": posterior_dataset(posterior).copy(deep=True),
         "sample_stats": sample_stats_dataset(posterior).copy(deep=True),
         "prior": _prior(model, data, priors, posterior, rng),
-        "observed_data": _columns(record.table),
+        "constant_data": _columns(record.table),
     }
     checks = model.checks(data)
     if checks and checks.outcome:
         name, dimension, labels = checks.outcome
         observed = checks.observe(*next(posterior.states(1)))[OUTCOME]
-        groups["observed_data"][name] = xr.DataArray(observed.astype(int), {dimension: labels})
+        counts = xr.DataArray(observed.astype(int), {dimension: labels})
+        # ArviZ's plots take every variable of this group as an outcome.
+        groups["observed_data"] = xr.Dataset({name: counts})
         groups["posterior_predictive"] = _replicates(checks, posterior, rng)
     groups["log_likelihood"] = _log_likelihood(model, data, posterior)
     about = {"inference_library": "epilatent", "inference_library_version": made.version}
@@ -56,7 +58,7 @@ def _prior(
     values = {name: drawn[name].to_numpy()[None] for name in priors.free}
     with np.errstate(all="ignore"):  # a wide prior overflows
         values = model.with_derived(data, values | priors.fixed)
-    reported = {name: values[name] for name in posterior.draws if np.ndim(values.get(name))}
+    reported = {name: values[name] for name in posterior.draws if np.ndim(values.get(name, 0))}
     return posterior_dataset(Posterior(reported, {})) if reported else xr.Dataset()
 
 
@@ -74,9 +76,8 @@ def _columns(table: Table) -> xr.Dataset:
             values = pd.to_datetime(np.round(days * 86_400), unit="s").to_numpy()
         else:
             values = column.cells.astype(str)
-        # The names of dimensions are taken, and a slash would name a group.
-        is_taken = header in ("row", "chain", "draw", "household", "period", "survey", "group")
-        found[f"{header}_column" if is_taken else header.replace("/", "_")] = "row", values
+        name = "row_column" if header == "row" else header.replace("/", "_")  # / names a group
+        found[name] = "row", values
     return found
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from epilatent.errors import InputError
 from epilatent.models import model_class
 from epilatent.numerics.deferred import compile_unreached
+from epilatent.numerics.steps import compile_untaken
 from epilatent.tables.reading import read_table
 from epilatent.workflow.comparison import compare
 from epilatent.workflow.fitting import fit
@@ -51,7 +52,8 @@ def _runs(family: str) -> Iterator[_Run]:
     elif family == "spatial":
         farms = _frame("farms")
         yield _Run(farms, {})
-        yield _Run(farms, {"ongoing_at": 25, "rate": "gp"})
+        yield _Run(farms, {"incubation": 1})  # every time is then known
+        yield _Run(farms.drop(columns="infected"), {"ongoing_at": 25, "rate": "gp"})
         yield _Run(farms.drop(columns="reported"), {"time": "continuous", "infectious": "Gamma()"})
     elif family == "snapshots":
         yield _Run("example:orchard", {})
@@ -73,4 +75,5 @@ def compile_family(family: str) -> None:
             result.forecast(1, draws=2)
         if model.units(result._data, result._record.posterior, _DRAWS):
             compare({"one": result, "other": result})
+    compile_untaken()
     compile_unreached()

@@ -183,8 +183,9 @@ class Fit:
     def to_arviz(self, *, seed: int = 0) -> "xr.DataTree":
         """Return the fit as ArviZ expects it, for its summaries, ``loo`` and predictive plots.
 
-        The groups are ``posterior``, ``sample_stats``, ``prior``, ``posterior_predictive`` and
-        ``observed_data``. A study of independent households also has ``log_likelihood``.
+        The groups are ``posterior``, ``sample_stats``, ``prior``, ``posterior_predictive``,
+        ``observed_data``, and ``constant_data`` with the table's columns. A study of independent
+        households also has ``log_likelihood``.
 
         Parameters
         ----------

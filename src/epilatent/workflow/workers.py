@@ -82,7 +82,8 @@ def _client(address: str) -> Iterator[Any]:
         raise InputError(
             "--scheduler needs Dask. Install epilatent with its extra [dask]."
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we say what went wrong, once
+    for name in ("distributed", "distributed.client"):  # we say what went wrong, once
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=policy.CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError):

@@ -186,6 +186,10 @@ class Model(ABC, Generic[Data]):
         """The words of the report, where the options change them."""
         return self.story
 
+    def conclusions(self, data: Data, found: Findings) -> list[str]:
+        """Sentences with which a report leads, where no parameter says the main thing plainly."""
+        return []
+
     def headlines(self, data: Data, found: Findings) -> Mapping[str, str]:
         """The quantities with which a report leads, and their meanings."""
         return self.story.meanings

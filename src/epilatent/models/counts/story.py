@@ -55,7 +55,7 @@ def crude(series: Series) -> list[str]:
     """The peak, and the last count or week beside the one before."""
     cases, when = series.cases, [series.axis.text(time) for time in series.edges[:-1]]
     peak, width = int(np.nanargmax(cases)), 7 if series.in_days and series.length == 1 else 1
-    found = [f"The highest count was {cases[peak]:,.0f}, at {when[peak]}."]
+    found = [f"The highest count was {cases[peak]:,.0f}, {series.axis.when(series.edges[peak])}."]
     last, before = cases[-width:].sum(), cases[-2 * width : -width].sum()
     if len(cases) >= 2 * width and np.isfinite(last + before) and not series.prevalence:
         period = "week" if width == 7 else "period"

@@ -31,7 +31,7 @@ from epilatent.models.final_size.parameters import FORMS, Mixing
 from epilatent.models.final_size.plots import attack_rates
 from epilatent.models.final_size.sampler import default_sampler, exact_likelihood, obstacle
 from epilatent.models.final_size.simulate import Network, first_cases, list_cases, outbreak
-from epilatent.models.final_size.story import STORY, crude
+from epilatent.models.final_size.story import STORY, crude, story_of
 from epilatent.models.final_size.unknowns import NAMES, Unknowns, count_prior, draw_count
 from epilatent.numerics.jit import Bools, Values
 from epilatent.results.canvas import Plot
@@ -165,6 +165,9 @@ class FinalSize(Model[Data]):
         ]
         parts += [f"{name} ~ {self.priors[name]}" for name in NAMES if name in self.priors]
         return {"Model": f"final-size: {'; '.join(parts)}", "Data": population.describe()}
+
+    def story_for(self, data: Data) -> hooks.Story:
+        return story_of(data.mixing, data.unknowns, self.priors_for(data))
 
     def crude(self, data: Data, times: str, distances: str) -> list[str]:
         return crude(data.mixing.population)

@@ -1,8 +1,12 @@
 """The words of this family's report."""
 
+from epilatent.distributions.parameters import Priors
 from epilatent.models.common.hooks import MCMC, Story, attack_rate
 from epilatent.models.common.references import NEAL, WHITE
 from epilatent.models.final_size.data import Population
+from epilatent.models.final_size.parameters import Mixing
+from epilatent.models.final_size.sampler import obstacle_to_clusters, quick_likelihood
+from epilatent.models.final_size.unknowns import Unknowns
 
 STORY = Story(
     "The final outcome was modelled by a stochastic SIR epidemic, in which each case makes "
@@ -17,8 +21,6 @@ STORY = Story(
     },
     title="Transmission in one outbreak, from its final size",
     methods={
-        "exact": f"{MCMC}, with the exact likelihood, or by imputing who contacted whom where "
-        "that cannot be computed.",
         "collapsed": f"{MCMC}, which imputed the order of infection and the thresholds of Sellke's "
         "construction, with the global rate integrated out (Neal and Xiang 2016).",
         "uncollapsed": f"{MCMC}, which imputed the order of infection and the thresholds of "
@@ -41,3 +43,16 @@ def crude(population: Population) -> list[str]:
         own = population.kind == k
         found.append(f"For {label}, {attack_rate((ill & own).sum(), (seen & own).sum(), 'people')}")
     return found
+
+
+def story_of(mixing: Mixing, unknowns: Unknowns, priors: Priors) -> Story:
+    """The default method is one of three samplers, according to the data."""
+    exact = STORY.methods["generations"]
+    if quick_likelihood(mixing, unknowns):
+        exact = f"The likelihood was computed exactly. {MCMC}."
+    elif not obstacle_to_clusters(mixing, unknowns, priors):
+        exact = (
+            f"{MCMC}, with an unbiased estimate of the likelihood. That is a pseudo-marginal "
+            "method, whose posterior is exact."
+        )
+    return STORY._replace(methods={**STORY.methods, "exact": exact})

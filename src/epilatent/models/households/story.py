@@ -24,8 +24,8 @@ STORY = Story(
 
 def crude(study: Study) -> list[str]:
     members = study.members
-    tested = (members.size - members.untested) @ members.count
-    return [attack_rate(members.infected @ members.count, tested, "tested people")]
+    tested = float((members.size - members.untested) @ members.count)
+    return [attack_rate(float(members.infected @ members.count), tested, "tested people")]
 
 
 def story_of(study: Study, protected: bool, imperfect_tests: bool) -> Story:

@@ -55,8 +55,8 @@ def story_of(epidemic: Epidemic) -> Story:
 
 
 def crude(data: Detections, times: str) -> list[str]:
-    first, last = map(data.text, data.times[[0, -1]])
-    found = [f"The first case was at {first}, and the last at {last}."]
+    first, last = map(data.axis.when, data.origin + data.times[[0, -1]])
+    found = [f"The first case was {first}, and the last {last}."]
     if not data.is_infinite:
         found.insert(0, attack_rate(data.count, data.people, "people"))
     lengths = data.removed[: len(data.times)] - data.times

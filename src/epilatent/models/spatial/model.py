@@ -40,7 +40,7 @@ from epilatent.models.spatial.methods.sampled import SubsampledPressureSampler
 from epilatent.models.spatial.reading import read_design, read_outbreak
 from epilatent.models.spatial.sampler import OutbreakSampler, fixed_data
 from epilatent.models.spatial.simulate import simulate_table
-from epilatent.models.spatial.story import STORY, crude
+from epilatent.models.spatial.story import STORY, crude, reproduction
 from epilatent.numerics.jit import Values
 from epilatent.results.canvas import Plot
 from epilatent.results.posterior import Findings, Posterior
@@ -223,6 +223,9 @@ class Spatial(MapModel[Outbreak]):
             model=" ".join([story.model, *filter(added.get, added)]),
             title=story.title if data.hosts.located else "Spread between hosts in contact",
         )
+
+    def conclusions(self, data: Outbreak, found: Findings) -> list[str]:
+        return reproduction(data, found)
 
     def crude(self, data: Outbreak, times: str, distances: str) -> list[str]:
         return crude(data, distances)

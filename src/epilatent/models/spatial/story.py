@@ -7,6 +7,7 @@ from epilatent.models.common.landscape.checks import typical_jump
 from epilatent.models.common.landscape.model import MEANINGS
 from epilatent.models.common.references import MALIK
 from epilatent.models.spatial.data import Outbreak
+from epilatent.results.posterior import Findings
 
 STORY = Story(
     "Each healthy host's hazard of infection was a sum over the infectious hosts, weighted by "
@@ -40,3 +41,21 @@ def crude(outbreak: Outbreak, distances: str) -> list[str]:
         attack_rate(len(outbreak.cases), len(hosts), "hosts"),
         *typical_jump(hosts, seen, distances),
     ]
+
+
+def reproduction(outbreak: Outbreak, found: Findings) -> list[str]:
+    """Rt of the first cases, and of the last whose spread was seen."""
+    if "Rt" not in found.curves or outbreak.followed_for:  # then it counts only a fixed time
+        return []
+    curve, sentences = found.curves["Rt"], []
+    seen = len(curve.x) - found.extrapolated.get("Rt", 0)
+    for at in sorted({0, seen - 1}) if seen else ():
+        mean, lower, upper = (x[at] for x in curve[1:])
+        shown = [f"{x:,.{2 if upper < 2 else 1}f}" for x in (mean, lower, upper)]
+        time = curve.x[at]
+        when = np.datetime_as_string(time, "D") if curve.x.dtype.kind == "M" else f"time {time:.4g}"
+        sentences.append(
+            f"A case that was infected around {when} infected a mean of {shown[0]} others (95% "
+            f"interval {shown[1]} to {shown[2]})."
+        )
+    return sentences

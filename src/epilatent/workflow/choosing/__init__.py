@@ -81,8 +81,11 @@ def choose(source: Source, columns: Mapping[str, str] | None) -> Choice:
         return Choice([], [str(error)])
     if not tried:
         return Choice([], [_none_suits(contents.table)])
-    # The likeliest family stays first even if it finds problems, which are the user's to mend.
-    kept = [tried[0], *(each for each in tried[1:] if not each.problems)]
+    # The likeliest family stays first if it finds slips, which are the user's to mend. It gives
+    # way if it needs a column that the table lacks.
+    likeliest, others = tried[0], [each for each in tried[1:] if not each.problems]
+    lacks = any(" has no column " in problem for problem in likeliest.problems)
+    kept = others if lacks and others else [likeliest, *others]
     return Choice(kept, kept[0].problems)
 
 

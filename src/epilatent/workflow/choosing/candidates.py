@@ -23,7 +23,7 @@ _MOST_LISTED = 2000
 """The cases in a line list above which ``counts`` comes before ``removals``, as it is quicker."""
 _FEWEST_FOR_A_TREND, _FEWEST_FOR_SEASONS = 14, 48
 """The rows of a series from which its rate is let vary."""
-_BED = vocabulary.Vocabulary(vocabulary.PREVALENCE - {"convalescent"})
+_BED = vocabulary.Vocabulary(*vocabulary.PREVALENCE - {"convalescent"})
 STAND_IN_POPULATION = 987_654_321
 
 
@@ -52,6 +52,7 @@ POPULATION = Blank(
 GENERATION = _law("Gamma", "GENERATION", "the time from a case's infection to those that it causes")
 INCUBATION = _law("LogNormal", "INCUBATION", "the time from infection to onset")
 LATENT = _law("Gamma", "LATENT", "the time from infection to onset")
+SPREADING = _law("Gamma", "PERIOD", "the time for which a case spreads the disease")
 REMOVAL_DELAY = Blank("DELAY", "2", "DELAY is the time from a case's report to its removal.")
 PERIOD = Blank("PERIOD", "5", "PERIOD is the time for which a case is infectious.")
 MEAN_PERIOD = Blank(
@@ -89,7 +90,7 @@ def candidates(contents: Contents) -> Iterator[Candidate]:
 
 def _snapshots(contents: Contents) -> Candidate | None:
     found = Candidate("snapshots", contents.places)
-    errors = [{"imperfect_tests": True}, {"reversals": "keep-first"}]
+    errors: list[dict[str, Any]] = [{"imperfect_tests": True}, {"reversals": "keep-first"}]
     if survey := contents.survey:
         infected = contents.header("snapshots", "infected") or contents.outcome(survey)
         few = len(contents.table.column(survey).distinct[1]) < 3  # errors would not be identified
@@ -183,6 +184,7 @@ def _are_households(contents: Contents) -> bool:
     """Whether the groups are many and small."""
     table = contents.table.fresh(synonyms("households"))
     roles = [f"size_{name}" for name in members.types_in_headers(table)] or ["size"]
+    sizes: Any
     if headers := [header for role in roles for header in table.sources(role)]:
         sizes = sum(np.nan_to_num(table.column(header).values) for header in headers)
     elif contents.household:
@@ -262,6 +264,8 @@ def _lists(contents: Contents, time: str | None) -> Iterator[Candidate]:
         options |= {"detected_at": "onset", "latent": LATENT}
         if removal and removal.header != onset.header:
             columns["removed"] = removal.header
+        else:  # onsets alone say little of it
+            options["infectious"] = SPREADING
     if never and (groups := contents.groups()):
         options["within"] = groups[0]
     lists_everyone = never or column.never.any()

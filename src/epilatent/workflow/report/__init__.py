@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from datetime import date
 from functools import cache
 from importlib.resources import files
+from pathlib import PureWindowsPath
 from typing import Any
 
 from epilatent import examples
@@ -42,12 +43,12 @@ def page(
 ) -> str:
     made, summary, story = record.provenance, record.posterior.summary, model.story_for(data)
     words, group = list(words_to_repeat(model, record)), group_of(record.table)
-    example = examples.find(record.table.source)
+    example = examples.find(source := record.table.source)
     has_function = any("function" in x for x in made.options.values() if isinstance(x, dict))
     content = {
         "title": title or story.title + f": {group}" * bool(group),
         "example": example and f"{example.description} ({example.credit})",
-        "in_short": model.in_short(data),
+        "in_short": model.in_short(data).partition(";")[0],
         "today": date.today().isoformat(),
         "trust": methods.trust(record, checked),
         "checked": checked,
@@ -65,7 +66,8 @@ def page(
         "command": command_line(words, windows=False),
         "windows_command": command_line(words, windows=True),
         "group": group,
-        "from_python": has_function or record.table.source == "the DataFrame",
+        "shortened": lambda text: text.replace(source, PureWindowsPath(source).name),
+        "from_python": has_function or source == "the DataFrame",
     }
     return _templates().get_template("report.html").render(_shared(model, data, record) | content)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from epilatent import examples
@@ -30,6 +31,8 @@ _SHARE_ENDINGS = "_risk", "_share", "attack_rate"
 _TIMES = {"lead_time", "time_since_introduction"}
 _DISTANCES = {"scale", "median_distance"}
 _RATES = {"background", "neighbour_rate", "within", "network_rate", "import_rate", "rate"}
+_SAID_BETTER = {"susceptibility": "efficacy", "rate": "neighbour_rate"}
+"""Each of these is left out of the findings where the other says the same more plainly."""
 _CRUDE = "The crude"
 
 
@@ -69,9 +72,12 @@ def units_of(data: Any, table: Table) -> Units:
 def findings(model: Model[Any], data: Any, record: Record, units: Units) -> Iterator[str]:
     statements = [text for text in record.findings.statements if not text.startswith(_CRUDE)]
     yield from () if model.story.statements_last else statements
+    yield from model.conclusions(data, record.findings)
     headlines = model.headlines(data, record.findings)
     meanings, summary = {**_LEADING, **headlines, **_TRAILING}, record.posterior.summary
     meanings |= headlines
+    stems = set(map(stem, summary.index))
+    meanings = {name: x for name, x in meanings.items() if _SAID_BETTER.get(name) not in stems}
     told = [
         (name, meanings[own]) for own in meanings for name in summary.index if stem(name) == own
     ]
@@ -80,7 +86,8 @@ def findings(model: Model[Any], data: Any, record: Record, units: Units) -> Iter
         yield f"{_subject(name, phrase)} is {_estimate(stem(name), summary.loc[name], units)}."
     for claim, chance in record.findings.probabilities.items():
         shown = "below 1%" if chance < 0.01 else "above 99%" if chance > 0.99 else f"{chance:.0%}"
-        yield f"The probability that {claim.replace('<=', 'is at most')} is {shown}."
+        claim = claim.replace("<=", "is at most").replace("R_star", "R*")
+        yield f"The probability that {claim} is {shown}."
     yield from statements if model.story.statements_last else ()
 
 
@@ -109,6 +116,13 @@ def _estimate(name: str, row: pd.Series, units: Units) -> str:
         unit = f" per {units.time or 'unit of time'}"
     spread = factor * (row["upper"] - row["lower"])
     median, lower, upper = (
-        rounded(factor * row[key], spread) + sign for key in ("median", "lower", "upper")
+        _number(factor * row[key], spread) + sign for key in ("median", "lower", "upper")
     )
     return f"{median}{unit} (95% interval {lower} to {upper})"
+
+
+def _number(value: float, spread: float) -> str:
+    """Write a small number out in full, since few readers know the notation 4e-06."""
+    text = rounded(value, spread)
+    is_small = "e-" in text and abs(value) > 1e-12
+    return np.format_float_positional(value, 2, fractional=False, trim="-") if is_small else text

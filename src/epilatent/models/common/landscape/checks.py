@@ -8,6 +8,7 @@ from epilatent.models.common.hooks import Statistic
 from epilatent.models.common.landscape.hosts import Hosts
 from epilatent.numerics.jit import Floats, compiled
 from epilatent.numerics.lanes import smaller
+from epilatent.results.record import rounded
 from epilatent.space.sites import Sites, squared_distances
 
 OTHER_KERNEL = (
@@ -39,7 +40,9 @@ def typical_jump(hosts: Hosts, times: Floats, unit: str) -> list[str]:
     if not hosts.located or len(np.unique(times[times < np.inf])) < 2:
         return []
     distance = distances(hosts, times)["distance"]
-    return [f"A case was typically {distance:,.3g} {unit} from the nearest earlier one."]
+    return [
+        f"A case was typically {rounded(distance, distance)} {unit} from the nearest earlier one."
+    ]
 
 
 @compiled
