@@ -1,5 +1,6 @@
 """``inspect`` with no family."""
 
+import html
 import json
 import re
 import shlex
@@ -85,6 +86,9 @@ EVERYDAY = {
         "onsets",
         {"Family": ILL.cumsum(), "Rash date": np.where(ILL, ONSETS, np.roll(ONSETS, 7))},
     ),
+    "classes": ("final-size", {"Class": list("ABC"), "Pupils": [28, 30, 25], "Cases": [9, 2, 4]}),
+    "homes": ("households", {"Household": [7, 8, 9], "Residents": [4, 3, 5], "Cases": [2, 0, 1]}),
+    "pairs": ("pairs", {"Primary onset": _days(9), "Secondary onset": _days(29)[20:]}),
     "farms": ("spatial", {**PLACES, "Date confirmed": ONSETS}),
     "surveys side by side": ("snapshots", {**PLACES, "2019": 0, "2020": ILL * 1, "2021": ILL * 1}),
 }
@@ -127,3 +131,41 @@ def test_a_copy_of_an_example_gives_the_same_draws_and_an_option_overrides_its_c
 def test_a_population_that_differs_between_rows_is_not_taken(write):
     found = ep.inspect(ep.Removals(), write("time,population\n1,50\n4,80\n9,50\n"))
     assert "--population is missing" in found.problems[0]
+
+
+def test_the_vaccinated_are_compared_with_the_others_whoever_comes_first(tmp_path):
+    table = pd.DataFrame({"Vaccinated": ["Yes", "No"], "Total": [100, 100], "Cases": [10, 50]})
+    assert "--column type=Vaccinated" in (command := ep.inspect(table).suggestions[0].command)
+    assert "--reference type=No" in command
+    columns = {"type": "Vaccinated", "size": "Total"}
+    chosen, in_order = (
+        ep.fit(model, rows, columns=columns, draws=200, seed=1)
+        for model, rows in (
+            (ep.FinalSize(reference="type=no"), table),
+            (ep.FinalSize(), table[::-1]),
+        )
+    )
+    for fit in (chosen, in_order):
+        assert 0.65 < fit.summary().loc["efficacy[Yes]", "median"] < 0.95
+    backwards = ep.fit(ep.FinalSize(), table, columns=columns, draws=200, seed=1)._repr_html_()
+    assert "factor on susceptibility for 'Vaccinated' No, compared with" in html.unescape(backwards)
+    assert "reduction" not in backwards
+
+
+def test_of_several_series_the_user_chooses_and_regions_are_fitted_apart():
+    counts = RANDOM.poisson(40, (2, 30))
+    wide = ep.inspect(pd.DataFrame({"Date": _days(30), "Visits": 9 * counts[0], "ILI": counts[1]}))
+    assert "cases=CASES_COLUMN" in wide.suggestions[0].command
+    assert "'Visits' and 'ILI'" in wide.suggestions[0].fill_in[0]
+    regions = {"Date": [*_days(30)] * 2, "Region": [*"N" * 30, *"S" * 30], "Cases": counts.ravel()}
+    choice = ep.inspect(pd.DataFrame(regions))
+    assert "--by Region" in choice.suggestions[0].command and not choice.problems
+
+
+def test_a_column_that_says_something_else_is_not_taken_for_the_cases():
+    line_list = {"Date of onset": ONSETS[ILL], "Hospitalised": YES_OR_NO[: ILL.sum()]}
+    assert "final-size" not in ep.inspect(pd.DataFrame(line_list)).families
+    contacts = {"Case": [11, 11, 12], "Contact": [4, 5, 6], "Date of contact": _days(23)[20:]}
+    assert not ep.inspect(pd.DataFrame(contacts)).families
+    guessed = ep.inspect(pd.DataFrame({"ID": range(60), "Measles": YES_OR_NO})).suggestions[0]
+    assert "That is a guess" in guessed.warnings[0]

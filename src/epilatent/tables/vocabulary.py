@@ -32,7 +32,8 @@ CALENDAR = Vocabulary(WEEK, MONTH, YEAR, DAY, DATE, "time days period quarter se
 
 # Events
 ONSET = Vocabulary(
-    "onset onsets symptom symptoms illness rash prodrome debut sintomas inicio erkrankungsbeginn"
+    "onset onsets symptom symptoms illness rash prodrome debut symptomes sintomas inicio "
+    "erkrankungsbeginn"
 )
 INFECTION = Vocabulary("infected infection inf inftime exposure exposed infeccion infektion")
 REPORT = Vocabulary(
@@ -129,7 +130,7 @@ CASE_LABEL = Vocabulary(
 NON_CASE_LABEL = Vocabulary(
     "negative neg negativo negatif negativ well healthy uninfected control discarded descartado "
     "excluded noncase undetected sano sain gesund ruled contact contiguous preemptive emptive "
-    "preventive welfare escaped censored unaffected"
+    "preventive welfare escaped censored unaffected free"
 )
 INDEX_CASE = Vocabulary("index primary initial case proband first indice")
 TOTAL_LABEL = Vocabulary("total totals all overall national both gesamt todos tous")

@@ -48,4 +48,4 @@ def inspect(
     if model is None or data is None:
         return choose(model if data is None else data, columns)
     check_model(model)
-    return inspect_as(model, data, columns)[0]
+    return inspect_as(model, data, columns).inspection

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,19 +48,22 @@ class Inspection:
         return "\n".join(lines)
 
 
-def inspect_as(
-    model: Model[Any], data: Source, columns: Mapping[str, str] | None = None
-) -> tuple[Inspection, list[str]]:
-    """Read the table as ``fit`` would, and after each problem go on without those rows.
+class Trial(NamedTuple):
+    inspection: Inspection
+    about_the_data: list[str]
+    """Those of the warnings that do not rest on the priors."""
+    data: Any = None
+    """The table as the model read it, if it had no problems."""
 
-    It also returns those of the warnings that are about what the table means.
-    """
+
+def inspect_as(model: Model[Any], data: Source, columns: Mapping[str, str] | None = None) -> Trial:
+    """Read the table as ``fit`` would, and after each problem go on without those rows."""
     problems = list[str]()
     try:
         table = whole = read_table(data, columns)
         model = with_facts(model, table)
     except InputError as error:
-        return Inspection({}, [str(error)], []), []
+        return Trial(Inspection({}, [str(error)], []), [])
     mended: dict[str, Any] = {}
     first = attempt = for_model(model, table)
     while len(problems) < _MOST_PROBLEMS and len(table):
@@ -75,11 +78,12 @@ def inspect_as(
             lines = _columns(attempt) | description(model, attempt, read)
             if not problems:
                 lines[IN_SHORT] = f"{model.in_short(read)}."
-                return Inspection(lines, [], warnings), list(attempt.context.warnings)
+                doubts = [*attempt.context.warnings, *model.warnings(read)]
+                return Trial(Inspection(lines, [], warnings), doubts, read)
             lines["Data"] = f"without the rows that have problems, {lines['Data']}"
             # To leave rows out may raise false warnings, so only those of the whole table are kept.
             doubts = list(first.context.warnings)
-            return Inspection(lines, problems, doubts), doubts
+            return Trial(Inspection(lines, problems, doubts), doubts)
         except RowError as error:
             is_real = len(table) == len(whole) or not isinstance(error, GroupError)
             # An unreadable cell takes a stand-in, so that the rest of its row is read.
@@ -102,7 +106,7 @@ def inspect_as(
                 problems.append(str(error))
             break
     doubts = list(first.context.warnings)
-    return Inspection(_columns(attempt), problems, doubts), doubts
+    return Trial(Inspection(_columns(attempt), problems, doubts), doubts)
 
 
 def _without(table: Table, rows: Any) -> Table:

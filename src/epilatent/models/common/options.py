@@ -14,9 +14,10 @@ from epilatent.errors import InputError, unknown
 from epilatent.tables.times import moment
 
 Reader = Callable[[Any], Any]
+_COLUMNS = re.compile(r"(?<=such as )[a-z_]+(,[a-z_]+)+")
 _IN_PYTHON = {
-    "priors": 'Laws by name, such as ``{"rate": Gamma(shape=2, rate=1)}``. A number fixes one.',
-    "reference": 'The level with which a category\'s others are compared: ``{"age": "adult"}``.',
+    "priors": "Laws by name, such as ``{NAME: Gamma(shape=2, rate=1)}``. A number fixes one.",
+    "reference": "The level with which a column's others are compared, as ``{COLUMN: LEVEL}``.",
 }
 
 
@@ -40,6 +41,7 @@ def documented(docstring: str, options: Mapping[str, Field[Any]]) -> str:
     for name, option in options.items():
         text = re.sub(r"--[a-z-]+", lambda found: _keyword(found[0]), option.metadata["help"])
         text = _IN_PYTHON.get(name, text).replace("It may be repeated.", "A list gives several.")
+        text = _COLUMNS.sub(lambda found: f"``{found[0].split(',')}``".replace("'", '"'), text)
         text += f" Default: {option.default}." if option.default else ""
         lines += [name, textwrap.fill(text, 92, initial_indent="    ", subsequent_indent="    ")]
     return "\n".join(lines)

@@ -1,13 +1,13 @@
 """One outbreak's population, person by person, with those who were not seen."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from epilatent.errors import InputError, listing, plural, typed
+from epilatent.errors import InputError, listing, plural, typed, unknown
 from epilatent.models.common import people
 from epilatent.models.common.members import (
     MOST_PEOPLE,
@@ -18,6 +18,8 @@ from epilatent.models.common.members import (
 )
 from epilatent.numerics.jit import Bools, Floats, Ints
 from epilatent.tables import spare, vocabulary
+from epilatent.tables.column import folded
+from epilatent.tables.headers import normalised
 from epilatent.tables.roles import key_of
 from epilatent.tables.table import Table
 
@@ -71,6 +73,21 @@ class Population:
         width, groups = len(self.types), self.groups[level]
         cells = (groups * width + self.kind)[np.broadcast_to(who, len(self))]
         return np.bincount(cells, minlength=(groups.max() + 1) * width).reshape(-1, width)
+
+    def with_reference(self, reference: Mapping[str, str]) -> "Population":
+        """Put first the type with which the others are to be compared."""
+        if not reference:
+            return self
+        (column, level), *others = reference.items()
+        headers = {"type", *map(normalised, self.table.sources("type"))}
+        if others or normalised(column) not in headers or len(self.types) < 2:
+            raise InputError("--reference needs a table with types, and takes one: type=LEVEL.")
+        labels = [folded(label) for label in self.types]
+        if folded(level) not in labels:
+            raise unknown("type in --reference:", level, self.types)
+        order = np.argsort(np.array(labels) != folded(level), kind="stable")
+        kind = np.where(self.kind < 0, -1, order.argsort()[self.kind])
+        return replace(self, types=tuple(self.types[at] for at in order), kind=kind)
 
     def with_types(self, rng: np.random.Generator, shares: Floats | None = None) -> "Population":
         """Return a copy with each unknown type drawn, given only the known ones."""

@@ -14,7 +14,7 @@ from epilatent.distributions.parameters import Parameter, Priors
 from epilatent.errors import InputError, listing, typed, unknown
 from epilatent.mcmc.marginal import LogLikelihood
 from epilatent.mcmc.sampler import Sampler
-from epilatent.models.common import hooks
+from epilatent.models.common import covariates, hooks
 from epilatent.models.common.member_doubts import identify_count
 from epilatent.models.common.model import Model
 from epilatent.models.common.options import assignments, choice, names, number, option
@@ -31,7 +31,7 @@ from epilatent.models.final_size.parameters import FORMS, Mixing
 from epilatent.models.final_size.plots import attack_rates
 from epilatent.models.final_size.sampler import default_sampler, exact_likelihood, obstacle
 from epilatent.models.final_size.simulate import Network, first_cases, list_cases, outbreak
-from epilatent.models.final_size.story import STORY, crude, story_of
+from epilatent.models.final_size.story import STORY, crude, named_type, story_of
 from epilatent.models.final_size.unknowns import NAMES, Unknowns, count_prior, draw_count
 from epilatent.numerics.jit import Bools, Values
 from epilatent.results.canvas import Plot
@@ -100,6 +100,7 @@ class FinalSize(Model[Data]):
         number(0, whole=True),
         "For --method abc: how many cases a match may be out by. Default: 0.",
     )
+    reference: Mapping[str, str] = covariates.reference_option()
 
     def identify(self, table: Table) -> None:
         identify_count(table)
@@ -119,6 +120,7 @@ class FinalSize(Model[Data]):
         )
 
     def _data(self, population: Population, outcomes: bool) -> Data:
+        population = population.with_reference(self.reference)
         types, laws = population.types, self.infectious
         if not isinstance(laws, Mapping):
             laws = dict.fromkeys(types, laws)
@@ -168,6 +170,16 @@ class FinalSize(Model[Data]):
 
     def story_for(self, data: Data) -> hooks.Story:
         return story_of(data.mixing, data.unknowns, self.priors_for(data))
+
+    def headlines(self, data: Data, found: Findings) -> Mapping[str, str]:
+        population = data.mixing.population
+        name = named_type(population)
+        compared = f"for {name('{}')}, compared with {name(population.types[0])},"
+        return {
+            **self.story.meanings,
+            "efficacy": f"the reduction in susceptibility {compared}",
+            "susceptibility": f"the factor on susceptibility {compared}",
+        }
 
     def crude(self, data: Data, times: str, distances: str) -> list[str]:
         return crude(data.mixing.population)

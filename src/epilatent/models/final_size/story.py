@@ -1,5 +1,7 @@
 """The words of this family's report."""
 
+from collections.abc import Callable
+
 from epilatent.distributions.parameters import Priors
 from epilatent.models.common.hooks import MCMC, Story, attack_rate
 from epilatent.models.common.references import NEAL, WHITE
@@ -13,7 +15,7 @@ STORY = Story(
     "contacts throughout the population and within any groups (White 2009; Neal and Xiang 2016).",
     [WHITE, NEAL],
     {
-        "R_star": "R*, the mean number of global contacts from one local outbreak,",
+        "R_star": "R*, the mean number of outside contacts that an outbreak in one group makes,",
         "efficacy": "the reduction in susceptibility",
         "local_rate": "the rate at which a case contacts each other member of its group",
         "global_rate": "the rate at which a case makes contacts in the whole population",
@@ -35,13 +37,20 @@ STORY = Story(
 _MOST_TYPES = 6
 
 
+def named_type(population: Population) -> Callable[[str], str]:
+    """A function that names a type. A label such as 'Yes' means nothing without its header."""
+    header = next(iter(population.table.sources("type")), "type")
+    return lambda label: label if header == "type" else f"'{header}' {label}"
+
+
 def crude(population: Population) -> list[str]:
     """The attack rates, in all and by type."""
     seen, ill, types = population.seen, population.seen & population.infected, population.types
     found = [attack_rate(ill.sum(), seen.sum(), "people")]
     for k, label in enumerate(types if 1 < len(types) <= _MOST_TYPES else ()):
         own = population.kind == k
-        found.append(f"For {label}, {attack_rate((ill & own).sum(), (seen & own).sum(), 'people')}")
+        rate = attack_rate((ill & own).sum(), (seen & own).sum(), "people")
+        found.append(f"For {named_type(population)(label)}, {rate}")
     return found
 
 

@@ -1,6 +1,6 @@
 """The model for gaps between household cases."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -134,6 +134,11 @@ class Pairs(Model[Gaps]):
             "with two, and escape is not learned from the data. Add the others, with an empty gap."
         )
         return [warning] * (not data.alone)
+
+    def headlines(self, data: Gaps, found: Findings) -> Mapping[str, str]:
+        """Without the households that had one case, the data say little of the attack rate."""
+        meanings = self.story.meanings.items()
+        return {name: x for name, x in meanings if data.alone or name != "secondary_attack_rate"}
 
     def crude(self, data: Gaps, times: str, distances: str) -> list[str]:
         return crude(data, times)

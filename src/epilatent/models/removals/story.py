@@ -18,6 +18,7 @@ STORY = Story(
         "presymptomatic_share": "the share of transmission that comes before the onset",
         "lead_time": "the time from the first infection to the first detection",
     },
+    statements_last=True,
     title="Transmission in one outbreak, from the times of its cases",
     methods={
         "exact": f"{MCMC}, which imputed the times that were not seen.",

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
+
 from epilatent.errors import InputError, quoted
 from epilatent.models import FAMILIES, model_class
 from epilatent.models.common import options
@@ -12,8 +14,9 @@ from epilatent.results.record import headed
 from epilatent.shells import command_line
 from epilatent.tables.reading import Source, read_table
 from epilatent.tables.table import Table
-from epilatent.workflow.choosing.candidates import STAND_IN_POPULATION, Blank, Candidate, candidates
+from epilatent.workflow.choosing.candidate import STAND_IN_POPULATION, Blank, Candidate
 from epilatent.workflow.choosing.contents import Contents
+from epilatent.workflow.choosing.ranking import candidates
 from epilatent.workflow.commands import table_argument
 from epilatent.workflow.inspection import IN_SHORT, inspect_as
 
@@ -76,68 +79,104 @@ def _lines(head: str, suggestion: Suggestion, in_full: bool) -> Iterator[str]:
 def choose(source: Source, columns: Mapping[str, str] | None) -> Choice:
     try:
         contents = Contents(read_table(source, columns))
-        tried = [_tried(contents, candidate) for candidate in candidates(contents)]
+        found = list(candidates(contents))
+        tried = [_tried(contents, candidate) for candidate in found]
     except InputError as error:
         return Choice([], [str(error)])
     if not tried:
         return Choice([], [_none_suits(contents.table)])
     # The likeliest family stays first if it finds slips, which are the user's to mend. It gives
     # way if it needs a column that the table lacks.
-    likeliest, others = tried[0], [each for each in tried[1:] if not each.problems]
+    likeliest = tried[0]
+    guessed = (bool(candidate.guesses) for candidate in found[1:])
+    others = [x for x, guess in zip(tried[1:], guessed, strict=True) if not (x.problems or guess)]
     lacks = any(" has no column " in problem for problem in likeliest.problems)
     kept = others if lacks and others else [likeliest, *others]
     return Choice(kept, kept[0].problems)
 
 
 def _none_suits(table: Table) -> str:
+    problem = f"No family recognises the columns of {table.source}: {quoted(table.cells, 15)}."
+    if table.sources("from") and table.sources("to"):
+        return (
+            f"{problem} It looks like a list of contacts. Inspect your table of hosts and their "
+            "times instead, and give this one to the family spatial with --network."
+        )
     return (
-        f"No family recognises the columns of {table.source}: {quoted(table.cells, 15)}. Name "
-        "what they hold, as in --column time=HEADER. The usual roles are time, cases, household, "
-        "size, infected, onset, gap, x and y; the manual's page for each family lists them all."
+        f"{problem} Name what they hold with --column ROLE=HEADER. For who was infected, the roles "
+        "are infected, size and household. For cases over time, they are time and cases, or onset; "
+        "and for a map, x and y. The manual's page for each family lists them all."
     )
 
 
 def _tried(contents: Contents, candidate: Candidate) -> Suggestion:
     """Read the table as the candidate says, and if that fails, with each remedy in turn."""
-    table, family = contents.table, candidate.family
-    roles = {
-        role: header
-        for role, header in candidate.columns.items()
-        if header and role not in table.roles and header != contents.header(family, role)
-    }
-    never = (*table.context.never, *filter(None, [candidate.never]))
-    table = replace(table, roles=table.roles | roles, context=replace(table.context, never=never))
     attempts = []
     for remedy in ({}, *candidate.remedies):
-        attempts.append(_suggestion(table, family, {**candidate.options, **remedy}))
+        amended = replace(candidate, options={**candidate.options, **remedy})
+        attempts.append(_suggestion(contents, amended))
         if not attempts[-1].problems:
             return attempts[-1]
     # A remedy that was asked for has helped, even if other problems remain.
-    asked = (f"--{name}".replace("_", "-") for remedy in candidate.remedies[:1] for name in remedy)
+    asked = (options.flag(name) for remedy in candidate.remedies[:1] for name in remedy)
     return attempts[any(flag in " ".join(attempts[0].problems) for flag in asked)]
 
 
-def _suggestion(table: Table, family: str, given: Mapping[str, Any]) -> Suggestion:
-    blanks = {name: value for name, value in given.items() if isinstance(value, Blank)}
-    model = model_class(family)(**{**given, **{name: x.stand_in for name, x in blanks.items()}})
-    found, about_the_table = inspect_as(model, table)
-    flags = [
-        options.flag(name) + ("" if value is True else f"={getattr(value, 'text', value)}")
-        for name, value in given.items()
+def _table_for(contents: Contents, candidate: Candidate, part: str) -> Table:
+    """The table with the candidate's columns, in which a blank has this part of its own."""
+    table = contents.table
+    roles: dict[str, Any] = {
+        role: getattr(header, part, header)
+        for role, header in candidate.columns.items()
+        if header and role not in table.roles and header != contents.header(candidate.family, role)
+    }
+    never = (*table.context.never, *filter(None, [candidate.never]))
+    return replace(table, roles=table.roles | roles, context=replace(table.context, never=never))
+
+
+def _suggestion(contents: Contents, candidate: Candidate) -> Suggestion:
+    family, given, table = candidate.family, candidate.options, contents.table
+    model = model_class(family)(**{name: getattr(x, "stand_in", x) for name, x in given.items()})
+    tried = _table_for(contents, candidate, "stand_in")
+    if by := candidate.by:  # one group stands for all
+        tried = tried.take(np.flatnonzero(table.cells[by] == table.cells[by][0]))
+    found, about_the_data, data = inspect_as(model, tried)
+
+    blanks = [x for x in (*candidate.columns.values(), *given.values()) if isinstance(x, Blank)]
+    fill_in = [blank.meaning for blank in blanks]
+    if any(blank.is_timed for blank in blanks) and hasattr(data, "axis"):
+        unit = "days" if data.axis.dates else "the unit of the table's times, whatever that is"
+        fill_in.append(f"Give each length of time in {unit}.")
+    # A warning that names an option with a stand-in is about that, and not about the table.
+    stood_in = [
+        name.replace("_", "-") for name, x in given.items() if getattr(x, "is_timed", False)
     ]
-    path = table_argument(table)
-    report = f"--report={PurePath(path.removeprefix('example:')).stem}.html"
-
-    def unfilled(text: str) -> str:
-        return text.replace(f"{STAND_IN_POPULATION:,}", "POPULATION")
-
+    doubts = [text for text in about_the_data if not any(name in text for name in stood_in)]
+    has_open_column = any(isinstance(x, Blank) for x in candidate.columns.values())
+    reads = "" if by or has_open_column else found.description.get(IN_SHORT, "")
     return Suggestion(
         family,
         model.answers,
-        unfilled(found.description.get(IN_SHORT, "")),
-        command_line(["epilatent", "fit", family, path, *table.flags(), *flags, report]),
-        [blank.meaning for blank in blanks.values()],
-        list(map(unfilled, found.problems)),
-        # Other warnings may be about the stand-ins.
-        list(map(unfilled, about_the_table if blanks else found.warnings)),
+        _unfilled(reads),
+        _command(_table_for(contents, candidate, "text"), candidate),
+        fill_in,
+        list(map(_unfilled, found.problems)),
+        [*candidate.guesses, *map(_unfilled, doubts if blanks else found.warnings)],
     )
+
+
+def _command(table: Table, candidate: Candidate) -> str:
+    flags = [
+        options.flag(name) + ("" if value is True else f"={getattr(value, 'text', value)}")
+        for name, value in candidate.options.items()
+    ]
+    flags += [f"--by={candidate.by}"] if candidate.by else []
+    path = table_argument(table)
+    report = f"--report={PurePath(path.removeprefix('example:')).stem}.html"
+    return command_line(
+        ["epilatent", "fit", candidate.family, path, *table.flags(), *flags, report]
+    )
+
+
+def _unfilled(text: str) -> str:
+    return text.replace(f"{STAND_IN_POPULATION:,}", "POPULATION")

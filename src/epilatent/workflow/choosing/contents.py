@@ -17,6 +17,23 @@ from epilatent.tables.vocabulary import Vocabulary
 _AXIS = re.compile(r"x_?(.+)")
 _LENGTHS = "m", "km", "cm", "ft", "metres", "meters"
 _NOT_AN_EVENT = Vocabulary(vocabulary.BIRTH, vocabulary.DURATION, vocabulary.ARRIVAL, "age by")
+_VACCINE = Vocabulary("vaccinated vaccination vaccine vax vacc doses geimpft vacunado immunised")
+_NOT_AN_OUTCOME = Vocabulary(
+    vocabulary.TRAIT,
+    vocabulary.INDEX_CASE,
+    vocabulary.TRAVEL,
+    _VACCINE,
+    "hospitalised hospitalized admitted icu died death dead exposed ate pregnant smoker tested",
+)
+_NOT_A_CASES_DATE = Vocabulary(_NOT_AN_EVENT, _VACCINE, "contact exposure dose visit interview")
+_PEOPLE = Vocabulary(
+    vocabulary.SIZE,
+    vocabulary.NUMBER,
+    vocabulary.GROUP,
+    "population pop pupils students children staff animals enrolled exposed at risk of in no",
+)
+_NAMES_A_GROUP = Vocabulary(vocabulary.GROUP, vocabulary.SERIAL)
+_MOST_TYPES = 5
 _A_TIME = Vocabulary(vocabulary.CALENDAR, "start onset")
 _LEAST_CODED = 0.3
 """The share of a column's times that must be 0 for that to be taken as a code for 'never'."""
@@ -72,17 +89,48 @@ class Contents:
         )
         return next((column.header for column in is_timed), None)
 
-    def outcome(self, *besides: str | None) -> str | None:
-        """How ``--column`` would name who was a case: by its words, or as the only yes or no."""
-        columns = [column for column in self.columns if column.header not in besides]
-        if named := list(filter(None, map(spare.outcome, columns))):
-            return named[0].recipe
+    @cached_property
+    def outcome(self) -> str | None:
+        """How ``--column`` would name who was a case, where a header or the labels say it."""
+        return next((found.recipe for found in map(spare.outcome, self.columns) if found), None)
+
+    @cached_property
+    def only_flag(self) -> str | None:
+        """The one column of yes and no that may say who was a case, if nothing else does."""
         flags = [
             column.header
-            for column in columns
-            if column.is_yes_or_no and not vocabulary.TRAIT.occurs_in(column.header)
+            for column in self.columns
+            if column.is_yes_or_no
+            and column.header not in self.places.values()
+            and not _NOT_AN_OUTCOME.occurs_in(column.header)
         ]
         return flags[0] if len(flags) == 1 else None
+
+    @cached_property
+    def vaccination(self) -> Column | None:
+        named = (
+            c for c in self.columns if _VACCINE.occurs_in(c.header) and not spare.holds_dates(c)
+        )
+        return next(
+            (column for column in named if 1 < len(column.distinct[1]) <= _MOST_TYPES), None
+        )
+
+    def denominator(self, cases: Column) -> str | None:
+        """A column that counts the people among whom each row's cases were, such as 'Pupils'."""
+        found = (
+            column.header
+            for column in self.columns
+            if column.header != cases.header
+            and _PEOPLE.covers(column.header)
+            and not _NAMES_A_GROUP.covers(column.header)
+            and (column.values >= cases.values).mean() > 0.9
+        )
+        return None if cases.is_yes_or_no else next(found, None)
+
+    def named(self, names: Vocabulary) -> str | None:
+        """The first column of times whose header has one of these words."""
+        found = (c.header for c in self.columns if names.occurs_in(c.header) and holds_times(c))
+        return next(found, None)
 
     def event(self, names: Vocabulary) -> Column | None:
         """The column that holds the times of this kind of event. Of several, it is the fullest."""
@@ -105,7 +153,7 @@ class Contents:
     def dated(self) -> Column | None:
         """The first column of dates that may be those of a case."""
         dates = filter(spare.holds_dates, self.columns)
-        return next((c for c in dates if not _NOT_AN_EVENT.occurs_in(c.header)), None)
+        return next((c for c in dates if not _NOT_A_CASES_DATE.occurs_in(c.header)), None)
 
     @cached_property
     def household(self) -> str | None:
@@ -114,7 +162,9 @@ class Contents:
         named = (
             column
             for column in self.columns
-            if vocabulary.HOUSEHOLD.occurs_in(column.header)
+            if (
+                vocabulary.HOUSEHOLD.occurs_in(column.header) or words(column.header) == {"address"}
+            )
             and not (vocabulary.SIZE.occurs_in(column.header) or spare.names_people(column.header))
         )
         return next((c.header for c in named if len(c.distinct[1]) < len(self.table)), None)

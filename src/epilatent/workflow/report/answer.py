@@ -1,5 +1,6 @@
 """A fit's main findings as whole sentences, with their units."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from epilatent import examples
 from epilatent.distributions.parameters import stem
+from epilatent.models.common.hooks import percent
 from epilatent.models.common.model import Model
 from epilatent.results.record import Record, rounded
 from epilatent.tables import vocabulary
@@ -31,9 +33,8 @@ _SHARE_ENDINGS = "_risk", "_share", "attack_rate"
 _TIMES = {"lead_time", "time_since_introduction"}
 _DISTANCES = {"scale", "median_distance"}
 _RATES = {"background", "neighbour_rate", "within", "network_rate", "import_rate", "rate"}
-_SAID_BETTER = {"susceptibility": "efficacy", "rate": "neighbour_rate"}
-"""Each of these is left out of the findings where the other says the same more plainly."""
 _CRUDE = "The crude"
+_CRUDE_SHARE = re.compile(r"(?<=rate is )[01]\.\d+")
 
 
 class Units(NamedTuple):
@@ -58,7 +59,12 @@ def units_of(data: Any, table: Table) -> Units:
     time = data.axis.noun if hasattr(data, "axis") else None
     if time is None and (example := examples.find(table.source)):
         time = example.time_unit
-    timed = {"day": {"day", "days"}, "week": vocabulary.WEEK, "year": vocabulary.YEAR}
+    timed = {
+        "hour": {"hour", "hours"},
+        "day": {"day", "days"},
+        "week": vocabulary.WEEK,
+        "year": vocabulary.YEAR,
+    }
     named = [unit for unit, names in timed.items() if found & names]
     time = time or (named[0] if len(named) == 1 else None)
     distance = None
@@ -76,15 +82,18 @@ def findings(model: Model[Any], data: Any, record: Record, units: Units) -> Iter
     headlines = model.headlines(data, record.findings)
     meanings, summary = {**_LEADING, **headlines, **_TRAILING}, record.posterior.summary
     meanings |= headlines
-    stems = set(map(stem, summary.index))
-    meanings = {name: x for name, x in meanings.items() if _SAID_BETTER.get(name) not in stems}
     told = [
-        (name, meanings[own]) for own in meanings for name in summary.index if stem(name) == own
+        (name, meanings[own])
+        for own in meanings
+        for name in summary.index
+        if stem(name) == own and not _is_said_better(name, summary)
     ]
     unexplained = [(name, "") for name in summary.index if stem(name) not in model.story.meanings]
     for name, phrase in (told or unexplained)[:_MOST_FINDINGS]:
         yield f"{_subject(name, phrase)} is {_estimate(stem(name), summary.loc[name], units)}."
     for claim, chance in record.findings.probabilities.items():
+        if claim.startswith("Rt is now") and statements:  # the first of those has said it
+            continue
         shown = "below 1%" if chance < 0.01 else "above 99%" if chance > 0.99 else f"{chance:.0%}"
         claim = claim.replace("<=", "is at most").replace("R_star", "R*")
         yield f"The probability that {claim} is {shown}."
@@ -94,7 +103,16 @@ def findings(model: Model[Any], data: Any, record: Record, units: Units) -> Iter
 def crude(model: Model[Any], data: Any, record: Record, units: Units) -> list[str]:
     """The figures that were counted, and that rest on no model."""
     stated = (text for text in record.findings.statements if text.startswith(_CRUDE))
+    stated = (_CRUDE_SHARE.sub(lambda found: percent(float(found[0])), text) for text in stated)
     return [*stated, *model.crude(data, units.times, units.distances)]
+
+
+def _is_said_better(name: str, summary: pd.DataFrame) -> bool:
+    """Whether another quantity says the same more plainly. A negative efficacy is not plain."""
+    efficacy = summary["median"].get("efficacy" + name.removeprefix(stem(name)))
+    if stem(name) in ("efficacy", "susceptibility") and efficacy is not None:
+        return (efficacy < 0) == (stem(name) == "efficacy")
+    return name == "rate" and "neighbour_rate" in summary.index
 
 
 def _subject(name: str, phrase: str) -> str:

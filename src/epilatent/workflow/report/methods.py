@@ -56,8 +56,9 @@ def _reasons(record: Record, checked: Checked) -> Iterator[str]:
 
 def methods(story: Story, record: Record) -> Iterator[str]:
     made, (chains, draws) = record.provenance, record.posterior.shape
-    method = made.label or f"method {made.method}"
+    method = made.label or f"method '{made.method}'"
     yield story.model
+    yield f"In full, the model was {made.description['Model']}."
     if fixed := [f"{name} at {law[2:]}" for name, law in made.priors.items() if law[0] == "="]:
         yield f"The analysis fixed {listing(fixed, 20)}."
     yield story.methods.get(made.method, f"{MCMC}.")
