@@ -73,6 +73,17 @@ def test_a_damaged_file_is_a_miss_and_is_mended(package, damage):
     assert [call(package), call(package)] == [(1, True), (1, False)]
 
 
+def test_code_that_was_imported_before_an_upgrade_is_not_kept_as_the_new_code(package):
+    script = (
+        "from epilatent.caller import caller\n"
+        f"open('epilatent/helper.py', 'w').write({HELPER.format(2)!r})\n"
+        "assert caller() == 1"
+    )
+    environment = {name: x for name, x in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    subprocess.run([sys.executable, "-Bc", script], cwd=package.parent, env=environment, check=True)
+    assert call(package) == (2, True)
+
+
 def test_processes_that_start_together_compile_once(package):
     with ThreadPoolExecutor(2) as pool:
         assert sorted(pool.map(call, [package] * 2)) == [(1, False), (1, True)]
@@ -114,5 +125,6 @@ def test_after_compile_a_fit_compiles_nothing(family, line, tmp_path_factory):
         assert done.returncode in (0, 3), done.stderr
         return "Compiling" in done.stderr
 
+    compiles("fit", family, shlex.split(line)[0], "--draws=5")  # a partly filled cache is no excuse
     compiles("compile", family)
     assert not compiles("fit", family, *shlex.split(line), "--ess=50")

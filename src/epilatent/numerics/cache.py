@@ -32,13 +32,16 @@ _LONGEST_WAIT = 60
 """The seconds for which a process waits for another to compile a function."""
 
 
-@cache
 def _name() -> str:
     digest = hashlib.sha256((_PACKAGE / "__init__.py").read_bytes())  # for the version
     for path in sorted(_PACKAGE.rglob("*.py")):
         if _COMPILES.search(source := path.read_bytes()) or path == _CONSTANTS:
             digest.update(source)
     return f"compiled-{digest.hexdigest()[:16]}"
+
+
+_NAME = _name()
+"""Found at import, since the source may be replaced before the code that was imported compiles."""
 
 
 def _homes() -> Iterator[Path]:
@@ -65,7 +68,7 @@ def folders() -> tuple[Path, ...]:
     """
     found = []
     for home in _homes():
-        found.append(home / _name())
+        found.append(home / _NAME)
         with suppress(OSError):
             found[-1].mkdir(parents=True, exist_ok=True)
             # On Windows, tempfile would try for hours in a folder that refuses it.
@@ -86,24 +89,29 @@ class CodeCache:
     A file that is missing or damaged is a miss, and one that cannot be written is left out.
     """
 
+    is_read = True
+    """``epilatent compile`` unsets it, since loaded code does not list its rare branches."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        code = function.__code__
+        self._name, self._source = (
+            code.co_name,
+            (_source_digest(code.co_filename), code.co_firstlineno),
+        )
 
     @property
     def cache_path(self) -> str:
         return str(folders()[-1])
 
     def _file(self, arguments: Any, codegen: Any) -> str:
-        code = self._function.__code__
-        source = _source_digest(code.co_filename), code.co_firstlineno
         machine = sys.implementation.cache_tag, numba.__version__, codegen.magic_tuple()
-        key = repr((source, machine, list(map(str, arguments))))
-        return f"{code.co_name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}"
+        key = repr((self._source, machine, list(map(str, arguments))))
+        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}"
 
     def load_overload(self, arguments: Any, context: Any) -> Any:
         context.refresh()
         name = self._file(arguments, context.codegen())
-        for folder in folders():
+        for folder in folders() if self.is_read else ():
             with suppress(OSError):
                 content = (folder / name).read_bytes()
                 checksum, body = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
@@ -116,6 +124,8 @@ class CodeCache:
     def save_overload(self, arguments: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:  # it holds addresses of this process
             return
+        if result.library._compiled_object is None:  # LLVM's callback has swallowed a Ctrl-C
+            raise KeyboardInterrupt
         body = dumps((tuple(arguments), result._reduce()))
         draft = folders()[-1] / uuid4().hex
         with suppress(OSError):

@@ -89,12 +89,18 @@ def _kept_address(context: Any, builder: Any, find: Callable[[], int]) -> Any:
     with builder.if_then(is_unknown, likely=False):
         python = context.get_python_api(builder)
         gil = python.gil_ensure()
-        function = python.unserialize(python.serialize_object(find))
+
+        def checked(answer: Any) -> Any:
+            """Pass on a Python exception. Ctrl-C may raise one in any call."""
+            with builder.if_then(cgutils.is_null(builder, answer), likely=False):
+                python.gil_release(gil)
+                context.call_conv.return_exc(builder)
+            return answer
+
+        function = checked(python.unserialize(python.serialize_object(find)))
         result = python.call(function)
         python.decref(function)
-        with builder.if_then(cgutils.is_null(builder, result), likely=False):
-            python.gil_release(gil)
-            context.call_conv.return_exc(builder)
+        checked(result)
         builder.store_atomic(python.number_as_ssize_t(result), kept, "release", size)
         python.decref(result)
         python.gil_release(gil)

@@ -104,9 +104,8 @@ class Calibration:
 
     def __repr__(self) -> str:
         table = self.summary().rename_axis(None).to_string(float_format="{:.3g}".format)
-        return "\n".join(
-            [f"{plural(self.replicates, 'replicate')}, seed {self.seed}", table, *self.warnings]
-        )
+        head = f"{plural(self.replicates, 'replicate')}, seed {self.seed}"
+        return "\n".join([head, *([table] if self._runs else []), *self.warnings])
 
 
 class _Study(NamedTuple):

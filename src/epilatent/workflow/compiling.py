@@ -8,6 +8,7 @@ import pandas as pd
 
 from epilatent.errors import InputError
 from epilatent.models import model_class
+from epilatent.numerics.cache import CodeCache
 from epilatent.numerics.deferred import compile_unreached
 from epilatent.numerics.steps import compile_untaken
 from epilatent.tables.reading import read_table
@@ -67,6 +68,16 @@ def _runs(family: str) -> Iterator[_Run]:
 
 def compile_family(family: str) -> None:
     """Compile what ``fit``, ``check`` and ``forecast`` call, with their rare branches."""
+    CodeCache.is_read = False
+    try:
+        _exercise(family)
+        compile_untaken()
+        compile_unreached()
+    finally:
+        CodeCache.is_read = True
+
+
+def _exercise(family: str) -> None:
     for data, options in _runs(family):
         model = model_class(family)(**options)
         result = fit(model, data, draws=_DRAWS, chains=1, seed=0, progress=False)
@@ -75,5 +86,3 @@ def compile_family(family: str) -> None:
             result.forecast(1, draws=2)
         if model.units(result._data, result._record.posterior, _DRAWS):
             compare({"one": result, "other": result})
-    compile_untaken()
-    compile_unreached()

@@ -62,14 +62,17 @@ def _pool(processes: int) -> Iterator[ProcessPoolExecutor]:
     """A pool whose workers are killed at the end, since a task that was left may run for long."""
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _serve)
+    tasks: Any = getattr(pool, "_call_queue", None)
     results: Any = getattr(pool, "_result_queue", None)
     try:
         yield pool
     finally:
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()
-        # The pool would wait for ever for the rest of a result that a killed worker had begun.
+        # The pool would wait for ever to finish sending a task to a killed worker, or for the rest
+        # of its result.
         with suppress(AttributeError):
+            tasks._reader.close()
             results._writer.close()
         pool.shutdown(cancel_futures=True)
 
