@@ -19,8 +19,8 @@ def test_an_internal_function_is_compiled_once_for_all_its_callers():
 
 
 def test_compiling_leaves_the_garbage_collector_as_it_was():
-    before = gc.get_threshold()
+    before = gc.get_threshold(), gc.isenabled(), gc.get_freeze_count()
     assert njit(lambda x: x + 1)(1) == 2
     with pytest.raises(TypingError):
         njit(lambda x: x.no_such_attribute)(1)
-    assert gc.get_threshold() == before
+    assert (gc.get_threshold(), gc.isenabled(), gc.get_freeze_count()) == before

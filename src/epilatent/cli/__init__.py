@@ -1,5 +1,8 @@
 """The ``epilatent`` command. Heavy imports wait until a command needs them."""
 
+import atexit
+import gc
+import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -60,6 +63,9 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> NoReturn:
     streams.protect()
+    # Numba colours the thousands of errors that it raises and catches while it compiles.
+    os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")
+    atexit.register(gc.freeze)  # a last collection would take up to a second, for nothing
     status = run(sys.argv[1:])
     sys.stdout.flush()
     sys.exit(status)

@@ -26,7 +26,6 @@ Values = Mapping[str, Any]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OBJECTS_PER_COLLECTION = 200_000
 _FUSE = {"contract"}
 REORDER = {"reassoc", "contract", "nsz"}
 
@@ -198,24 +197,26 @@ class _Notice(event.Listener):  # type: ignore[misc]
         """Only the start of a compilation is news."""
 
 
-class _RareCollections(event.Listener):  # type: ignore[misc]
+class _NoCollections(event.Listener):  # type: ignore[misc]
     """Numba makes millions of small objects, and collecting them would take a sixth of its time."""
 
     def __init__(self) -> None:
-        self._thresholds: list[tuple[int, int, int]] = []
+        self._were_enabled: list[bool] = []
 
     def on_start(self, _: object) -> None:
-        self._thresholds.append(gc.get_threshold())
-        if self._thresholds[-1][0]:  # 0 means that the program has switched collection off
-            gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        self._were_enabled.append(gc.isenabled())
+        gc.disable()
 
     def on_end(self, _: object) -> None:
-        if self._thresholds:  # Ctrl-C may have come before the start was heard
-            gc.set_threshold(*self._thresholds.pop())
+        if self._were_enabled and self._were_enabled.pop():  # Ctrl-C may have come before the start
+            if not gc.get_freeze_count():  # this makes them old, for a full collection to find
+                gc.freeze()
+                gc.unfreeze()
+            gc.enable()
 
 
 event.register("numba:compile", _Notice())
-event.register("numba:compile", _RareCollections())
+event.register("numba:compile", _NoCollections())
 
 
 @contextmanager
