@@ -190,7 +190,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
         if not self.told and module.startswith("epilatent."):
             self.told = True
             logging.getLogger("epilatent").warning(
-                "Compiling, which may take a minute. Later runs of this kind will not need to."
+                "Compiling, which may take half a minute. Later runs of this kind will not need to."
             )
 
     def on_end(self, _: object) -> None:

@@ -12,7 +12,6 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from llvmlite import binding as llvm
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
@@ -37,16 +36,12 @@ class _Unlinked(JITCodeLibrary):  # type: ignore[misc]
     """IR that callers copy, and that is never run as it stands."""
 
     def _optimize_functions(self, module: Any) -> None:
-        """Only shrink the IR, so that there is less for each caller to copy."""
+        """As Numba does, but without building a pipeline for each function that is only named."""
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
             if not function.is_declaration:
-                passes = llvm.create_new_function_pass_manager()
-                passes.add_sroa_pass()
-                passes.add_simplify_cfg_pass()
-                passes.add_instruction_combine_pass()
-                passes.add_refprune_pass()
-                passes.run(function, self._codegen._pass_builder())
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:
         """It is optimised within each entry point that calls it."""

@@ -7,9 +7,7 @@ households with onsets before households without them.
 from collections.abc import Iterator
 
 from epilatent.tables import vocabulary
-from epilatent.workflow.choosing.candidate import (
-    Candidate,
-)
+from epilatent.workflow.choosing.candidate import Candidate
 from epilatent.workflow.choosing.contents import Contents
 from epilatent.workflow.choosing.groups import as_final_outcomes, as_onsets, as_pairs
 from epilatent.workflow.choosing.maps import as_snapshots, as_spatial
