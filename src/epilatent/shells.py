@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 
 _PLAIN = re.compile(r"[\w.,:+=/-][\w.,:+=/@-]*")
-_SPECIAL = re.compile(r'["$`!\n]|\\(\\|$)')
+_SPECIAL = re.compile(r'["$`\n]|![^\s=]|\\(\\|$)')
 """What a POSIX shell does not take literally, even between double quotes."""
 
 

@@ -9,7 +9,7 @@ import epilatent as ep
 from epilatent.cli import output
 from epilatent.cli.flags import Reading
 from epilatent.cli.output import Repeated, Switch, TableName
-from epilatent.errors import InputError
+from epilatent.errors import InputError, typed
 from epilatent.examples import EXAMPLES, PREFIX, find
 from epilatent.models import FAMILIES, model_class
 
@@ -182,6 +182,9 @@ def examples(name: str | None = None, /, *, json: Switch = False) -> int:
         )
     elif chosen:
         sys.stdout.write(chosen.with_facts())
+        for name, value in chosen.facts.items():
+            if name != "population":  # no column can hold it
+                print(f"Fit it with {typed(name, value)}.", file=sys.stderr)
     else:
         for example in EXAMPLES:
             print(f"{PREFIX + example.name:<29}{example.family:<12}{example.description}")
