@@ -63,7 +63,7 @@ def test_an_outbreak_that_the_model_cannot_produce_fails_and_nothing_passes_by_d
     assert json.loads(json.dumps(checked.to_dict(), allow_nan=False))["passed"] is False
     fit.report(tmp_path / "fit.html")
     page = (tmp_path / "fit.html").read_text("utf-8")
-    assert page.index("Treat these numbers with caution") < page.index("95% i")
+    assert page.index("Do not rely on these numbers") < page.index("95% i")
     assert (
         page.index("can hardly produce")
         < page.index("could not be judged")

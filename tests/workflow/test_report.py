@@ -161,3 +161,9 @@ def test_the_methods_are_those_that_ran(tmp_path):
     text = text_of(quick_fit(ep.Spatial(end=5, priors={"background": 0}), known), tmp_path)
     assert "imputed" not in text.partition("Methods")[2]
     assert "The analysis fixed background at 0." in text
+
+
+def test_a_converged_fit_that_fails_a_check_says_so_before_any_figure(tmp_path):
+    all_or_none = pd.DataFrame({"size": [4, 4], "infected": [0, 2], "count": [100, 100]})
+    text = text_of(ep.fit(ep.Households(), all_or_none, ess=200, seed=SEED), tmp_path)
+    assert text.index("Treat these numbers with caution") < text.index("95% interval")
