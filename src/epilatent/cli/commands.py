@@ -181,7 +181,7 @@ def examples(name: str | None = None, /, *, json: Switch = False) -> int:
             {"examples": [vars(example) for example in ([chosen] if chosen else EXAMPLES)]}
         )
     elif chosen:
-        sys.stdout.write(chosen.with_facts())
+        sys.stdout.write(chosen.as_csv())
         for name, value in chosen.facts.items():
             if name != "population":  # no column can hold it
                 print(f"Fit it with {typed(name, value)}.", file=sys.stderr)

@@ -23,7 +23,7 @@ class Example:
     def content(self) -> bytes:
         return files(__name__).joinpath(f"{self.name}.csv").read_bytes()
 
-    def with_facts(self) -> str:
+    def as_csv(self) -> str:
         """Return the table as CSV, with any population as a column, so that a copy fits."""
         header, *rows = self.content().decode().splitlines()
         if given := str(self.facts.get("population", "")):

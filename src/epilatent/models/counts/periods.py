@@ -77,7 +77,8 @@ def regular_periods(table: Table, times: Floats, axis: TimeAxis) -> Periods:
     last = usual
     if monthly:
         month = axis.shown(distinct[-1]).astype("datetime64[M]")
-        last = ((month + 1).astype("datetime64[D]") - month.astype("datetime64[D]")).astype(float)
+        following = month + np.timedelta64(1, "M")
+        last = (following.astype("datetime64[D]") - month.astype("datetime64[D]")).astype(float)
     rows = places[distinct.searchsorted(times)].astype(np.int64)
     return Periods(np.append(edges, edges[-1] + last), rows, monthly)
 

@@ -68,7 +68,8 @@ def _lines(head: str, suggestion: Suggestion, in_full: bool) -> Iterator[str]:
     yield headed(head, f"{suggestion.family}: {FAMILIES[suggestion.family][1]}")
     yield headed("Answers", suggestion.answers)
     if in_full:
-        yield from [headed("Reads", suggestion.reads)] * bool(suggestion.reads)
+        if suggestion.reads:
+            yield headed("Reads", suggestion.reads)
         yield from (headed("Problem", text) for text in suggestion.problems[:_MOST_PROBLEMS])
         yield from (headed("Warning", text) for text in suggestion.warnings)
     yield f"{'Next':<9}{suggestion.command}"  # on one line, to be pasted
@@ -119,7 +120,8 @@ def _tried(contents: Contents, candidate: Candidate) -> Suggestion:
             return attempts[-1]
     # A remedy that was asked for has helped, even if other problems remain.
     asked = (options.flag(name) for remedy in candidate.remedies[:1] for name in remedy)
-    return attempts[any(flag in " ".join(attempts[0].problems) for flag in asked)]
+    was_asked_for = any(flag in " ".join(attempts[0].problems) for flag in asked)
+    return attempts[1] if was_asked_for else attempts[0]
 
 
 def _table_for(contents: Contents, candidate: Candidate, part: str) -> Table:
