@@ -24,3 +24,7 @@ def test_an_example_is_read_and_credited(example):
 def test_an_option_overrides_an_examples_own_fact():
     assert "120 people" in str(ep.inspect(ep.Removals(), "example:abakaliki"))
     assert "200 people" in str(ep.inspect(ep.Removals(population=200), "example:abakaliki"))
+
+
+def test_a_fact_gives_way_to_an_option_that_takes_its_place():
+    assert not ep.inspect(ep.Onsets(serial_interval="Gamma()"), "example:household_onsets").problems

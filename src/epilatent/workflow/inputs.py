@@ -33,7 +33,11 @@ def check_model(model: object) -> None:
 
 def with_examples_facts(model: Model[Any], table: Table) -> Model[Any]:
     facts: Any = example.facts if (example := examples.find(table.source)) else {}
-    return replace(model, **{k: v for k, v in facts.items() if getattr(model, k, False) is None})
+    with suppress(InputError):  # the user's own options may take a fact's place
+        model = replace(
+            model, **{k: v for k, v in facts.items() if getattr(model, k, False) is None}
+        )
+    return model
 
 
 def with_facts(model: Model[Any], table: Table) -> Model[Any]:
