@@ -1,7 +1,6 @@
 """A fit in the groups that ArviZ expects, with the prior, the replicates and the likelihood."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,7 @@ def data_tree(model: Model[Any], data: Any, record: Record, seed: int) -> xr.Dat
         "prior": _prior(model, data, priors, posterior, rng),
         "constant_data": _columns(record.table),
     }
-    checks = model.checks(data)
+    checks, likelihood_name = model.checks(data), "household_outcome"
     if checks and checks.outcome:
         name, dimension, labels = checks.outcome
         observed = checks.observe(*next(posterior.states(1)))[OUTCOME]
@@ -44,7 +43,9 @@ def data_tree(model: Model[Any], data: Any, record: Record, seed: int) -> xr.Dat
         # ArviZ's plots take every variable of this group as an outcome.
         groups["observed_data"] = xr.Dataset({name: counts})
         groups["posterior_predictive"] = _replicates(checks, posterior, rng)
-    groups["log_likelihood"] = _log_likelihood(model, data, posterior)
+        if dimension == "household":
+            likelihood_name = name
+    groups["log_likelihood"] = _log_likelihood(model, data, posterior, likelihood_name)
     about = {"inference_library": "epilatent", "inference_library_version": made.version}
     kept = {name: group.assign_attrs(about) for name, group in groups.items() if group}
     return xr.DataTree.from_dict(kept)
@@ -110,10 +111,10 @@ def _replicates(checks: Checks, posterior: Posterior, rng: np.random.Generator) 
     return xr.Dataset({name: xr.DataArray(values, coordinates)})
 
 
-def _log_likelihood(model: Model[Any], data: Any, posterior: Posterior) -> xr.Dataset:
+def _log_likelihood(model: Model[Any], data: Any, posterior: Posterior, name: str) -> xr.Dataset:
     """Each household's log-likelihood at every draw, if the households are independent."""
     chains, draws = posterior.shape
-    if not (units := model.units(data, replace(posterior, latent={}), chains * draws)):
+    if not (units := model.units(data, posterior, chains * draws)):
         return xr.Dataset()
     each = np.arange(len(units.copies)).repeat(units.copies)
     if len(each) * chains * draws > 4 * _MOST_NUMBERS:
@@ -127,9 +128,4 @@ def _log_likelihood(model: Model[Any], data: Any, posterior: Posterior) -> xr.Da
         "draw": np.arange(draws),
         "household": np.arange(len(each)),
     }
-    checks = model.checks(data)
-    by_household = checks and checks.outcome and checks.outcome.dimension == "household"
-    name = (
-        checks.outcome.name if checks and checks.outcome and by_household else "household_outcome"
-    )
     return xr.Dataset({name: xr.DataArray(values, coordinates)})
