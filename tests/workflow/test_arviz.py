@@ -27,8 +27,9 @@ def test_a_tree_has_the_groups_and_its_replicates_resemble_the_data(family):
 
 
 def test_loo_agrees_with_compare_on_tecumseh():
+    """compare takes at most 4,000 draws, so with that many both score the same ones."""
     fits = {
-        name: ep.fit(ep.Households(protected=protected), "example:tecumseh", seed=SEED)
+        name: ep.fit(ep.Households(protected=protected), "example:tecumseh", draws=1000, seed=SEED)
         for name, protected in (("plain", False), ("protected", True))
     }
     scores = ep.compare(fits).table
