@@ -110,6 +110,28 @@ def test_a_fit_keeps_its_draws_when_the_cluster_leaves(leaves, start_cluster, tm
     assert ep.load(out).draws["household_risk"].size
 
 
+def test_errors_in_the_client_s_event_loop_are_not_printed(start_cluster):
+    """Dask raises one there if its scheduler dies while a result is being fetched."""
+    script = f"""
+import asyncio, gc
+from epilatent.workflow.workers import _client
+
+async def fail():
+    raise OSError("Stream is closed")
+
+async def fail_unseen():
+    asyncio.ensure_future(fail())
+    await asyncio.sleep(0.1)
+    gc.collect()
+
+with _client("{start_cluster(0).address}") as client:
+    client.loop.add_callback(fail)
+    client.sync(fail_unseen)
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=FOR_EVER)
+    assert (run.returncode, run.stderr) == (0, b"")
+
+
 class Forgetful(Executor):
     """A Dask client whose cluster cancels every task."""
 

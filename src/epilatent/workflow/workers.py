@@ -85,7 +85,8 @@ def _client(address: str) -> Iterator[Any]:
         raise InputError(
             "--scheduler needs Dask. Install epilatent with its extra [dask]."
         ) from None
-    for name in ("distributed", "distributed.client"):  # we say what went wrong, once
+    # Dask and its event loop log a traceback for each lost connection. We say what went wrong once.
+    for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=policy.CONNECTION_SECONDS, set_as_default=False)
